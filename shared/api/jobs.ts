@@ -1,0 +1,23 @@
+import { z } from "zod";
+
+export const Failure = z.object({ code: z.string(), message: z.string() }).meta({ id: "Failure" });
+export type Failure = z.infer<typeof Failure>;
+
+export const JobProgress = z.object({ phase: z.string(), done: z.number(), total: z.number(), unit: z.string() });
+export type JobProgress = z.infer<typeof JobProgress>;
+
+export const Job = z
+  .object({
+    id: z.int(),
+    kind: z.string(),
+    subject: z.string().describe("What it works on, for people"),
+    owner: z.string(),
+    state: z.enum(["queued", "running", "done", "failed"]),
+    createdAt: z.string(),
+    updatedAt: z.string(),
+    progress: JobProgress.optional(),
+    result: z.unknown().optional(),
+    failure: Failure.optional(),
+  })
+  .meta({ id: "Job" });
+export type Job = z.infer<typeof Job>;

@@ -1,0 +1,95 @@
+import { z } from "zod";
+import { BATCH_ENTRIES, MAX_PART_BYTES, MAX_PARTS, MAX_SIGNED_PARTS, MIN_PART_BYTES } from "../limits.ts";
+import { Entry, MemberPath, Mtime, Sha256, SignedRequest, Size, VolumeNumber } from "./files.ts";
+import { Failure } from "./jobs.ts";
+import { Description, Totals, VolumeKind } from "./packages.ts";
+
+const Folder = z.string().max(4096).optional().describe("By default the caller's own, /users/<name>");
+
+export const OpenUpload = z.object({
+  id: z.string().max(1024).optional().describe("By default yyyymmdd-<name>"),
+  name: z.string().min(1).max(4096).describe("The source's own name"),
+  source: z.string().min(1).max(4096).describe("Any text that names the source; the same text resumes its upload"),
+  folder: Folder,
+  description: Description.optional(),
+  totals: Totals.optional().describe("What the client expects to declare"),
+});
+export type OpenUpload = z.infer<typeof OpenUpload>;
+
+export const Upload = z
+  .object({
+    id: z.string(),
+    owner: z.string(),
+    folder: z.string(),
+    source: z.string(),
+    state: z.enum(["open", "sealing", "aborting"]),
+    session: z.string().describe("Changes each time the upload is opened; calls with an older one are refused"),
+    createdAt: z.string(),
+    updatedAt: z.string(),
+    totals: Totals.optional(),
+    job: z.int().optional().describe("The job that is sealing or aborting it"),
+    failure: Failure.optional().describe("Why the last attempt sealed nothing"),
+  })
+  .meta({ id: "Upload" });
+export type Upload = z.infer<typeof Upload>;
+
+export const OpenVolume = z.object({
+  kind: VolumeKind,
+  partSize: z.int().min(MIN_PART_BYTES).max(MAX_PART_BYTES).describe("The exact size of every part but the last"),
+  first: MemberPath.optional().describe("Where in the entry list it starts, so that a later run cuts there again"),
+});
+export type OpenVolume = z.infer<typeof OpenVolume>;
+
+export const UploadVolume = OpenVolume.extend({
+  number: VolumeNumber,
+  state: z.enum(["open", "verifying", "verified", "rejected"]),
+  size: Size.optional(),
+  sha256: Sha256.optional(),
+  failure: Failure.optional(),
+}).meta({ id: "UploadVolume" });
+export type UploadVolume = z.infer<typeof UploadVolume>;
+
+export const Part = z
+  .object({ number: z.int().min(1).max(MAX_PARTS), size: z.int().min(0).max(MAX_PART_BYTES), sha256: Sha256 })
+  .meta({ id: "Part" });
+export type Part = z.infer<typeof Part>;
+
+export const SignParts = z.object({ parts: z.array(Part).min(1).max(MAX_SIGNED_PARTS) });
+export const SignedParts = z.object({ requests: z.array(SignedRequest).describe("One PUT for each part, in order") });
+
+export const CompleteVolume = z.object({ size: Size, sha256: Sha256 });
+export type CompleteVolume = z.infer<typeof CompleteVolume>;
+
+export const DeclaredEntry = Entry.extend({
+  volume: VolumeNumber.optional().describe("The volume that a file was sent in; absent if skipped or a hard link"),
+}).meta({ id: "DeclaredEntry" });
+export type DeclaredEntry = z.infer<typeof DeclaredEntry>;
+
+export const EntryPage = z.object({ entries: z.array(DeclaredEntry).min(1).max(BATCH_ENTRIES) });
+
+export const CompleteUpload = z.object({
+  pages: z.int().min(1).max(999_999).describe("How many pages of entries were declared in this session"),
+});
+export type CompleteUpload = z.infer<typeof CompleteUpload>;
+
+export const MAX_ROOTS = 32;
+
+export const EarlierQuery = z.object({
+  folder: Folder,
+  roots: z.array(MemberPath).min(1).max(MAX_ROOTS).describe("The first names at the top of the source"),
+});
+export type EarlierQuery = z.infer<typeof EarlierQuery>;
+
+export const StoredQuery = z.object({
+  folder: Folder,
+  upload: z.string().max(1024).optional().describe("Hold the bytes that are found for this upload"),
+  files: z
+    .array(z.object({ path: MemberPath, size: Size, mtime: Mtime, sha256: Sha256.optional() }))
+    .min(1)
+    .max(BATCH_ENTRIES),
+});
+export type StoredQuery = z.infer<typeof StoredQuery>;
+
+export const StoredFiles = z.object({
+  sha256: z.array(Sha256.nullable()).describe("For each file, the digest of the newest stored one that matches"),
+});

@@ -1,0 +1,32 @@
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+export const GiB = 1024 * MiB;
+
+/** S3's rules for multipart uploads, which the embedded store enforces too. */
+export const MIN_PART_BYTES = 5 * MiB;
+export const MAX_PART_BYTES = 5 * GiB;
+export const MAX_PARTS = 10_000;
+export const MAX_FILE_BYTES = MAX_PARTS * MAX_PART_BYTES;
+
+/** A file of this size or more is a volume of its own. */
+export const OWN_VOLUME_BYTES = 256 * MiB;
+export const DEFAULT_TAR_BYTES = 4 * GiB;
+/** Keeps a tar's parts small enough to be held in memory while they are sent. */
+export const MAX_TAR_BYTES = 256 * GiB;
+
+export const MAX_VOLUMES = 100_000;
+export const MAX_ENTRIES = 20_000_000;
+export const MAX_PATH_BYTES = 4096;
+/** A folder is part of a table key, so it is measured in its escaped form. */
+export const MAX_FOLDER_BYTES = 900;
+export const MAX_FOLDER_DEPTH = 32;
+
+/** Lambda takes and gives 6 MB, and wraps the body in JSON once more. */
+export const MAX_REQUEST_BYTES = 4 * MiB;
+/** A request or an answer lists at most this many entries, with at most this much text in their paths and links. */
+export const BATCH_ENTRIES = 4000;
+export const BATCH_TEXT = 300_000;
+export const MAX_SIGNED_PARTS = 100;
+
+/** How many of an owner's newest packages at a path are searched for bytes that need not be sent again. */
+export const EARLIER_PACKAGES = 64;
