@@ -1,0 +1,16 @@
+import { escapeName, escapeText, isPlainName, unescapeName } from "../shared/names.ts";
+
+/** An escaped path as node:fs takes it. Only a Buffer can carry bytes that are not UTF-8. */
+export function toDisk(escaped: string): string | Buffer {
+  return escaped.includes("\\") ? Buffer.from(unescapeName(escaped)) : escaped;
+}
+
+/** Escapes a name that node:fs read with `encoding: "latin1"`, which keeps every byte and is faster than Buffers. */
+export function fromDisk(latin1: string): string {
+  return isPlainName(latin1) ? latin1 : escapeName(Buffer.from(latin1, "latin1"));
+}
+
+/** A local path from the command line, escaped and with "/" between its parts, ready for joinPath and toDisk. */
+export function fromArgument(path: string): string {
+  return escapeText(process.platform === "win32" ? path.replaceAll("\\", "/") : path);
+}

@@ -1,0 +1,70 @@
+import { Command, CommanderError } from "commander";
+import { ERROR_CODES, EXIT, FirnError, messageOf, systemCode } from "../shared/errors.ts";
+import { VERSION } from "../shared/version.ts";
+import { log } from "./log.ts";
+import { say } from "./terminal.ts";
+
+interface CommandModule {
+  register(program: Command): void;
+}
+
+/** In the order of the help text. Only the command that is asked for is loaded. */
+const COMMANDS: Record<string, () => Promise<CommandModule>> = {
+  archive: () => import("./commands/archive.ts"),
+  ls: () => import("./commands/ls.ts"),
+  get: () => import("./commands/get.ts"),
+  packages: () => import("./commands/packages.ts"),
+  info: () => import("./commands/info.ts"),
+  toc: () => import("./commands/toc.ts"),
+  verify: () => import("./commands/verify.ts"),
+  uploads: () => import("./commands/uploads.ts"),
+  login: () => import("./commands/login.ts"),
+  serve: () => import("./commands/serve.ts"),
+};
+
+const EXIT_CODES = `
+Exit codes:
+  0  done, or yes
+  1  no: not found, not in that state, or a check found a difference
+  2  error: usage, input, permission, conflict
+  3  not yet: the data is cold, or the service cannot be reached`;
+
+async function buildProgram(asked: string | undefined): Promise<Command> {
+  const program = new Command("firn")
+    .description("Archive research data, have every byte checked, and get it back.")
+    .version(VERSION, "--version")
+    .enablePositionalOptions()
+    .showHelpAfterError("(add --help for usage)")
+    .addHelpText("after", EXIT_CODES)
+    .exitOverride();
+  const wanted = Object.entries(COMMANDS).filter(([name]) => name === asked);
+  for (const [, load] of wanted.length > 0 ? wanted : Object.entries(COMMANDS)) (await load()).register(program);
+  return program;
+}
+
+function exitCodeOf(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.error;
+  say(`firn: ${messageOf(error).replaceAll("\n", "\n      ")}`);
+  if (error instanceof FirnError) return ERROR_CODES[error.code].exit;
+  log(error instanceof Error ? (error.stack ?? "") : "");
+  return EXIT.error;
+}
+
+/** A command answers "no" without an error message by setting `process.exitCode`. */
+export async function main(args: string[]): Promise<void> {
+  process.stdout.on("error", (error) => {
+    // The reader has seen enough, as in `firn ls | head`.
+    if (systemCode(error) !== "EPIPE") process.exitCode = exitCodeOf(error);
+    process.exit();
+  });
+  process.on("uncaughtException", (error) => process.exit(exitCodeOf(error)));
+  process.on("exit", (code) => log(`exit ${code}`));
+  log(`firn ${VERSION} ${JSON.stringify(args)}`);
+  try {
+    await (await buildProgram(args[0])).parseAsync(args, { from: "user" });
+  } catch (error) {
+    process.exitCode = exitCodeOf(error);
+    // Requests and retries that are still under way must not keep a failed command alive.
+    process.stderr.write("", () => process.stdout.write("", () => process.exit()));
+  }
+}

@@ -1,0 +1,39 @@
+import http from "node:http";
+import { pipeline } from "node:stream";
+import { getProxyForUrl } from "proxy-from-env";
+import type { Transport } from "../shared/transport.ts";
+
+const SILENCE_LIMIT_MS = 120_000;
+const LOOPBACK = /^(localhost|127\.[\d.]+|\[::1\])$/;
+const proxies = new Map<string, http.Agent>();
+
+async function agentFor(url: URL): Promise<http.Agent | undefined> {
+  const proxy = LOOPBACK.test(url.hostname) ? "" : getProxyForUrl(url.href);
+  if (proxy && !proxies.has(proxy)) {
+    const { HttpsProxyAgent } = await import("https-proxy-agent");
+    proxies.set(proxy, new HttpsProxyAgent(proxy, { keepAlive: true }));
+  }
+  return proxies.get(proxy);
+}
+
+/** Node's fetch copies every body, is slow to load and ignores HTTPS_PROXY, which clusters often need. */
+export const nodeTransport: Transport = async ({ url, method, headers, body, signal }) => {
+  const target = new URL(url);
+  const { request } = target.protocol === "https:" ? await import("node:https") : http;
+  const agent = await agentFor(target);
+  return new Promise((resolve, reject) => {
+    const outgoing = request(target, { method, headers, agent, signal, timeout: SILENCE_LIMIT_MS }, (incoming) => {
+      // An answer that comes before the whole body has left ends the connection, so the caller's buffer is free.
+      incoming.once("close", () => outgoing.writableFinished || outgoing.destroy());
+      resolve({
+        status: incoming.statusCode ?? 0,
+        header: (name) => incoming.headers[name]?.toString(),
+        body: incoming,
+      });
+    });
+    outgoing.on("error", reject);
+    outgoing.on("timeout", () => outgoing.destroy(new Error(`no answer for ${SILENCE_LIMIT_MS / 1000} s`)));
+    if (body === undefined || typeof body === "string" || body instanceof Uint8Array) outgoing.end(body);
+    else pipeline(body, outgoing, (error) => error && reject(error));
+  });
+};
