@@ -1,0 +1,53 @@
+import { existsSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+
+export const ROOT = fileURLToPath(new URL("..", import.meta.url));
+export const DIST = join(ROOT, "dist");
+
+/** Bundled CommonJS packages call `require` for Node's own modules. */
+const REQUIRE =
+  'import { createRequire as newRequire } from "node:module";const require = newRequire(import.meta.url);';
+
+function writeAtomically(path: string, contents: Uint8Array, mode: number): void {
+  mkdirSync(dirname(path), { recursive: true });
+  const draft = `${path}.${process.pid}`;
+  writeFileSync(draft, contents, { mode });
+  renameSync(draft, path);
+}
+
+/**
+ * Builds the command into a folder inside the checkout, where libsql can be found, and returns its entry file.
+ * A running firn loads chunks late, so they are named by content and never removed, and the entry is replaced last.
+ */
+export async function bundleCommand(folder = DIST): Promise<string> {
+  const { outputFiles } = await build({
+    absWorkingDir: ROOT,
+    entryPoints: ["cli/firn.ts"],
+    outdir: folder,
+    chunkNames: "chunks/[name]-[hash]",
+    bundle: true,
+    splitting: true,
+    format: "esm",
+    platform: "node",
+    target: "node20.19",
+    external: ["libsql"],
+    banner: { js: REQUIRE },
+    write: false,
+    plugins: [
+      {
+        name: "unwritten",
+        setup: (b) =>
+          b.onResolve({ filter: /^\.\/commands\// }, (a) =>
+            existsSync(join(a.resolveDir, a.path)) ? undefined : { external: true },
+          ),
+      },
+    ],
+  });
+  const entry = join(folder, "firn.js");
+  const isEntry = ({ path }: { path: string }): boolean => path === entry;
+  for (const { path, contents } of outputFiles.filter((file) => !isEntry(file))) writeAtomically(path, contents, 0o644);
+  for (const { path, contents } of outputFiles.filter(isEntry)) writeAtomically(path, contents, 0o755);
+  return entry;
+}

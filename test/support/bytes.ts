@@ -1,0 +1,7 @@
+import { createHash } from "node:crypto";
+
+export { seededBytes } from "../../scripts/seeded-bytes.ts";
+
+export function sha256(bytes: string | Uint8Array): string {
+  return createHash("sha256").update(bytes).digest("hex");
+}

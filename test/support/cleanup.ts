@@ -1,0 +1,12 @@
+import { afterAll } from "vitest";
+
+const steps: (() => unknown)[] = [];
+
+/** Runs a step when the test file is done, newest first, whether its tests passed or not. */
+export function atEnd(step: () => unknown) {
+  steps.push(step);
+}
+
+afterAll(async () => {
+  for (const step of steps.splice(0).reverse()) await step();
+});
