@@ -1,0 +1,70 @@
+import type { Command } from "commander";
+import type { Package, Volume } from "../../shared/api/packages.ts";
+import type { FirnClient } from "../../shared/client.ts";
+import { FirnError, hasCode } from "../../shared/errors.ts";
+import { parseId } from "../../shared/ids.ts";
+import { formatCount, formatSize } from "../../shared/units.ts";
+import { connect } from "../connect.ts";
+import { examples } from "../help.ts";
+import { formatInstant } from "../listing.ts";
+import { print, printJson } from "../terminal.ts";
+
+async function findPackage(client: FirnClient, id: string): Promise<Package> {
+  try {
+    return await client.package(id);
+  } catch (error) {
+    const upload = hasCode(error, "not-found") ? await client.upload(id).catch(() => undefined) : undefined;
+    if (!upload) throw error;
+    throw new FirnError(
+      "not-found",
+      `${upload.id} is an unfinished upload, so it is not archived: keep its source.\n` +
+        "Run the same `firn archive` again to finish it. `firn uploads` shows how it stands.",
+    );
+  }
+}
+
+function describe(found: Package): string[] {
+  const { totals } = found;
+  const facts: [string, string | undefined][] = [
+    ["Package", found.id],
+    ["Title", found.description.title],
+    ["Owner", found.owner],
+    ["Folder", found.folder],
+    ["Sealed", `${formatInstant(found.sealedAt)} UTC`],
+    ["Holds", `${formatCount(totals.files, "file")}, ${formatSize(totals.bytes)}`],
+    ...found.links.map((link): [string, string] => ["Link", `${link.type} ${link.package}`]),
+    ["Borrows from", found.borrowsFrom.join(", ")],
+    ["Digest", found.digest],
+    ["Stored", `${formatSize(found.storedBytes)} in ${formatCount(found.volumes, "volume")}`],
+  ];
+  return facts.flatMap(([label, value]) => (value ? `${label}:`.padEnd(14) + value : []));
+}
+
+function describeVolume({ key, size, state, verifiedAt, sha256 }: Volume): string[] {
+  return [
+    `  ${key}  ${formatSize(size)}  ${state}  verified ${formatInstant(verifiedAt)} UTC`,
+    `    SHA-256 ${sha256}`,
+  ];
+}
+
+async function info(id: string, options: { json?: boolean }): Promise<void> {
+  const client = connect();
+  const found = await findPackage(client, parseId(id));
+  if (options.json) {
+    const volumeList: Volume[] = [];
+    for await (const volumes of client.volumes(found.id)) volumeList.push(...volumes);
+    return printJson([{ ...found, volumeList }]);
+  }
+  await print(describe(found));
+  for await (const volumes of client.volumes(found.id)) await print(volumes.flatMap(describeVolume));
+}
+
+export function register(program: Command): void {
+  program
+    .command("info")
+    .description("describe a package and its volumes")
+    .argument("<id>", "a package id")
+    .option("--json", "print one JSON object, with the volumes in volumeList")
+    .addHelpText("after", examples("firn info 20260115-run7"))
+    .action(info);
+}
