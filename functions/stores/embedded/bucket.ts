@@ -1,0 +1,222 @@
+import { createHash } from "node:crypto";
+import { type FileHandle, open, readdir, rename, rm, rmdir, stat } from "node:fs/promises";
+import { dirname, join, relative } from "node:path";
+import { FirnError, systemCode } from "../../../shared/errors.ts";
+import { MAX_PART_BYTES, MiB } from "../../../shared/limits.ts";
+import type { ByteRange, ObjectInfo, ObjectRef, WriteOptions } from "../object-store.ts";
+import { ifPresent, makeDirectory, readJson, syncDirectory, writeNewFile } from "./disk.ts";
+import type { Layout } from "./layout.ts";
+import { Turns } from "./turns.ts";
+
+/** What is kept beside an object's file. An object without one has the SHA-256 of its content as its version. */
+export interface Sidecar {
+  key: string;
+  version: string;
+  checksum?: string;
+}
+
+/** A file and its sidecar cannot be renamed in one step. The move has happened once `staged` is gone. */
+interface Move {
+  key: string;
+  staged: string;
+  sidecar?: Sidecar;
+}
+
+/** Keeps its bytes even if the key is written or deleted meanwhile. The caller closes the file. */
+export interface OpenObject {
+  file: FileHandle;
+  size: number;
+  sidecar?: Sidecar;
+}
+
+export async function* readChunks(file: FileHandle, { offset, length }: ByteRange): AsyncGenerator<Uint8Array> {
+  const end = offset + length;
+  for (let at = offset; at < end; ) {
+    const buffer = Buffer.allocUnsafe(Math.min(MiB, end - at));
+    const { bytesRead } = await file.read(buffer, 0, buffer.length, at);
+    if (bytesRead === 0) throw new FirnError("internal", `A stored file was cut short at byte ${at} while being read.`);
+    at += bytesRead;
+    yield buffer.subarray(0, bytesRead);
+  }
+}
+
+async function versionOf({ file, size, sidecar }: OpenObject): Promise<string> {
+  if (sidecar) return sidecar.version;
+  const hash = createHash("sha256");
+  for await (const chunk of readChunks(file, { offset: 0, length: size })) hash.update(chunk);
+  return hash.digest("hex");
+}
+
+/** Whole objects, as plain files. A key has one version: unlike in S3, writing it again drops the earlier one. */
+export class Bucket {
+  readonly #layout: Layout;
+  readonly #keys = new Turns();
+  /** Keeps a directory from being pruned while it is filled, or relied on before it is synced. */
+  readonly #tree = new Turns();
+  /** Keys that may have a move on record. */
+  readonly #moving = new Set<string>();
+
+  constructor(layout: Layout) {
+    this.#layout = layout;
+  }
+
+  /** Settles the moves that a kill left. Staged files must not be removed before this. */
+  async recover(): Promise<void> {
+    for (const name of await readdir(this.#layout.moves)) {
+      const move = await readJson<Move>(join(this.#layout.moves, name));
+      if (move) await this.#settle(move.key);
+    }
+  }
+
+  put(key: string, body: Uint8Array, options?: WriteOptions): Promise<ObjectInfo> {
+    return this.#turn(key, async () => {
+      if (body.length > MAX_PART_BYTES) throw new FirnError("invalid", `${key} is too big to be put in one piece.`);
+      await this.#checkFree(key, options);
+      await this.#layout.withTemporary(async (staged) => {
+        await writeNewFile(staged, body);
+        await this.#install(key, staged);
+      });
+      return { key, version: createHash("sha256").update(body).digest("hex"), size: body.length };
+    });
+  }
+
+  /** Renames a staged file to its key. `finish` runs first, once the key is known to be free, and must sync it. */
+  adopt(staged: string, sidecar: Sidecar, finish: () => Promise<void>, options?: WriteOptions): Promise<void> {
+    return this.#turn(sidecar.key, async () => {
+      await this.#checkFree(sidecar.key, options);
+      await finish();
+      await this.#install(sidecar.key, staged, sidecar);
+    });
+  }
+
+  open(ref: ObjectRef): Promise<OpenObject | undefined> {
+    return this.#turn(ref.key, () => this.#open(ref));
+  }
+
+  async head(ref: ObjectRef): Promise<ObjectInfo | undefined> {
+    const object = await this.open(ref);
+    if (!object) return undefined;
+    try {
+      const checksum = object.sidecar?.checksum;
+      const version = ref.version ?? (await versionOf(object));
+      return { key: ref.key, version, size: object.size, ...(checksum && { checksum }) };
+    } finally {
+      await object.file.close();
+    }
+  }
+
+  async *list(prefix: string, after = "", directory = ""): AsyncGenerator<string> {
+    const entries = await ifPresent(readdir(join(this.#layout.root, directory), { withFileTypes: true }));
+    // With its slash, a directory sorts where its keys do.
+    const paths = (entries ?? [])
+      .filter((entry) => !entry.name.startsWith("."))
+      .map((entry) => `${directory}${entry.name}${entry.isDirectory() ? "/" : ""}`)
+      .filter((path) => path.startsWith(prefix) || (path.endsWith("/") && prefix.startsWith(path)));
+    for (const path of paths.sort()) {
+      if (!path.endsWith("/")) {
+        if (path > after) yield path;
+      } else if (path > after || after.startsWith(path)) yield* this.list(prefix, after, path);
+    }
+  }
+
+  delete(ref: ObjectRef): Promise<void> {
+    return this.#turn(ref.key, async () => {
+      const path = this.#layout.object(ref.key);
+      if (await this.#exists(ref.key)) {
+        const object = await this.#open(ref);
+        if (!object) return;
+        await object.file.close();
+        await rm(path);
+      }
+      await this.#tree.take("", () => this.#prune(dirname(path)));
+      // If this is lost, the next write of the key replaces it; without a file it means nothing.
+      await rm(this.#layout.sidecar(ref.key), { force: true });
+    });
+  }
+
+  close(): Promise<void> {
+    return this.#keys.close();
+  }
+
+  #turn<T>(key: string, work: () => Promise<T>): Promise<T> {
+    return this.#keys.take(key, async () => {
+      if (this.#moving.has(key)) await this.#settle(key);
+      return work();
+    });
+  }
+
+  async #exists(key: string): Promise<boolean> {
+    return (await ifPresent(stat(this.#layout.object(key))))?.isFile() ?? false;
+  }
+
+  async #checkFree(key: string, options?: WriteOptions): Promise<void> {
+    if ((await this.#exists(key)) && options?.ifAbsent) throw new FirnError("conflict", `${key} is already stored.`);
+  }
+
+  async #open({ key, version }: ObjectRef): Promise<OpenObject | undefined> {
+    const file = await ifPresent(open(this.#layout.object(key), "r"));
+    if (!file) return undefined;
+    let found: OpenObject | undefined;
+    try {
+      const [stats, sidecar] = await Promise.all([file.stat(), readJson<Sidecar>(this.#layout.sidecar(key))]);
+      const object = { file, size: stats.size, sidecar };
+      if (stats.isFile() && (version === undefined || version === (await versionOf(object)))) found = object;
+      return found;
+    } finally {
+      if (!found) await file.close();
+    }
+  }
+
+  async #install(key: string, staged: string, sidecar?: Sidecar): Promise<void> {
+    if (!sidecar && !(await ifPresent(stat(this.#layout.sidecar(key))))) return this.#rename(staged, key);
+    this.#moving.add(key);
+    try {
+      const move: Move = { key, staged: relative(this.#layout.root, staged), sidecar };
+      await this.#layout.writeRecord(this.#layout.move(key), move);
+      await this.#rename(staged, key);
+      await syncDirectory(dirname(staged));
+    } finally {
+      await this.#settle(key);
+    }
+  }
+
+  #rename(staged: string, key: string): Promise<void> {
+    const path = this.#layout.object(key);
+    return this.#tree.take("", async () => {
+      try {
+        await makeDirectory(dirname(path));
+        await rename(staged, path);
+      } catch (cause) {
+        if (!["EEXIST", "ENOTDIR", "EISDIR"].includes(systemCode(cause) ?? "")) throw cause;
+        throw new FirnError("invalid", `${key} cannot be stored: one key may not be the folder of another.`, { cause });
+      }
+      await syncDirectory(dirname(path));
+    });
+  }
+
+  async #settle(key: string): Promise<void> {
+    const move = await readJson<Move>(this.#layout.move(key));
+    if (move && !(await ifPresent(stat(join(this.#layout.root, move.staged))))) {
+      if (move.sidecar) await this.#layout.writeRecord(this.#layout.sidecar(key), move.sidecar);
+      else {
+        await rm(this.#layout.sidecar(key), { force: true });
+        await syncDirectory(this.#layout.sidecars);
+      }
+    }
+    await rm(this.#layout.move(key), { force: true });
+    await syncDirectory(this.#layout.moves);
+    this.#moving.delete(key);
+  }
+
+  /** Removes emptied directories upwards, and syncs the first that stays. */
+  async #prune(directory: string): Promise<void> {
+    if (directory === this.#layout.root) return syncDirectory(directory);
+    try {
+      await ifPresent(rmdir(directory));
+    } catch (error) {
+      if (systemCode(error) !== "ENOTEMPTY" && systemCode(error) !== "EEXIST") throw error;
+      return syncDirectory(directory);
+    }
+    return this.#prune(dirname(directory));
+  }
+}

@@ -1,0 +1,135 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, readdir, rename, rm } from "node:fs/promises";
+import { join } from "node:path";
+import type { Readable } from "node:stream";
+import type { Part } from "../../../shared/api/uploads.ts";
+import { FirnError } from "../../../shared/errors.ts";
+import { MAX_PART_BYTES, MAX_PARTS } from "../../../shared/limits.ts";
+import type { Multipart, ObjectInfo, WriteOptions } from "../object-store.ts";
+import type { Bucket } from "./bucket.ts";
+import { syncDirectory } from "./disk.ts";
+import { checkKey, type Layout } from "./layout.ts";
+import { Staging } from "./staging.ts";
+import { Turns } from "./turns.ts";
+
+type UploadRef = Pick<Multipart, "key" | "id">;
+
+export function checkWhole(what: string, value: number, min: number, max: number): void {
+  if (Number.isInteger(value) && value >= min && value <= max) return;
+  throw new FirnError("invalid", `${what} must be a whole number from ${min} to ${max}, not ${value}.`);
+}
+
+export function checkPart(upload: Multipart, part: Part): void {
+  checkWhole("A part's number", part.number, 1, MAX_PARTS);
+  checkWhole(`The size of part ${part.number}`, part.size, 0, upload.partSize);
+  if (!/^[0-9a-f]{64}$/.test(part.sha256)) throw new FirnError("invalid", "A part's SHA-256 must be 64 hex digits.");
+}
+
+/** The open multipart uploads. A write starts, and an upload ends, only in that upload's turn. */
+export class Multiparts {
+  readonly #layout: Layout;
+  readonly #bucket: Bucket;
+  readonly #open = new Map<string, Staging>();
+  readonly #turns = new Turns();
+
+  constructor(layout: Layout, bucket: Bucket) {
+    this.#layout = layout;
+    this.#bucket = bucket;
+  }
+
+  async recover(): Promise<void> {
+    for (const id of await readdir(this.#layout.uploads)) {
+      const directory = join(this.#layout.uploads, id);
+      const staging = await Staging.load(directory);
+      if (staging) this.#open.set(id, staging);
+      else await rm(directory, { recursive: true });
+    }
+  }
+
+  /** As in S3, parts that are too small are refused only at completion: an only part may have any size. */
+  create(key: string, partSize: number): Promise<Multipart> {
+    const upload = { key, id: randomUUID(), partSize };
+    return this.#turns.take(upload.id, async () => {
+      checkKey(key);
+      checkWhole("The part size", partSize, 1, MAX_PART_BYTES);
+      const directory = join(this.#layout.uploads, upload.id);
+      await this.#layout.withTemporary(async (temporary) => {
+        await mkdir(temporary);
+        await Staging.fill(temporary, upload);
+        await rename(temporary, directory);
+      });
+      this.#open.set(upload.id, new Staging(directory, upload));
+      await syncDirectory(this.#layout.uploads);
+      return { ...upload };
+    });
+  }
+
+  async write(ref: UploadRef, part: Part, body: Readable): Promise<void> {
+    // Wrapped, so that the turn ends when the write has started.
+    const { written } = await this.#turn(ref, async (staging) => {
+      checkPart(staging.upload, part);
+      return { written: staging.write(part, body) };
+    });
+    await written;
+  }
+
+  parts(ref: UploadRef): Promise<Part[]> {
+    return this.#turn(ref, async (staging) => staging.parts());
+  }
+
+  complete(ref: UploadRef, count: number, options?: WriteOptions): Promise<ObjectInfo> {
+    return this.#turn(ref, async (staging) => {
+      checkWhole("The number of parts", count, 1, MAX_PARTS);
+      await staging.stopWrites();
+      const { size, checksum } = staging.measure(count);
+      const sidecar = { key: ref.key, version: ref.id, checksum };
+      try {
+        await this.#bucket.adopt(staging.data, sidecar, () => staging.trim(count, size), options);
+      } finally {
+        if (!(await staging.isOpen())) await this.#remove(staging);
+      }
+      return { ...sidecar, size };
+    });
+  }
+
+  abort(ref: UploadRef): Promise<void> {
+    return this.#turns.take(ref.id, async () => {
+      const staging = this.#find(ref);
+      if (!staging) return;
+      await staging.stopWrites();
+      await rm(staging.data, { force: true });
+      await this.#remove(staging);
+      await syncDirectory(this.#layout.uploads);
+    });
+  }
+
+  list(prefix: string): UploadRef[] {
+    return [...this.#open.values()]
+      .map(({ upload: { key, id } }) => ({ key, id }))
+      .filter(({ key }) => key.startsWith(prefix))
+      .sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key));
+  }
+
+  async close(): Promise<void> {
+    await this.#turns.close();
+    await Promise.all([...this.#open.values()].map((staging) => staging.stopWrites()));
+  }
+
+  #find({ key, id }: UploadRef): Staging | undefined {
+    const staging = this.#open.get(id);
+    return staging?.upload.key === key ? staging : undefined;
+  }
+
+  #turn<T>(ref: UploadRef, work: (staging: Staging) => Promise<T>): Promise<T> {
+    return this.#turns.take(ref.id, () => {
+      const staging = this.#find(ref);
+      if (!staging) throw new FirnError("not-found", `This upload of ${ref.key} was completed or aborted.`);
+      return work(staging);
+    });
+  }
+
+  #remove(staging: Staging): Promise<void> {
+    this.#open.delete(staging.upload.id);
+    return rm(staging.directory, { recursive: true, force: true });
+  }
+}

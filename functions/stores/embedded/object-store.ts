@@ -1,0 +1,69 @@
+import { createHash } from "node:crypto";
+import { Readable } from "node:stream";
+import { FirnError } from "../../../shared/errors.ts";
+import type { ByteRange, ObjectStore } from "../object-store.ts";
+import { type Bucket, readChunks } from "./bucket.ts";
+import { rethrow } from "./disk.ts";
+import { checkPart, checkWhole, type Multiparts } from "./multiparts.ts";
+import { CHECKSUM_HEADER } from "./signed-requests.ts";
+import type { Signer } from "./signer.ts";
+
+function checkRange({ offset, length }: ByteRange, size = Number.MAX_SAFE_INTEGER): void {
+  checkWhole("A range's offset", offset, 0, size - 1);
+  checkWhole("A range's length", length, 1, size - offset);
+}
+
+export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multiparts): ObjectStore {
+  return {
+    put: (key, body, options) => bucket.put(key, body, options).catch(rethrow),
+    head: (ref) => bucket.head(ref).catch(rethrow),
+    list: (prefix, after) => bucket.list(prefix, after),
+    delete: (ref) => bucket.delete(ref).catch(rethrow),
+
+    async *read(ref, range) {
+      const object = await bucket.open(ref).catch(rethrow);
+      if (!object)
+        throw new FirnError("not-found", `${ref.key} is not stored${ref.version ? " in that version" : ""}.`);
+      try {
+        if (range) checkRange(range, object.size);
+        yield* readChunks(object.file, range ?? { offset: 0, length: object.size });
+      } finally {
+        await object.file.close();
+      }
+    },
+
+    createMultipart: (key, partSize) => uploads.create(key, partSize).catch(rethrow),
+    listParts: (upload) => uploads.parts(upload),
+    completeMultipart: (upload, count, options) => uploads.complete(upload, count, options).catch(rethrow),
+    abortMultipart: (upload) => uploads.abort(upload).catch(rethrow),
+
+    putPart(upload, number, body) {
+      const part = { number, size: body.length, sha256: createHash("sha256").update(body).digest("hex") };
+      return uploads.write(upload, part, Readable.from([body])).catch(rethrow);
+    },
+
+    async *listMultiparts(prefix) {
+      yield* uploads.list(prefix);
+    },
+
+    async signPart(upload, part, seconds) {
+      checkPart(upload, part);
+      const query = new URLSearchParams({ upload: upload.id, part: String(part.number) });
+      const headers = {
+        "content-length": String(part.size),
+        [CHECKSUM_HEADER]: Buffer.from(part.sha256, "hex").toString("base64"),
+      };
+      return signer.sign("PUT", { key: upload.key, query }, headers, seconds);
+    },
+
+    async signRead({ key, version }, { range, seconds }) {
+      const query = new URLSearchParams(version === undefined ? {} : { version });
+      const headers: Record<string, string> = {};
+      if (range) {
+        checkRange(range);
+        headers.range = `bytes=${range.offset}-${range.offset + range.length - 1}`;
+      }
+      return signer.sign("GET", { key, query }, headers, seconds);
+    },
+  };
+}

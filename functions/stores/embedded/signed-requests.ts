@@ -1,0 +1,108 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { finished } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import { type ErrorCode, FirnError, systemCode } from "../../../shared/errors.ts";
+import type { ByteRange } from "../object-store.ts";
+import { type Bucket, readChunks } from "./bucket.ts";
+import { rethrow } from "./disk.ts";
+import type { Multiparts } from "./multiparts.ts";
+import { type Grant, Refusal, type Signer, URL_PREFIX } from "./signer.ts";
+
+export const CHECKSUM_HEADER = "x-amz-checksum-sha256";
+
+const REFUSALS: Partial<Record<ErrorCode, [status: number, storeCode: string]>> = {
+  invalid: [400, "InvalidRequest"],
+  mismatch: [400, "BadDigest"],
+  "not-found": [404, "NoSuchUpload"],
+  unavailable: [503, "ServiceUnavailable"],
+  "disk-full": [507, "InsufficientStorage"],
+};
+
+function refusalOf(error: unknown): Refusal {
+  if (error instanceof Refusal) return error;
+  if (error instanceof FirnError) {
+    const known = REFUSALS[error.code];
+    if (known) return new Refusal(...known, error.message);
+  }
+  // A system error's own message would give away the server's paths.
+  return new Refusal(500, "InternalError", `The object store failed (${systemCode(error) ?? "no error code"}).`);
+}
+
+function refuse(req: IncomingMessage, res: ServerResponse, { status, storeCode, message }: Refusal): void {
+  if (res.headersSent || res.destroyed) return void res.destroy();
+  const text = message.replace(/[<>&]/g, (character) => `&#${character.charCodeAt(0)};`);
+  const xml = `<?xml version="1.0" encoding="UTF-8"?>\n<Error><Code>${storeCode}</Code><Message>${text}</Message></Error>`;
+  res.writeHead(status, {
+    "content-type": "application/xml",
+    "content-length": Buffer.byteLength(xml),
+    "x-content-type-options": "nosniff",
+  });
+  // The whole answer goes out now, but ending it could close the socket on a client that is still sending,
+  // which would then see a reset in its place.
+  res.write(xml);
+  finished(req.resume(), () => res.end());
+}
+
+/** As in S3, a header that is not one well-formed range is ignored, and a range that is too long is shortened. */
+function parseRange(header: string | undefined, size: number): ByteRange | undefined {
+  const [, first, last] = /^bytes=(\d*)-(\d*)$/.exec(header ?? "") ?? [];
+  if ((!first && !last) || (first && last && Number(first) > Number(last))) return undefined;
+  const offset = first ? Number(first) : Math.max(0, size - Number(last));
+  const end = first && last ? Math.min(size, Number(last) + 1) : size;
+  return { offset, length: end - offset };
+}
+
+async function sendObject(bucket: Bucket, grant: Grant, req: IncomingMessage, res: ServerResponse): Promise<void> {
+  const version = grant.query.get("version") ?? undefined;
+  const object = await bucket.open({ key: grant.key, version });
+  if (!object) throw new Refusal(404, version ? "NoSuchVersion" : "NoSuchKey", `${grant.key} is not stored.`);
+  try {
+    const asked = parseRange(req.headers.range, object.size);
+    const range = asked ?? { offset: 0, length: object.size };
+    if (asked && asked.length < 1) {
+      res.setHeader("content-range", `bytes */${object.size}`);
+      throw new Refusal(416, "InvalidRange", "The requested range is not satisfiable");
+    }
+    // Users' bytes are served from the service's own origin, so no browser may take them for a page.
+    res.writeHead(asked ? 206 : 200, {
+      "content-type": "application/octet-stream",
+      "content-disposition": "attachment",
+      "x-content-type-options": "nosniff",
+      "accept-ranges": "bytes",
+      "content-length": range.length,
+      ...(asked && { "content-range": `bytes ${range.offset}-${range.offset + range.length - 1}/${object.size}` }),
+    });
+    await pipeline(readChunks(object.file, range), res);
+  } finally {
+    await object.file.close();
+  }
+}
+
+async function takePart(uploads: Multiparts, grant: Grant, req: IncomingMessage, res: ServerResponse): Promise<void> {
+  const part = {
+    number: Number(grant.query.get("part")),
+    size: Number(req.headers["content-length"]),
+    sha256: Buffer.from(String(req.headers[CHECKSUM_HEADER]), "base64").toString("hex"),
+  };
+  await uploads.write({ key: grant.key, id: grant.query.get("upload") ?? "" }, part, req);
+  res.writeHead(200, { "content-length": 0, etag: `"${part.sha256}"` }).end();
+}
+
+/** Answers presigned requests as S3 would. The handler returns false, and does nothing, for any other URL. */
+export function signedRequestHandler(
+  signer: Signer,
+  bucket: Bucket,
+  uploads: Multiparts,
+): (req: IncomingMessage, res: ServerResponse) => boolean {
+  async function answer(req: IncomingMessage, res: ServerResponse): Promise<void> {
+    const grant = signer.verify(req);
+    await (req.method === "PUT" ? takePart(uploads, grant, req, res) : sendObject(bucket, grant, req, res));
+  }
+  return (req, res) => {
+    if (!req.url?.startsWith(URL_PREFIX)) return false;
+    answer(req, res)
+      .catch(rethrow)
+      .catch((error) => refuse(req, res, refusalOf(error)));
+    return true;
+  };
+}
