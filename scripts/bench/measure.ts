@@ -1,0 +1,51 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { KiB } from "../../shared/limits.ts";
+import { type Environment, succeed } from "../processes.ts";
+
+export interface Bench {
+  /** The built firn. */
+  entry: string;
+  /** An empty folder of the benchmark's own. */
+  folder: string;
+  /** Multiplies the work. The targets hold at 1. */
+  scale: number;
+}
+
+export interface Cost {
+  seconds: number;
+  /** The largest resident set of any of the commands. */
+  peakBytes: number;
+}
+
+/** One line of the report. */
+export interface Result {
+  work: string;
+  firn: string;
+  peer: string;
+  /** What is held against the target, in `unit`. */
+  figure: number;
+  unit: "x" | " MiB";
+  atMost: number;
+}
+
+export type Benchmark = (bench: Bench) => AsyncIterable<Result>;
+
+/** Times commands one after another, once the disk has caught up with whatever ran before. */
+export async function measure({ folder }: Bench, env: Environment, ...commands: string[][]): Promise<Cost> {
+  const report = join(folder, "peak-kib");
+  const cost = { seconds: 0, peakBytes: 0 };
+  await succeed("sync", []);
+  for (const command of commands) {
+    const started = performance.now();
+    await succeed("time", ["--format=%M", `--output=${report}`, ...command], { cwd: folder, env });
+    cost.seconds += (performance.now() - started) / 1000;
+    cost.peakBytes = Math.max(cost.peakBytes, Number(readFileSync(report, "utf8")) * KiB);
+  }
+  return cost;
+}
+
+export function timeRatio(work: string, firn: Cost, peer: Cost, atMost: number): Result {
+  const shown = ({ seconds }: Cost): string => `${seconds.toFixed(2)} s`;
+  return { work, firn: shown(firn), peer: shown(peer), figure: firn.seconds / peer.seconds, unit: "x", atMost };
+}

@@ -1,0 +1,53 @@
+import { seededBytes } from "../seeded-bytes.ts";
+
+export interface Step {
+  /** What is about to happen, for the person watching. */
+  say: string;
+  /** Files to write first, by path in the demo's folder. */
+  write?: Record<string, string | Uint8Array>;
+  /** The arguments of each firn command. */
+  run: string[][];
+  /** The exit code that the commands must give, if not 0. */
+  exit?: number;
+}
+
+export const STEPS: Step[] = [
+  {
+    say: "Archive a folder. The command ends when the service has read back and checked every byte.",
+    write: {
+      "run7/README.txt": "Glacier mass balance, run 7\n",
+      "run7/stakes.csv": "stake,metres\nA,-1.42\nB,-0.87\n",
+      "run7/radar/profile-1.bin": seededBytes(3_000_000, 1),
+      "run7/radar/profile-2.bin": seededBytes(2_000_000, 2),
+    },
+    run: [["archive", "run7", "--to", "/rawdata", "--id", "run7", "--title", "Mass balance, run 7"]],
+  },
+  {
+    say: "See what the archive holds.",
+    run: [["packages"], ["ls", "-lR", "/rawdata"], ["info", "run7"], ["toc", "run7"]],
+  },
+  {
+    say: "Get all of it back, and compare the copy with the package.",
+    run: [
+      ["get", "run7", "-C", "restored"],
+      ["verify", "run7", "--against", "restored/run7"],
+    ],
+  },
+  {
+    say: "Get one file. Only its own bytes are fetched.",
+    run: [["get", "/rawdata/run7/stakes.csv", "-C", "one-file"]],
+  },
+  {
+    say: "Correct a value. The folder now differs from the package, so verify exits with 1.",
+    write: { "run7/stakes.csv": "stake,metres\nA,-1.42\nB,-0.78\n" },
+    run: [["verify", "run7", "--against", "run7"]],
+    exit: 1,
+  },
+  {
+    say: "Archive it again. The new package is a whole snapshot, but only the changed file is sent.",
+    run: [
+      ["archive", "run7", "--to", "/rawdata", "--id", "run7-corrected", "-v"],
+      ["info", "run7-corrected"],
+    ],
+  },
+];

@@ -1,0 +1,12 @@
+/** What `import ... from "firn"` gives. Code inside Firn imports from the modules themselves. */
+
+export type * from "./api/files.ts";
+export type * from "./api/jobs.ts";
+export type * from "./api/packages.ts";
+export type * from "./api/uploads.ts";
+export type * from "./api/users.ts";
+export { FirnClient, type Place, type UploadHandle } from "./client.ts";
+export type { ConnectionOptions } from "./connection.ts";
+export { type ErrorCode, FirnError } from "./errors.ts";
+export type { RetryPolicy } from "./retry.ts";
+export type { HttpRequest, HttpResponse, Transport } from "./transport.ts";
