@@ -8,7 +8,7 @@ import { MAX_PATH_BYTES } from "./limits.ts";
 import { canonicalName, escapeText, isPlainName, printable } from "./names.ts";
 
 export const MAX_GLOB_LENGTH = 4 * MAX_PATH_BYTES;
-export const MAX_GLOB_ALTERNATIVES = 256;
+export const MAX_GLOB_ALTERNATIVES = 1024;
 const MAX_EXPANDED_LENGTH = 4 * MAX_GLOB_LENGTH;
 
 const ANY_RUN = Symbol("any run");
@@ -100,28 +100,30 @@ function firstGroup(pattern: string): number[] | undefined {
   return undefined;
 }
 
+function choicesOf(text: string, marks: number[]): string[] {
+  const [before, after] = [text.slice(0, marks[0]), text.slice((marks.at(-1) ?? 0) + 1)];
+  return marks.slice(0, -1).map((start, index) => before + text.slice(start + 1, marks[index + 1]) + after);
+}
+
 function tooLarge(pattern: string, problem: string): FirnError {
   return new FirnError("too-large", `The pattern ${printable(pattern.slice(0, 60))}... ${problem}. Use a simpler one.`);
 }
 
 function expandBraces(pattern: string): Set<string> {
-  const expanded = new Set([pattern]);
-  let length = pattern.length;
-  // A Set's iterator also visits what is added on the way.
-  for (const text of expanded) {
+  const expanded = new Set<string>();
+  const pending = [pattern];
+  let count = 1;
+  let length = 0;
+  for (let text = pending.pop(); text !== undefined; text = pending.pop()) {
     const marks = firstGroup(text);
-    if (!marks) continue;
-    expanded.delete(text);
-    length -= text.length;
-    const [before, after] = [text.slice(0, marks[0]), text.slice((marks.at(-1) ?? 0) + 1)];
-    for (const [index, start] of marks.slice(0, -1).entries()) {
-      const alternative = before + text.slice(start + 1, marks[index + 1]) + after;
-      if (!expanded.has(alternative)) length += alternative.length;
-      if (expanded.add(alternative).size > MAX_GLOB_ALTERNATIVES || length > MAX_EXPANDED_LENGTH) {
-        const most = `${MAX_GLOB_ALTERNATIVES} alternatives or ${MAX_EXPANDED_LENGTH} characters`;
-        throw tooLarge(pattern, `has braces that expand to more than ${most}`);
-      }
+    if (marks) count += marks.length - 2;
+    else length += text.length;
+    if (count > MAX_GLOB_ALTERNATIVES || length > MAX_EXPANDED_LENGTH) {
+      const most = `${MAX_GLOB_ALTERNATIVES} alternatives or ${MAX_EXPANDED_LENGTH} characters`;
+      throw tooLarge(pattern, `has braces that expand to more than ${most}`);
     }
+    if (marks) pending.push(...choicesOf(text, marks));
+    else expanded.add(text);
   }
   return expanded;
 }
