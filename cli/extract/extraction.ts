@@ -1,0 +1,129 @@
+import { linkSync, readlinkSync, symlinkSync } from "node:fs";
+import { inBatches } from "../../shared/entries.ts";
+import { systemCode } from "../../shared/errors.ts";
+import { inParallel } from "../../shared/parallel.ts";
+import { fromDisk, toDisk } from "../disk-paths.ts";
+import { Spool } from "../spool.ts";
+import { setAttributes } from "./attributes.ts";
+import { Collisions } from "./collisions.ts";
+import { adoptIfSame } from "./content.ts";
+import type { Destination } from "./destination.ts";
+import { HardLinks } from "./hard-links.ts";
+import { type ByteSource, IncomingFile } from "./incoming-file.ts";
+import type { Item, Plan } from "./plan.ts";
+import type { Report } from "./report.ts";
+
+/** One batch is written while the source looks up the next. */
+const PARALLEL_BATCHES = 2;
+const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EXDEV", "EMLINK"];
+
+/** Writes a plan to a destination, wherever its entries and bytes come from. Safe to kill and to run again. */
+export class Extraction {
+  readonly #plan: Plan;
+  readonly #source: ByteSource;
+  readonly #destination: Destination;
+  readonly #report: Report;
+  readonly #directories = new Spool<Item>();
+  readonly #hardLinks: HardLinks | undefined;
+
+  constructor(plan: Plan, source: ByteSource, destination: Destination, report: Report) {
+    this.#plan = plan;
+    this.#source = source;
+    this.#destination = destination;
+    this.#report = report;
+    this.#hardLinks = plan.hasHardLinks ? new HardLinks() : undefined;
+  }
+
+  async run(): Promise<void> {
+    await this.#fetch(this.#layOut());
+    await this.#hardLinks?.write({
+      fetch: (items) => this.#fetch([items]),
+      link: (existing, item) => this.#report.attempt(item, () => this.#link(existing, item)) ?? true,
+    });
+    // Last and deepest first: writing changes a directory's time, and its mode may shut its owner out.
+    for (const block of this.#directories.readBackwards()) {
+      for (const item of block) {
+        this.#report.attempt(item, () => setAttributes(this.#destination.onDisk(item.output), item));
+      }
+    }
+    this.#directories.close();
+  }
+
+  /** Makes directories and symbolic links as it meets them, and yields the files that need bytes. */
+  *#layOut(): Generator<Item[]> {
+    const collisions = new Collisions(this.#destination);
+    for (const block of this.#plan.items.read()) {
+      const files: Item[] = [];
+      for (const item of block) {
+        if (!this.#report.attempt(item, () => collisions.admit(item))) continue;
+        if (item.type === "directory") this.#report.attempt(item, () => this.#makeDirectory(item));
+        else if (item.type === "symlink") this.#report.attempt(item, () => this.#makeSymlink(item));
+        else if (item.link !== undefined) this.#hardLinks?.defer(item);
+        else files.push(item);
+      }
+      yield files;
+    }
+  }
+
+  #fetch(lists: Iterable<Item[]>): Promise<void> {
+    return inParallel(inBatches(lists), PARALLEL_BATCHES, async (batch) => {
+      const files = batch
+        .filter((item) => this.#report.attempt(item, () => this.#isNeeded(item)))
+        .map((item) => new IncomingFile(item, this.#destination, this.#report));
+      try {
+        for (const file of files) file.begin();
+        await this.#source(files.filter((file) => file.state === "incomplete"));
+      } finally {
+        for (const file of files) file.suspend();
+      }
+      for (const file of files) if (file.state === "published") this.#hardLinks?.arrived(file.item);
+    });
+  }
+
+  /** False if the file is there already. Throws if something else is, and has to stay. */
+  #isNeeded(item: Item): boolean {
+    const found = this.#destination.inspect(item);
+    if (found && adoptIfSame(this.#destination.onDisk(item.output), found, item)) {
+      this.#report.done(item, "present");
+      this.#hardLinks?.arrived(item);
+      return false;
+    }
+    if (found) this.#destination.checkReplaceable(item, found);
+    return true;
+  }
+
+  #makeDirectory(item: Item): void {
+    this.#destination.makeDirectory(item);
+    // A folder that only holds packages has no mode or time of its own.
+    if (item.package !== null) this.#directories.push(item);
+  }
+
+  #makeSymlink(item: Item): void {
+    const destination = this.#destination;
+    const path = destination.onDisk(item.output);
+    const present =
+      destination.inspect(item)?.isSymbolicLink() && fromDisk(readlinkSync(path, "latin1")) === item.target;
+    if (!present) {
+      const temporary = destination.onDisk(destination.temporaryOutput(item));
+      destination.createAfresh(temporary, (path) => symlinkSync(toDisk(item.target ?? ""), path));
+      destination.publish(temporary, item);
+    }
+    setAttributes(path, item);
+    this.#report.done(item, present ? "present" : "linked");
+  }
+
+  #link(existing: string, item: Item): boolean {
+    if (!this.#isNeeded(item)) return true;
+    const destination = this.#destination;
+    const temporary = destination.onDisk(destination.temporaryOutput(item));
+    try {
+      destination.createAfresh(temporary, (path) => linkSync(destination.onDisk(existing), path));
+    } catch (error) {
+      if (NO_HARD_LINKS.includes(systemCode(error) ?? "")) return false;
+      throw error;
+    }
+    destination.publish(temporary, item);
+    this.#report.done(item, "linked");
+    return true;
+  }
+}

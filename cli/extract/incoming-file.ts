@@ -1,0 +1,113 @@
+import { closeSync, constants, ftruncateSync, lstatSync, openSync, type PathLike, rmSync, writeSync } from "node:fs";
+import { FirnError } from "../../shared/errors.ts";
+import type { Hasher } from "../../shared/hashing.ts";
+import { MiB } from "../../shared/limits.ts";
+import { newHasher } from "../node-hasher.ts";
+import { setFileAttributes } from "./attributes.ts";
+import { hashContent } from "./content.ts";
+import type { Destination } from "./destination.ts";
+import type { Item } from "./plan.ts";
+import type { Report } from "./report.ts";
+
+/** The start of a smaller file is not worth a look on disk for each one. */
+const RESUMABLE_BYTES = MiB;
+const MOST_TRIES = 3;
+
+/** Where bytes come from. It feeds each file from its `received` on, and returns when all are settled. */
+export type ByteSource = (files: IncomingFile[]) => Promise<void>;
+
+/** A file on its way to disk, which has a temporary name until its SHA-256 is right. Only a full disk throws. */
+export class IncomingFile {
+  readonly item: Item;
+  /** How many leading bytes are here. Goes back to 0 when the whole proves wrong, and is to be tried again. */
+  received = 0;
+  state: "incomplete" | "published" | "failed" = "incomplete";
+  readonly #destination: Destination;
+  readonly #report: Report;
+  readonly #temporary: PathLike;
+  #open: { file: number; hasher: Hasher } | undefined;
+  #tries = 0;
+
+  constructor(item: Item, destination: Destination, report: Report) {
+    this.item = item;
+    this.#destination = destination;
+    this.#report = report;
+    this.#temporary = destination.onDisk(destination.temporaryOutput(item));
+  }
+
+  /** Takes up what an earlier run left. That, or nothing at all, may be the whole file. */
+  begin(): void {
+    try {
+      if (this.item.size >= RESUMABLE_BYTES) this.#resume();
+      if (this.received === this.item.size) this.write(new Uint8Array());
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  write(bytes: Uint8Array): void {
+    if (this.state !== "incomplete") return;
+    try {
+      this.#open ??= {
+        file: this.#destination.createAfresh(this.#temporary, (path) => openSync(path, "wx", 0o600)),
+        hasher: newHasher(),
+      };
+      const { file, hasher } = this.#open;
+      for (let at = 0; at < bytes.length; ) at += writeSync(file, bytes, at, bytes.length - at, this.received + at);
+      hasher.update(bytes);
+      this.#setReceived(this.received + bytes.length);
+      if (this.received === this.item.size) this.#finish(file, hasher.hex());
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  fail(error: unknown): void {
+    if (this.state !== "incomplete") return;
+    this.#report.failed(this.item, error);
+    this.state = "failed";
+    if (this.#close()) rmSync(this.#temporary, { force: true });
+  }
+
+  /** Ends the work on a file that is incomplete, and keeps what the next run can use. */
+  suspend(): void {
+    if (this.#close() && this.item.size < RESUMABLE_BYTES) rmSync(this.#temporary, { force: true });
+  }
+
+  #resume(): void {
+    const left = lstatSync(this.#temporary, { throwIfNoEntry: false });
+    // Writing to a file with a second name would change that one too.
+    if (!left?.isFile() || left.nlink > 1 || left.size > this.item.size || (left.mode & 0o600) !== 0o600) return;
+    this.#open = { file: openSync(this.#temporary, constants.O_RDWR | constants.O_NOFOLLOW), hasher: newHasher() };
+    this.#setReceived(hashContent(this.#open.file, this.#open.hasher));
+  }
+
+  #finish(file: number, sha256: string): void {
+    if (sha256 === this.item.sha256) {
+      setFileAttributes(file, this.item);
+      this.#close();
+      this.#destination.publish(this.#temporary, this.item);
+      this.state = "published";
+      this.#report.done(this.item, "fetched");
+    } else if (++this.#tries < MOST_TRIES && this.item.size > 0) {
+      ftruncateSync(file);
+      this.#open = { file, hasher: newHasher() };
+      this.#setReceived(0);
+    } else {
+      const cause = `came with the wrong SHA-256 ${MOST_TRIES} times, and was not written.`;
+      throw new FirnError("mismatch", `${cause} The stored copy may be damaged: tell the service's administrator.`);
+    }
+  }
+
+  #setReceived(received: number): void {
+    this.#report.progress.add(received - this.received);
+    this.received = received;
+  }
+
+  #close(): boolean {
+    const open = this.#open;
+    this.#open = undefined;
+    if (open) closeSync(open.file);
+    return open !== undefined;
+  }
+}
