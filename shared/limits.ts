@@ -27,6 +27,8 @@ export const MAX_REQUEST_BYTES = 4 * MiB;
 export const BATCH_ENTRIES = 4000;
 export const BATCH_TEXT = 300_000;
 export const MAX_SIGNED_PARTS = 100;
+/** How many of the names at the top of a source are used to find its earlier packages. */
+export const MAX_ROOTS = 32;
 
 /** How many of an owner's newest packages at a path are searched for bytes that need not be sent again. */
 export const EARLIER_PACKAGES = 64;

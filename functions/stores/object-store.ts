@@ -1,6 +1,9 @@
 import type { SignedRequest } from "../../shared/api/files.ts";
 import type { Part } from "../../shared/api/uploads.ts";
 
+/** The life of a presigned URL. Short, since a Lambda's credentials may end first; clients ask again. */
+export const URL_SECONDS = 900;
+
 /** Keys are plain ASCII, up to 1,024 bytes. With a version, only that version is meant; without, the current one. */
 export interface ObjectRef {
   key: string;

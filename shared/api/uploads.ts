@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { BATCH_ENTRIES, MAX_PART_BYTES, MAX_PARTS, MAX_SIGNED_PARTS, MIN_PART_BYTES } from "../limits.ts";
+import { BATCH_ENTRIES, MAX_PART_BYTES, MAX_PARTS, MAX_ROOTS, MAX_SIGNED_PARTS, MIN_PART_BYTES } from "../limits.ts";
 import { Entry, MemberPath, Mtime, Sha256, SignedRequest, Size, VolumeNumber } from "./files.ts";
 import { Failure } from "./jobs.ts";
 import { Description, Totals, VolumeKind } from "./packages.ts";
@@ -71,8 +71,6 @@ export const CompleteUpload = z.object({
   pages: z.int().min(1).max(999_999).describe("How many pages of entries were declared in this session"),
 });
 export type CompleteUpload = z.infer<typeof CompleteUpload>;
-
-export const MAX_ROOTS = 32;
 
 export const EarlierQuery = z.object({
   folder: Folder,

@@ -1,0 +1,75 @@
+import { once } from "node:events";
+import { resolve } from "node:path";
+import { type Command, InvalidArgumentError } from "commander";
+import type { EmbeddedServer } from "../../functions/handlers/embedded.ts";
+import { parseServiceUrl } from "../connect.ts";
+import { examples } from "../help.ts";
+import { homePath } from "../home.ts";
+import { readProfile, saveProfile } from "../profile.ts";
+import { print, say, warn } from "../terminal.ts";
+
+interface Options {
+  data?: string;
+  host: string;
+  port: number;
+  publicUrl?: string;
+}
+
+function parsePort(typed: string): number {
+  if (/^\d{1,5}$/.test(typed) && Number(typed) <= 65_535) return Number(typed);
+  throw new InvalidArgumentError("A port is a number from 0 to 65535.");
+}
+
+function logLine(message: string, facts: Record<string, unknown> = {}): void {
+  const withStacks = (_key: string, value: unknown): unknown => (value instanceof Error ? value.stack : value);
+  say(`${new Date().toISOString()} ${message} ${JSON.stringify(facts, withStacks)}`);
+}
+
+/** Points the profile at this server, unless `firn login` pointed it elsewhere. Returns what to tell the user. */
+function rememberServer({ url, adminToken: token }: EmbeddedServer, dataDir: string): string {
+  if (!token) {
+    return "The administrator's token for this data folder was made elsewhere. To replace it, start with FIRN_ADMIN_TOKEN set.";
+  }
+  const profile = readProfile();
+  const taken = profile.service?.savedBy === "login" && profile.service.url !== url;
+  const service = taken ? profile.service : { url, token, savedBy: "serve" as const };
+  saveProfile({ ...profile, service, servers: { ...profile.servers, [dataDir]: token } });
+  const firn = process.env.FIRN_COMMAND || "firn";
+  return taken
+    ? `Your profile still points at ${service?.url}. To use this server, take its token from ${homePath("profile.json")} and run:\n  ${firn} login ${url}`
+    : `Your profile points at it. Next, in another terminal:\n  ${firn} archive FOLDER`;
+}
+
+async function serve(options: Options): Promise<void> {
+  const { startEmbeddedServer } = await import("../../functions/handlers/embedded.ts");
+  const dataDir = resolve(options.data ?? homePath("data"));
+  const server = await startEmbeddedServer({
+    dataDir,
+    host: options.host,
+    port: options.port,
+    settings: { publicUrl: options.publicUrl && parseServiceUrl(options.publicUrl) },
+    adminToken: process.env.FIRN_ADMIN_TOKEN?.trim(),
+    rememberedToken: readProfile().servers?.[dataDir],
+    log: { info: logLine, error: logLine },
+  });
+  const stopped = Promise.race([once(process, "SIGINT"), once(process, "SIGTERM")]);
+  const next = rememberServer(server, dataDir);
+  if (!/^(127\.|::1$|localhost$)/.test(options.host) && !options.publicUrl?.startsWith("https:")) {
+    warn("this server speaks plain HTTP. Put a TLS proxy in front of it, and name that with --public-url.");
+  }
+  await print([`Firn is serving ${dataDir} at ${server.url}`, ...next.split("\n")]);
+  await stopped;
+  await server.close();
+}
+
+export function register(program: Command): void {
+  program
+    .command("serve")
+    .description("run the whole service on this machine")
+    .option("--data <dir>", "where the archive is kept (default: FIRN_HOME/data)")
+    .option("--host <address>", "the address to listen on", "127.0.0.1")
+    .option("--port <number>", "the port to listen on; 0 takes a free one", parsePort, 3476)
+    .option("--public-url <url>", "the address at which users reach it, if that is through a proxy")
+    .addHelpText("after", examples("firn serve --data /srv/firn --port 8080"))
+    .action(serve);
+}

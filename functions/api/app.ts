@@ -1,0 +1,55 @@
+import { OpenAPIHono } from "@hono/zod-openapi";
+import { bodyLimit } from "hono/body-limit";
+import { z } from "zod";
+import { FirnError } from "../../shared/errors.ts";
+import { MAX_REQUEST_BYTES } from "../../shared/limits.ts";
+import { printable } from "../../shared/names.ts";
+import { formatSize } from "../../shared/units.ts";
+import { VERSION } from "../../shared/version.ts";
+import type { Service } from "../service.ts";
+import { fileRoutes } from "./files.ts";
+import { jobRoutes } from "./jobs.ts";
+import { packageRoutes } from "./packages.ts";
+import { asFirnError, problemResponse } from "./problems.ts";
+import { addRoute, type Route } from "./route.ts";
+import { storedRoutes } from "./stored.ts";
+import { uploadRoutes } from "./uploads.ts";
+import { userRoutes } from "./users.ts";
+
+const RESOURCES: Record<string, Route[]> = {
+  packages: packageRoutes,
+  files: fileRoutes,
+  uploads: [...uploadRoutes, ...storedRoutes],
+  jobs: jobRoutes,
+  users: userRoutes,
+};
+
+function addPublicRoutes(app: OpenAPIHono): void {
+  const Health = z.object({ status: z.literal("ok"), version: z.string() });
+  const responses = { 200: { description: "It is up", content: { "application/json": { schema: Health } } } };
+  app.openapi(
+    { method: "get", path: "/v1/health", summary: "Whether the service is up", tags: ["service"], responses },
+    (context) => context.json({ status: "ok" as const, version: VERSION }, 200),
+  );
+  app.openAPIRegistry.registerComponent("securitySchemes", "token", { type: "http", scheme: "bearer" });
+  app.doc31("/v1/openapi.json", { openapi: "3.1.0", info: { title: "Firn", version: VERSION } });
+}
+
+/** The same app serves on Lambda and on the embedded server. */
+export function createApp(service: Service): OpenAPIHono {
+  const app = new OpenAPIHono();
+  app.use(async (context, next) => {
+    await next();
+    context.header("x-content-type-options", "nosniff");
+    if (!context.res.headers.has("cache-control")) context.header("cache-control", "no-store");
+  });
+  const tooLarge = new FirnError("too-large", `A request has at most ${formatSize(MAX_REQUEST_BYTES)}.`);
+  app.use(bodyLimit({ maxSize: MAX_REQUEST_BYTES, onError: () => problemResponse(tooLarge) }));
+  addPublicRoutes(app);
+  for (const [tag, routes] of Object.entries(RESOURCES)) for (const route of routes) addRoute(app, service, tag, route);
+  app.notFound(({ req }) =>
+    problemResponse(new FirnError("not-found", `There is no route ${req.method} ${printable(req.path)}.`)),
+  );
+  app.onError((error) => problemResponse(asFirnError(error, service.log)));
+  return app;
+}

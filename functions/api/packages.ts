@@ -1,0 +1,65 @@
+import { z } from "zod";
+import { DownloadRequest, Downloads, SignedRequest } from "../../shared/api/files.ts";
+import { Package, Volume } from "../../shared/api/packages.ts";
+import { signDownloads } from "../catalog/downloads.ts";
+import { describePackage, listPackages, listVolumes, readablePackage } from "../catalog/packages.ts";
+import { packageFileKey } from "../format/keys.ts";
+import { URL_SECONDS } from "../stores/object-store.ts";
+import { PageQuery } from "./cursors.ts";
+import { pageOf, type Route, route } from "./route.ts";
+
+export const IdParams = z.object({ id: z.string().max(1024) });
+
+export const packageRoutes: Route[] = [
+  route({
+    method: "get",
+    path: "/packages",
+    summary: "The packages that the caller may read, by id",
+    query: PageQuery,
+    answer: pageOf(Package),
+    handle: ({ service, caller, query }) => listPackages(service.table, caller, query.cursor),
+  }),
+  route({
+    method: "get",
+    path: "/packages/{id}",
+    summary: "A package",
+    params: IdParams,
+    answer: Package,
+    handle: async ({ service, caller, params }) =>
+      describePackage(await readablePackage(service.table, caller, params.id)),
+  }),
+  route({
+    method: "get",
+    path: "/packages/{id}/volumes",
+    summary: "A package's own volumes",
+    params: IdParams,
+    query: PageQuery,
+    answer: pageOf(Volume),
+    handle: async ({ service, caller, params, query }) =>
+      listVolumes(service.table, await readablePackage(service.table, caller, params.id), query.cursor),
+  }),
+  route({
+    method: "get",
+    path: "/packages/{id}/toc",
+    summary: "A link to the plain-text table of contents",
+    params: IdParams,
+    answer: SignedRequest,
+    async handle({ service, caller, params, absolute }) {
+      const key = packageFileKey((await readablePackage(service.table, caller, params.id)).id, "table-of-contents.txt");
+      return absolute(await service.objects.signRead({ key }, { seconds: URL_SECONDS }));
+    },
+  }),
+  route({
+    method: "post",
+    path: "/packages/{id}/downloads",
+    summary: "Links to the byte ranges that hold some files",
+    params: IdParams,
+    body: DownloadRequest,
+    answer: Downloads,
+    async handle({ service, caller, params, body, absolute }) {
+      const pack = await readablePackage(service.table, caller, params.id);
+      const { ranges, covered } = await signDownloads(service, pack, body.files);
+      return { ranges: ranges.map((range) => ({ ...range, request: absolute(range.request) })), covered };
+    },
+  }),
+];

@@ -1,0 +1,97 @@
+/** Routes are data: each names its input and output schemas, and from those come validation and the OpenAPI document. */
+
+import type { OpenAPIHono } from "@hono/zod-openapi";
+import type { Context } from "hono";
+import { z } from "zod";
+import type { SignedRequest } from "../../shared/api/files.ts";
+import { FirnError, messageOf } from "../../shared/errors.ts";
+import { printable } from "../../shared/names.ts";
+import type { Caller } from "../access/policy.ts";
+import { authenticate } from "../access/tokens.ts";
+import type { Service } from "../service.ts";
+import { Problem } from "./problems.ts";
+
+export interface Call<Params, Query, Body> {
+  service: Service;
+  caller: Caller;
+  params: Params;
+  query: Query;
+  body: Body;
+  /** Gives a presigned URL of the embedded store the origin at which the caller reaches the service. */
+  absolute(request: SignedRequest): SignedRequest;
+}
+
+export interface Route<Params = unknown, Query = unknown, Body = unknown, Answer = unknown> {
+  method: "get" | "put" | "post" | "patch" | "delete";
+  /** Below /v1, with parameters in braces. */
+  path: string;
+  summary: string;
+  params?: z.ZodObject & z.ZodType<Params>;
+  query?: z.ZodObject & z.ZodType<Query>;
+  body?: z.ZodType<Body>;
+  /** Without one, the route answers 204. */
+  answer?: z.ZodType<Answer>;
+  handle(call: Call<Params, Query, Body>): Promise<NoInfer<Answer>>;
+}
+
+export function route<Params, Query, Body, Answer = void>(definition: Route<Params, Query, Body, Answer>): Route {
+  return definition as Route;
+}
+
+export function pageOf<T>(item: z.ZodType<T>): z.ZodType<{ items: T[]; next?: string }> {
+  return z.object({
+    items: z.array(item),
+    next: z.string().optional().describe("Pass it as `cursor` for the next page"),
+  });
+}
+
+function validate(schema: z.ZodType | undefined, value: unknown, where: string): unknown {
+  const result = schema?.safeParse(value);
+  if (!result || result.success) return result?.data;
+  const { issues } = result.error;
+  const reasons = issues.slice(0, 5).map((issue) => printable(`${[where, ...issue.path].join(".")}: ${issue.message}`));
+  throw new FirnError("invalid", reasons.join("\n"));
+}
+
+/** The content type is not looked at, since `curl -d` sends a wrong one. */
+async function jsonBody(context: Context): Promise<unknown> {
+  const text = await context.req.text();
+  try {
+    return JSON.parse(text.trim() || "{}");
+  } catch (error) {
+    throw new FirnError("invalid", `The body is not JSON: ${printable(messageOf(error))}`);
+  }
+}
+
+export function addRoute(app: OpenAPIHono, service: Service, tag: string, definition: Route): void {
+  const { method, summary, params, query, body, answer } = definition;
+  const path = `/v1${definition.path}`;
+  const json = (schema: z.ZodType): { content: Record<string, { schema: z.ZodType }> } => ({
+    content: { "application/json": { schema } },
+  });
+  app.openAPIRegistry.registerPath({
+    method,
+    path,
+    summary,
+    tags: [tag],
+    security: [{ token: [] }],
+    request: { params, query, body: body && { required: true, ...json(body) } },
+    responses: {
+      ...(answer ? { 200: { description: "Done", ...json(answer) } } : { 204: { description: "Done" } }),
+      default: { description: "An RFC 9457 problem", content: { "application/problem+json": { schema: Problem } } },
+    },
+  });
+  app.on(method, path.replace(/\{(\w+)\}/g, ":$1"), async (context) => {
+    const token = /^Bearer +(\S+)$/i.exec(context.req.header("authorization") ?? "")?.[1];
+    const base = service.settings.publicUrl ?? new URL(context.req.url).origin;
+    const result = await definition.handle({
+      service,
+      caller: await authenticate(service, token),
+      params: validate(params, context.req.param(), "path"),
+      query: validate(query, context.req.query(), "query"),
+      body: body && validate(body, await jsonBody(context), "body"),
+      absolute: (request) => (request.url.startsWith("/") ? { ...request, url: base + request.url } : request),
+    });
+    return answer ? context.json(result as object) : context.body(null, 204);
+  });
+}

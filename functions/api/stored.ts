@@ -1,0 +1,34 @@
+import { Package } from "../../shared/api/packages.ts";
+import { EarlierQuery, StoredFiles, StoredQuery } from "../../shared/api/uploads.ts";
+import { describePackage } from "../catalog/packages.ts";
+import { earlierPackages, findStored, holdStored } from "../ingest/borrowing.ts";
+import { folderOf, openSession } from "../ingest/uploads.ts";
+import { pageOf, type Route, route } from "./route.ts";
+
+export const storedRoutes: Route[] = [
+  route({
+    method: "post",
+    path: "/stored/packages",
+    summary: "The caller's newest packages that may share paths with a source",
+    body: EarlierQuery,
+    answer: pageOf(Package),
+    async handle({ service, caller, body }) {
+      const to = { owner: caller.name, folder: folderOf(caller, body.folder) };
+      return { items: (await earlierPackages(service.table, to, body.roots)).map(describePackage) };
+    },
+  }),
+  route({
+    method: "post",
+    path: "/stored/files",
+    summary: "Which files the caller has already stored at the same paths",
+    body: StoredQuery,
+    answer: StoredFiles,
+    async handle({ service: { table }, caller, body }) {
+      const upload = body.upload === undefined ? undefined : await openSession(table, { caller, id: body.upload });
+      const to = upload?.value ?? { owner: caller.name, folder: folderOf(caller, body.folder) };
+      const stored = await findStored(table, to, body.files);
+      if (upload) await holdStored(table, upload, stored);
+      return { sha256: stored.map((file) => file?.sha256 ?? null) };
+    },
+  }),
+];

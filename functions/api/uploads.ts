@@ -1,0 +1,158 @@
+import { z } from "zod";
+import { Job } from "../../shared/api/jobs.ts";
+import {
+  CompleteUpload,
+  CompleteVolume,
+  EntryPage,
+  OpenUpload,
+  OpenVolume,
+  Part,
+  SignedParts,
+  SignParts,
+  Upload,
+  UploadVolume,
+} from "../../shared/api/uploads.ts";
+import { volumesOf } from "../catalog/records.ts";
+import { abortUpload } from "../ingest/abort.ts";
+import { completeUpload } from "../ingest/complete.ts";
+import { declareEntries } from "../ingest/declare.ts";
+import { describeUpload, findUpload, listUploads, openUpload } from "../ingest/uploads.ts";
+import {
+  arrivedParts,
+  completeVolume,
+  describeUploadVolume,
+  discardVolume,
+  openVolume,
+  signParts,
+} from "../ingest/volumes.ts";
+import { describeJob } from "../jobs/job.ts";
+import { pageOfRows } from "../stores/rows.ts";
+import { PageQuery } from "./cursors.ts";
+import { IdParams } from "./packages.ts";
+import { pageOf, type Route, route } from "./route.ts";
+
+const Ordinal = z.coerce.number().int().min(1).max(999_999);
+const query = z.object({
+  session: z.string().max(64).optional().describe("Refuse the call if another run has taken over"),
+});
+const volume = { params: IdParams.extend({ number: Ordinal }), query };
+
+export const uploadRoutes: Route[] = [
+  route({
+    method: "post",
+    path: "/uploads",
+    summary: "Start an upload, or take over the unfinished one of the same owner, folder and source",
+    body: OpenUpload,
+    answer: Upload,
+    handle: async ({ service, caller, body }) => describeUpload(await openUpload(service, caller, body)),
+  }),
+  route({
+    method: "get",
+    path: "/uploads",
+    summary: "Unfinished uploads",
+    query: PageQuery,
+    answer: pageOf(Upload),
+    handle: ({ service, caller, query }) => listUploads(service.table, caller, query.cursor),
+  }),
+  route({
+    method: "get",
+    path: "/uploads/{id}",
+    summary: "An unfinished upload",
+    params: IdParams,
+    answer: Upload,
+    handle: async ({ service, caller, params }) =>
+      describeUpload((await findUpload(service.table, caller, params.id)).value),
+  }),
+  route({
+    method: "delete",
+    path: "/uploads/{id}",
+    summary: "Abort an upload: remove what it stored and free its id",
+    params: IdParams,
+    answer: Job,
+    handle: async ({ service, caller, params }) =>
+      describeJob(await abortUpload(service, () => findUpload(service.table, caller, params.id))),
+  }),
+  route({
+    method: "get",
+    path: "/uploads/{id}/volumes",
+    summary: "An upload's volumes and their states",
+    params: IdParams,
+    query: PageQuery,
+    answer: pageOf(UploadVolume),
+    async handle({ service: { table }, caller, params, query }) {
+      const upload = await findUpload(table, caller, params.id);
+      const { values, next } = await pageOfRows(table, volumesOf(upload.value.id), query.cursor);
+      return { items: values.map(describeUploadVolume), next };
+    },
+  }),
+  route({
+    method: "put",
+    path: "/uploads/{id}/volumes/{number}",
+    summary:
+      "Open a volume. One that is still open with this kind and part size keeps its parts; any other starts anew",
+    ...volume,
+    body: OpenVolume,
+    answer: UploadVolume,
+    handle: async ({ service, caller, params, query, body }) =>
+      describeUploadVolume(await openVolume(service, { caller, ...params, ...query }, body)),
+  }),
+  route({
+    method: "delete",
+    path: "/uploads/{id}/volumes/{number}",
+    summary: "Discard a volume",
+    ...volume,
+    handle: ({ service, caller, params, query }) => discardVolume(service, { caller, ...params, ...query }),
+  }),
+  route({
+    method: "get",
+    path: "/uploads/{id}/volumes/{number}/parts",
+    summary: "The parts that have arrived",
+    ...volume,
+    answer: pageOf(Part),
+    handle: async ({ service, caller, params, query }) => ({
+      items: await arrivedParts(service, { caller, ...params, ...query }),
+    }),
+  }),
+  route({
+    method: "post",
+    path: "/uploads/{id}/volumes/{number}/parts",
+    summary: "Presigned URLs for parts, each bound to its length and SHA-256",
+    ...volume,
+    body: SignParts,
+    answer: SignedParts,
+    handle: async ({ service, caller, params, query, body, absolute }) => ({
+      requests: (await signParts(service, { caller, ...params, ...query }, body.parts)).map(absolute),
+    }),
+  }),
+  route({
+    method: "post",
+    path: "/uploads/{id}/volumes/{number}/complete",
+    summary: "Declare a volume's size and SHA-256, and start its verification",
+    ...volume,
+    body: CompleteVolume,
+    answer: UploadVolume,
+    handle: async ({ service, caller, params, query, body }) =>
+      describeUploadVolume(await completeVolume(service, { caller, ...params, ...query }, body)),
+  }),
+  route({
+    method: "put",
+    path: "/uploads/{id}/entries/{page}",
+    summary: "Declare a page of the entry list, in the order of `ls -R`",
+    params: IdParams.extend({ page: Ordinal }),
+    query,
+    body: EntryPage,
+    handle: ({ service, caller, params, query, body }) =>
+      declareEntries(service, { caller, id: params.id, ...query }, params.page, body.entries),
+  }),
+  route({
+    method: "post",
+    path: "/uploads/{id}/complete",
+    summary: "Start the job that compares the list with the volumes and seals the package",
+    params: IdParams,
+    query,
+    body: CompleteUpload,
+    answer: Job,
+    handle: async ({ service, caller, params, query, body }) =>
+      describeJob(await completeUpload(service, { caller, ...params, ...query }, body.pages)),
+  }),
+];

@@ -1,0 +1,71 @@
+import { type DownloadRequest, type Downloads, type Location, MAX_DOWNLOAD_RANGES } from "../../shared/api/files.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { KiB, MiB } from "../../shared/limits.ts";
+import { locationOf } from "../format/stored-entry.ts";
+import type { Service } from "../service.ts";
+import { URL_SECONDS } from "../stores/object-store.ts";
+import { getVolumes } from "./packages.ts";
+import type { PackageRecord, VerifiedVolume } from "./records.ts";
+import { TocReader } from "./toc.ts";
+
+/** Reading this much that nobody wants is cheaper than another request. */
+const MERGE_GAP = 32 * KiB;
+/** Longer ranges would leave nothing to fetch in parallel. */
+const MERGED_BYTES = 16 * MiB;
+const TAR_BLOCK = 512;
+
+interface Span extends Location {
+  length: number;
+}
+
+/**
+ * A package's own volumes hold only its own files. A borrowed one may hold files that the caller must not see, so there
+ * the gap may be no more than padding and the next file's own header.
+ */
+function mayJoin(pack: PackageRecord, span: Span, next: Span): boolean {
+  const gap = next.offset - (span.offset + span.length);
+  const widest = span.package === pack.id ? MERGE_GAP : 2 * TAR_BLOCK - 1;
+  return gap >= 0 && gap <= widest && span.length + gap + next.length <= MERGED_BYTES;
+}
+
+async function findSpans(
+  service: Service,
+  pack: PackageRecord,
+  files: DownloadRequest["files"],
+): Promise<{ spans: Span[]; covered: number }> {
+  const entries = await new TocReader(service.table, pack.toc).findAll(files.map(({ path }) => path));
+  const spans: Span[] = [];
+  const latest = new Map<string, Span>();
+  for (const [index, { path, from = 0 }] of files.entries()) {
+    const entry = entries[index];
+    if (entry?.type !== "file") throw new FirnError("not-found", `There is no file ${path} in the package ${pack.id}.`);
+    const at = locationOf(pack.id, entry);
+    if (!at || from >= entry.size) continue;
+    const next: Span = { ...at, offset: at.offset + from, length: entry.size - from };
+    const volume = `${at.package}/${at.volume}`;
+    const span = latest.get(volume);
+    if (span && mayJoin(pack, span, next)) span.length = next.offset + next.length - span.offset;
+    else if (spans.length === MAX_DOWNLOAD_RANGES) return { spans, covered: index };
+    else {
+      spans.push(next);
+      latest.set(volume, next);
+    }
+  }
+  return { spans, covered: files.length };
+}
+
+/** Signs the byte ranges that hold these files of a package, and no others. */
+export async function signDownloads(
+  service: Service,
+  pack: PackageRecord,
+  files: DownloadRequest["files"],
+): Promise<Downloads> {
+  const { spans, covered } = await findSpans(service, pack, files);
+  const volumes = await getVolumes(service.table, spans);
+  const ranges = spans.map(async (span, index) => {
+    const { key, version, size } = volumes[index] as VerifiedVolume;
+    const range = span.length === size ? undefined : span;
+    return { ...span, request: await service.objects.signRead({ key, version }, { range, seconds: URL_SECONDS }) };
+  });
+  return { ranges: await Promise.all(ranges), covered };
+}

@@ -1,0 +1,112 @@
+import type { ListedEntry, Listing } from "../../shared/api/files.ts";
+import type { Place } from "../../shared/client.ts";
+import { textLength } from "../../shared/entries.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { BATCH_ENTRIES, BATCH_TEXT } from "../../shared/limits.ts";
+import { parseFullPath, pathBelow } from "../../shared/paths.ts";
+import { type Caller, mayRead } from "../access/policy.ts";
+import { locationOf } from "../format/stored-entry.ts";
+import type { Table } from "../stores/table.ts";
+import { fullPathOf } from "./mounts.ts";
+import { readablePackage } from "./packages.ts";
+import { TocReader } from "./toc.ts";
+import { FolderView, isDirectory, type Shown } from "./view.ts";
+
+/** A page ends early rather than outlast the API's timeout. */
+const PAGE_MS = 10_000;
+
+/** A place that was found, and the way to what it holds. `after` is a full path. */
+export interface Opened {
+  /** Undefined at the top of a package. */
+  self?: Shown;
+  below(options: { recursive: boolean; after?: string }): AsyncIterable<Shown[]>;
+}
+
+async function openInPackage(table: Table, caller: Caller, id: string, typed: string): Promise<Opened> {
+  const pack = await readablePackage(table, caller, id);
+  const toc = new TocReader(table, pack.toc);
+  const directory = parseFullPath(`/${typed}`).slice(1);
+  const entry = directory === "" ? undefined : await toc.find(directory);
+  if (directory !== "" && !entry)
+    throw new FirnError("not-found", `There is no ${directory} in the package ${pack.id}.`);
+  return {
+    self: entry && { path: fullPathOf(pack, entry), pack, entry },
+    async *below({ recursive, after }) {
+      for await (const entries of toc.below(directory, { recursive, after: after && pathBelow(pack.folder, after) })) {
+        yield entries.map((entry) => ({ path: fullPathOf(pack, entry), pack, entry }));
+      }
+    },
+  };
+}
+
+async function openInView(table: Table, caller: Caller, typed: string): Promise<Opened> {
+  const view = new FolderView(table, (pack) => mayRead(caller, pack));
+  const path = parseFullPath(typed);
+  const node = await view.resolve(path);
+  if (!node) throw new FirnError("not-found", `There is nothing at ${path}.`);
+  return {
+    self: node,
+    async *below({ recursive, after }) {
+      if (!isDirectory(node)) return;
+      yield* recursive ? view.walk(node, after) : view.children(node, after && pathBelow(path, after));
+    },
+  };
+}
+
+export function openPlace(table: Table, caller: Caller, place: Place): Promise<Opened> {
+  return place.package === undefined
+    ? openInView(table, caller, place.path)
+    : openInPackage(table, caller, place.package, place.path ?? "");
+}
+
+function describeEntry({ path, pack, entry }: Shown): ListedEntry {
+  if (!pack || !entry) {
+    const mtime = pack ? Date.parse(pack.sealedAt) / 1000 : 0;
+    const none = { sha256: null, package: null, member: null };
+    return { path, type: "directory", size: 0, ...none, state: "online", mode: 0o755, mtime, uid: 0, gid: 0 };
+  }
+  const { type, size, sha256 = null, mode, mtime, uid, gid, target, link } = entry;
+  const location = locationOf(pack.id, entry);
+  const member = entry.path;
+  return {
+    path,
+    type,
+    size,
+    sha256,
+    package: pack.id,
+    member,
+    state: "online",
+    mode,
+    mtime,
+    uid,
+    gid,
+    target,
+    link,
+    location,
+  };
+}
+
+export async function listPlace(
+  table: Table,
+  caller: Caller,
+  place: Place,
+  options: { recursive: boolean; after?: string; limit?: number },
+): Promise<Listing> {
+  const opened = await openPlace(table, caller, place);
+  const entry = opened.self && describeEntry(opened.self);
+  const items: ListedEntry[] = [];
+  const endAt = Date.now() + PAGE_MS;
+  let text = 0;
+  for await (const batch of opened.below(options)) {
+    const late = Date.now() > endAt && items.length > 0;
+    for (const shown of batch) {
+      if (late || items.length === (options.limit ?? BATCH_ENTRIES) || text > BATCH_TEXT) {
+        return { entry, items, next: items.at(-1)?.path };
+      }
+      const item = describeEntry(shown);
+      items.push(item);
+      text += textLength(item);
+    }
+  }
+  return { entry, items };
+}

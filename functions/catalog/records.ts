@@ -1,0 +1,81 @@
+/** What the table holds under a package's id, from the first upload call on. */
+
+import type { Failure } from "../../shared/api/jobs.ts";
+import type { Description, Package } from "../../shared/api/packages.ts";
+import type { OpenVolume, Upload } from "../../shared/api/uploads.ts";
+import { escapeId, foldId } from "../../shared/ids.ts";
+import { sixDigits } from "../format/keys.ts";
+import type { SealedVolume } from "../format/package-json.ts";
+import type { Multipart } from "../stores/object-store.ts";
+import { keyIn, type RowKey, type RowSet } from "../stores/rows.ts";
+
+export interface UploadRecord extends Upload {
+  is: "upload";
+  /** Tells this upload from an aborted one that had the same id. */
+  serial: string;
+  description: Description;
+}
+
+export interface PackageRecord extends Package {
+  is: "package";
+  /** Names its table of contents in the table. */
+  toc: string;
+}
+
+/** One row holds the id, so an upload becomes a package in one write, and no two can have the same. */
+export type Head = UploadRecord | PackageRecord;
+
+interface VolumeAttempt extends OpenVolume {
+  number: number;
+  /** Tells this sending of the volume from earlier ones. */
+  attempt: string;
+  multipart: Multipart;
+  updatedAt: string;
+}
+
+export interface OpenedVolume extends VolumeAttempt {
+  state: "open";
+}
+
+export interface VerifyingVolume extends VolumeAttempt {
+  state: "verifying";
+  size: number;
+  sha256: string;
+  job: number;
+}
+
+export interface VerifiedVolume extends VolumeAttempt, SealedVolume {
+  state: "verified";
+  /** How many pages list the files that were found in it. */
+  pages: number;
+}
+
+export interface RejectedVolume extends VolumeAttempt {
+  state: "rejected";
+  failure?: Failure;
+  pages?: number;
+}
+
+export type VolumeRecord = OpenedVolume | VerifyingVolume | VerifiedVolume | RejectedVolume;
+
+const partition = (id: string): string => `package#${foldId(id)}`;
+
+export const headKey = (id: string): RowKey<Head> => ({ pk: partition(id), sk: "head" });
+
+export const volumesOf = (id: string): RowSet<VolumeRecord> => ({ pk: partition(id), prefix: "volume#" });
+
+export const volumeRowKey = (id: string, number: number): RowKey<VolumeRecord> =>
+  keyIn(volumesOf(id), sixDigits(number));
+
+/** The ids of the packages and uploads that borrow from a package, and of those that it borrows from. */
+export const borrowersOf = (id: string): RowSet<string> => ({ pk: partition(id), prefix: "borrower#" });
+export const lendersOf = (id: string): RowSet<string> => ({ pk: partition(id), prefix: "lender#" });
+
+/** The ids of all sealed packages, and of all unfinished uploads. */
+export const PACKAGES: RowSet<string> = { pk: "packages", prefix: "" };
+export const UPLOADS: RowSet<string> = { pk: "uploads", prefix: "" };
+
+export const idKeyIn = (set: RowSet<string>, id: string): RowKey<string> => keyIn(set, escapeId(id));
+
+/** The last seal that was asked for. */
+export const sealKey = (id: string): RowKey<{ session: string; job: number }> => ({ pk: partition(id), sk: "seal" });

@@ -1,0 +1,100 @@
+/** The plain-text files that let a package be understood and recovered without Firn. */
+
+import type { Package } from "../../shared/api/packages.ts";
+import { printable, unescapeName } from "../../shared/names.ts";
+import { formatCount, formatMtime, formatSize } from "../../shared/units.ts";
+import { type PackageFile, volumeKey } from "./keys.ts";
+import { FORMAT_VERSION } from "./package-json.ts";
+import { locationOf, type StoredEntry } from "./stored-entry.ts";
+
+export interface TextFile {
+  name: PackageFile;
+  heading(pack: Package): string;
+  body(pack: Package, entries: StoredEntry[]): Uint8Array;
+}
+
+const ESCAPES = "In names, \\\\ is a backslash and \\xNN is one byte; `printf %b` undoes both.";
+
+const lines = (texts: string[]): string => texts.map((text) => `${text}\n`).join("");
+
+const INDEX: TextFile = {
+  name: "index.txt",
+  heading: (pack) =>
+    lines([
+      `# Index of the Firn package ${pack.id}, format ${FORMAT_VERSION}. Columns are separated by tabs; - is "none".`,
+      "# Types: f file, d directory, l symbolic link to TARGET, h hard link to the path TARGET.",
+      "# A file is LENGTH bytes from OFFSET of VOLUME, which is a key in this bucket:",
+      "#   dd if=VOLUME of=PATH iflag=skip_bytes,count_bytes skip=OFFSET count=LENGTH bs=1M",
+      `# ${ESCAPES}`,
+      "# TYPE\tMODE\tMTIME\tVOLUME\tOFFSET\tLENGTH\tPATH\tTARGET",
+    ]),
+  body(pack, entries) {
+    const keys = new Map<string, string>();
+    const line = (entry: StoredEntry): string => {
+      const type = entry.link ? "h" : entry.type === "symlink" ? "l" : entry.type[0];
+      const at = locationOf(pack.id, entry);
+      const name = `${at?.package}/${at?.volume}`;
+      // In a tar, content always follows a header.
+      if (at && !keys.has(name))
+        keys.set(name, volumeKey(at.package, { number: at.volume, kind: at.offset ? "tar" : "file" }));
+      const where = `${keys.get(name) ?? "-"}\t${at?.offset ?? "-"}\t${entry.size}`;
+      const mode = entry.mode.toString(8).padStart(4, "0");
+      return `${type}\t${mode}\t${entry.mtime.toFixed(6)}\t${where}\t${entry.path}\t${entry.link ?? entry.target ?? "-"}`;
+    };
+    return Buffer.from(lines(entries.map(line)));
+  },
+};
+
+export const TABLE_OF_CONTENTS: TextFile = {
+  name: "table-of-contents.txt",
+  heading(pack) {
+    const { files, bytes } = pack.totals;
+    const facts: [string, string | undefined][] = [
+      ["Package", pack.id],
+      ["Title", pack.description.title],
+      ["Owner", pack.owner],
+      ["Folder", pack.folder],
+      ["Archived", pack.sealedAt],
+      ...pack.links.map((link): [string, string] => ["Updates", link.package]),
+      ["Contents", `${formatCount(files, "file")}, ${formatSize(bytes)} (${formatCount(bytes, "byte")})`],
+      ["Borrows from", pack.borrowsFrom.join(", ")],
+      ["Format", `Firn ${FORMAT_VERSION}. ${ESCAPES}`],
+    ];
+    return lines([
+      ...facts.flatMap(([label, value]) => (value ? `${`${label}:`.padEnd(14)}${printable(value)}` : [])),
+      "",
+      `${"Bytes".padStart(15)}  ${"Modified (UTC)".padEnd(19)}  Path`,
+    ]);
+  },
+  body(_pack, entries) {
+    const line = ({ type, size, mtime, path, target }: StoredEntry): string => {
+      const name = type === "directory" ? `${path}/` : type === "symlink" ? `${path} -> ${target}` : path;
+      return `${String(type === "file" ? size : "-").padStart(15)}  ${formatMtime(mtime)}  ${name}`;
+    };
+    return Buffer.from(lines(entries.map(line)));
+  },
+};
+
+/** sha256sum wants raw bytes, and marks a line whose name has its own escapes with a leading backslash. */
+function manifestLine({ path, sha256 }: StoredEntry): string {
+  if (!path.includes("\\")) return `${sha256}  ${path === "-" ? "./-" : path}\n`;
+  // Only coreutils 9 knows \r, so it is used only where a raw one would be taken for a line end.
+  const own = (sequence: string, at: number): string =>
+    sequence === "\\\\" ? "\\\\\\\\" : sequence === "\\x0a" ? "\\\\n" : at + 4 === path.length ? "\\\\r" : sequence;
+  const name = path.replace(/\\\\|\\x0[ad]/g, own);
+  return `${name === path ? "" : "\\\\"}${sha256}  ${name}\n`;
+}
+
+const MANIFEST: TextFile = {
+  name: "manifest-sha256.txt",
+  heading: () => "",
+  body: (_pack, entries) =>
+    Buffer.concat(
+      entries.flatMap((entry) => {
+        if (entry.type !== "file") return [];
+        return entry.path.includes("\\") ? unescapeName(manifestLine(entry)) : Buffer.from(manifestLine(entry));
+      }),
+    ),
+};
+
+export const TEXT_FILES = [INDEX, TABLE_OF_CONTENTS, MANIFEST];

@@ -1,0 +1,104 @@
+/** Finding files that their owner has already stored, and holding those bytes for an upload. */
+
+import type { Location } from "../../shared/api/files.ts";
+import type { StoredQuery } from "../../shared/api/uploads.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { EARLIER_PACKAGES } from "../../shared/limits.ts";
+import { compareText, joinPath, pathBelow } from "../../shared/paths.ts";
+import { packagesAround } from "../catalog/mounts.ts";
+import { getHead, getPackages } from "../catalog/packages.ts";
+import { borrowersOf, idKeyIn, lendersOf, type PackageRecord, type UploadRecord } from "../catalog/records.ts";
+import { TocReader } from "../catalog/toc.ts";
+import { locationOf } from "../format/stored-entry.ts";
+import { drop, getRows, put, type Row, scanRows, unchanged } from "../stores/rows.ts";
+import type { Table } from "../stores/table.ts";
+
+interface Destination {
+  owner: string;
+  folder: string;
+}
+
+export interface StoredFile {
+  sha256: string;
+  /** Undefined for an empty file. */
+  location?: Location;
+}
+
+const rootOf = (path: string): string => path.split("/", 1)[0] ?? "";
+
+/** The owner's newest packages that may have entries at these paths, newest first. */
+export async function earlierPackages(
+  table: Table,
+  { owner, folder }: Destination,
+  paths: string[],
+): Promise<PackageRecord[]> {
+  const ids = await packagesAround(table, folder, [...new Set(paths.map(rootOf))].sort(compareText));
+  const packages = await getPackages(table, ids.slice(0, 8 * EARLIER_PACKAGES));
+  return packages.filter((pack) => pack.owner === owner).slice(0, EARLIER_PACKAGES);
+}
+
+/** The newest of those that really shares a name at the top with a source: the package that the source updates. */
+export async function predecessor(table: Table, to: Destination, roots: string[]): Promise<PackageRecord | undefined> {
+  for (const pack of await earlierPackages(table, to, roots)) {
+    const paths = roots.flatMap((root) => pathBelow(pack.folder, joinPath(to.folder, root)) || []);
+    if ((await new TocReader(table, pack.toc).findAll(paths)).some(Boolean)) return pack;
+  }
+  return undefined;
+}
+
+/** For each file, the newest of the owner's entries at its full path with its size and mtime, and its SHA-256 if given. */
+export async function findStored(
+  table: Table,
+  to: Destination,
+  files: StoredQuery["files"],
+): Promise<(StoredFile | undefined)[]> {
+  const found: (StoredFile | undefined)[] = files.map(() => undefined);
+  for (const pack of await earlierPackages(
+    table,
+    to,
+    files.map(({ path }) => path),
+  )) {
+    const asked = files.flatMap((file, index) => {
+      const path = found[index] ? undefined : pathBelow(pack.folder, joinPath(to.folder, file.path));
+      return path ? { file, index, path } : [];
+    });
+    const entries = await new TocReader(table, pack.toc).findAll(asked.map(({ path }) => path));
+    for (const [at, { file, index }] of asked.entries()) {
+      const entry = entries[at];
+      if (!entry?.sha256 || entry.size !== file.size || entry.mtime !== file.mtime) continue;
+      if ((file.sha256 ?? entry.sha256) === entry.sha256)
+        found[index] = { sha256: entry.sha256, location: locationOf(pack.id, entry) };
+    }
+  }
+  return found;
+}
+
+/** From now until the upload is aborted, the packages whose volumes hold these files cannot be deleted. */
+export async function holdStored(
+  table: Table,
+  upload: Row<UploadRecord>,
+  files: (StoredFile | undefined)[],
+): Promise<void> {
+  const { id } = upload.value;
+  const lenders = [...new Set(files.flatMap((file) => file?.location?.package ?? []))];
+  const held = await getRows(
+    table,
+    lenders.map((lender) => idKeyIn(lendersOf(id), lender)),
+  );
+  for (const lender of lenders.filter((_, index) => !held[index])) {
+    const head = await getHead(table, lender);
+    const holds = [put(idKeyIn(lendersOf(id), lender), lender), put(idKeyIn(borrowersOf(lender), id), id)];
+    if (head?.value.is !== "package" || !(await table.transact([unchanged(head), unchanged(upload), ...holds]))) {
+      throw new FirnError("unavailable", `The package ${lender} changed while its files were being borrowed.`);
+    }
+  }
+}
+
+/** Lets go of every lender but those to keep. Safe to repeat. */
+export async function releaseHolds(table: Table, id: string, keep: string[] = []): Promise<void> {
+  for await (const rows of scanRows(table, lendersOf(id))) {
+    for (const row of rows.filter(({ value }) => !keep.includes(value))) {
+      await table.transact([drop(idKeyIn(borrowersOf(row.value), id)), drop(row)]);
+    }
+  }
+}

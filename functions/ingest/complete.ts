@@ -1,0 +1,36 @@
+import { mayManage } from "../access/policy.ts";
+import { getHead } from "../catalog/packages.ts";
+import type { UploadRecord } from "../catalog/records.ts";
+import { sealKey } from "../catalog/records.ts";
+import { getJob, type JobRecord, startJob } from "../jobs/job.ts";
+import { type Service, timestamp } from "../service.ts";
+import { getRow, LOST_RACE, put, randomName, replace, untilWon } from "../stores/rows.ts";
+import { sealJob } from "./seal.ts";
+import { openSession, type UploadCall } from "./uploads.ts";
+
+/** Starts the seal. A repeat, because the answer was lost, gets the same job even when that has ended. */
+export function completeUpload(service: Service, call: UploadCall, pages: number): Promise<JobRecord> {
+  const { table } = service;
+  return untilWon(async () => {
+    const head = (await getHead(table, call.id))?.value;
+    const last = head && mayManage(call.caller, head) ? (await getRow(table, sealKey(call.id)))?.value : undefined;
+    const reopened = head?.is === "upload" && head.state !== "sealing";
+    const repeated = last && (call.session === undefined ? !reopened : call.session === last.session);
+    const known = repeated ? await getJob(table, last.job) : undefined;
+    if (known && !(reopened && known.state === "failed")) return known;
+    const row = await openSession(table, call);
+    const { id, serial, owner, session } = row.value;
+    const about = { owner, subject: id, input: { id, serial, pages, toc: randomName() } };
+    const job = await startJob(service, sealJob, about, (job) => [
+      replace<UploadRecord>(row, {
+        ...row.value,
+        state: "sealing",
+        job,
+        failure: undefined,
+        updatedAt: timestamp(service),
+      }),
+      put(sealKey(id), { session, job }),
+    ]);
+    return job ?? LOST_RACE;
+  });
+}

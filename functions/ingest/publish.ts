@@ -1,0 +1,77 @@
+/** The last steps of a seal: a last look at the volumes, package.json, and the one write that makes the package visible. */
+
+import { FirnError, hasCode } from "../../shared/errors.ts";
+import { mountRows } from "../catalog/mounts.ts";
+import { describePackage } from "../catalog/packages.ts";
+import { idKeyIn, PACKAGES, type PackageRecord, type UploadRecord, volumesOf } from "../catalog/records.ts";
+import { packageFileKey, sixDigits, stagingPrefix } from "../format/keys.ts";
+import { encodePackageJson, type SealedVolume } from "../format/package-json.ts";
+import type { Service } from "../service.ts";
+import { clearPrefix, readWhole } from "../stores/documents.ts";
+import { LOST_RACE, put, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
+import { releaseHolds } from "./borrowing.ts";
+import { rejectVolume } from "./reject.ts";
+import { unlistUpload, uploadOfJob } from "./uploads.ts";
+
+/** A resumed upload's volumes may have been verified weeks ago. Returns the volume to go on from, if it had to stop. */
+export async function checkVolumesAreThere(
+  service: Service,
+  upload: Row<UploadRecord>,
+  from: number,
+  stop: () => boolean,
+): Promise<number | undefined> {
+  for await (const rows of scanRows(service.table, volumesOf(upload.value.id), { from: sixDigits(from), limit: 32 })) {
+    const checks = rows.map(async (row) => {
+      if (row.value.state === "verified" && (await service.objects.head(row.value))?.size === row.value.size) return;
+      const message = `Volume ${row.value.number} has gone from the store since it was verified.`;
+      await rejectVolume(service, row, { failure: { code: "mismatch", message }, conditions: [unchanged(upload)] });
+      throw new FirnError("mismatch", `${message}\nNothing was sealed. Run the same command to send it again.`);
+    });
+    await Promise.all(checks);
+    if (stop()) return (rows.at(-1)?.value.number ?? from) + 1;
+  }
+  return undefined;
+}
+
+async function writePackageJson(service: Service, pack: PackageRecord): Promise<void> {
+  const volumes: SealedVolume[] = [];
+  for await (const rows of scanRows(service.table, volumesOf(pack.id))) {
+    for (const { value } of rows) {
+      if (value.state !== "verified") throw new Error(`Volume ${value.number} of ${pack.id} is ${value.state}.`);
+      const { number, kind, key, size, sha256, version, storeChecksum, verifiedAt } = value;
+      volumes.push({ number, kind, key, size, sha256, version, storeChecksum, verifiedAt });
+    }
+  }
+  const key = packageFileKey(pack.id, "package.json");
+  await service.objects
+    .put(key, encodePackageJson(describePackage(pack), volumes), { ifAbsent: true })
+    .catch(async (error) => {
+      // The one that is there must be this job's own, from before a kill.
+      const there = hasCode(error, "conflict") && JSON.parse((await readWhole(service.objects, { key })).toString());
+      if (there?.digest !== pack.digest || there.sealedAt !== pack.sealedAt) throw error;
+    });
+}
+
+/** Safe to repeat. */
+export async function publishPackage(service: Service, pack: PackageRecord, serial: string): Promise<void> {
+  const { table } = service;
+  await untilWon(async () => {
+    const upload = await uploadOfJob(table, { id: pack.id, serial });
+    if (!upload) return undefined;
+    await writePackageJson(service, pack);
+    const mounts = (await mountRows(table, pack)).map(({ key, mount }) => put(key, mount));
+    const lists = [put(idKeyIn(PACKAGES, pack.id), pack.id), ...(await unlistUpload(table, upload.value))];
+    return (await table.transact([replace(upload, pack), ...mounts, ...lists])) ? undefined : LOST_RACE;
+  });
+}
+
+/** False if it had to stop early. */
+export async function tidyAfterSeal(
+  service: Service,
+  pack: PackageRecord,
+  serial: string,
+  stop: () => boolean,
+): Promise<boolean> {
+  await releaseHolds(service.table, pack.id, pack.borrowsFrom);
+  return clearPrefix(service.objects, stagingPrefix(serial), stop);
+}

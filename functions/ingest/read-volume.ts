@@ -1,0 +1,109 @@
+/** Reads a volume back, in as many steps as it takes, and finds its SHA-256 and that of each file in it. */
+
+import type { VolumeKind } from "../../shared/api/packages.ts";
+import { FirnError, hasCode } from "../../shared/errors.ts";
+import { BATCH_ENTRIES, BATCH_TEXT, MiB } from "../../shared/limits.ts";
+import { type ScannerState, TarScanner } from "../../shared/tar/scan.ts";
+import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
+import { nativeHash, type RunningHash, resumableHash } from "./resumable-hash.ts";
+
+/** A quarter of Lambda's bandwidth. A volume that surely fits the step at this rate needs no state that can be saved. */
+const SURE_BYTES_A_MS = (20 * MiB) / 1000;
+
+/** A regular file as the service found it in a tar. */
+export type ObservedFile = [path: string, size: number, sha256: string, offset: number];
+
+export interface Reading {
+  offset: number;
+  /** How many pages of files have been handed over. */
+  pages: number;
+  volumeHash?: string;
+  fileHash?: string;
+  scanner?: ScannerState;
+}
+
+export interface VolumeRead {
+  /** Undefined if reading stopped at a problem. */
+  sha256?: string;
+  pages: number;
+  problem?: string;
+}
+
+export interface ReadOptions {
+  from?: Reading;
+  msLeft(): number;
+  timeIsUp(): boolean;
+  onProgress(offset: number): void;
+  /** Takes the files of a tar in their order. A page may be handed over again, after a kill. */
+  onPage(page: number, files: ObservedFile[]): Promise<void>;
+}
+
+const START: Reading = { offset: 0, pages: 0 };
+
+async function begin(size: number, options: ReadOptions): Promise<[Reading, RunningHash, RunningHash]> {
+  if (!options.from && size < options.msLeft() * SURE_BYTES_A_MS) return [START, nativeHash(), nativeHash()];
+  const from = options.from ?? START;
+  const [volume, file] = await Promise.all([resumableHash(from.volumeHash), resumableHash(from.fileHash)]);
+  return volume && file ? [from, volume, file] : begin(size, { ...options, from: START });
+}
+
+export async function readVolume(
+  objects: ObjectStore,
+  object: ObjectInfo,
+  kind: VolumeKind,
+  options: ReadOptions,
+): Promise<VolumeRead | { paused: Reading }> {
+  const [from, volumeHash, fileHash] = await begin(object.size, options);
+  let { offset, pages } = from;
+  let files: ObservedFile[] = [];
+  let text = 0;
+  const handOver = async (): Promise<void> => {
+    if (files.length > 0) await options.onPage(++pages, files);
+    [files, text] = [[], 0];
+  };
+  const scanner = new TarScanner(
+    {
+      start({ type, path }) {
+        if (type === "other") throw new FirnError("invalid", `${path} is not a plain file, a directory or a link.`);
+      },
+      content: (bytes) => fileHash.update(bytes),
+      end(member) {
+        const sha256 = fileHash.finish();
+        if (member.type !== "file") return;
+        files.push([member.path, member.size, sha256, member.offset]);
+        text += member.path.length;
+      },
+    },
+    from.scanner,
+  );
+  const problemIn = (scan: () => void): string | undefined => {
+    try {
+      if (kind === "tar") scan();
+      return undefined;
+    } catch (error) {
+      if (hasCode(error, "invalid")) return error.message;
+      throw error;
+    }
+  };
+
+  let problem: string | undefined;
+  for await (const chunk of offset < object.size
+    ? objects.read(object, { offset, length: object.size - offset })
+    : []) {
+    volumeHash.update(chunk);
+    problem = problemIn(() => scanner.feed(chunk));
+    if (problem) break;
+    offset += chunk.length;
+    options.onProgress(offset);
+    if (files.length >= BATCH_ENTRIES || text >= BATCH_TEXT) await handOver();
+    const state = options.timeIsUp() && offset < object.size && scanner.save();
+    if (!state) continue;
+    const saved = volumeHash.save();
+    if (saved === undefined) return { paused: START };
+    await handOver();
+    return { paused: { offset, pages, volumeHash: saved, fileHash: fileHash.save(), scanner: state } };
+  }
+  problem ??= problemIn(() => scanner.finish());
+  await handOver();
+  return problem ? { pages, problem } : { pages, sha256: volumeHash.finish() };
+}

@@ -1,0 +1,178 @@
+/** The job that turns an upload into a package. Each phase returns the checkpoint to go on from. */
+
+import { FirnError } from "../../shared/errors.ts";
+import { formatCount } from "../../shared/units.ts";
+import { topEntries } from "../catalog/mounts.ts";
+import { describePackage } from "../catalog/packages.ts";
+import { type PackageRecord, type UploadRecord, volumeRowKey, volumesOf } from "../catalog/records.ts";
+import { tocPages } from "../catalog/toc.ts";
+import { sixDigits } from "../format/keys.ts";
+import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../jobs/job.ts";
+import type { Service } from "../service.ts";
+import { dropRows, getRow, LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
+import type { Writing } from "../stores/write-in-parts.ts";
+import { predecessor } from "./borrowing.ts";
+import { LISTING_FILES, writeListing } from "./bucket-files.ts";
+import { checkVolumesAreThere, publishPackage, tidyAfterSeal } from "./publish.ts";
+import { NOT_STARTED, type Reconciled, Reconciler } from "./reconcile.ts";
+import { rejectVolume } from "./reject.ts";
+import { uploadOfJob } from "./uploads.ts";
+
+export interface SealInput {
+  id: string;
+  serial: string;
+  pages: number;
+  toc: string;
+}
+
+type Checkpoint =
+  | { phase: "wait"; from: number }
+  | { phase: "reconcile"; state: Reconciled }
+  | { phase: "listings"; pack: PackageRecord; done: number; writing?: Writing }
+  | { phase: "check"; pack: PackageRecord; from: number }
+  /** From here on the package.json may exist, so the upload can no longer be reopened or aborted. */
+  | { phase: "publish"; pack: PackageRecord }
+  | { phase: "tidy"; pack: PackageRecord };
+
+type SealStep = Step<SealInput, Checkpoint>;
+type Next = Exclude<Outcome<Checkpoint>, { result: unknown }>;
+
+async function waitForVolumes(service: Service, step: SealStep, from: number): Promise<Next> {
+  let first: number | undefined;
+  const progress = { phase: "verifying", done: 0, total: 0, unit: "bytes" };
+  for await (const rows of scanRows(service.table, volumesOf(step.job.input.id), { from: sixDigits(from) })) {
+    for (const { value: volume } of rows) {
+      if (volume.state === "open") {
+        throw new FirnError("conflict", `Volume ${volume.number} is still open. Complete or discard it first.`);
+      }
+      if (volume.state !== "verifying") continue;
+      first ??= volume.number;
+      // A verification that failed before this seal was asked for gets another go.
+      if (!step.job.checkpoint) await retryJob(service, volume.job);
+      const job = await getJob(service.table, volume.job);
+      if (job?.failure)
+        throw new FirnError("conflict", `${job.failure.message}\nRun the same command again; what was sent is kept.`);
+      progress.done += job?.progress?.done ?? 0;
+      progress.total += volume.size;
+    }
+  }
+  if (first === undefined) return { checkpoint: { phase: "reconcile", state: NOT_STARTED } };
+  step.report(progress);
+  // Each verification wakes this job when it ends; the timer is for a lost message.
+  const waitedSeconds = (service.now() - Date.parse(step.job.createdAt)) / 1000;
+  return { checkpoint: { phase: "wait", from: first }, waitSeconds: Math.min(1 + Math.floor(waitedSeconds / 20), 60) };
+}
+
+async function refuse(service: Service, upload: Row<UploadRecord>, found: Reconciled): Promise<never> {
+  for (const number of found.faulty) {
+    const row = await getRow(service.table, volumeRowKey(upload.value.id, number));
+    const failure = { code: "mismatch", message: `Volume ${number} does not hold what was declared.` };
+    if (row?.value.state === "verified") await rejectVolume(service, row, { failure, conditions: [unchanged(upload)] });
+  }
+  const more = found.differenceCount - found.differences.length;
+  const lines = [...found.differences, ...(more > 0 ? [`... and ${formatCount(more, "more difference")}.`] : [])];
+  const advice = `Nothing was sealed. Run the same command to send ${formatCount(found.faulty.length, "volume")} again.`;
+  throw new FirnError("mismatch", [...lines, advice].join("\n"));
+}
+
+async function reconcile(service: Service, step: SealStep, upload: Row<UploadRecord>, from: Reconciled): Promise<Next> {
+  const { pages, toc } = step.job.input;
+  const reconciler = await Reconciler.resume(service, upload.value, toc, from);
+  while (reconciler.pages < pages) {
+    await reconciler.nextPage();
+    step.report({ phase: "comparing", done: reconciler.pages, total: pages, unit: "pages" });
+    if (step.timeIsUp() || reconciler.pages % 50 === 0)
+      return { checkpoint: { phase: "reconcile", state: reconciler.save() } };
+  }
+  let volumes = 0;
+  let storedBytes = 0;
+  for await (const rows of scanRows(service.table, volumesOf(upload.value.id))) {
+    for (const { value } of rows) {
+      await reconciler.accountFor(value);
+      volumes++;
+      storedBytes += value.state === "verified" ? value.size : 0;
+    }
+  }
+  const found = reconciler.finish();
+  if (found.differenceCount > 0) await refuse(service, upload, found);
+  const { id, owner, folder, description } = upload.value;
+  const roots = (await topEntries(service.table, toc)).map(({ path }) => path);
+  const previous = await predecessor(service.table, upload.value, roots);
+  const pack: PackageRecord = {
+    is: "package",
+    id,
+    owner,
+    folder,
+    // An update must be newer than what it updates, whatever two machines' clocks say.
+    sealedAt: new Date(Math.max(service.now(), previous ? Date.parse(previous.sealedAt) + 1 : 0)).toISOString(),
+    description,
+    links: previous ? [{ type: "updates", package: previous.id }] : [],
+    totals: found.totals,
+    digest: found.digest,
+    volumes,
+    storedBytes,
+    borrowsFrom: found.lenders,
+    toc,
+  };
+  return { checkpoint: { phase: "listings", pack, done: 0 } };
+}
+
+async function writeListings(service: Service, step: SealStep, at: Checkpoint & { phase: "listings" }): Promise<Next> {
+  const { pack, done } = at;
+  const name = LISTING_FILES[done];
+  if (!name) return { checkpoint: { phase: "check", pack, from: 0 } };
+  step.report({ phase: "sealing", done, total: LISTING_FILES.length, unit: "listings" });
+  for await (const writing of writeListing(service, pack, name, at.writing)) {
+    if (step.timeIsUp()) return { checkpoint: { ...at, writing } };
+    await step.save({ ...at, writing });
+  }
+  return { checkpoint: { phase: "listings", pack, done: done + 1 } };
+}
+
+async function advance(service: Service, step: SealStep, at: Checkpoint): Promise<Outcome<Checkpoint>> {
+  const { input } = step.job;
+  if (at.phase === "tidy") {
+    return (await tidyAfterSeal(service, at.pack, input.serial, step.timeIsUp))
+      ? { result: describePackage(at.pack) }
+      : { checkpoint: at };
+  }
+  if (at.phase === "publish") {
+    await publishPackage(service, at.pack, input.serial);
+    return { checkpoint: { phase: "tidy", pack: at.pack } };
+  }
+  const upload = await uploadOfJob(service.table, input);
+  if (upload?.value.job !== step.job.id) {
+    throw new FirnError(
+      "conflict",
+      upload?.value.failure?.message ?? `The upload ${input.id} is no longer being sealed.`,
+    );
+  }
+  if (at.phase === "wait") return waitForVolumes(service, step, at.from);
+  if (at.phase === "reconcile") return reconcile(service, step, upload, at.state);
+  if (at.phase === "listings") return writeListings(service, step, at);
+  const from = await checkVolumesAreThere(service, upload, at.from, step.timeIsUp);
+  return { checkpoint: from === undefined ? { phase: "publish", pack: at.pack } : { ...at, from } };
+}
+
+export const sealJob: JobKind<SealInput, Checkpoint> = {
+  name: "seal",
+  async run(service, step) {
+    for (;;) {
+      const outcome = await advance(service, step, step.job.checkpoint ?? { phase: "wait", from: 0 });
+      if ("result" in outcome || outcome.waitSeconds || step.timeIsUp()) return outcome;
+      await step.save(outcome.checkpoint);
+    }
+  },
+
+  /** Hands the upload back to its owner with the reason. Past the point of no return, the next run retries this job. */
+  async onFailure({ table }, job, failure) {
+    if (job.checkpoint?.phase === "publish" || job.checkpoint?.phase === "tidy") return;
+    await dropRows(table, tocPages(job.input.toc));
+    await untilWon(async () => {
+      const row = await uploadOfJob(table, job.input);
+      if (row?.value.job !== job.id) return undefined;
+      const reopened: UploadRecord = { ...row.value, state: "open", job: undefined, failure };
+      return (await table.transact([replace(row, reopened)])) ? undefined : LOST_RACE;
+    });
+  },
+};

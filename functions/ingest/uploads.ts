@@ -1,0 +1,194 @@
+/** Opening an upload, which reserves its id, and finding it again. */
+
+import { createHash } from "node:crypto";
+import type { OpenUpload, Upload } from "../../shared/api/uploads.ts";
+import type { Page } from "../../shared/connection.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { defaultId, numberedId, parseId } from "../../shared/ids.ts";
+import { printable } from "../../shared/names.ts";
+import { parseFolder } from "../../shared/paths.ts";
+import { type Caller, homeOf, mayManage } from "../access/policy.ts";
+import { getHead } from "../catalog/packages.ts";
+import { headKey, idKeyIn, UPLOADS, type UploadRecord } from "../catalog/records.ts";
+import { packageFileKey } from "../format/keys.ts";
+import { retryJob } from "../jobs/job.ts";
+import { type Service, timestamp } from "../service.ts";
+import {
+  create,
+  drop,
+  getRow,
+  getRows,
+  LOST_RACE,
+  pageOfRows,
+  put,
+  type Row,
+  type RowKey,
+  randomName,
+  remove,
+  replace,
+  untilWon,
+  upsert,
+} from "../stores/rows.ts";
+import type { Table, Write } from "../stores/table.ts";
+
+type Origin = Pick<Upload, "owner" | "folder" | "source">;
+
+const IDS_AT_ONCE = 25;
+
+/** Holds the id of the unfinished upload that was started from here without an id. */
+function originKey({ owner, folder, source }: Origin): RowKey<string> {
+  return {
+    pk: `origin#${createHash("sha256")
+      .update(JSON.stringify([owner, folder, source]))
+      .digest("hex")}`,
+    sk: "upload",
+  };
+}
+
+function isUploadFrom(row: Row<unknown> | undefined, origin: Origin): row is Row<UploadRecord> {
+  const head = row?.value as UploadRecord | undefined;
+  return head?.is === "upload" && originKey(head).pk === originKey(origin).pk;
+}
+
+/** The first of `id`, `id-2`, ... that is free. The bucket is asked too, since the table may have been lost. */
+async function freeId(service: Service, base: string): Promise<string> {
+  for (let first = 1; ; first += IDS_AT_ONCE) {
+    const ids = Array.from({ length: IDS_AT_ONCE }, (_, index) => numberedId(base, first + index));
+    const heads = await getRows(service.table, ids.map(headKey));
+    for (const id of ids.filter((_, index) => !heads[index])) {
+      if (!(await service.objects.head({ key: packageFileKey(id, "package.json") }))) return id;
+    }
+  }
+}
+
+async function idTaken(service: Service, caller: Caller, id: string): Promise<FirnError> {
+  const head = (await getHead(service.table, id))?.value;
+  const suggestion = await freeId(service, id);
+  const option = `--id ${suggestion.includes(" ") ? `'${suggestion}'` : suggestion}`;
+  const message =
+    head?.is === "upload" && mayManage(caller, head)
+      ? `The id ${head.id} is reserved by an unfinished upload of ${printable(head.source)} to ${head.folder}.\n` +
+        `Finish that one, free the id with \`firn uploads abort\`, or use ${option}.`
+      : `The id ${id} is taken, and a package's files never change.\nUse ${option}, or leave --id out.`;
+  return new FirnError("id-taken", message, { facts: { suggestion } });
+}
+
+async function resume(
+  service: Service,
+  row: Row<UploadRecord>,
+  request: OpenUpload,
+): Promise<UploadRecord | typeof LOST_RACE> {
+  if (row.value.state !== "open") {
+    if (row.value.job !== undefined) await retryJob(service, row.value.job);
+    return row.value;
+  }
+  const { totals, description } = request;
+  const upload: UploadRecord = {
+    ...row.value,
+    session: randomName(),
+    updatedAt: timestamp(service),
+    totals,
+    description: { ...row.value.description, ...description },
+  };
+  return (await service.table.transact([replace(row, upload)])) ? upload : LOST_RACE;
+}
+
+export function folderOf(caller: Caller, typed: string | undefined): string {
+  return parseFolder(typed ?? homeOf(caller));
+}
+
+/** Starts an upload, or hands the unfinished one of the same owner, folder and source to a new session. */
+export function openUpload(service: Service, caller: Caller, request: OpenUpload): Promise<UploadRecord> {
+  const { table } = service;
+  const origin: Origin = { owner: caller.name, folder: folderOf(caller, request.folder), source: request.source };
+  const asked = request.id === undefined ? undefined : parseId(request.id);
+  return untilWon(async () => {
+    const pointer = asked ? undefined : await getRow(table, originKey(origin));
+    const known = asked ?? pointer?.value;
+    const existing = known === undefined ? undefined : await getHead(table, known);
+    if (isUploadFrom(existing, origin)) return resume(service, existing, request);
+    if (asked && existing) throw await idTaken(service, caller, asked);
+    const id = await freeId(service, asked ?? defaultId(request.name, new Date(service.now())));
+    if (asked && id !== asked) {
+      if (await getHead(table, asked)) return LOST_RACE;
+      throw await idTaken(service, caller, asked);
+    }
+    const upload: UploadRecord = {
+      is: "upload",
+      id,
+      ...origin,
+      state: "open",
+      serial: randomName(),
+      session: randomName(),
+      createdAt: timestamp(service),
+      updatedAt: timestamp(service),
+      totals: request.totals,
+      description: request.description ?? {},
+    };
+    const writes: Write[] = [create(headKey(id), upload), put(idKeyIn(UPLOADS, id), id)];
+    if (!asked) writes.push(upsert(originKey(origin), pointer, id));
+    return (await table.transact(writes)) ? upload : LOST_RACE;
+  });
+}
+
+/** The writes that take an upload off the lists of unfinished ones. */
+export async function unlistUpload(table: Table, upload: UploadRecord): Promise<Write[]> {
+  const pointer = await getRow(table, originKey(upload));
+  return [drop(idKeyIn(UPLOADS, upload.id)), ...(pointer?.value === upload.id ? [remove(pointer)] : [])];
+}
+
+/** The upload that a job was started for, while it lasts. */
+export async function uploadOfJob(
+  table: Table,
+  input: Pick<UploadRecord, "id" | "serial">,
+): Promise<Row<UploadRecord> | undefined> {
+  const row = await getHead(table, input.id);
+  return row?.value.is === "upload" && row.value.serial === input.serial ? (row as Row<UploadRecord>) : undefined;
+}
+
+export async function findUpload(table: Table, caller: Caller, id: string): Promise<Row<UploadRecord>> {
+  const row = await getHead(table, id);
+  if (row?.value.is === "upload" && mayManage(caller, row.value)) return row as Row<UploadRecord>;
+  throw new FirnError(
+    "not-found",
+    `There is no unfinished upload ${printable(id.slice(0, 200))}. \`firn uploads\` lists them.`,
+  );
+}
+
+export interface UploadCall {
+  caller: Caller;
+  id: string;
+  /** Without one, whatever session is current is meant. */
+  session?: string;
+}
+
+export const takenOver = (id: string): FirnError =>
+  new FirnError(
+    "taken-over",
+    `Another run has taken over, finished or aborted the upload ${printable(id)}, so this one stops.`,
+  );
+
+/** The upload, if the caller's session may still add to it. */
+export async function openSession(table: Table, { caller, id, session }: UploadCall): Promise<Row<UploadRecord>> {
+  const row = await findUpload(table, caller, id).catch((error) => {
+    throw session !== undefined && error instanceof FirnError && error.code === "not-found" ? takenOver(id) : error;
+  });
+  if (session !== undefined && session !== row.value.session) throw takenOver(id);
+  if (row.value.state !== "open")
+    throw new FirnError("conflict", `The upload ${id} is ${row.value.state}, and takes nothing more.`);
+  return row;
+}
+
+export function describeUpload(upload: UploadRecord): Upload {
+  const { id, owner, folder, source, state, session, createdAt, updatedAt, totals, job, failure } = upload;
+  return { id, owner, folder, source, state, session, createdAt, updatedAt, totals, job, failure };
+}
+
+export async function listUploads(table: Table, caller: Caller, cursor?: string): Promise<Page<Upload>> {
+  const { values, next } = await pageOfRows(table, UPLOADS, cursor);
+  const heads = (await getRows(table, values.map(headKey))).map((row) => row?.value);
+  return {
+    items: heads.flatMap((head) => (head?.is === "upload" && mayManage(caller, head) ? describeUpload(head) : [])),
+    next,
+  };
+}

@@ -1,0 +1,168 @@
+/** The volumes of an unfinished upload, up to the start of their verification. */
+
+import type { SignedRequest } from "../../shared/api/files.ts";
+import type { CompleteVolume, OpenVolume, Part, UploadVolume } from "../../shared/api/uploads.ts";
+import { FirnError, hasCode } from "../../shared/errors.ts";
+import { MAX_VOLUMES } from "../../shared/limits.ts";
+import { type OpenedVolume, type UploadRecord, type VolumeRecord, volumeRowKey } from "../catalog/records.ts";
+import { volumeKey } from "../format/keys.ts";
+import { startJob } from "../jobs/job.ts";
+import { type Service, timestamp } from "../service.ts";
+import { URL_SECONDS } from "../stores/object-store.ts";
+import {
+  getRow,
+  LOST_RACE,
+  type Row,
+  randomName,
+  remove,
+  replace,
+  unchanged,
+  untilWon,
+  upsert,
+} from "../stores/rows.ts";
+import { rejectVolume } from "./reject.ts";
+import { openSession, type UploadCall } from "./uploads.ts";
+import { verifyVolumeJob } from "./verify-volume.ts";
+
+export interface VolumeCall extends UploadCall {
+  number: number;
+}
+
+export function describeUploadVolume(volume: VolumeRecord): UploadVolume {
+  const { number, kind, partSize, first, state } = volume;
+  const content = state === "verifying" || state === "verified" ? { size: volume.size, sha256: volume.sha256 } : {};
+  return {
+    number,
+    kind,
+    partSize,
+    first,
+    state,
+    ...content,
+    failure: state === "rejected" ? volume.failure : undefined,
+  };
+}
+
+function readBoth(service: Service, call: VolumeCall): Promise<[Row<UploadRecord>, Row<VolumeRecord> | undefined]> {
+  return Promise.all([openSession(service.table, call), getRow(service.table, volumeRowKey(call.id, call.number))]);
+}
+
+function mustBeOpen(call: VolumeCall, row: Row<VolumeRecord> | undefined): asserts row is Row<OpenedVolume> {
+  if (!row) throw new FirnError("not-found", `Volume ${call.number} of ${call.id} has not been opened.`);
+  if (row.value.state !== "open") {
+    throw new FirnError(
+      "conflict",
+      `Volume ${call.number} of ${call.id} is ${row.value.state}. Open it again to send it anew.`,
+    );
+  }
+}
+
+/** Undefined if the object store has dropped the multipart upload, as S3's lifecycle rule does with old ones. */
+function partsOf(service: Service, volume: OpenedVolume): Promise<Part[] | undefined> {
+  return service.objects.listParts(volume.multipart).catch((error) => {
+    if (hasCode(error, "not-found")) return undefined;
+    throw error;
+  });
+}
+
+export function openVolume(service: Service, call: VolumeCall, request: OpenVolume): Promise<VolumeRecord> {
+  const { number } = call;
+  if (number > MAX_VOLUMES) {
+    throw new FirnError(
+      "too-large",
+      `A package has at most ${MAX_VOLUMES} volumes. Archive the source in several parts.`,
+    );
+  }
+  return untilWon(async () => {
+    const [upload, found] = await readBoth(service, call);
+    const old = found?.value;
+    const sameShape = old?.state === "open" && old.kind === request.kind && old.partSize === request.partSize;
+    const kept = sameShape && (await partsOf(service, old)) ? old : undefined;
+    const row = found && !kept ? await rejectVolume(service, found, { conditions: [unchanged(upload)] }) : found;
+    if (found && !row) return LOST_RACE;
+    const key = volumeKey(upload.value.id, { number, kind: request.kind });
+    const multipart = kept?.multipart ?? (await service.objects.createMultipart(key, request.partSize));
+    const attempt = kept?.attempt ?? randomName();
+    const volume: VolumeRecord = {
+      ...request,
+      number,
+      state: "open",
+      attempt,
+      multipart,
+      updatedAt: timestamp(service),
+    };
+    if (await service.table.transact([unchanged(upload), upsert(volumeRowKey(call.id, number), row, volume)]))
+      return volume;
+    if (!kept) await service.objects.abortMultipart(multipart);
+    return LOST_RACE;
+  });
+}
+
+export function discardVolume(service: Service, call: VolumeCall): Promise<void> {
+  return untilWon(async () => {
+    const [upload, row] = await readBoth(service, call);
+    if (!row) return undefined;
+    const rejected = await rejectVolume(service, row, { conditions: [unchanged(upload)] });
+    return rejected && (await service.table.transact([remove(rejected)])) ? undefined : LOST_RACE;
+  });
+}
+
+export async function arrivedParts(service: Service, call: VolumeCall): Promise<Part[]> {
+  const [, row] = await readBoth(service, call);
+  mustBeOpen(call, row);
+  return (await partsOf(service, row.value)) ?? [];
+}
+
+export async function signParts(service: Service, call: VolumeCall, parts: Part[]): Promise<SignedRequest[]> {
+  const [, row] = await readBoth(service, call);
+  mustBeOpen(call, row);
+  const { multipart } = row.value;
+  const oversized = parts.find((part) => part.size > multipart.partSize);
+  if (oversized) {
+    throw new FirnError(
+      "invalid",
+      `Part ${oversized.number} is larger than the volume's part size of ${multipart.partSize} bytes.`,
+    );
+  }
+  return Promise.all(parts.map((part) => service.objects.signPart(multipart, part, URL_SECONDS)));
+}
+
+function checkParts(call: VolumeCall, parts: Part[], size: number, partSize: number): void {
+  const sizes = new Map(parts.map((part) => [part.number, part.size]));
+  for (let number = 1; number === 1 || (number - 1) * partSize < size; number++) {
+    const expected = Math.min(partSize, size - (number - 1) * partSize);
+    if (sizes.get(number) === expected) continue;
+    const found = sizes.has(number) ? `has ${sizes.get(number)} bytes instead of ${expected}` : "has not arrived";
+    throw new FirnError(
+      "conflict",
+      `Part ${number} of volume ${call.number} of ${call.id} ${found}. Send it, then complete again.`,
+    );
+  }
+}
+
+/** Starts the job that joins the parts and reads the volume back. Safe to repeat. */
+export function completeVolume(service: Service, call: VolumeCall, content: CompleteVolume): Promise<VolumeRecord> {
+  return untilWon(async () => {
+    const [upload, row] = await readBoth(service, call);
+    const known = row?.value;
+    // A rejection is reported by the seal, which can name the files.
+    if (known?.state === "rejected" && known.failure) return known;
+    if (known && "sha256" in known && known.sha256 === content.sha256 && known.size === content.size) return known;
+    mustBeOpen(call, row);
+    checkParts(call, (await partsOf(service, row.value)) ?? [], content.size, row.value.partSize);
+    const { id, serial, owner } = upload.value;
+    const verifying = (job: number): VolumeRecord => ({
+      ...row.value,
+      ...content,
+      state: "verifying",
+      job,
+      updatedAt: timestamp(service),
+    });
+    const input = { id, serial, number: call.number, attempt: row.value.attempt };
+    const about = { owner, subject: `${id}, volume ${call.number}`, input };
+    const job = await startJob(service, verifyVolumeJob, about, (job) => [
+      unchanged(upload),
+      replace(row, verifying(job)),
+    ]);
+    return job ? verifying(job.id) : LOST_RACE;
+  });
+}

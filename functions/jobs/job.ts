@@ -1,0 +1,100 @@
+import type { Failure, Job, JobProgress } from "../../shared/api/jobs.ts";
+import { type Service, timestamp } from "../service.ts";
+import type { Queue } from "../stores/queue.ts";
+import { create, getRow, keyIn, put, type RowKey, type RowSet, replace } from "../stores/rows.ts";
+import type { Table, Write } from "../stores/table.ts";
+
+export interface JobRecord<Input = unknown, Checkpoint = unknown> extends Job {
+  input: Input;
+  checkpoint?: Checkpoint;
+  /** How often it has been claimed. */
+  steps: number;
+  /** Claims since it last got anywhere. */
+  tries: number;
+  /** While running, the end of the lease; while queued, when it should be woken. In milliseconds. */
+  dueAt: number;
+}
+
+/** One claim of a job by a worker. Once the lease is lost, `save` and `commit` throw. */
+export interface Step<Input, Checkpoint> {
+  readonly job: JobRecord<Input, Checkpoint>;
+  /** Until the step must have handed on; Infinity on the embedded server. */
+  msLeft(): number;
+  /** When this is true, return a checkpoint soon. Get some work done first, or the job never ends. */
+  timeIsUp(): boolean;
+  /** Stored with the next renewal of the lease. */
+  report(progress: JobProgress): void;
+  save(checkpoint: Checkpoint): Promise<void>;
+  /** Saves and makes the writes, all or nothing. False if one of their conditions does not hold. */
+  commit(checkpoint: Checkpoint, writes: Write[]): Promise<boolean>;
+}
+
+export type Outcome<Checkpoint> = { result: unknown } | { checkpoint: Checkpoint; waitSeconds?: number };
+
+export interface JobKind<Input, Checkpoint> {
+  name: string;
+  /**
+   * May be killed anywhere, and may run twice from the same checkpoint. A FirnError fails the job at once, unless it is
+   * `unavailable` or `internal`; those and all other errors are tried again a few times.
+   */
+  run(service: Service, step: Step<Input, Checkpoint>): Promise<Outcome<Checkpoint>>;
+  /** Runs, perhaps twice, before the job is marked as failed. */
+  onFailure?(service: Service, job: JobRecord<Input, Checkpoint>, failure: Failure): Promise<void>;
+}
+
+/** A message with a step is stale once the job has been claimed again; one without is always heard. */
+export interface JobMessage {
+  version: 1;
+  job: number;
+  step?: number;
+}
+
+/** Old scripts cut job numbers out by column. */
+const JOB_NUMBERS = 999_999_999;
+
+/** Jobs that have not ended, for the sweep. */
+export const OPEN_JOBS: RowSet<number> = { pk: "jobs#open", prefix: "" };
+
+export const jobKey = (id: number): RowKey<JobRecord> => ({ pk: `job#${id}`, sk: "job" });
+export const openJobKey = (id: number): RowKey<number> => keyIn(OPEN_JOBS, String(id).padStart(9, "0"));
+
+export async function getJob(table: Table, id: number): Promise<JobRecord | undefined> {
+  return (await getRow(table, jobKey(id)))?.value;
+}
+
+export function describeJob(job: JobRecord): Job {
+  const { id, kind, subject, owner, state, createdAt, updatedAt, progress, result, failure } = job;
+  return { id, kind, subject, owner, state, createdAt, updatedAt, progress, result, failure };
+}
+
+export function wakeJob(queue: Queue, job: number, timer?: { step: number; seconds: number }): Promise<void> {
+  const message: JobMessage = { version: 1, job, step: timer?.step };
+  return queue.send(JSON.stringify(message), timer?.seconds);
+}
+
+/**
+ * Creates a job in one transaction with the writes that call for it, and wakes it. Undefined if one of their conditions
+ * does not hold. Should the process die before the message is sent, the sweep sends it.
+ */
+export async function startJob<Input>(
+  service: Service,
+  kind: Pick<JobKind<Input, never>, "name">,
+  about: { owner: string; subject: string; input: NoInfer<Input> },
+  writesFor: (id: number) => Write[] = () => [],
+): Promise<JobRecord | undefined> {
+  const id = (((await service.table.next("jobs")) - 1) % JOB_NUMBERS) + 1;
+  const times = { createdAt: timestamp(service), updatedAt: timestamp(service), dueAt: service.now() };
+  const job: JobRecord = { id, kind: kind.name, ...about, state: "queued", ...times, steps: 0, tries: 0 };
+  const writes = [create(jobKey(id), job), put(openJobKey(id), id), ...writesFor(id)];
+  if (!(await service.table.transact(writes))) return undefined;
+  await wakeJob(service.queue, id);
+  return job;
+}
+
+/** Lets a failed job go on from its checkpoint. Does nothing to a job in another state. */
+export async function retryJob(service: Service, id: number): Promise<void> {
+  const row = await getRow(service.table, jobKey(id));
+  if (row?.value.state !== "failed") return;
+  const job: JobRecord = { ...row.value, state: "queued", failure: undefined, tries: 0, dueAt: service.now() };
+  if (await service.table.transact([replace(row, job), put(openJobKey(id), id)])) await wakeJob(service.queue, id);
+}

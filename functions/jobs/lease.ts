@@ -1,0 +1,85 @@
+import { messageOf } from "../../shared/errors.ts";
+import { type Service, timestamp } from "../service.ts";
+import { getRow, type Row, replace } from "../stores/rows.ts";
+import type { Write } from "../stores/table.ts";
+import { type JobRecord, jobKey, wakeJob } from "./job.ts";
+
+const LEASE_SECONDS = 40;
+const RENEW_EVERY_MS = 12_000;
+/** Each renewal leaves a message for just after the lease ends, so a killed job goes on within a minute. */
+const WATCHDOG_SECONDS = LEASE_SECONDS + 5;
+
+export class LeaseLost extends Error {}
+
+/** A worker's hold on a job. Every write to the job is conditional on the worker's own last one. */
+export class Lease {
+  readonly #service: Service;
+  readonly #timer: NodeJS.Timeout;
+  #row: Row<JobRecord>;
+  #lastWrite: Promise<unknown> = Promise.resolve();
+  #lost = false;
+  /** Changes that are not worth a write of their own. */
+  pending: Partial<JobRecord> = {};
+
+  /** Undefined if another worker was quicker. */
+  static async claim(service: Service, row: Row<JobRecord>): Promise<Lease | undefined> {
+    const { steps, tries } = row.value;
+    const dueAt = service.now() + LEASE_SECONDS * 1000;
+    const write = replace<JobRecord>(row, {
+      ...row.value,
+      state: "running",
+      steps: steps + 1,
+      tries: tries + 1,
+      dueAt,
+    });
+    if (!(await service.table.transact([write]))) return undefined;
+    await wakeJob(service.queue, row.value.id, { step: steps + 1, seconds: WATCHDOG_SECONDS });
+    return new Lease(service, write.put);
+  }
+
+  private constructor(service: Service, row: Row<JobRecord>) {
+    this.#service = service;
+    this.#row = row;
+    this.#timer = setInterval(() => void this.#renew(), RENEW_EVERY_MS);
+  }
+
+  get job(): JobRecord {
+    return this.#row.value;
+  }
+
+  get lost(): boolean {
+    return this.#lost;
+  }
+
+  /** False if a condition of the other writes does not hold. Throws LeaseLost if the job has changed hands. */
+  write(change: Partial<JobRecord>, others: Write[] = []): Promise<boolean> {
+    const next = this.#lastWrite.then(() => this.#write(change, others));
+    this.#lastWrite = next.catch(() => undefined);
+    return next;
+  }
+
+  stopRenewing(): void {
+    clearInterval(this.#timer);
+  }
+
+  async #write(change: Partial<JobRecord>, others: Write[]): Promise<boolean> {
+    const { table } = this.#service;
+    const write = replace(this.#row, { ...this.job, ...this.pending, updatedAt: timestamp(this.#service), ...change });
+    if (await table.transact([write, ...others])) {
+      this.#row = write.put;
+      return true;
+    }
+    this.#lost = (await getRow(table, jobKey(this.job.id)))?.revision !== this.#row.revision;
+    if (this.#lost) throw new LeaseLost(`Job ${this.job.id} has changed hands.`);
+    return false;
+  }
+
+  async #renew(): Promise<void> {
+    try {
+      await this.write({ dueAt: this.#service.now() + LEASE_SECONDS * 1000 });
+      await wakeJob(this.#service.queue, this.job.id, { step: this.job.steps, seconds: WATCHDOG_SECONDS });
+    } catch (error) {
+      this.#service.log.info("lease not renewed", { job: this.job.id, reason: messageOf(error) });
+    }
+  }
+}

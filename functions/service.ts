@@ -1,0 +1,30 @@
+import type { ObjectStore } from "./stores/object-store.ts";
+import type { Queue } from "./stores/queue.ts";
+import type { Table } from "./stores/table.ts";
+
+export interface Settings {
+  /** The SHA-256, in hex, of the administrator's token. */
+  adminTokenHash: string;
+  /** The address at which users reach the service, if it is not the one that requests arrive at. */
+  publicUrl?: string;
+}
+
+export interface Log {
+  info(message: string, facts?: Record<string, unknown>): void;
+  error(message: string, facts?: Record<string, unknown>): void;
+}
+
+/** What an entry point supplies. Code that needs a single store takes that store alone. */
+export interface Service {
+  objects: ObjectStore;
+  table: Table;
+  queue: Queue;
+  settings: Settings;
+  log: Log;
+  /** Milliseconds since 1970. */
+  now(): number;
+}
+
+export function timestamp(clock: Pick<Service, "now">): string {
+  return new Date(clock.now()).toISOString();
+}
