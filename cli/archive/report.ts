@@ -1,0 +1,71 @@
+import type { Package } from "../../shared/api/packages.ts";
+import { formatCount, formatSize } from "../../shared/units.ts";
+import type { PlannedVolume } from "../../shared/upload/layout.ts";
+import type { Plan, Step, Tally } from "../../shared/upload/plan.ts";
+import type { LocalEntry } from "../source/files.ts";
+import { print, printJson, say } from "../terminal.ts";
+import type { LocalCopy } from "./local-copy.ts";
+
+type FileStatus = "sent" | "skipped" | "failed" | "would send";
+type LocalPlan = Plan<LocalEntry>;
+
+const amount = ({ files, bytes }: Tally): string => `${formatCount(files, "file")} (${formatSize(bytes)})`;
+
+/** What `firn archive` prints. Standard output has the lines of -v, and then the result. */
+export class Report {
+  readonly #options: { verbose?: boolean; json?: boolean };
+
+  constructor(options: { verbose?: boolean; json?: boolean }) {
+    this.#options = options;
+  }
+
+  async paths(status: FileStatus, paths: string[]): Promise<void> {
+    if (!this.#options.verbose) return;
+    if (this.#options.json) await printJson(paths.map((path) => ({ status, path })));
+    else await print(paths.map((path) => `${status} ${path}`));
+  }
+
+  async files(
+    status: FileStatus,
+    lists: Iterable<Step<LocalEntry>[]>,
+    picks: (step: Step<LocalEntry>) => unknown,
+  ): Promise<void> {
+    if (!this.#options.verbose) return;
+    for (const steps of lists) {
+      const picked = steps.filter((step) => step.entry.type === "file" && picks(step));
+      const paths = picked.map(({ entry }) => entry.path);
+      await this.paths(status, paths);
+    }
+  }
+
+  volume(status: FileStatus, plan: LocalPlan, { number, start, end }: PlannedVolume): Promise<void> {
+    return this.files(status, plan.steps.read(start, end), (step) => step.volume === number);
+  }
+
+  async alreadyArchived(copy: LocalCopy, same: Package): Promise<void> {
+    for (const entries of this.#options.verbose ? copy.entries.read() : []) {
+      await this.files("skipped", [entries.map((entry) => ({ entry }))], () => true);
+    }
+    say(`Already archived as ${same.id} in ${same.folder}: ${amount(same.totals)}, all unchanged. Nothing was sent.`);
+    const skipped = { files: same.totals.files, bytes: same.totals.bytes };
+    await this.#result(same.id, { ...same, status: "unchanged", sent: { files: 0, bytes: 0 }, skipped });
+  }
+
+  async dryRun(copy: LocalCopy, folder: string, { steps, volumes, sent, skipped }: LocalPlan): Promise<void> {
+    await this.files("would send", steps.read(), (step) => !step.skipped);
+    const work = `send ${amount(sent)} in ${formatCount(volumes.length, "volume")} to ${folder}`;
+    const facts = { status: "dry-run", folder, totals: copy.totals, volumes: volumes.length, sent, skipped };
+    await this.#result(`Would ${work}, and skip ${amount(skipped)}.`, facts);
+  }
+
+  async archived(sealed: Package, { sent, skipped }: LocalPlan): Promise<void> {
+    const updates = sealed.links.map((link) => ` It ${link.type} ${link.package}.`).join("");
+    say(`Archived ${amount(sealed.totals)} as ${sealed.id} in ${sealed.folder}, read back and verified.${updates}`);
+    if (skipped.files > 0) say(`Sent ${amount(sent)}, and skipped ${amount(skipped)} that were stored already.`);
+    await this.#result(sealed.id, { ...sealed, status: "archived", sent, skipped });
+  }
+
+  #result(line: string, facts: object): Promise<void> {
+    return this.#options.json ? printJson([facts]) : print(line);
+  }
+}

@@ -1,0 +1,60 @@
+import type { DeclaredEntry } from "../api/uploads.ts";
+import type { FirnClient, UploadHandle } from "../client.ts";
+import { digestLine, inBatches } from "../entries.ts";
+import type { Hasher } from "../hashing.ts";
+import { inParallel } from "../parallel.ts";
+import type { Plan } from "./plan.ts";
+import type { VolumeDigests } from "./send.ts";
+import { lookupIn, type Source, type SourceEntry } from "./source.ts";
+
+const PAGES_IN_FLIGHT = 3;
+
+export type SentEntry<E> = E & Pick<DeclaredEntry, "volume">;
+
+/** The list once it is sent: every file with the SHA-256 of the bytes that were read, and the volume that they went to. */
+export function* sentEntries<E extends SourceEntry>(
+  source: Source<E>,
+  plan: Plan<E>,
+  digestsOf: VolumeDigests,
+): Generator<SentEntry<E>[]> {
+  const digests = source.newList<string>();
+  const digestAt = lookupIn(digests);
+  const ends = new Map(plan.volumes.map(({ number, end }) => [number, end]));
+  const reading = new Map<number, Iterator<string>>();
+  const nextDigest = (volume: number): string => {
+    const iterator = reading.get(volume) ?? digestsOf(volume);
+    reading.set(volume, iterator);
+    return iterator.next().value;
+  };
+  for (const batch of plan.steps.read()) {
+    yield batch.map(({ entry, volume }) => {
+      const sent: SentEntry<E> = { ...entry };
+      if (entry.linkIndex !== undefined) sent.sha256 = digestAt(entry.linkIndex);
+      else if (entry.type === "file" && volume !== undefined) {
+        sent.sha256 = nextDigest(volume);
+        sent.volume = volume;
+      }
+      digests.push(sent.sha256 ?? "");
+      return sent;
+    });
+    for (const volume of reading.keys()) if ((ends.get(volume) ?? 0) <= digests.length) reading.delete(volume);
+  }
+}
+
+/** Tells the service the whole list. Returns the number of pages, and the digest that the package must have. */
+export async function declareEntries(
+  client: FirnClient,
+  upload: UploadHandle,
+  entries: Iterable<readonly DeclaredEntry[]>,
+  hasher: Hasher,
+): Promise<{ pages: number; digest: string }> {
+  let pages = 0;
+  await inParallel(inBatches(entries), PAGES_IN_FLIGHT, (batch) => {
+    hasher.update(batch.map(digestLine).join(""));
+    const page = batch.map(({ path, type, size, mode, mtime, uid, gid, sha256, target, link, volume }) => {
+      return { path, type, size, mode, mtime, uid, gid, sha256, target, link, volume };
+    });
+    return client.declareEntries(upload, ++pages, page);
+  });
+  return { pages, digest: hasher.hex() };
+}

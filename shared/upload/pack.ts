@@ -1,0 +1,73 @@
+import { MiB } from "../limits.ts";
+import { paddingBytes, TAR_END_BYTES, tarHeader } from "../tar/write.ts";
+import type { PlannedVolume } from "./layout.ts";
+import type { Step } from "./plan.ts";
+import type { List, Source, SourceEntry } from "./source.ts";
+
+/** Takes a volume's bytes. It lends its own memory, so that files are read straight into what is sent. */
+export interface Sink {
+  /** Room for at least one byte. */
+  space(): Uint8Array | Promise<Uint8Array>;
+  /** The first `count` bytes of the last space are filled. */
+  wrote(count: number): void;
+}
+
+const READ_BYTES = MiB;
+const ZEROS = new Uint8Array(TAR_END_BYTES);
+
+async function put(sink: Sink, bytes: Uint8Array): Promise<void> {
+  for (let at = 0; at < bytes.length; ) {
+    const space = await sink.space();
+    const count = Math.min(space.length, bytes.length - at);
+    space.set(count === bytes.length ? bytes : bytes.subarray(at, at + count));
+    sink.wrote(count);
+    at += count;
+  }
+}
+
+/** Reads a whole file into a sink, and returns its SHA-256. */
+export async function copyFile<E extends SourceEntry>(source: Source<E>, entry: E, sink: Sink): Promise<string> {
+  const hasher = source.newHasher();
+  const file = await source.open(entry);
+  try {
+    for (let at = 0; at < entry.size; ) {
+      const bytes = (await sink.space()).subarray(0, Math.min(entry.size - at, READ_BYTES));
+      await file.read(bytes, at);
+      hasher.update(bytes);
+      sink.wrote(bytes.length);
+      at += bytes.length;
+    }
+    await file.confirm();
+  } finally {
+    file.close();
+  }
+  return hasher.hex();
+}
+
+/** A sink that only counts, for a file that is read to be hashed. */
+export function countingSink(onBytes: (count: number) => void): Sink {
+  const scratch = new Uint8Array(READ_BYTES);
+  return { space: () => scratch, wrote: onBytes };
+}
+
+/** Writes a planned volume, and gives the SHA-256 of each file whose content it holds, in list order. */
+export async function packVolume<E extends SourceEntry>(
+  source: Source<E>,
+  steps: List<Step<E>>,
+  volume: PlannedVolume,
+  sink: Sink,
+  onDigest: (sha256: string) => void,
+): Promise<void> {
+  const isTar = volume.kind === "tar";
+  for (const batch of steps.read(volume.start, volume.end)) {
+    for (const { entry, volume: number, parent } of batch) {
+      if (isTar && parent) await put(sink, tarHeader(parent));
+      if (number !== volume.number) continue;
+      if (isTar) await put(sink, tarHeader(entry));
+      if (entry.type !== "file" || entry.link !== undefined) continue;
+      onDigest(await copyFile(source, entry, sink));
+      if (isTar) await put(sink, ZEROS.subarray(0, paddingBytes(entry.size)));
+    }
+  }
+  if (isTar) await put(sink, ZEROS);
+}

@@ -1,0 +1,92 @@
+import type { Entry } from "../entries.ts";
+import { OWN_VOLUME_BYTES } from "../limits.ts";
+import { parentOf } from "../paths.ts";
+import { memberBytes } from "../tar/write.ts";
+import { Layout, type LayoutOptions, type PlannedVolume } from "./layout.ts";
+import { type List, lookupIn, recordsOf, type SourceEntry } from "./source.ts";
+
+/** What becomes of one entry of the list. */
+export interface Step<E extends SourceEntry> {
+  entry: E;
+  /** The bytes of this file, or of the file that it is a hard link to, are stored already. */
+  skipped?: boolean;
+  /** The volume that holds the entry at this place. */
+  volume?: number;
+  /**
+   * The directory whose first child this is. Its header goes into the tar here and not at its own place, because GNU
+   * tar sets a directory's mode and mtime as soon as a member outside it comes.
+   */
+  parent?: Entry;
+}
+
+export interface Tally {
+  files: number;
+  bytes: number;
+}
+
+export interface Plan<E extends SourceEntry> {
+  /** One for each entry, in list order. */
+  steps: List<Step<E>>;
+  /** In the order of their starts. */
+  volumes: PlannedVolume[];
+  sent: Tally;
+  skipped: Tally;
+}
+
+type Candidates<E extends SourceEntry> = Pick<Step<E>, "entry" | "skipped">[];
+
+function emptyDirectories(entries: List<Entry>): Set<string> {
+  const empty = new Set<string>();
+  for (const { path, type } of recordsOf(entries.read())) {
+    empty.delete(parentOf(path));
+    if (type === "directory") empty.add(path);
+  }
+  return empty;
+}
+
+export interface PlanOptions<E extends SourceEntry> extends LayoutOptions {
+  /** The whole list again, with the files marked that need not be sent. Without it, all are sent. */
+  marked?: AsyncIterable<Candidates<E>>;
+}
+
+/** Decides which volume holds each entry. The same list and options give the same plan. Fills `steps`. */
+export async function planVolumes<E extends SourceEntry>(
+  entries: List<E>,
+  steps: List<Step<E>>,
+  options: PlanOptions<E>,
+): Promise<Plan<E>> {
+  const [entryAt, stepAt] = [lookupIn(entries), lookupIn(steps)];
+  const layout = new Layout(entryAt(0).path, options);
+  const plan = { steps, volumes: layout.volumes, sent: { files: 0, bytes: 0 }, skipped: { files: 0, bytes: 0 } };
+  const empty = emptyDirectories(entries);
+  const awaitingChild = new Map<string, number>();
+
+  const takeParent = (path: string): E | undefined => {
+    const index = awaitingChild.get(parentOf(path));
+    awaitingChild.delete(parentOf(path));
+    return index === undefined ? undefined : entryAt(index);
+  };
+
+  const place = (entry: E, stored?: boolean): void => {
+    const index = steps.length;
+    const original = entry.linkIndex === undefined ? undefined : stepAt(entry.linkIndex);
+    const skipped = original ? original.skipped : stored;
+    const parent = takeParent(entry.path);
+    const waits = entry.type === "directory" && !empty.has(entry.path);
+    if (waits) awaitingChild.set(entry.path, index);
+    const isMember = !skipped && !waits && entry.size < OWN_VOLUME_BYTES;
+    const tarBytes = (parent ? memberBytes(parent) : 0) + (isMember ? memberBytes(entry) : 0);
+    const tar = tarBytes > 0 ? layout.addToTar(index, entry.path, tarBytes) : undefined;
+    const standsAlone = !skipped && !original && entry.size >= OWN_VOLUME_BYTES;
+    const volume = standsAlone ? layout.addFile(index, entry.path, entry.size) : isMember ? tar : undefined;
+    steps.push({ entry, skipped, volume, parent });
+    if (entry.type !== "file") return;
+    const tally = skipped ? plan.skipped : plan.sent;
+    tally.files += 1;
+    if (!original) tally.bytes += entry.size;
+  };
+
+  if (!options.marked) for (const entry of recordsOf(entries.read())) place(entry);
+  else for await (const batch of options.marked) for (const { entry, skipped } of batch) place(entry, skipped);
+  return plan;
+}

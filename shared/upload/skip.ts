@@ -1,0 +1,36 @@
+import type { StoredQuery } from "../api/uploads.ts";
+import type { FirnClient } from "../client.ts";
+import { inBatches } from "../entries.ts";
+import type { Step } from "./plan.ts";
+import type { List, SourceEntry } from "./source.ts";
+
+/**
+ * Gives the list again, with each file marked whose bytes the service has already. Only a file whose size and mtime
+ * match a stored one is hashed, and only if its entry has no SHA-256 yet.
+ */
+export async function* markStored<E extends SourceEntry>(
+  client: FirnClient,
+  where: Omit<StoredQuery, "files">,
+  entries: List<E>,
+  hash: (entry: E) => Promise<string>,
+): AsyncGenerator<Step<E>[]> {
+  const ask = async (steps: Step<E>[]): Promise<(string | null)[]> => {
+    const files = steps.map(({ entry: { path, size, mtime, sha256 } }) => ({ path, size, mtime, sha256 }));
+    return files.length === 0 ? [] : client.storedFiles({ ...where, files });
+  };
+  for await (const batch of inBatches(entries.read())) {
+    const steps = batch.map((entry): Step<E> => ({ entry }));
+    const files = steps.filter(({ entry }) => entry.type === "file" && entry.link === undefined);
+    const newest = await ask(files);
+    const differing: Step<E>[] = [];
+    for (const [index, step] of files.entries()) {
+      if (!newest[index]) continue;
+      step.entry = { ...step.entry, sha256: step.entry.sha256 ?? (await hash(step.entry)) };
+      if (step.entry.sha256 === newest[index]) step.skipped = true;
+      else differing.push(step);
+    }
+    const older = await ask(differing);
+    for (const [index, step] of differing.entries()) if (step.entry.sha256 === older[index]) step.skipped = true;
+    yield steps;
+  }
+}
