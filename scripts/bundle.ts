@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -35,15 +35,6 @@ export async function bundleCommand(folder = DIST): Promise<string> {
     external: ["libsql"],
     banner: { js: REQUIRE },
     write: false,
-    plugins: [
-      {
-        name: "unwritten",
-        setup: (b) =>
-          b.onResolve({ filter: /^\.\/commands\// }, (a) =>
-            existsSync(join(a.resolveDir, a.path)) ? undefined : { external: true },
-          ),
-      },
-    ],
   });
   const entry = join(folder, "firn.js");
   const isEntry = ({ path }: { path: string }): boolean => path === entry;

@@ -16,6 +16,7 @@ const server = spawn(process.execPath, [entry, "serve", ...process.argv.slice(2)
   env: { FIRN_COMMAND, ...process.env },
   stdio: "inherit",
 });
-for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) process.on(signal, () => server.kill(signal));
+// Ctrl-C reaches the server directly too, and a second signal of one kind would cut its orderly stop short.
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => server.killed || server.kill("SIGTERM"));
 const [code, signal] = (await once(server, "exit")) as [number | null, NodeJS.Signals];
 process.exitCode = code ?? 128 + constants.signals[signal];
