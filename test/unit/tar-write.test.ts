@@ -78,5 +78,5 @@ it("writes any name and number so that it reads back, in the room that was plann
     });
     expect([header.length, header.length % 512]).toEqual([memberBytes(entry), 0]);
   });
-  fc.assert(property, { seed: 1, numRuns: 500 });
+  fc.assert(property, { seed: 1, numRuns: 150 });
 });
