@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
-import { openEmbeddedStores } from "../../functions/stores/embedded/open.ts";
+import { type EmbeddedStores, openEmbeddedStores } from "../../functions/stores/embedded/open.ts";
 import type { ObjectStore } from "../../functions/stores/object-store.ts";
 import type { Queue } from "../../functions/stores/queue.ts";
 import type { Table } from "../../functions/stores/table.ts";
@@ -16,6 +16,7 @@ export interface Backend {
   receive(waitMs: number): Promise<string | undefined>;
   /** What a signed URL that starts with "/" is relative to. */
   baseUrl: string;
+  serveSigned?: EmbeddedStores["serveSigned"];
   close(): Promise<void>;
 }
 
@@ -41,7 +42,7 @@ export async function serveEmbedded(dataDir = tempFolder(), now?: () => number) 
   };
 }
 
-/** Empty stores for the contract suite. */
-export function openStores(): Promise<Backend> {
-  return serveEmbedded();
+/** Empty stores. Only the embedded ones follow the clock that is given. */
+export function openStores(now?: () => number): Promise<Backend> {
+  return serveEmbedded(undefined, now);
 }

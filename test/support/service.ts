@@ -34,7 +34,7 @@ export interface ServeOptions {
   env?: Environment;
 }
 
-function serviceAt(url: string, token: string): Service {
+export function serviceAt(url: string, token: string): Service {
   const home = tempFolder();
   const spawn = (args: string[], options: RunOptions = {}) =>
     spawnFirn(args, { ...options, env: { FIRN_URL: url, FIRN_TOKEN: token, FIRN_HOME: home, ...options.env } });

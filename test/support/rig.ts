@@ -1,0 +1,97 @@
+/** The service inside the test's own process, on real stores, with a clock, a queue and faults that the test controls. */
+
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { getRequestListener } from "@hono/node-server";
+import { hashToken, newToken } from "../../functions/access/tokens.ts";
+import { createApp } from "../../functions/api/app.ts";
+import { sweep } from "../../functions/jobs/sweep.ts";
+import { handleMessage } from "../../functions/jobs/worker.ts";
+import type { Service } from "../../functions/service.ts";
+import type { RunOptions } from "../../scripts/processes.ts";
+import { sleep } from "../../shared/retry.ts";
+import { openStores } from "../stores/backend.ts";
+import { atEnd } from "./cleanup.ts";
+import { serviceAt } from "./service.ts";
+
+/** Stands between the service and a store's method. `real` makes the call. */
+export type Interceptor = (call: { method: string; args; real: (...args) => unknown }) => unknown;
+
+export async function startRig(settings: Partial<Service["settings"]> = {}) {
+  let skippedMs = 0;
+  const now = () => Date.now() + skippedMs;
+  const stores = await openStores(now);
+  const token = newToken();
+  const control = {
+    messages: [] as { body: string; dueAt: number }[],
+    /** What each step is told it has left. 0 makes every job hand on at its first chance. */
+    stepMs: Infinity,
+    steps: 0,
+    intercept: undefined as Interceptor | undefined,
+    errors: [] as unknown[],
+  };
+  const watched = <T extends object>(store: T): T =>
+    new Proxy(store, {
+      get(target, method: string) {
+        if (typeof target[method] !== "function") return target[method];
+        return (...args) => {
+          const real = (...changed) => target[method](...(changed.length > 0 ? changed : args));
+          return control.intercept ? control.intercept({ method, args, real }) : real();
+        };
+      },
+    });
+  const service: Service = {
+    objects: watched(stores.objects),
+    table: watched(stores.table),
+    queue: watched({
+      send: async (body, seconds = 0) => void control.messages.push({ body, dueAt: now() + seconds * 1000 }),
+    }),
+    settings: { adminTokenHash: hashToken(token), ...settings },
+    log: { info() {}, error: (message, facts) => control.errors.push({ message, ...facts }) },
+    now,
+  };
+  const api = getRequestListener(createApp(service).fetch);
+  const server = createServer((request, response) => stores.serveSigned?.(request, response) || api(request, response));
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  atEnd(() => server.close().closeAllConnections());
+  const remote = serviceAt(`http://127.0.0.1:${server.address().port}`, token);
+
+  /** Delivers messages until none is due. */
+  async function work() {
+    for (;;) {
+      const at = control.messages.findIndex(({ dueAt }) => dueAt <= now());
+      if (at < 0) return;
+      control.steps++;
+      await handleMessage(service, control.messages.splice(at, 1)[0].body, () => control.stepMs);
+    }
+  }
+
+  /** Keeps working until a promise settles. */
+  async function during<T>(promise: Promise<T>): Promise<T> {
+    let settled = false;
+    const ended = promise.catch(() => undefined).then(() => (settled = true));
+    while (!settled) await work().then(() => Promise.race([ended, sleep(5)]));
+    return promise;
+  }
+
+  return Object.assign(control, remote, {
+    service,
+    stores,
+    work,
+    during,
+    firn: (args: string[], options?: RunOptions) => during(remote.firn(args, options)),
+    /** Moves the clock on, and does the work that has become due. */
+    async pass(seconds: number) {
+      skippedMs += seconds * 1000;
+      await work();
+    },
+    sweep: () => sweep(service).then(work),
+    async keys(prefix = "") {
+      const keys = [];
+      for await (const key of stores.objects.list(prefix)) keys.push(key);
+      return keys;
+    },
+  });
+}
+
+export type Rig = Awaited<ReturnType<typeof startRig>>;
