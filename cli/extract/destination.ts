@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import {
   chmodSync,
   lstatSync,
@@ -55,9 +55,7 @@ export class Destination {
 
   /** Beside the real name, and the same in every run. The package is part of it, as a package may hold such names. */
   temporaryOutput(item: Item): string {
-    const digest = createHash("sha256")
-      .update(`${item.package}/${nameOf(item.output)}`)
-      .digest("hex");
+    const digest = hash("sha256", `${item.package}/${nameOf(item.output)}`);
     return joinPath(parentOf(item.output), `.firn-${digest.slice(0, 16)}.part`);
   }
 
