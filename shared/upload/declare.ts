@@ -28,14 +28,13 @@ export function* sentEntries<E extends SourceEntry>(
   };
   for (const batch of plan.steps.read()) {
     yield batch.map(({ entry, volume }) => {
-      const sent: SentEntry<E> = { ...entry };
-      if (entry.linkIndex !== undefined) sent.sha256 = digestAt(entry.linkIndex);
-      else if (entry.type === "file" && volume !== undefined) {
-        sent.sha256 = nextDigest(volume);
-        sent.volume = volume;
-      }
-      digests.push(sent.sha256 ?? "");
-      return sent;
+      const holder = entry.type === "file" && entry.link === undefined ? volume : undefined;
+      let { sha256 } = entry;
+      if (entry.linkIndex !== undefined) sha256 = digestAt(entry.linkIndex);
+      else if (holder !== undefined) sha256 = nextDigest(holder);
+      digests.push(sha256 ?? "");
+      // V8 takes several times as long for a spread that is followed by further keys.
+      return Object.assign({}, entry, { sha256, volume: holder });
     });
     for (const volume of reading.keys()) if ((ends.get(volume) ?? 0) <= digests.length) reading.delete(volume);
   }
