@@ -1,12 +1,21 @@
+import { existsSync, statfsSync } from "node:fs";
 import { defineConfig, type TestProjectInlineConfiguration } from "vitest/config";
 
 const BUILD = "test/support/setup-build.ts";
 const MINUTE = 60_000;
 
+/** The stores sync every write, so the quick suites keep their files in memory where there is room. */
+function temporaryFiles(name: string): Record<string, string> {
+  if (process.env.TMPDIR || name === "large" || name === "package" || !existsSync("/dev/shm")) return {};
+  const { bavail, bsize } = statfsSync("/dev/shm");
+  return bavail * bsize > 4 * 2 ** 30 ? { TMPDIR: "/dev/shm" } : {};
+}
+
 /** Timeouts only catch a hang, so they leave room for a busy machine. */
 function suite(name: string, timeout: number, ...globalSetup: string[]): TestProjectInlineConfiguration {
+  const include = [`test/${name}/**/*.test.ts`];
   return {
-    test: { name, include: [`test/${name}/**/*.test.ts`], testTimeout: timeout, hookTimeout: timeout, globalSetup },
+    test: { name, include, env: temporaryFiles(name), testTimeout: timeout, hookTimeout: timeout, globalSetup },
   };
 }
 

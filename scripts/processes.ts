@@ -26,8 +26,10 @@ export interface Running {
   kill(signal?: NodeJS.Signals): Promise<Outcome>;
 }
 
+/** Also without extra certificates: loopback needs none, and reading them triples the time that Node takes to start. */
 export function cleanEnvironment(): Environment {
-  const isInherited = ([name]: [string, unknown]): boolean => !/^(firn|aws|restic|vitest)|_proxy$/i.test(name);
+  const isInherited = ([name]: [string, unknown]): boolean =>
+    !/^(firn|aws|restic|vitest|node_extra_ca)|_proxy$/i.test(name);
   return Object.fromEntries(Object.entries(process.env).filter(isInherited));
 }
 

@@ -7,6 +7,7 @@ import { tempFolder } from "../support/temp.ts";
 /** Undoes what `npm run` tells its children about this checkout, and lets npm use its cache. */
 export const NPM_ENV = {
   INIT_CWD: undefined,
+  NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS,
   npm_config_local_prefix: undefined,
   npm_config_prefer_offline: "true",
   npm_config_audit: "false",

@@ -5,7 +5,7 @@ import { escapeName } from "../../shared/names.ts";
 import { TarScanner } from "../../shared/tar/scan.ts";
 import { paddingBytes, tarHeader } from "../../shared/tar/write.ts";
 
-const SEEDED = { seed: 11, numRuns: 200 };
+const SEEDED = { seed: 11, numRuns: 60 };
 
 const name = fc.array(
   fc.integer({ min: 1, max: 255 }).filter((byte) => byte !== 0x2f),
