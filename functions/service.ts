@@ -1,13 +1,7 @@
+import type { Settings } from "./settings.ts";
 import type { ObjectStore } from "./stores/object-store.ts";
 import type { Queue } from "./stores/queue.ts";
 import type { Table } from "./stores/table.ts";
-
-export interface Settings {
-  /** The SHA-256, in hex, of the administrator's token. */
-  adminTokenHash: string;
-  /** The address at which users reach the service, if it is not the one that requests arrive at. */
-  publicUrl?: string;
-}
 
 export interface Log {
   info(message: string, facts?: Record<string, unknown>): void;
@@ -20,6 +14,8 @@ export interface Service {
   table: Table;
   queue: Queue;
   settings: Settings;
+  /** The SHA-256, in hex, of the administrator's token. Only the API is given it. */
+  adminTokenHash?(): Promise<string>;
   log: Log;
   /** Milliseconds since 1970. */
   now(): number;

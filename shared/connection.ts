@@ -21,6 +21,8 @@ export interface Page<T> {
 /** A service that never answered is more likely a wrong address than a passing fault. */
 const FIRST_CONTACT_PATIENCE_MS = 2000;
 const DEFAULT_PATIENCE_MS = 60_000;
+/** API Gateway takes 10,240 bytes of URL and headers. The routes that take paths also take their query as a POST. */
+const LONGEST_QUERY = 6000;
 
 const isTransient = (status: number): boolean => status === 408 || status === 429 || (status >= 500 && status !== 507);
 
@@ -60,6 +62,9 @@ export class Connection {
     const search = Object.entries(input.query ?? {})
       .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`))
       .join("&");
+    if (method === "GET" && search.length > LONGEST_QUERY) {
+      return this.call("POST", route, { body: Object.fromEntries(new URLSearchParams(search)) });
+    }
     const headers: Record<string, string> = { accept: "application/json" };
     if (this.#token) headers.authorization = `Bearer ${this.#token}`;
     if (input.body !== undefined) headers["content-type"] = "application/json";

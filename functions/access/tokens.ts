@@ -16,7 +16,7 @@ export function hashToken(token: string): string {
 
 export async function authenticate(service: Service, token: string | undefined): Promise<Caller> {
   if (!token) throw new FirnError("unauthenticated", "This needs a token. Run `firn login`, or set FIRN_TOKEN.");
-  if (timingSafeEqual(Buffer.from(hashToken(token)), Buffer.from(service.settings.adminTokenHash)))
-    return ADMINISTRATOR;
+  const adminHash = await service.adminTokenHash?.();
+  if (adminHash && timingSafeEqual(Buffer.from(hashToken(token)), Buffer.from(adminHash))) return ADMINISTRATOR;
   throw new FirnError("unauthenticated", "The service does not know this token. Run `firn login`, or set FIRN_TOKEN.");
 }

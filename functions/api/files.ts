@@ -1,7 +1,19 @@
+import type { z } from "zod";
 import { Listing, ListQuery } from "../../shared/api/files.ts";
 import { listPlace } from "../catalog/listing.ts";
 import { decodeCursor, encodeCursor } from "./cursors.ts";
-import { type Route, route } from "./route.ts";
+import { type Call, type Route, route } from "./route.ts";
+
+async function list(
+  { service, caller }: Call<unknown, unknown, unknown>,
+  query: z.infer<typeof ListQuery>,
+): Promise<Listing> {
+  const place =
+    query.package === undefined ? { path: query.path ?? "/" } : { package: query.package, path: query.path };
+  const options = { recursive: query.recursive === "true", after: decodeCursor(query.cursor), limit: query.limit };
+  const listing = await listPlace(service.table, caller, place, options);
+  return { ...listing, next: encodeCursor(listing.next) };
+}
 
 export const fileRoutes: Route[] = [
   route({
@@ -10,12 +22,14 @@ export const fileRoutes: Route[] = [
     summary: "List a path in the folder view, or in one package",
     query: ListQuery,
     answer: Listing,
-    async handle({ service, caller, query }) {
-      const place =
-        query.package === undefined ? { path: query.path ?? "/" } : { package: query.package, path: query.path };
-      const options = { recursive: query.recursive === "true", after: decodeCursor(query.cursor), limit: query.limit };
-      const listing = await listPlace(service.table, caller, place, options);
-      return { ...listing, next: encodeCursor(listing.next) };
-    },
+    handle: (call) => list(call, call.query),
+  }),
+  route({
+    method: "post",
+    path: "/files",
+    summary: "The same listing, for a path or cursor that is too long for a URL",
+    body: ListQuery,
+    answer: Listing,
+    handle: (call) => list(call, call.body),
   }),
 ];

@@ -10,7 +10,8 @@ import { hashToken, newToken } from "../access/tokens.ts";
 import { createApp } from "../api/app.ts";
 import { resumeJobs, sweep } from "../jobs/sweep.ts";
 import { handleMessage } from "../jobs/worker.ts";
-import type { Log, Service, Settings } from "../service.ts";
+import type { Log, Service } from "../service.ts";
+import type { Settings } from "../settings.ts";
 import { type EmbeddedStores, openEmbeddedStores } from "../stores/embedded/open.ts";
 import { getRow, put, type RowKey } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
@@ -23,7 +24,7 @@ export interface EmbeddedOptions {
   dataDir: string;
   host: string;
   port: number;
-  settings?: Partial<Omit<Settings, "adminTokenHash">>;
+  settings: Settings;
   /** Replaces the administrator's token. */
   adminToken?: string;
   /** The token that this data folder had when it was last served from here. */
@@ -91,7 +92,8 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       queue,
       log,
       now,
-      settings: { ...options.settings, adminTokenHash: admin.hash },
+      settings: options.settings,
+      adminTokenHash: async () => admin.hash,
     };
     const api = getRequestListener(createApp(service).fetch);
     server.on("request", (request, response) => stores.serveSigned(request, response) || api(request, response));

@@ -60,3 +60,9 @@ it("merges packages with many names at their top, across pages of their tables o
   expect(entries.filter((entry) => entry.package === "threes")).toHaveLength(1500);
   expect((await rig.client.package("threes")).links).toEqual([{ type: "updates", package: "twos" }]);
 });
+
+it("lists and pages paths that are too long for a URL", async () => {
+  const directory = Array(15).fill("\u00e9".repeat(120)).join("/");
+  await archive("long", "/long", { [`${directory}/a`]: "a", [`${directory}/b`]: "b" });
+  expect((await listed(`/long/${directory}`, false, 1)).map(({ path }) => path.at(-1))).toEqual(["a", "b"]);
+});

@@ -8,6 +8,7 @@ import { createApp } from "../../functions/api/app.ts";
 import { sweep } from "../../functions/jobs/sweep.ts";
 import { handleMessage } from "../../functions/jobs/worker.ts";
 import type { Service } from "../../functions/service.ts";
+import { Settings } from "../../functions/settings.ts";
 import type { RunOptions } from "../../scripts/processes.ts";
 import { sleep } from "../../shared/retry.ts";
 import { openStores } from "../stores/backend.ts";
@@ -17,7 +18,7 @@ import { serviceAt } from "./service.ts";
 /** Stands between the service and a store's method. `real` makes the call. */
 export type Interceptor = (call: { method: string; args; real: (...args) => unknown }) => unknown;
 
-export async function startRig(settings: Partial<Service["settings"]> = {}) {
+export async function startRig(settings = {}) {
   let skippedMs = 0;
   const now = () => Date.now() + skippedMs;
   const stores = await openStores(now);
@@ -46,7 +47,8 @@ export async function startRig(settings: Partial<Service["settings"]> = {}) {
     queue: watched({
       send: async (body, seconds = 0) => void control.messages.push({ body, dueAt: now() + seconds * 1000 }),
     }),
-    settings: { adminTokenHash: hashToken(token), ...settings },
+    settings: Settings.parse(settings),
+    adminTokenHash: async () => hashToken(token),
     log: { info() {}, error: (message, facts) => control.errors.push({ message, ...facts }) },
     now,
   };
