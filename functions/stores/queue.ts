@@ -1,3 +1,5 @@
+import { FirnError } from "../../shared/errors.ts";
+
 /** SQS's limits, which every queue enforces. */
 export const QUEUE_LIMITS = { messageBytes: 1024 * 1024, delaySeconds: 900 };
 
@@ -8,4 +10,14 @@ export const QUEUE_LIMITS = { messageBytes: 1024 * 1024, delaySeconds: 900 };
 export interface Queue {
   /** The delay is in whole seconds. `invalid` past QUEUE_LIMITS. */
   send(body: string, delaySeconds?: number): Promise<void>;
+}
+
+export function checkMessage(body: string, delaySeconds: number): void {
+  const bytes = Buffer.byteLength(body);
+  if (bytes < 1 || bytes > QUEUE_LIMITS.messageBytes) {
+    throw new FirnError("invalid", `A message has 1 to ${QUEUE_LIMITS.messageBytes} bytes, not ${bytes}.`);
+  }
+  if (!Number.isInteger(delaySeconds) || delaySeconds < 0 || delaySeconds > QUEUE_LIMITS.delaySeconds) {
+    throw new FirnError("invalid", `A delay is 0 to ${QUEUE_LIMITS.delaySeconds} whole seconds, not ${delaySeconds}.`);
+  }
 }

@@ -1,23 +1,10 @@
 import { createHash, randomUUID } from "node:crypto";
 import { readdir, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { FirnError } from "../../../shared/errors.ts";
-import { printable } from "../../../shared/names.ts";
+import { checkKey } from "../object-checks.ts";
 import { makeDirectory, newerFormatError, readJson, syncDirectory, writeNewFile } from "./disk.ts";
 
 const LAYOUT_VERSION = 1;
-const MAX_KEY_BYTES = 1024;
-/** Printable ASCII, short enough for a file name, and with no leading dot, which rules out ".." and ".store". */
-const KEY_PART = /^(?!\.)[ -~]{1,255}$/;
-
-export function checkKey(key: string): void {
-  if (key.length <= MAX_KEY_BYTES && key.split("/").every((part) => KEY_PART.test(part))) return;
-  throw new FirnError(
-    "invalid",
-    `"${printable(key.slice(0, 200))}" is not an object key. A key is up to ${MAX_KEY_BYTES} bytes of printable ` +
-      "ASCII, in parts of 1 to 255 that do not start with a dot.",
-  );
-}
 
 const recordName = (key: string): string => `${createHash("sha256").update(key).digest("hex")}.json`;
 

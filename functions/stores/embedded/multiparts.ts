@@ -5,25 +5,15 @@ import type { Readable } from "node:stream";
 import type { Part } from "../../../shared/api/uploads.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { MAX_PART_BYTES, MAX_PARTS } from "../../../shared/limits.ts";
+import { checkKey, checkPart, checkWhole } from "../object-checks.ts";
 import type { Multipart, ObjectInfo, WriteOptions } from "../object-store.ts";
 import type { Bucket } from "./bucket.ts";
 import { syncDirectory } from "./disk.ts";
-import { checkKey, type Layout } from "./layout.ts";
+import type { Layout } from "./layout.ts";
 import { Staging } from "./staging.ts";
 import { Turns } from "./turns.ts";
 
 type UploadRef = Pick<Multipart, "key" | "id">;
-
-export function checkWhole(what: string, value: number, min: number, max: number): void {
-  if (Number.isInteger(value) && value >= min && value <= max) return;
-  throw new FirnError("invalid", `${what} must be a whole number from ${min} to ${max}, not ${value}.`);
-}
-
-export function checkPart(upload: Multipart, part: Part): void {
-  checkWhole("A part's number", part.number, 1, MAX_PARTS);
-  checkWhole(`The size of part ${part.number}`, part.size, 0, upload.partSize);
-  if (!/^[0-9a-f]{64}$/.test(part.sha256)) throw new FirnError("invalid", "A part's SHA-256 must be 64 hex digits.");
-}
 
 /** The open multipart uploads. A write starts, and an upload ends, only in that upload's turn. */
 export class Multiparts {

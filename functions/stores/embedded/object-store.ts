@@ -1,17 +1,13 @@
 import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
 import { FirnError } from "../../../shared/errors.ts";
-import type { ByteRange, ObjectStore } from "../object-store.ts";
+import { checkPart, checkRange } from "../object-checks.ts";
+import type { ObjectStore } from "../object-store.ts";
 import { type Bucket, readChunks } from "./bucket.ts";
 import { rethrow } from "./disk.ts";
-import { checkPart, checkWhole, type Multiparts } from "./multiparts.ts";
+import type { Multiparts } from "./multiparts.ts";
 import { CHECKSUM_HEADER } from "./signed-requests.ts";
 import type { Signer } from "./signer.ts";
-
-function checkRange({ offset, length }: ByteRange, size = Number.MAX_SAFE_INTEGER): void {
-  checkWhole("A range's offset", offset, 0, size - 1);
-  checkWhole("A range's length", length, 1, size - offset);
-}
 
 export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multiparts): ObjectStore {
   return {

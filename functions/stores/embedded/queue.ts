@@ -1,5 +1,5 @@
-import { FirnError, hasCode } from "../../../shared/errors.ts";
-import { QUEUE_LIMITS, type Queue } from "../queue.ts";
+import { hasCode } from "../../../shared/errors.ts";
+import { checkMessage, QUEUE_LIMITS, type Queue } from "../queue.ts";
 import type { Database } from "./database.ts";
 
 const REDELIVER_MS = 30_000;
@@ -31,16 +31,8 @@ export class SqliteQueue implements EmbeddedQueue {
   }
 
   async send(body: string, delaySeconds = 0): Promise<void> {
+    checkMessage(body, delaySeconds);
     const bytes = Buffer.from(body);
-    if (bytes.length < 1 || bytes.length > QUEUE_LIMITS.messageBytes) {
-      throw new FirnError("invalid", `A message has 1 to ${QUEUE_LIMITS.messageBytes} bytes, not ${bytes.length}.`);
-    }
-    if (!Number.isInteger(delaySeconds) || delaySeconds < 0 || delaySeconds > QUEUE_LIMITS.delaySeconds) {
-      throw new FirnError(
-        "invalid",
-        `A delay is 0 to ${QUEUE_LIMITS.delaySeconds} whole seconds, not ${delaySeconds}.`,
-      );
-    }
     // With no delay, a message stays due even if the clock is set back.
     const due = delaySeconds === 0 ? 0 : this.#now() + delaySeconds * 1000;
     this.#database.transaction(() =>

@@ -2,12 +2,10 @@ import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
 import { readFile, writeFile } from "node:fs/promises";
 import type { IncomingMessage } from "node:http";
 import type { SignedRequest } from "../../../shared/api/files.ts";
+import { checkKey, checkUrlSeconds } from "../object-checks.ts";
 import { ifPresent } from "./disk.ts";
-import { checkKey } from "./layout.ts";
-import { checkWhole } from "./multiparts.ts";
 
 export const URL_PREFIX = "/objects/";
-const MAX_SECONDS = 7 * 24 * 3600;
 const SECRET_BYTES = 32;
 const SIGNED_URL = /^\/objects\/([^?]*)\?(.*)&signature=([\w-]{43})$/;
 
@@ -49,7 +47,7 @@ export class Signer {
 
   sign(method: "GET" | "PUT", grant: Grant, headers: Record<string, string>, seconds: number): SignedRequest {
     checkKey(grant.key);
-    checkWhole("The seconds that a URL lasts", seconds, 1, MAX_SECONDS);
+    checkUrlSeconds(seconds);
     const expires = this.#now() + seconds * 1000;
     const query = new URLSearchParams(grant.query);
     query.set("expires", String(expires));

@@ -1,0 +1,92 @@
+/** Whole objects and their versions. */
+
+import {
+  DeleteObjectCommand,
+  HeadObjectCommand,
+  ListObjectsV2Command,
+  ListObjectVersionsCommand,
+  PutObjectCommand,
+} from "@aws-sdk/client-s3";
+import { MAX_PART_BYTES } from "../../../shared/limits.ts";
+import { backoffMs, sleep } from "../../../shared/retry.ts";
+import { checkWhole } from "../object-checks.ts";
+import type { ObjectInfo, ObjectRef, WriteOptions } from "../object-store.ts";
+import {
+  answerFor,
+  type Bucket,
+  checksumOf,
+  conditionOf,
+  ignoreMissing,
+  locate,
+  s3Failure,
+  versionOf,
+} from "./bucket.ts";
+import { nameOf, unavailable } from "./failures.ts";
+
+const RACE_TRIES = 6;
+
+export async function putObject(
+  bucket: Bucket,
+  key: string,
+  body: Uint8Array,
+  options?: WriteOptions,
+): Promise<ObjectInfo> {
+  checkWhole(`The size of ${key}`, body.length, 0, MAX_PART_BYTES);
+  const input = { ...locate(bucket, { key }), ...conditionOf(options), Body: body, ChecksumSHA256: checksumOf(body) };
+  for (let tries = 1; ; tries++) {
+    try {
+      return { key, version: versionOf(key, await bucket.client.send(new PutObjectCommand(input))), size: body.length };
+    } catch (error) {
+      // This 409 says that another request was under way, not that the key is taken.
+      if (nameOf(error) !== "ConditionalRequestConflict") throw s3Failure(key, error);
+      if (tries === RACE_TRIES) throw unavailable("S3", nameOf(error), error);
+      await sleep(backoffMs(tries, 20));
+    }
+  }
+}
+
+export async function headObject(bucket: Bucket, ref: ObjectRef): Promise<ObjectInfo | undefined> {
+  const { key } = ref;
+  const command = new HeadObjectCommand({ ...locate(bucket, ref), ChecksumMode: "ENABLED" });
+  const head = await answerFor(key, bucket.client.send(command)).catch(ignoreMissing);
+  if (!head) return undefined;
+  const composite = head.ChecksumSHA256?.includes("-") && { checksum: head.ChecksumSHA256 };
+  return { key, version: versionOf(key, head), size: head.ContentLength ?? 0, ...composite };
+}
+
+export async function* listKeys(bucket: Bucket, prefix: string, after?: string): AsyncGenerator<string> {
+  const input = { Bucket: bucket.name, Prefix: prefix, StartAfter: after || undefined };
+  let token: string | undefined;
+  do {
+    const page = await answerFor(
+      prefix,
+      bucket.client.send(new ListObjectsV2Command({ ...input, ContinuationToken: token })),
+    );
+    for (const { Key } of page.Contents ?? []) if (Key) yield Key;
+    token = page.NextContinuationToken;
+  } while (token);
+}
+
+/** With delete markers. The current one comes last, so that a delete which stops midway uncovers no old version. */
+async function versionsOf(bucket: Bucket, key: string): Promise<string[]> {
+  const input = { Bucket: bucket.name, Prefix: locate(bucket, { key }).Key };
+  const older: string[] = [];
+  const current: string[] = [];
+  for (let markers = {}; ; ) {
+    const page = await answerFor(key, bucket.client.send(new ListObjectVersionsCommand({ ...input, ...markers })));
+    for (const { Key, VersionId, IsLatest } of [...(page.Versions ?? []), ...(page.DeleteMarkers ?? [])]) {
+      if (Key === key && VersionId) (IsLatest ? current : older).push(VersionId);
+    }
+    // The key sorts before all others that start with it.
+    if (!page.IsTruncated || page.NextKeyMarker !== key) return [...older, ...current];
+    markers = { KeyMarker: key, VersionIdMarker: page.NextVersionIdMarker };
+  }
+}
+
+/** Always by version: a delete without one would only add a marker, and the bytes would go on being billed. */
+export async function deleteObject(bucket: Bucket, { key, version: named }: ObjectRef): Promise<void> {
+  for (const version of named === undefined ? await versionsOf(bucket, key) : [named]) {
+    const command = new DeleteObjectCommand(locate(bucket, { key, version }));
+    await answerFor(key, bucket.client.send(command)).catch(ignoreMissing);
+  }
+}
