@@ -7,7 +7,7 @@ export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 export const DIST = join(ROOT, "dist");
 
 /** Bundled CommonJS packages call `require` for Node's own modules. */
-const REQUIRE =
+export const REQUIRE =
   'import { createRequire as newRequire } from "node:module";const require = newRequire(import.meta.url);';
 
 function writeAtomically(path: string, contents: Uint8Array, mode: number): void {

@@ -1,0 +1,24 @@
+import { App, Validations } from "aws-cdk-lib";
+import { AwsSolutionsChecks } from "cdk-nag";
+import { parseStackSettings } from "./settings.ts";
+import { FirnStack } from "./stack.ts";
+
+/** What the `cdk` command turns on by itself, so that the template is the same without it. */
+const COMMAND_DEFAULTS = { "aws:cdk:enable-path-metadata": true, "aws:cdk:enable-asset-metadata": true };
+
+/**
+ * The app for these settings, given as CDK context. Bad ones throw a FirnError. Its `synth()` writes the template and
+ * the bundles to `outdir`, and fails on any cdk-nag finding that has no stated reason.
+ */
+export function buildApp(context: Record<string, unknown>, outdir: string): App {
+  const app = new App({
+    context: { ...COMMAND_DEFAULTS, ...context },
+    outdir,
+    autoSynth: false,
+    analyticsReporting: false,
+    performanceReporting: false,
+  });
+  new FirnStack(app, parseStackSettings(app.node.getAllContext()));
+  Validations.of(app).addPlugins(new AwsSolutionsChecks(app, { writeSuppressionsToCloudFormation: true }));
+  return app;
+}

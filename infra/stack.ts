@@ -1,0 +1,79 @@
+import { type App, CfnOutput, Duration, Stack } from "aws-cdk-lib";
+import { RecursiveLoop } from "aws-cdk-lib/aws-lambda";
+import { AdminToken } from "./constructs/admin-token.ts";
+import { Alarms } from "./constructs/alarms.ts";
+import { ArchiveBucket } from "./constructs/archive-bucket.ts";
+import { CatalogTable } from "./constructs/catalog-table.ts";
+import { Gateway } from "./constructs/gateway.ts";
+import { JobQueue } from "./constructs/job-queue.ts";
+import { ServiceFunction } from "./constructs/service-function.ts";
+import { grantApi, grantSweep, grantWorker } from "./permissions.ts";
+import { type StackSettings, serviceSettings } from "./settings.ts";
+
+/** The most that the CDK lets an HTTP API wait. */
+const API_TIMEOUT = Duration.seconds(29);
+const SWEEP_EVERY = Duration.minutes(1);
+
+/** The ids of the bucket and the table must never change: CloudFormation would put empty ones in their place. */
+export class FirnStack extends Stack {
+  constructor(app: App, settings: StackSettings) {
+    super(app, settings.stackName, { description: "Firn, a research-data archive" });
+    const workerTimeout = Duration.seconds(settings.workerTimeoutSeconds);
+
+    const gateway = new Gateway(this, "Gateway", settings);
+    const bucket = new ArchiveBucket(this, "Bucket", [gateway.url, ...settings.corsOrigins]);
+    const table = new CatalogTable(this, "Table");
+    const jobs = new JobQueue(this, "Jobs", workerTimeout);
+    const adminToken = new AdminToken(this, "AdminToken");
+    const stores = { bucket, table, queue: jobs.queue };
+
+    const common = {
+      logRetention: settings.logRetentionDays,
+      environment: {
+        FIRN_BUCKET: bucket.bucketName,
+        FIRN_TABLE: table.tableName,
+        FIRN_QUEUE_URL: jobs.queue.queueUrl,
+        FIRN_SETTINGS: this.toJsonString(serviceSettings(settings, gateway.url)),
+        POWERTOOLS_SERVICE_NAME: this.stackName,
+      },
+    };
+
+    const api = new ServiceFunction(this, "Api", { ...common, entry: "api", memorySize: 1769, timeout: API_TIMEOUT });
+    api.lambda.addEnvironment("FIRN_ADMIN_TOKEN_SECRET", adminToken.secretArn);
+    grantApi(api, stores, adminToken);
+    gateway.serve(api.lambda, API_TIMEOUT);
+
+    const worker = new ServiceFunction(this, "Worker", {
+      ...common,
+      entry: "worker",
+      memorySize: settings.workerMemoryMb,
+      timeout: workerTimeout,
+      // A job is a chain of messages, which Lambda would cut after about 16. Jobs have their own cap on steps.
+      recursiveLoop: RecursiveLoop.ALLOW,
+    });
+    grantWorker(worker, stores);
+    jobs.deliverTo(worker.lambda, settings.workerConcurrency);
+
+    const sweep = new ServiceFunction(this, "Sweep", {
+      ...common,
+      entry: "sweep",
+      memorySize: 512,
+      timeout: SWEEP_EVERY,
+    });
+    grantSweep(sweep, stores);
+    sweep.runEvery(SWEEP_EVERY);
+
+    const alarms = new Alarms(this, "Alarms", {
+      emails: settings.alarmEmails,
+      api: gateway.api,
+      deadLetters: jobs.deadLetters,
+      functions: [api, worker, sweep],
+    });
+
+    new CfnOutput(this, "Url", { value: gateway.url });
+    new CfnOutput(this, "BucketName", { value: bucket.bucketName });
+    new CfnOutput(this, "AdminTokenSecretArn", { value: adminToken.secretArn });
+    new CfnOutput(this, "AlarmTopicArn", { value: alarms.topic.topicArn });
+    if (gateway.domain) new CfnOutput(this, "DomainTarget", { value: gateway.domain.regionalDomainName });
+  }
+}
