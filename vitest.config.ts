@@ -19,6 +19,14 @@ function suite(name: string, timeout: number, ...globalSetup: string[]): TestPro
   };
 }
 
+/** Its own tests, and the store contract and the end-to-end suite once more, on the emulators. */
+function awsSuite(): TestProjectInlineConfiguration {
+  const { test } = suite("aws", 3 * MINUTE, BUILD, "test/aws/setup.ts");
+  const include = ["test/aws/**/*.test.ts", "test/stores/contract.test.ts", "test/e2e/**/*.test.ts"];
+  const withoutService = ["test/e2e/help.test.ts"];
+  return { test: { ...test, include, exclude: ["**/embedded-*", ...withoutService] } };
+}
+
 export default defineConfig({
   test: {
     // Tests mostly wait for their children, so no core is kept free.
@@ -28,6 +36,7 @@ export default defineConfig({
       suite("stores", MINUTE),
       suite("e2e", MINUTE, BUILD),
       suite("interop", 2 * MINUTE, BUILD),
+      awsSuite(),
       suite("large", 20 * MINUTE, BUILD),
       suite("samples", 5 * MINUTE, "test/support/setup-samples.ts", BUILD),
       suite("package", 10 * MINUTE),

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
+import { inject } from "vitest";
 import { type EmbeddedStores, openEmbeddedStores } from "../../functions/stores/embedded/open.ts";
 import type { ObjectStore } from "../../functions/stores/object-store.ts";
 import type { Queue } from "../../functions/stores/queue.ts";
@@ -43,6 +44,7 @@ export async function serveEmbedded(dataDir = tempFolder(), now?: () => number) 
 }
 
 /** Empty stores. Only the embedded ones follow the clock that is given. */
-export function openStores(now?: () => number): Promise<Backend> {
+export async function openStores(now?: () => number): Promise<Backend> {
+  if (inject("aws")) return (await import("../aws/backend.ts")).openEmulatedStores();
   return serveEmbedded(undefined, now);
 }

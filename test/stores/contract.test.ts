@@ -1,5 +1,5 @@
 import { createHash, randomUUID } from "node:crypto";
-import { afterAll, describe, expect, it } from "vitest";
+import { afterAll, describe, expect, inject, it } from "vitest";
 import { QUEUE_LIMITS } from "../../functions/stores/queue.ts";
 import { TABLE_LIMITS } from "../../functions/stores/table.ts";
 import { MIN_PART_BYTES } from "../../shared/limits.ts";
@@ -57,11 +57,13 @@ describe("objects", () => {
     const first = await objects.put(key, DIGITS);
     await objects.put(key, TAIL);
     await objects.delete(first);
-    await objects.delete(first);
+    // LocalStack takes a version that is gone for a malformed id, as long as the key has another.
+    if (!inject("aws")) await objects.delete(first);
     expect(await objects.head(first)).toBeUndefined();
     expect(await text({ key })).toBe("the tail");
     await objects.delete({ key });
     await objects.delete({ key });
+    await objects.delete(first);
     expect(await all(objects.list(key))).toEqual([]);
   });
 

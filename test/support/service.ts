@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { beforeAll } from "vitest";
+import { beforeAll, inject } from "vitest";
 import { type Environment, type Outcome, type Running, type RunOptions, servedUrl } from "../../scripts/processes.ts";
 import { FirnClient } from "../../shared/client.ts";
 import { spawnFirn } from "./firn.ts";
@@ -62,9 +62,16 @@ export async function startService({ data = tempFolder(), args = [], env }: Serv
   } satisfies EmbeddedService;
 }
 
+async function startOnEmulators(options?: ServeOptions): Promise<Service> {
+  if (options) throw new Error("Options are for `firn serve`. Name this file embedded-*.test.ts.");
+  const { url, token } = await (await import("../aws/backend.ts")).startDeployment();
+  return serviceAt(url, token);
+}
+
 /** One service for a whole file. Call it at the top; the object is filled in before the first hook or test. */
 export function useService(options?: ServeOptions): EmbeddedService {
   const service = {} as EmbeddedService;
-  beforeAll(async () => void Object.assign(service, await startService(options)));
+  const start = inject("aws") ? startOnEmulators : startService;
+  beforeAll(async () => void Object.assign(service, await start(options)));
   return service;
 }

@@ -1,0 +1,28 @@
+/** The policy check is what stands in for IAM, so it must be seen to fail. */
+
+import { expect, it } from "vitest";
+import { callAws } from "../../scripts/emulators/account.ts";
+import { FirnClient } from "../../shared/client.ts";
+import { open, sendVolume, tarOf } from "../support/by-hand.ts";
+import { atEnd } from "../support/cleanup.ts";
+import { deployTemplate, functionId, readTemplate } from "./backend.ts";
+
+const template = JSON.parse(JSON.stringify(readTemplate()).replaceAll('"s3:PutObject"', '"s3:PutObjectTagging"'));
+const deployment = await deployTemplate(template);
+atEnd(deployment.stop);
+const api = functionId(deployment.stack, "Api");
+
+it("refuses a call whose action has been taken out of the template", async () => {
+  const client = new FirnClient({ url: deployment.url, token: deployment.token, retry: { patienceMs: 0 } });
+  const upload = await open(client, "refused");
+  await expect(sendVolume(client, upload, tarOf({ a: "alpha" }))).rejects.toThrow();
+  expect(deployment.refusals()).toContainEqual(expect.stringContaining(`${api}: s3:PutObject on arn:aws:s3:::`));
+});
+
+it("refuses an allowed action on another resource, and a call that it does not know", async () => {
+  const { endpoint } = deployment.functions.get(api);
+  const asApi = (action, input) => callAws({ localstack: endpoint, moto: endpoint }, action, input);
+  await expect(asApi("dynamodb:Query", { TableName: "another" })).rejects.toThrow("AccessDenied");
+  await expect(asApi("dynamodb:ListTables", {})).rejects.toThrow("AccessDenied");
+  expect(deployment.refusals()).toContain(`${api}: dynamodb:ListTables on (not in iam-actions.ts)`);
+});

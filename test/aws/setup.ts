@@ -1,0 +1,23 @@
+import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { ROOT } from "../../scripts/bundle.ts";
+import { AWS_ENVIRONMENT } from "../../scripts/emulators/account.ts";
+import { startEmulators } from "../../scripts/emulators/start.ts";
+import { lambdaNode, pythonWith } from "../../scripts/emulators/tools.ts";
+import { succeed } from "../../scripts/processes.ts";
+
+/** Starts the emulators and synthesises the stack, once for all files. */
+export default async function setup(project) {
+  mkdirSync(join(ROOT, ".cache"), { recursive: true });
+  const assembly = mkdtempSync(join(ROOT, ".cache", "assembly-"));
+  process.once("exit", () => rmSync(assembly, { recursive: true, force: true }));
+  const env = { ...AWS_ENVIRONMENT, CDK_OUTDIR: assembly };
+  const [{ endpoints, stop }, node] = await Promise.all([
+    startEmulators(),
+    lambdaNode(),
+    pythonWith("cfn-lint"),
+    succeed(process.execPath, ["--import", "tsx", "infra/main.ts"], { cwd: ROOT, env }),
+  ]);
+  project.provide("aws", { endpoints, assembly, node });
+  return stop;
+}
