@@ -21,7 +21,7 @@ function suite(name: string, timeout: number, ...globalSetup: string[]): TestPro
 
 /** Its own tests, and the store contract and the end-to-end suite once more, on the emulators. */
 function awsSuite(): TestProjectInlineConfiguration {
-  const { test } = suite("aws", 3 * MINUTE, BUILD, "test/aws/setup.ts");
+  const { test } = suite("aws", 5 * MINUTE, BUILD, "test/aws/setup.ts");
   const include = ["test/aws/**/*.test.ts", "test/stores/contract.test.ts", "test/e2e/**/*.test.ts"];
   const withoutService = ["test/e2e/help.test.ts"];
   return { test: { ...test, include, exclude: ["**/embedded-*", ...withoutService] } };

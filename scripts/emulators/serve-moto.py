@@ -5,6 +5,7 @@ parallel, it loses the writes that others made meanwhile.
 """
 
 import copy
+import inspect
 import logging
 import sys
 import threading
@@ -16,6 +17,8 @@ from werkzeug.serving import make_server
 dynamodb = create_backend_app("dynamodb")
 turn = threading.Lock()
 transact = DynamoDBBackend.transact_write_items
+query = Table.query
+query_signature = inspect.signature(query)
 
 
 def copy_sharing_items(table, _memo):
@@ -36,12 +39,22 @@ def transact_quickly(backend, writes):
         del Table.__deepcopy__
 
 
+def query_quickly(table, hash_key, *args, **options):
+    """moto sorts the whole table for each query. An index needs all of it, but the table's own key only one partition."""
+    index = query_signature.bind(table, hash_key, *args, **options).arguments.get("index_name")
+    if not index and table.has_range_key:
+        table = copy.copy(table)
+        table.items = {hash_key: table.items.get(hash_key, {})}
+    return query(table, hash_key, *args, **options)
+
+
 def in_turn(environ, start_response):
     with turn:
         return dynamodb(environ, start_response)
 
 
 DynamoDBBackend.transact_write_items = transact_quickly
+Table.query = query_quickly
 logging.getLogger("werkzeug").setLevel(logging.ERROR)
 server = make_server("127.0.0.1", int(sys.argv[1]), in_turn, threaded=True)
 print("Ready.", flush=True)

@@ -7,6 +7,8 @@ import { templateFile } from "./backend.ts";
 
 it("gives cfn-lint nothing to report", async () => {
   const cfnLint = join(dirname(await pythonWith("cfn-lint")), "cfn-lint");
-  const outcome = await launch(cfnLint, ["--template", templateFile], { env: AWS_ENVIRONMENT }).done;
+  // W3005 is a DependsOn that a reference implies already. The CDK writes one from each function to its role.
+  const args = ["--template", templateFile, "--ignore-checks", "W3005"];
+  const outcome = await launch(cfnLint, args, { env: AWS_ENVIRONMENT }).done;
   expect(outcome).toEqual({ code: 0, stdout: "", stderr: "" });
 });

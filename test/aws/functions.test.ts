@@ -26,7 +26,7 @@ const stateOf = async (job: number) => (await client.job(job)).state;
 
 it("verifies a volume through several checkpoints when each invocation is near its deadline", async () => {
   worker.timeoutMs = 59_000;
-  const files = { "run/a.bin": seededBytes(MiB / 4, 1), "run/b.bin": seededBytes(MiB / 4, 2) };
+  const files = { "run/a.bin": seededBytes(3 * MiB, 1), "run/b.bin": seededBytes(3 * MiB, 2) };
   const upload = await open(client, "stepwise");
   await sendVolume(client, upload, tarOf(files));
   const seal = await declare(client, upload, entriesOf(files));
