@@ -17,8 +17,17 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   info: () => import("./commands/info.ts"),
   toc: () => import("./commands/toc.ts"),
   verify: () => import("./commands/verify.ts"),
+  checksum: () => import("./commands/checksum.ts"),
+  status: () => import("./commands/status.ts"),
+  freeze: () => import("./commands/freeze.ts"),
+  recall: () => import("./commands/recall.ts"),
+  jobs: () => import("./commands/jobs.ts"),
+  repair: () => import("./commands/repair.ts"),
+  keep: () => import("./commands/keep.ts"),
+  rm: () => import("./commands/rm.ts"),
   uploads: () => import("./commands/uploads.ts"),
   login: () => import("./commands/login.ts"),
+  admin: () => import("./commands/admin.ts"),
   serve: () => import("./commands/serve.ts"),
 };
 

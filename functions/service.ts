@@ -11,11 +11,15 @@ export interface Log {
 /** What an entry point supplies. Code that needs a single store takes that store alone. */
 export interface Service {
   objects: ObjectStore;
+  /** Takes the second copy, if the operator keeps one. */
+  mirror?: ObjectStore;
   table: Table;
   queue: Queue;
   settings: Settings;
   /** The SHA-256, in hex, of the administrator's token. Only the API is given it. */
   adminTokenHash?(): Promise<string>;
+  /** Tells the outside world, at least once: EventBridge on AWS, and the webhook. Throws if it should be tried again. */
+  announce(type: string, detail: Record<string, unknown>): Promise<void>;
   log: Log;
   /** Milliseconds since 1970. */
   now(): number;

@@ -1,4 +1,23 @@
 import { z } from "zod";
+import { ColdClass } from "../shared/api/files.ts";
+import { messageOf } from "../shared/errors.ts";
+import { parseDuration, parseSize } from "../shared/units.ts";
+import { PriceOverrides } from "./recall/prices.ts";
+
+/** A number, or text with a unit. Parsing twice changes nothing, since the stack hands parsed settings to the functions. */
+function amount(parse: (text: string) => number): z.ZodType<number, string | number> {
+  return z.union([z.number().min(0), z.string()]).transform((value, context) => {
+    try {
+      return typeof value === "number" ? value : parse(value);
+    } catch (error) {
+      context.issues.push({ code: "custom", message: messageOf(error), input: value });
+      return z.NEVER;
+    }
+  });
+}
+
+const Seconds = amount(parseDuration);
+const Bytes = amount(parseSize);
 
 /** What an operator can set on either back end: by `firn serve`'s flags, or in the CDK app's context. */
 export const Settings = z.strictObject({
@@ -7,6 +26,18 @@ export const Settings = z.strictObject({
     .transform((url) => url.replace(/\/+$/, ""))
     .optional()
     .describe("The address at which users reach the service, if it is not the one that requests arrive at"),
+  coldAfter: Seconds.prefault("7d").describe("How long a volume stays online after its package is sealed"),
+  coldClass: ColdClass.default("DEEP_ARCHIVE").describe("The storage class of cold volumes"),
+  objectLock: z.union([z.boolean(), z.stringbool()]).default(false).describe("Back keep-until dates by Object Lock"),
+  restoresInFlight: z.coerce.number().int().min(1).default(500).describe("How many volumes may be restoring at once"),
+  recallBudget: z.coerce.number().min(0).optional().describe("What each user may spend on recalls in a month, in USD"),
+  recallDelay: Seconds.optional().describe("How long a simulated restore takes; on the embedded server only"),
+  prices: PriceOverrides.optional().describe("Prices in place of AWS's list prices"),
+  webhook: z
+    .url({ protocol: /^https?$/ })
+    .optional()
+    .describe("Is sent a POST when a recall is ready"),
+  auditBytes: Bytes.prefault("100G").describe("How much the audit may read in a day; 0 turns it off"),
 });
 
 export type Settings = z.output<typeof Settings>;

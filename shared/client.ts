@@ -14,6 +14,10 @@ import type {
   UploadVolume,
 } from "./api/uploads.ts";
 import type { Me } from "./api/users.ts";
+import { FixityClient } from "./client/fixity.ts";
+import { KeepingClient, packageRoute } from "./client/keeping.ts";
+import { RecallClient } from "./client/recalls.ts";
+import { RepairClient } from "./client/repairs.ts";
 import { Connection, type ConnectionOptions, type Page } from "./connection.ts";
 import { FirnError, isErrorCode } from "./errors.ts";
 import { sleep } from "./retry.ts";
@@ -24,15 +28,22 @@ export type Place = { package: string; path?: string } | { package?: undefined; 
 
 export type UploadHandle = Pick<Upload, "id" | "session">;
 
-const packageRoute = (id: string): string => `/packages/${encodeURIComponent(id)}`;
 const uploadRoute = (id: string): string => `/uploads/${encodeURIComponent(id)}`;
 
 /** The API, one method a route. Failures are FirnErrors; long lists come as streams of pages. */
 export class FirnClient {
   readonly connection: Connection;
+  readonly keeping: KeepingClient;
+  readonly recalls: RecallClient;
+  readonly fixity: FixityClient;
+  readonly repairs: RepairClient;
 
   constructor(options: ConnectionOptions) {
     this.connection = new Connection(options);
+    this.keeping = new KeepingClient(this.connection);
+    this.recalls = new RecallClient(this.connection);
+    this.fixity = new FixityClient(this.connection);
+    this.repairs = new RepairClient(this.connection);
   }
 
   me(): Promise<Me> {
@@ -134,6 +145,11 @@ export class FirnClient {
     return this.#inSession(upload, "POST", "/complete", body);
   }
 
+  /** Newest first. */
+  jobs(): AsyncGenerator<Job[]> {
+    return this.connection.pages("/jobs");
+  }
+
   job(id: number): Promise<Job> {
     return this.connection.call("GET", `/jobs/${id}`);
   }
@@ -144,6 +160,7 @@ export class FirnClient {
     for (;;) {
       const job = await this.job(id);
       if (job.state === "done") return job;
+      if (job.state === "cancelled") throw new FirnError("conflict", `Job ${id} was cancelled.`);
       if (job.failure) {
         throw new FirnError(isErrorCode(job.failure.code) ? job.failure.code : "internal", job.failure.message);
       }

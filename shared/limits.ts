@@ -14,6 +14,9 @@ export const DEFAULT_TAR_BYTES = 4 * GiB;
 /** Keeps a tar's parts small enough to be held in memory while they are sent. */
 export const MAX_TAR_BYTES = 256 * GiB;
 
+/** A smaller volume stays online: S3 does not move it, and would bill 40 KB for it besides. */
+export const COLD_MIN_BYTES = 128 * KiB;
+
 export const MAX_VOLUMES = 100_000;
 export const MAX_ENTRIES = 20_000_000;
 export const MAX_PATH_BYTES = 4096;

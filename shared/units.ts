@@ -15,6 +15,24 @@ export function parseSize(text: string): number {
   return Math.round(Number(match[1]) * 1024 ** " kmgtp".indexOf(match[2]?.toLowerCase() ?? " "));
 }
 
+const SECONDS_IN: Record<string, number> = {
+  ms: 0.001,
+  s: 1,
+  m: 60,
+  min: 60,
+  h: 3600,
+  d: 86_400,
+  w: 604_800,
+  y: 31_557_600,
+};
+
+/** Reads 0, 500ms, 5s, 10m, 12h, 7d, 2w or 10y, as seconds. */
+export function parseDuration(text: string): number {
+  const match = /^(?:0|(\d+(?:\.\d+)?)\s*(ms|s|min|m|h|d|w|y))$/.exec(text.trim().toLowerCase());
+  if (!match) throw new FirnError("invalid", `"${printable(text)}" is not a duration. Write it like 30s, 12h or 7d.`);
+  return Number(match[1] ?? 0) * (SECONDS_IN[match[2] ?? "s"] ?? 1);
+}
+
 export function formatDuration(seconds: number): string {
   if (seconds < 90) return `${Math.round(seconds)} s`;
   if (seconds < 90 * 60) return `${Math.round(seconds / 60)} min`;
@@ -30,4 +48,8 @@ export function formatCount(count: number, one: string, many = `${one}s`): strin
 export function formatMtime(mtime: number): string {
   const date = new Date(Math.floor(mtime) * 1000);
   return Number.isNaN(date.getTime()) ? `@${mtime}` : date.toISOString().slice(0, -5).replace("T", " ");
+}
+
+export function formatUsd(usd: number): string {
+  return usd > 0 && usd < 0.005 ? "under 0.01 USD" : `${usd.toFixed(2)} USD`;
 }

@@ -5,8 +5,8 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { foldId } from "../../shared/ids.ts";
 import { MAX_ROOTS } from "../../shared/limits.ts";
 import { sleep } from "../../shared/retry.ts";
+import { followJob } from "../follow-job.ts";
 import { say } from "../terminal.ts";
-import { followJob } from "./follow-job.ts";
 import type { LocalCopy } from "./local-copy.ts";
 
 const PAUSE_BETWEEN_OPENS_MS = 200;
@@ -16,6 +16,7 @@ export interface Destination {
   folder: string;
   id?: string;
   description?: Description;
+  keepUntil?: string;
 }
 
 /** Either the package that equals the source already, or what a new one needs. A dry run has no upload. */
@@ -23,7 +24,7 @@ export type Opening = { same: Package } | { same?: undefined; upload?: Upload; i
 
 async function findEqual(copy: LocalCopy, to: Destination, packages: Package[]): Promise<Package | undefined> {
   for (const candidate of packages) {
-    const fits = candidate.owner === to.owner && candidate.folder === to.folder;
+    const fits = !candidate.damaged && candidate.owner === to.owner && candidate.folder === to.folder;
     const named = to.id === undefined || foldId(candidate.id) === foldId(to.id);
     if (fits && named && (await copy.equals(candidate))) return candidate;
   }
@@ -34,7 +35,7 @@ async function packageNamed(client: FirnClient, id: string | undefined): Promise
   try {
     return id === undefined ? [] : [await client.package(id)];
   } catch (error) {
-    if (hasCode(error, "not-found", "forbidden")) return [];
+    if (hasCode(error, "not-found", "forbidden", "deleted")) return [];
     throw error;
   }
 }
@@ -46,7 +47,7 @@ export async function openUnlessArchived(
   to: Destination,
   dryRun: boolean,
 ): Promise<Opening> {
-  const { folder, id, description } = to;
+  const { folder, id, description, keepUntil } = to;
   for (let awaited: number | undefined; ; await sleep(PAUSE_BETWEEN_OPENS_MS)) {
     const earlier = await client.earlierPackages({ folder, roots: copy.tops.slice(0, MAX_ROOTS) });
     const isUpdate = earlier.length > 0;
@@ -59,7 +60,7 @@ export async function openUnlessArchived(
     let upload: Upload;
     try {
       const { name, label: source, totals } = copy;
-      upload = await client.openUpload({ id, name, source, folder, description, totals });
+      upload = await client.openUpload({ id, name, source, folder, description, keepUntil, totals });
     } catch (error) {
       const holder = hasCode(error, "id-taken") && (await findEqual(copy, to, await packageNamed(client, id)));
       if (holder) return { same: holder };

@@ -8,11 +8,11 @@ import type { LayoutOptions } from "../../shared/upload/layout.ts";
 import { type Plan, planVolumes, type Step } from "../../shared/upload/plan.ts";
 import { Sender } from "../../shared/upload/send.ts";
 import { markStored } from "../../shared/upload/skip.ts";
+import { followJob } from "../follow-job.ts";
 import { log } from "../log.ts";
 import { Progress } from "../progress.ts";
 import type { LocalEntry } from "../source/files.ts";
 import { say, warn } from "../terminal.ts";
-import { followJob } from "./follow-job.ts";
 import type { LocalCopy } from "./local-copy.ts";
 import { type Destination, openUnlessArchived } from "./open.ts";
 import type { Report } from "./report.ts";
@@ -55,6 +55,9 @@ export class ArchiveRun {
     if (opening.same) {
       if (to.description && to.description.title !== opening.same.description.title) {
         warn("The package keeps the title it has. To make one with the new title, give it a new --id.");
+      }
+      if (to.keepUntil && !dryRun && to.keepUntil > (opening.same.keepUntil ?? "")) {
+        await this.#client.keeping.retain(opening.same.id, to.keepUntil);
       }
       return this.#report.alreadyArchived(this.#copy, opening.same);
     }

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { parseDeadline } from "../../shared/dates.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
 import { DEFAULT_TAR_BYTES, KiB, MAX_PART_BYTES, MAX_TAR_BYTES, MIN_PART_BYTES } from "../../shared/limits.ts";
@@ -21,6 +22,7 @@ interface Options extends SourceOptions {
   volumeSize?: number;
   partSize?: number;
   title?: string;
+  keepUntil?: string;
   dryRun?: boolean;
   verbose?: boolean;
   json?: boolean;
@@ -50,7 +52,7 @@ async function archive(sources: string[], options: Options): Promise<void> {
     say(`Leaving out ${formatCount(copy.excluded, "file or folder", "files and folders")}, as asked.`);
   const description = options.title === undefined ? undefined : { title: options.title };
   await new ArchiveRun(client, copy, new Report(options), {
-    to: { owner: me.name, folder: options.to ?? me.home, id: options.id, description },
+    to: { owner: me.name, folder: options.to ?? me.home, id: options.id, description, keepUntil: options.keepUntil },
     tarBytes: options.volumeSize ?? DEFAULT_TAR_BYTES,
     partBytes: options.partSize,
     dryRun: options.dryRun ?? false,
@@ -69,7 +71,10 @@ export function register(program: Command): void {
     .argument("[SOURCE...]", "files and folders; each keeps its own name in the package")
     .option("--to <FOLDER>", "the folder in the archive (default: /users/<name>)", parseFolder)
     .option("--id <ID>", "the package's id (default: yyyymmdd-<name>)", parseId)
-    .option("--title <TEXT>", "a title for the package");
+    .option("--title <TEXT>", "a title for the package")
+    .option("--keep-until <DATE>", "forbid deleting it before a date, or a time from now such as 10y", (typed) =>
+      parseDeadline(typed, Date.now()),
+    );
   addExcludeOptions(command)
     .option("-T, --files-from <LIST>", "archive the paths in this file, one a line; - is standard input")
     .option("-0, --null", "the list's paths end in NUL, as from find -print0")

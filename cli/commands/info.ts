@@ -34,16 +34,26 @@ function describe(found: Package): string[] {
     ["Holds", `${formatCount(totals.files, "file")}, ${formatSize(totals.bytes)}`],
     ...found.links.map((link): [string, string] => ["Link", `${link.type} ${link.package}`]),
     ["Borrows from", found.borrowsFrom.join(", ")],
+    ["Keep until", found.keepUntil && `${formatInstant(found.keepUntil)} UTC`],
+    ["Damaged", found.damaged && "a volume that it relies on failed a check; see `firn verify` and `firn repair`"],
     ["Digest", found.digest],
     ["Stored", `${formatSize(found.storedBytes)} in ${formatCount(found.volumes, "volume")}`],
   ];
   return facts.flatMap(([label, value]) => (value ? `${label}:`.padEnd(14) + value : []));
 }
 
-function describeVolume({ key, size, state, verifiedAt, sha256 }: Volume): string[] {
+const CHECKS = { read: "every byte was read", presence: "presence, size and stored checksum only" };
+
+function describeVolume({ key, size, state, until, sha256, checksums, check, damage, mirroredAt }: Volume): string[] {
+  const details = [
+    ...Object.entries({ "SHA-256": sha256, ...checksums }).map((pair) => pair.join(" ")),
+    `last checked ${formatInstant(check.at)} UTC: ${CHECKS[check.how]}`,
+    mirroredAt && `second copy checked ${formatInstant(mirroredAt)} UTC`,
+    damage && `DAMAGED, as found ${formatInstant(damage.at)} UTC: ${damage.reason}`,
+  ];
   return [
-    `  ${key}  ${formatSize(size)}  ${state}  verified ${formatInstant(verifiedAt)} UTC`,
-    `    SHA-256 ${sha256}`,
+    `  ${key}  ${formatSize(size)}  ${state}${until ? ` until ${formatInstant(until)} UTC` : ""}`,
+    ...details.flatMap((line) => (line ? `    ${line}` : [])),
   ];
 }
 

@@ -2,14 +2,16 @@ import { once } from "node:events";
 import { resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import type { EmbeddedServer } from "../../functions/handlers/embedded.ts";
-import { parseServiceUrl } from "../connect.ts";
 import { examples } from "../help.ts";
 import { homePath } from "../home.ts";
+import { readJsonFile } from "../json-file.ts";
 import { readProfile, saveProfile } from "../profile.ts";
 import { print, say, warn } from "../terminal.ts";
 
+/** Every other flag is one of the service's settings, which it checks itself. */
 interface Options {
   data?: string;
+  mirror?: string;
   host: string;
   port: number;
   publicUrl?: string;
@@ -42,12 +44,14 @@ function rememberServer({ url, adminToken: token }: EmbeddedServer, dataDir: str
 
 async function serve(options: Options): Promise<void> {
   const { startEmbeddedServer } = await import("../../functions/handlers/embedded.ts");
-  const dataDir = resolve(options.data ?? homePath("data"));
+  const { data, mirror, host, port, ...settings } = options;
+  const dataDir = resolve(data ?? homePath("data"));
   const server = await startEmbeddedServer({
     dataDir,
-    host: options.host,
-    port: options.port,
-    settings: { publicUrl: options.publicUrl && parseServiceUrl(options.publicUrl) },
+    mirrorDir: mirror,
+    host,
+    port,
+    settings,
     adminToken: process.env.FIRN_ADMIN_TOKEN?.trim(),
     rememberedToken: readProfile().servers?.[dataDir],
     log: { info: logLine, error: logLine },
@@ -57,7 +61,11 @@ async function serve(options: Options): Promise<void> {
   if (!/^(127\.|::1$|localhost$)/.test(options.host) && !options.publicUrl?.startsWith("https:")) {
     warn("this server speaks plain HTTP. Put a TLS proxy in front of it, and name that with --public-url.");
   }
-  await print([`Firn is serving ${dataDir} at ${server.url}`, ...next.split("\n")]);
+  await print([
+    `Firn is serving ${dataDir} at ${server.url}`,
+    "Its cold tier is a simulation: cold data stays on this disk.",
+    ...next.split("\n"),
+  ]);
   await stopped;
   await server.close();
 }
@@ -70,6 +78,16 @@ export function register(program: Command): void {
     .option("--host <address>", "the address to listen on", "127.0.0.1")
     .option("--port <number>", "the port to listen on; 0 takes a free one", parsePort, 3476)
     .option("--public-url <url>", "the address at which users reach it, if that is through a proxy")
+    .option("--cold-after <duration>", "how long volumes stay online (default: 7d)")
+    .option("--cold-class <class>", "the class to simulate: DEEP_ARCHIVE (default) or GLACIER")
+    .option("--recall-delay <duration>", "how long a simulated standard restore takes (default: 5s)")
+    .option("--restores-in-flight <number>", "how many volumes may be restoring at once (default: 500)")
+    .option("--recall-budget <usd>", "what each user may spend on recalls in a month")
+    .option("--prices <file>", "a JSON file of prices, in place of AWS's list prices", readJsonFile)
+    .option("--webhook <url>", "is sent a POST when a recall is ready")
+    .option("--mirror <dir>", "keep a checked second copy in this folder")
+    .option("--audit-bytes <size>", "how much the audit may read in a day (default: 100G)")
+    .option("--object-lock", "lock the objects of packages that have a keep-until date")
     .addHelpText("after", examples("firn serve --data /srv/firn --port 8080"))
     .action(serve);
 }

@@ -1,5 +1,7 @@
 /** The one place where access is decided. What may not be read is answered as if it did not exist. */
 
+import { FirnError } from "../../shared/errors.ts";
+
 export interface Caller {
   name: string;
   admin: boolean;
@@ -16,4 +18,8 @@ export function mayManage(caller: Caller, thing: { owner: string }): boolean {
 
 export function mayRead(caller: Caller, pack: { owner: string }): boolean {
   return mayManage(caller, pack);
+}
+
+export function requireAdmin(caller: Caller): void {
+  if (!caller.admin) throw new FirnError("forbidden", "Only an administrator can do this.");
 }

@@ -8,9 +8,13 @@ import { formatSize } from "../../shared/units.ts";
 import { VERSION } from "../../shared/version.ts";
 import type { Service } from "../service.ts";
 import { fileRoutes } from "./files.ts";
+import { fixityRoutes } from "./fixity.ts";
 import { jobRoutes } from "./jobs.ts";
+import { keepingRoutes } from "./keeping.ts";
 import { packageRoutes } from "./packages.ts";
 import { asFirnError, problemResponse } from "./problems.ts";
+import { recallRoutes } from "./recalls.ts";
+import { repairRoutes } from "./repairs.ts";
 import { addRoute, type Route } from "./route.ts";
 import { storedRoutes } from "./stored.ts";
 import { uploadRoutes } from "./uploads.ts";
@@ -20,6 +24,9 @@ const RESOURCES: Record<string, Route[]> = {
   packages: packageRoutes,
   files: fileRoutes,
   uploads: [...uploadRoutes, ...storedRoutes],
+  keeping: keepingRoutes,
+  recalls: recallRoutes,
+  fixity: [...fixityRoutes, ...repairRoutes],
   jobs: jobRoutes,
   users: userRoutes,
 };

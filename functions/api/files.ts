@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { Listing, ListQuery } from "../../shared/api/files.ts";
 import { listPlace } from "../catalog/listing.ts";
+import { placeOf } from "../catalog/selection.ts";
 import { decodeCursor, encodeCursor } from "./cursors.ts";
 import { type Call, type Route, route } from "./route.ts";
 
@@ -8,10 +9,8 @@ async function list(
   { service, caller }: Call<unknown, unknown, unknown>,
   query: z.infer<typeof ListQuery>,
 ): Promise<Listing> {
-  const place =
-    query.package === undefined ? { path: query.path ?? "/" } : { package: query.package, path: query.path };
   const options = { recursive: query.recursive === "true", after: decodeCursor(query.cursor), limit: query.limit };
-  const listing = await listPlace(service.table, caller, place, options);
+  const listing = await listPlace(service, caller, placeOf(query), options);
   return { ...listing, next: encodeCursor(listing.next) };
 }
 

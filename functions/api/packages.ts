@@ -2,7 +2,8 @@ import { z } from "zod";
 import { DownloadRequest, Downloads, SignedRequest } from "../../shared/api/files.ts";
 import { Package, Volume } from "../../shared/api/packages.ts";
 import { signDownloads } from "../catalog/downloads.ts";
-import { describePackage, listPackages, listVolumes, readablePackage } from "../catalog/packages.ts";
+import { describeWithDamage, listPackages, readablePackage } from "../catalog/packages.ts";
+import { listVolumes } from "../catalog/volumes.ts";
 import { packageFileKey } from "../format/keys.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
 import { PageQuery } from "./cursors.ts";
@@ -26,7 +27,7 @@ export const packageRoutes: Route[] = [
     params: IdParams,
     answer: Package,
     handle: async ({ service, caller, params }) =>
-      describePackage(await readablePackage(service.table, caller, params.id)),
+      describeWithDamage(service.table, await readablePackage(service.table, caller, params.id)),
   }),
   route({
     method: "get",
@@ -36,7 +37,7 @@ export const packageRoutes: Route[] = [
     query: PageQuery,
     answer: pageOf(Volume),
     handle: async ({ service, caller, params, query }) =>
-      listVolumes(service.table, await readablePackage(service.table, caller, params.id), query.cursor),
+      listVolumes(service, await readablePackage(service.table, caller, params.id), query.cursor),
   }),
   route({
     method: "get",

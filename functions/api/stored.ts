@@ -1,6 +1,6 @@
 import { Package } from "../../shared/api/packages.ts";
 import { EarlierQuery, StoredFiles, StoredQuery } from "../../shared/api/uploads.ts";
-import { describePackage } from "../catalog/packages.ts";
+import { describeWithDamage } from "../catalog/packages.ts";
 import { earlierPackages, findStored, holdStored } from "../ingest/borrowing.ts";
 import { folderOf, openSession } from "../ingest/uploads.ts";
 import { pageOf, type Route, route } from "./route.ts";
@@ -14,7 +14,8 @@ export const storedRoutes: Route[] = [
     answer: pageOf(Package),
     async handle({ service, caller, body }) {
       const to = { owner: caller.name, folder: folderOf(caller, body.folder) };
-      return { items: (await earlierPackages(service.table, to, body.roots)).map(describePackage) };
+      const earlier = await earlierPackages(service.table, to, body.roots);
+      return { items: await Promise.all(earlier.map((pack) => describeWithDamage(service.table, pack))) };
     },
   }),
   route({

@@ -4,9 +4,9 @@ import { KiB, MiB } from "../../shared/limits.ts";
 import { locationOf } from "../format/stored-entry.ts";
 import type { Service } from "../service.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
-import { getVolumes } from "./packages.ts";
-import type { PackageRecord, VerifiedVolume } from "./records.ts";
+import type { PackageRecord } from "./records.ts";
 import { TocReader } from "./toc.ts";
+import { currentVolumes, stateOf, volumeIn } from "./volumes.ts";
 
 /** Reading this much that nobody wants is cheaper than another request. */
 const MERGE_GAP = 32 * KiB;
@@ -61,9 +61,16 @@ export async function signDownloads(
   files: DownloadRequest["files"],
 ): Promise<Downloads> {
   const { spans, covered } = await findSpans(service, pack, files);
-  const volumes = await getVolumes(service.table, spans);
-  const ranges = spans.map(async (span, index) => {
-    const { key, version, size } = volumes[index] as VerifiedVolume;
+  const volumes = await currentVolumes(service, spans);
+  const cold = spans.find((span) => ["cold", "recalling"].includes(stateOf(volumeIn(volumes, span), service.now())));
+  if (cold) {
+    const state = stateOf(volumeIn(volumes, cold), service.now());
+    const advice =
+      state === "cold" ? "Recall them first, with `firn recall` or POST /v1/recalls." : "They are on their way.";
+    throw new FirnError("cold", `Some of these files of ${pack.id} are ${state}. ${advice}`, { facts: { state } });
+  }
+  const ranges = spans.map(async (span) => {
+    const { key, version, size } = volumeIn(volumes, span);
     const range = span.length === size ? undefined : span;
     return { ...span, request: await service.objects.signRead({ key, version }, { range, seconds: URL_SECONDS }) };
   });

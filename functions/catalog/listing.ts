@@ -6,11 +6,13 @@ import { BATCH_ENTRIES, BATCH_TEXT } from "../../shared/limits.ts";
 import { parseFullPath, pathBelow } from "../../shared/paths.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
 import { locationOf } from "../format/stored-entry.ts";
+import type { Service } from "../service.ts";
 import type { Table } from "../stores/table.ts";
 import { fullPathOf } from "./mounts.ts";
 import { readablePackage } from "./packages.ts";
 import { TocReader } from "./toc.ts";
 import { FolderView, isDirectory, type Shown } from "./view.ts";
+import { currentVolumes, stateOf, volumeIn } from "./volumes.ts";
 
 /** A page ends early rather than outlast the API's timeout. */
 const PAGE_MS = 10_000;
@@ -65,9 +67,8 @@ function describeEntry({ path, pack, entry }: Shown): ListedEntry {
     const none = { sha256: null, package: null, member: null };
     return { path, type: "directory", size: 0, ...none, state: "online", mode: 0o755, mtime, uid: 0, gid: 0 };
   }
-  const { type, size, sha256 = null, mode, mtime, uid, gid, target, link } = entry;
+  const { type, size, sha256 = null, mode, mtime, uid, gid, target, link, path: member } = entry;
   const location = locationOf(pack.id, entry);
-  const member = entry.path;
   return {
     path,
     type,
@@ -86,27 +87,44 @@ function describeEntry({ path, pack, entry }: Shown): ListedEntry {
   };
 }
 
+/** Entries as the API shows them. One with bytes has the state of its volume; all others are always online. */
+export async function describeEntries(service: Service, shown: Shown[]): Promise<ListedEntry[]> {
+  const entries = shown.map(describeEntry);
+  const volumes = await currentVolumes(
+    service,
+    entries.flatMap((entry) => entry.location ?? []),
+  );
+  const now = service.now();
+  for (const entry of entries) {
+    const volume = entry.location && volumeIn(volumes, entry.location);
+    if (!volume) continue;
+    entry.state = stateOf(volume, now);
+    if (entry.state === "recalled") entry.until = volume.storage?.restoredUntil;
+    if (volume.damage) entry.damaged = true;
+  }
+  return entries;
+}
+
 export async function listPlace(
-  table: Table,
+  service: Service,
   caller: Caller,
   place: Place,
   options: { recursive: boolean; after?: string; limit?: number },
 ): Promise<Listing> {
-  const opened = await openPlace(table, caller, place);
-  const entry = opened.self && describeEntry(opened.self);
+  const opened = await openPlace(service.table, caller, place);
+  const [entry] = await describeEntries(service, opened.self ? [opened.self] : []);
   const items: ListedEntry[] = [];
   const endAt = Date.now() + PAGE_MS;
   let text = 0;
   for await (const batch of opened.below(options)) {
-    const late = Date.now() > endAt && items.length > 0;
-    for (const shown of batch) {
-      if (late || items.length === (options.limit ?? BATCH_ENTRIES) || text > BATCH_TEXT) {
-        return { entry, items, next: items.at(-1)?.path };
-      }
-      const item = describeEntry(shown);
-      items.push(item);
-      text += textLength(item);
-    }
+    const room = Date.now() > endAt && items.length > 0 ? 0 : (options.limit ?? BATCH_ENTRIES) - items.length;
+    const taken = batch.slice(0, room).filter((shown) => {
+      const fits = text <= BATCH_TEXT;
+      text += shown.path.length + (shown.entry ? textLength(shown.entry) : 0);
+      return fits;
+    });
+    items.push(...(await describeEntries(service, taken)));
+    if (taken.length < batch.length) return { entry, items, next: items.at(-1)?.path };
   }
   return { entry, items };
 }

@@ -1,4 +1,4 @@
-import type { Package, Volume } from "../../shared/api/packages.ts";
+import type { Package, Tombstone } from "../../shared/api/packages.ts";
 import type { Page } from "../../shared/connection.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { isId } from "../../shared/ids.ts";
@@ -6,15 +6,7 @@ import { printable } from "../../shared/names.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
 import { getRow, getRows, pageOfRows, type Row } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
-import {
-  type Head,
-  headKey,
-  PACKAGES,
-  type PackageRecord,
-  type VerifiedVolume,
-  volumeRowKey,
-  volumesOf,
-} from "./records.ts";
+import { type Head, headKey, PACKAGES, type PackageRecord, type TombstoneRecord } from "./records.ts";
 
 export async function getHead(table: Table, id: string): Promise<Row<Head> | undefined> {
   return isId(id) ? getRow(table, headKey(id)) : undefined;
@@ -28,6 +20,13 @@ export async function getPackages(table: Table, ids: string[]): Promise<PackageR
 export async function readablePackage(table: Table, caller: Caller, id: string): Promise<PackageRecord> {
   const head = (await getHead(table, id))?.value;
   if (head?.is === "package" && mayRead(caller, head)) return head;
+  if (head?.is === "tombstone" && mayRead(caller, head)) {
+    const when = `${head.id} was deleted by ${head.deletedBy} on ${head.deletedAt.slice(0, 10)}`;
+    const tombstone = describeTombstone(head);
+    throw new FirnError("deleted", `${when}${head.reason ? `: ${printable(head.reason)}` : "."}`, {
+      facts: { tombstone },
+    });
+  }
   const unfinished = head?.is === "upload" && mayManage(caller, head);
   throw new FirnError(
     "not-found",
@@ -37,36 +36,35 @@ export async function readablePackage(table: Table, caller: Caller, id: string):
   );
 }
 
-export function describePackage(pack: Package): Package {
-  const { id, owner, folder, sealedAt, description, links, totals, digest, volumes, storedBytes, borrowsFrom } = pack;
-  return { id, owner, folder, sealedAt, description, links, totals, digest, volumes, storedBytes, borrowsFrom };
+export async function manageablePackage(table: Table, caller: Caller, id: string): Promise<PackageRecord> {
+  const pack = await readablePackage(table, caller, id);
+  if (mayManage(caller, pack)) return pack;
+  throw new FirnError("forbidden", `Only its owner, ${pack.owner}, or an administrator can change ${pack.id}.`);
+}
+
+/** With `damaged`, which takes a look at the packages that it borrows from. */
+export async function describeWithDamage(table: Table, pack: PackageRecord): Promise<Package> {
+  const holders = [pack, ...(await getPackages(table, pack.borrowsFrom))];
+  const sound = holders.length > pack.borrowsFrom.length && holders.every((holder) => !holder.damagedVolumes?.length);
+  return { ...describePackage(pack), damaged: sound ? undefined : true };
+}
+
+export function describePackage({
+  is: _is,
+  toc: _toc,
+  closing: _closing,
+  damagedVolumes: _damaged,
+  ...pack
+}: PackageRecord): Package {
+  return pack;
+}
+
+export function describeTombstone({ is: _is, toc: _toc, ...tombstone }: TombstoneRecord): Tombstone {
+  return tombstone;
 }
 
 export async function listPackages(table: Table, caller: Caller, cursor?: string): Promise<Page<Package>> {
   const { values, next } = await pageOfRows(table, PACKAGES, cursor);
   const readable = (await getPackages(table, values)).filter((pack) => mayRead(caller, pack));
   return { items: readable.map(describePackage), next };
-}
-
-/** The volumes of sealed packages, in the order asked for. */
-export async function getVolumes(
-  table: Table,
-  wanted: { package: string; volume: number }[],
-): Promise<VerifiedVolume[]> {
-  const rows = await getRows(
-    table,
-    wanted.map((at) => volumeRowKey(at.package, at.volume)),
-  );
-  return rows.map((row, index) => {
-    if (row?.value.state === "verified") return row.value;
-    throw new Error(`The table lacks volume ${wanted[index]?.volume} of ${wanted[index]?.package}.`);
-  });
-}
-
-export async function listVolumes(table: Table, pack: PackageRecord, cursor?: string): Promise<Page<Volume>> {
-  const { values, next } = await pageOfRows(table, volumesOf(pack.id), cursor);
-  const describe = ({ number, kind, key, size, sha256, verifiedAt }: VerifiedVolume): Volume => {
-    return { number, kind, key, size, sha256, state: "online", verifiedAt };
-  };
-  return { items: values.filter((volume) => volume.state === "verified").map(describe), next };
 }

@@ -1,11 +1,13 @@
 /** What the table holds under a package's id, from the first upload call on. */
 
+import type { ColdClass } from "../../shared/api/files.ts";
 import type { Failure } from "../../shared/api/jobs.ts";
-import type { Description, Package } from "../../shared/api/packages.ts";
+import type { Check, Damage, Description, Package, Tombstone } from "../../shared/api/packages.ts";
 import type { OpenVolume, Upload } from "../../shared/api/uploads.ts";
 import { escapeId, foldId } from "../../shared/ids.ts";
 import { sixDigits } from "../format/keys.ts";
 import type { SealedVolume } from "../format/package-json.ts";
+import type { JournalEntry } from "../journal/changes.ts";
 import type { Multipart } from "../stores/object-store.ts";
 import { keyIn, type RowKey, type RowSet } from "../stores/rows.ts";
 
@@ -14,16 +16,27 @@ export interface UploadRecord extends Upload {
   /** Tells this upload from an aborted one that had the same id. */
   serial: string;
   description: Description;
+  keepUntil?: string;
 }
 
 export interface PackageRecord extends Package {
   is: "package";
   /** Names its table of contents in the table. */
   toc: string;
+  /** Set while someone asks to delete it, so that nothing new borrows from it. */
+  closing?: string;
+  /** The first of its own volumes that failed a check. */
+  damagedVolumes?: number[];
+}
+
+export interface TombstoneRecord extends Tombstone {
+  is: "tombstone";
+  /** A table of contents that may still have to be dropped. */
+  toc?: string;
 }
 
 /** One row holds the id, so an upload becomes a package in one write, and no two can have the same. */
-export type Head = UploadRecord | PackageRecord;
+export type Head = UploadRecord | PackageRecord | TombstoneRecord;
 
 interface VolumeAttempt extends OpenVolume {
   number: number;
@@ -44,10 +57,27 @@ export interface VerifyingVolume extends VolumeAttempt {
   job: number;
 }
 
+/** What was last heard from the object store. */
+export interface Storage {
+  /** When it was told that the volume may go cold. */
+  markedAt?: string;
+  coldClass?: ColdClass;
+  coldSince?: string;
+  restoring?: boolean;
+  restoredUntil?: string;
+}
+
 export interface VerifiedVolume extends VolumeAttempt, SealedVolume {
   state: "verified";
   /** How many pages list the files that were found in it. */
   pages: number;
+  storage?: Storage;
+  check?: Check;
+  damage?: Damage;
+  /** How long its object, and any copy of it, must be locked. */
+  lockedUntil?: string;
+  /** Its checked second copy. */
+  mirror?: { version: string; storeChecksum?: string; at: string };
 }
 
 export interface RejectedVolume extends VolumeAttempt {
@@ -79,3 +109,12 @@ export const idKeyIn = (set: RowSet<string>, id: string): RowKey<string> => keyI
 
 /** The last seal that was asked for. */
 export const sealKey = (id: string): RowKey<{ session: string; job: number }> => ({ pk: partition(id), sk: "seal" });
+
+/** The ids of the packages that link to one. */
+export const linkersOf = (id: string): RowSet<string> => ({ pk: partition(id), prefix: "linker#" });
+
+/** The last job of a kind that was started for a package; see ensureJob. */
+export const jobMarker = (id: string, kind: string): RowKey<number> => ({ pk: partition(id), sk: `job#${kind}` });
+
+/** The journal's entries about a package. They are kept even while the table lacks it, for a rebuild to fold in. */
+export const historyOf = (id: string): RowSet<JournalEntry> => ({ pk: partition(id), prefix: "history#" });

@@ -1,7 +1,9 @@
+import { pipeline, Readable } from "node:stream";
 import { promisify } from "node:util";
-import { gunzipSync, gzip } from "node:zlib";
+import { createGunzip, gunzipSync, gzip } from "node:zlib";
 import type { Location } from "../../shared/api/files.ts";
 import type { Entry } from "../../shared/entries.ts";
+import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
 
 /** A line of files.jsonl.gz. Every file that is not empty has a volume and an offset. */
 export interface StoredEntry extends Entry {
@@ -31,4 +33,33 @@ export function decodeEntries(bytes: Uint8Array): StoredEntry[] {
       .trimEnd()
       .replaceAll("\n", ",")}]`,
   );
+}
+
+const LINES_A_BATCH = 1000;
+
+/** Streams a whole files.jsonl.gz in batches of a fixed size, passing over its first `skip` entries. */
+export async function* readEntries(
+  key: string,
+  chunks: AsyncIterable<Uint8Array>,
+  skip = 0,
+): AsyncGenerator<StoredEntry[]> {
+  // The callback may ignore a failure, since that also reaches the loop below.
+  const text = pipeline(Readable.from(chunks), createGunzip({ chunkSize: 256 * 1024 }), () => undefined).setEncoding(
+    "utf8",
+  );
+  let lines: string[] = [];
+  let partial = "";
+  try {
+    for await (const piece of text) {
+      const whole = (partial + piece).split("\n");
+      partial = whole.pop() ?? "";
+      lines = lines.concat(whole.slice(skip));
+      skip = Math.max(skip - whole.length, 0);
+      while (lines.length >= LINES_A_BATCH) yield JSON.parse(`[${lines.splice(0, LINES_A_BATCH)}]`);
+    }
+    if (lines.length > 0) yield JSON.parse(`[${lines}]`);
+  } catch (error) {
+    if (!(error instanceof SyntaxError) && !systemCode(error)?.startsWith("Z_")) throw error;
+    throw new FirnError("invalid", `${key} is damaged: ${messageOf(error)}`);
+  }
 }

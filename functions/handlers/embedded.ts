@@ -11,10 +11,12 @@ import { createApp } from "../api/app.ts";
 import { resumeJobs, sweep } from "../jobs/sweep.ts";
 import { handleMessage } from "../jobs/worker.ts";
 import type { Log, Service } from "../service.ts";
-import type { Settings } from "../settings.ts";
+import { Settings } from "../settings.ts";
 import { type EmbeddedStores, openEmbeddedStores } from "../stores/embedded/open.ts";
+import { DEFAULT_RECALL_DELAY } from "../stores/restore-times.ts";
 import { getRow, put, type RowKey } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
+import { callWebhook } from "./webhook.ts";
 
 const WORKERS = 4;
 const SWEEP_EVERY_MS = 30_000;
@@ -24,7 +26,10 @@ export interface EmbeddedOptions {
   dataDir: string;
   host: string;
   port: number;
-  settings: Settings;
+  /** As they were typed, by the names of Settings. */
+  settings: Record<string, unknown>;
+  /** A second data folder, whose bucket takes the second copy. */
+  mirrorDir?: string;
   /** Replaces the administrator's token. */
   adminToken?: string;
   /** The token that this data folder had when it was last served from here. */
@@ -49,6 +54,16 @@ async function settleAdminToken(table: Table, options: EmbeddedOptions): Promise
   const token = adminToken || rememberedToken || newToken();
   if (hashToken(token) !== stored) await table.transact([put(ADMIN_TOKEN_HASH, hashToken(token))]);
   return { token, hash: hashToken(token) };
+}
+
+function parseSettings(typed: Record<string, unknown>): Settings {
+  const { data, error } = Settings.safeParse({ ...typed, recallDelay: typed.recallDelay ?? DEFAULT_RECALL_DELAY });
+  if (data) return data;
+  const flag = (name: string): string => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+  const problems = error.issues.map(
+    ({ path: [name, ...inside], message }) => `${[flag(String(name)), ...inside].join(" ")}: ${message}`,
+  );
+  throw new FirnError("invalid", problems.join("\n"));
 }
 
 async function listen(server: Server, host: string, port: number): Promise<string> {
@@ -79,8 +94,12 @@ async function work(service: Service, queue: EmbeddedStores["queue"], stopping: 
 
 export async function startEmbeddedServer(options: EmbeddedOptions): Promise<EmbeddedServer> {
   const { now = Date.now, log } = options;
-  const stores = await openEmbeddedStores(options.dataDir, { now });
+  const settings = parseSettings(options.settings);
+  const stores = await openEmbeddedStores(options.dataDir, { now, ...settings });
+  let mirror: EmbeddedStores | undefined;
   try {
+    mirror =
+      options.mirrorDir === undefined ? undefined : await openEmbeddedStores(options.mirrorDir, { now, ...settings });
     const { objects, table, queue } = stores;
     const server = createServer({ requestTimeout: 0, keepAliveTimeout: 65_000, maxHeaderSize: 64 * 1024 });
     // The port is taken first, so that a token is never made by a start that fails and cannot tell it.
@@ -92,7 +111,9 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       queue,
       log,
       now,
-      settings: options.settings,
+      settings,
+      mirror: mirror?.objects,
+      announce: (type, detail) => callWebhook(settings.webhook, type, detail),
       adminTokenHash: async () => admin.hash,
     };
     const api = getRequestListener(createApp(service).fetch);
@@ -110,11 +131,11 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       server.close();
       server.closeAllConnections();
       await Promise.all([...workers, sweeping]);
-      await stores.close();
+      await Promise.all([stores.close(), mirror?.close()]);
     };
     return { url, adminToken: admin.token, service, close };
   } catch (error) {
-    await stores.close();
+    await Promise.all([stores.close(), mirror?.close()]);
     throw error;
   }
 }

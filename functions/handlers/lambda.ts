@@ -2,11 +2,14 @@
 
 import { Logger } from "@aws-lambda-powertools/logger";
 import { Metrics, MetricUnit } from "@aws-lambda-powertools/metrics";
+import { EventBridgeClient, PutEventsCommand } from "@aws-sdk/client-eventbridge";
 import type { Context } from "aws-lambda";
 import type { Log, Service } from "../service.ts";
 import { Settings } from "../settings.ts";
 import { openAwsStores } from "../stores/aws/open.ts";
+import { callWebhook } from "./webhook.ts";
 
+const events = new EventBridgeClient({});
 const logger = new Logger();
 const metrics = new Metrics({ namespace: "Firn" });
 
@@ -25,6 +28,13 @@ export function environment(name: string): string {
   return value;
 }
 
+async function putEvent(type: string, detail: Record<string, unknown>): Promise<void> {
+  const entry = { Source: "firn", DetailType: type, Detail: JSON.stringify(detail) };
+  const { Entries } = await events.send(new PutEventsCommand({ Entries: [entry] }));
+  const refusal = Entries?.[0]?.ErrorCode;
+  if (refusal) throw new Error(`EventBridge refused the event: ${refusal}`);
+}
+
 export function lambdaService(): Service {
   const names = {
     bucket: environment("FIRN_BUCKET"),
@@ -32,7 +42,15 @@ export function lambdaService(): Service {
     queueUrl: environment("FIRN_QUEUE_URL"),
   };
   const settings = Settings.parse(JSON.parse(environment("FIRN_SETTINGS")));
-  return { ...openAwsStores(names), settings, log, now: Date.now };
+  const { FIRN_MIRROR_BUCKET, FIRN_MIRROR_REGION } = process.env;
+  const mirror = FIRN_MIRROR_BUCKET
+    ? openAwsStores({ ...names, bucket: FIRN_MIRROR_BUCKET }, { s3: { region: FIRN_MIRROR_REGION } }).objects
+    : undefined;
+  const announce: Service["announce"] = async (type, detail) => {
+    await putEvent(type, detail);
+    await callWebhook(settings.webhook, type, detail);
+  };
+  return { ...openAwsStores(names), mirror, settings, announce, log, now: Date.now };
 }
 
 /** Puts the invocation's id on the log lines that follow. */

@@ -1,4 +1,5 @@
 import type { Context, SQSBatchResponse, SQSEvent } from "aws-lambda";
+import { noticeObject } from "../cold/events.ts";
 import { handleMessage } from "../jobs/worker.ts";
 import { beginInvocation, lambdaService } from "./lambda.ts";
 
@@ -7,12 +8,19 @@ const MARGIN_MS = 60_000;
 
 const service = lambdaService();
 
+/** The queue carries the jobs' own messages, and S3's events by way of EventBridge. */
+async function deliver(body: string, msLeft: () => number): Promise<void> {
+  const event = JSON.parse(body);
+  if (event?.source === "aws.s3") await noticeObject(service, String(event.detail?.object?.key));
+  else await handleMessage(service, body, msLeft);
+}
+
 /** Only a message whose job could not even be recorded comes back, and in the end goes to the dead-letter queue. */
 export async function handler(event: SQSEvent, context: Context): Promise<SQSBatchResponse> {
   beginInvocation(context);
   const msLeft = (): number => context.getRemainingTimeInMillis() - MARGIN_MS;
   const failures = event.Records.map(({ body, messageId }) =>
-    handleMessage(service, body, msLeft).then(
+    deliver(body, msLeft).then(
       () => [],
       (error) => {
         service.log.error("message not handled", { messageId, error });

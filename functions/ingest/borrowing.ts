@@ -9,6 +9,7 @@ import { packagesAround } from "../catalog/mounts.ts";
 import { getHead, getPackages } from "../catalog/packages.ts";
 import { borrowersOf, idKeyIn, lendersOf, type PackageRecord, type UploadRecord } from "../catalog/records.ts";
 import { TocReader } from "../catalog/toc.ts";
+import { getVolumes, volumeName } from "../catalog/volumes.ts";
 import { locationOf } from "../format/stored-entry.ts";
 import { drop, getRows, put, type Row, scanRows, unchanged } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
@@ -46,7 +47,20 @@ export async function predecessor(table: Table, to: Destination, roots: string[]
   return undefined;
 }
 
-/** For each file, the newest of the owner's entries at its full path with its size and mtime, and its SHA-256 if given. */
+/** The names of those that are damaged, or whose package is about to be deleted. */
+async function unfitVolumes(table: Table, locations: Location[]): Promise<Set<string>> {
+  const refs = [...new Map(locations.map((at) => [`${at.volume} ${at.package}`, at])).values()];
+  const [volumes, lenders] = await Promise.all([
+    getVolumes(table, refs),
+    getPackages(table, [...new Set(refs.map((at) => at.package))]),
+  ]);
+  const staying = new Set(lenders.filter((lender) => !lender.closing).map((lender) => lender.id));
+  return new Set(
+    refs.filter((at, index) => !volumes[index] || volumes[index].damage || !staying.has(at.package)).map(volumeName),
+  );
+}
+
+/** For each file, the newest of the owner's undamaged entries at its full path with its size and mtime, and its SHA-256 if given. */
 export async function findStored(
   table: Table,
   to: Destination,
@@ -63,11 +77,18 @@ export async function findStored(
       return path ? { file, index, path } : [];
     });
     const entries = await new TocReader(table, pack.toc).findAll(asked.map(({ path }) => path));
-    for (const [at, { file, index }] of asked.entries()) {
+    const matches = asked.flatMap(({ file, index }, at) => {
       const entry = entries[at];
-      if (!entry?.sha256 || entry.size !== file.size || entry.mtime !== file.mtime) continue;
-      if ((file.sha256 ?? entry.sha256) === entry.sha256)
-        found[index] = { sha256: entry.sha256, location: locationOf(pack.id, entry) };
+      const same =
+        entry?.size === file.size && entry.mtime === file.mtime && (file.sha256 ?? entry.sha256) === entry.sha256;
+      return same && entry.sha256 ? { index, sha256: entry.sha256, location: locationOf(pack.id, entry) } : [];
+    });
+    const unfit = await unfitVolumes(
+      table,
+      matches.flatMap(({ location }) => location ?? []),
+    );
+    for (const { index, sha256, location } of matches) {
+      if (!location || unfit.size === 0 || !unfit.has(volumeName(location))) found[index] = { sha256, location };
     }
   }
   return found;
@@ -88,7 +109,11 @@ export async function holdStored(
   for (const lender of lenders.filter((_, index) => !held[index])) {
     const head = await getHead(table, lender);
     const holds = [put(idKeyIn(lendersOf(id), lender), lender), put(idKeyIn(borrowersOf(lender), id), id)];
-    if (head?.value.is !== "package" || !(await table.transact([unchanged(head), unchanged(upload), ...holds]))) {
+    if (
+      head?.value.is !== "package" ||
+      head.value.closing ||
+      !(await table.transact([unchanged(head), unchanged(upload), ...holds]))
+    ) {
       throw new FirnError("unavailable", `The package ${lender} changed while its files were being borrowed.`);
     }
   }

@@ -1,14 +1,15 @@
 /** The last steps of a seal: a last look at the volumes, package.json, and the one write that makes the package visible. */
 
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { mountRows } from "../catalog/mounts.ts";
+import { noteLinks } from "../catalog/links.ts";
 import { describePackage } from "../catalog/packages.ts";
-import { idKeyIn, PACKAGES, type PackageRecord, type UploadRecord, volumesOf } from "../catalog/records.ts";
+import { type PackageRecord, type UploadRecord, volumesOf } from "../catalog/records.ts";
 import { packageFileKey, sixDigits, stagingPrefix } from "../format/keys.ts";
 import { encodePackageJson, type SealedVolume } from "../format/package-json.ts";
+import { indexRows } from "../journal/apply.ts";
 import type { Service } from "../service.ts";
 import { clearPrefix, readWhole } from "../stores/documents.ts";
-import { LOST_RACE, put, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
+import { LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
 import { releaseHolds } from "./borrowing.ts";
 import { rejectVolume } from "./reject.ts";
 import { unlistUpload, uploadOfJob } from "./uploads.ts";
@@ -59,9 +60,13 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
     const upload = await uploadOfJob(table, { id: pack.id, serial });
     if (!upload) return undefined;
     await writePackageJson(service, pack);
-    const mounts = (await mountRows(table, pack)).map(({ key, mount }) => put(key, mount));
-    const lists = [put(idKeyIn(PACKAGES, pack.id), pack.id), ...(await unlistUpload(table, upload.value))];
-    return (await table.transact([replace(upload, pack), ...mounts, ...lists])) ? undefined : LOST_RACE;
+    await noteLinks(table, pack);
+    const writes = [
+      replace(upload, pack),
+      ...(await indexRows(table, pack)),
+      ...(await unlistUpload(table, upload.value)),
+    ];
+    return (await table.transact(writes)) ? undefined : LOST_RACE;
   });
 }
 

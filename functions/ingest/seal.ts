@@ -11,6 +11,7 @@ import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../jobs
 import type { Service } from "../service.ts";
 import { dropRows, getRow, LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
 import type { Writing } from "../stores/write-in-parts.ts";
+import { afterSeal } from "./after-seal.ts";
 import { predecessor } from "./borrowing.ts";
 import { LISTING_FILES, writeListing } from "./bucket-files.ts";
 import { checkVolumesAreThere, publishPackage, tidyAfterSeal } from "./publish.ts";
@@ -95,7 +96,7 @@ async function reconcile(service: Service, step: SealStep, upload: Row<UploadRec
   }
   const found = reconciler.finish();
   if (found.differenceCount > 0) await refuse(service, upload, found);
-  const { id, owner, folder, description } = upload.value;
+  const { id, owner, folder, description, keepUntil } = upload.value;
   const roots = (await topEntries(service.table, toc)).map(({ path }) => path);
   const previous = await predecessor(service.table, upload.value, roots);
   const pack: PackageRecord = {
@@ -112,6 +113,7 @@ async function reconcile(service: Service, step: SealStep, upload: Row<UploadRec
     volumes,
     storedBytes,
     borrowsFrom: found.lenders,
+    keepUntil,
     toc,
   };
   return { checkpoint: { phase: "listings", pack, done: 0 } };
@@ -138,6 +140,7 @@ async function advance(service: Service, step: SealStep, at: Checkpoint): Promis
   }
   if (at.phase === "publish") {
     await publishPackage(service, at.pack, input.serial);
+    await afterSeal(service, at.pack);
     return { checkpoint: { phase: "tidy", pack: at.pack } };
   }
   const upload = await uploadOfJob(service.table, input);

@@ -10,8 +10,9 @@ import { parseFolder } from "../../shared/paths.ts";
 import { type Caller, homeOf, mayManage } from "../access/policy.ts";
 import { getHead } from "../catalog/packages.ts";
 import { headKey, idKeyIn, UPLOADS, type UploadRecord } from "../catalog/records.ts";
-import { packageFileKey } from "../format/keys.ts";
+import { packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { retryJob } from "../jobs/job.ts";
+import { checkKeepUntil } from "../retention/retain.ts";
 import { type Service, timestamp } from "../service.ts";
 import {
   create,
@@ -56,7 +57,8 @@ async function freeId(service: Service, base: string): Promise<string> {
     const ids = Array.from({ length: IDS_AT_ONCE }, (_, index) => numberedId(base, first + index));
     const heads = await getRows(service.table, ids.map(headKey));
     for (const id of ids.filter((_, index) => !heads[index])) {
-      if (!(await service.objects.head({ key: packageFileKey(id, "package.json") }))) return id;
+      const traces = [packageFileKey(id, "package.json"), tombstoneKey(id)].map((key) => service.objects.head({ key }));
+      if (!(await Promise.all(traces)).some(Boolean)) return id;
     }
   }
 }
@@ -88,6 +90,7 @@ async function resume(
     session: randomName(),
     updatedAt: timestamp(service),
     totals,
+    keepUntil: request.keepUntil ?? row.value.keepUntil,
     description: { ...row.value.description, ...description },
   };
   return (await service.table.transact([replace(row, upload)])) ? upload : LOST_RACE;
@@ -101,6 +104,7 @@ export function folderOf(caller: Caller, typed: string | undefined): string {
 export function openUpload(service: Service, caller: Caller, request: OpenUpload): Promise<UploadRecord> {
   const { table } = service;
   const origin: Origin = { owner: caller.name, folder: folderOf(caller, request.folder), source: request.source };
+  checkKeepUntil(service, request.keepUntil);
   const asked = request.id === undefined ? undefined : parseId(request.id);
   return untilWon(async () => {
     const pointer = asked ? undefined : await getRow(table, originKey(origin));
@@ -123,6 +127,7 @@ export function openUpload(service: Service, caller: Caller, request: OpenUpload
       createdAt: timestamp(service),
       updatedAt: timestamp(service),
       totals: request.totals,
+      keepUntil: request.keepUntil,
       description: request.description ?? {},
     };
     const writes: Write[] = [create(headKey(id), upload), put(idKeyIn(UPLOADS, id), id)];

@@ -68,6 +68,7 @@ async function judge(
  */
 export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
   name: "verify-volume",
+  internal: true,
   async run(service, step) {
     const { table, objects } = service;
     const { input, checkpoint } = step.job;

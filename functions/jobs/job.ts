@@ -1,7 +1,19 @@
 import type { Failure, Job, JobProgress } from "../../shared/api/jobs.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { Queue } from "../stores/queue.ts";
-import { create, getRow, keyIn, put, type RowKey, type RowSet, replace } from "../stores/rows.ts";
+import {
+  create,
+  drop,
+  getRow,
+  keyIn,
+  LOST_RACE,
+  put,
+  type RowKey,
+  type RowSet,
+  replace,
+  untilWon,
+  upsert,
+} from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
 
 export interface JobRecord<Input = unknown, Checkpoint = unknown> extends Job {
@@ -33,6 +45,8 @@ export type Outcome<Checkpoint> = { result: unknown } | { checkpoint: Checkpoint
 
 export interface JobKind<Input, Checkpoint> {
   name: string;
+  /** A step of other work, or housekeeping: `firn jobs` lists it only if it fails. */
+  internal?: boolean;
   /**
    * May be killed anywhere, and may run twice from the same checkpoint. A FirnError fails the job at once, unless it is
    * `unavailable` or `internal`; those and all other errors are tried again a few times.
@@ -40,6 +54,12 @@ export interface JobKind<Input, Checkpoint> {
   run(service: Service, step: Step<Input, Checkpoint>): Promise<Outcome<Checkpoint>>;
   /** Runs, perhaps twice, before the job is marked as failed. */
   onFailure?(service: Service, job: JobRecord<Input, Checkpoint>, failure: Failure): Promise<void>;
+}
+
+/** A capability's background work. A chore runs with every sweep, about once a minute: it must be short, and start jobs. */
+export interface Capability {
+  jobs: Pick<JobKind<never, never>, "name">[];
+  chores: ((service: Service) => Promise<void>)[];
 }
 
 /** A message with a step is stale once the job has been claimed again; one without is always heard. */
@@ -54,6 +74,21 @@ const JOB_NUMBERS = 999_999_999;
 
 /** Jobs that have not ended, for the sweep. */
 export const OPEN_JOBS: RowSet<number> = { pk: "jobs#open", prefix: "" };
+
+/** Jobs that wait longer than a message can be delayed, by when they are due. They are not among the open ones. */
+export const SLEEPING_JOBS: RowSet<number> = { pk: "jobs#sleeping", prefix: "" };
+
+export const dueName = (ms: number): string => String(Math.floor(ms)).padStart(15, "0");
+
+/** The listed jobs of one owner, or of all, newest first. */
+export const listedJobs = (owner?: string): RowSet<number> => ({
+  pk: owner === undefined ? "jobs#all" : `jobs#of#${owner}`,
+  prefix: "",
+});
+
+export function listingWrites({ id, owner }: Job): Write[] {
+  return [listedJobs(), listedJobs(owner)].map((set) => put(keyIn(set, String(JOB_NUMBERS - id).padStart(9, "0")), id));
+}
 
 export const jobKey = (id: number): RowKey<JobRecord> => ({ pk: `job#${id}`, sk: "job" });
 export const openJobKey = (id: number): RowKey<number> => keyIn(OPEN_JOBS, String(id).padStart(9, "0"));
@@ -78,14 +113,19 @@ export function wakeJob(queue: Queue, job: number, timer?: { step: number; secon
  */
 export async function startJob<Input>(
   service: Service,
-  kind: Pick<JobKind<Input, never>, "name">,
+  kind: Pick<JobKind<Input, never>, "name" | "internal">,
   about: { owner: string; subject: string; input: NoInfer<Input> },
   writesFor: (id: number) => Write[] = () => [],
 ): Promise<JobRecord | undefined> {
   const id = (((await service.table.next("jobs")) - 1) % JOB_NUMBERS) + 1;
   const times = { createdAt: timestamp(service), updatedAt: timestamp(service), dueAt: service.now() };
   const job: JobRecord = { id, kind: kind.name, ...about, state: "queued", ...times, steps: 0, tries: 0 };
-  const writes = [create(jobKey(id), job), put(openJobKey(id), id), ...writesFor(id)];
+  const writes = [
+    create(jobKey(id), job),
+    put(openJobKey(id), id),
+    ...(kind.internal ? [] : listingWrites(job)),
+    ...writesFor(id),
+  ];
   if (!(await service.table.transact(writes))) return undefined;
   await wakeJob(service.queue, id);
   return job;
@@ -97,4 +137,29 @@ export async function retryJob(service: Service, id: number): Promise<void> {
   if (row?.value.state !== "failed") return;
   const job: JobRecord = { ...row.value, state: "queued", failure: undefined, tries: 0, dueAt: service.now() };
   if (await service.table.transact([replace(row, job), put(openJobKey(id), id)])) await wakeJob(service.queue, id);
+}
+
+/** Ends a job that has not ended, together with the writes given. A worker that holds it loses its lease. */
+export function cancelJob(service: Service, id: number, writes: Write[] = []): Promise<JobRecord | undefined> {
+  return untilWon(async () => {
+    const row = await getRow(service.table, jobKey(id));
+    if (row?.value.state !== "queued" && row?.value.state !== "running") return row?.value;
+    const job: JobRecord = { ...row.value, state: "cancelled", updatedAt: timestamp(service) };
+    return (await service.table.transact([replace(row, job), drop(openJobKey(id)), ...writes])) ? job : LOST_RACE;
+  });
+}
+
+/** Starts a job unless the one that a marker row names is still under way, in which case that one is woken. */
+export function ensureJob<Input>(
+  service: Service,
+  marker: RowKey<number>,
+  kind: Pick<JobKind<Input, never>, "name" | "internal">,
+  about: { owner: string; subject: string; input: NoInfer<Input> },
+): Promise<JobRecord> {
+  return untilWon(async () => {
+    const row = await getRow(service.table, marker);
+    const job = row && (await getJob(service.table, row.value));
+    if (job?.state === "queued" || job?.state === "running") return wakeJob(service.queue, job.id).then(() => job);
+    return (await startJob(service, kind, about, (id) => [upsert(marker, row, id)])) ?? LOST_RACE;
+  });
 }

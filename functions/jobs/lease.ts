@@ -1,8 +1,8 @@
 import { messageOf } from "../../shared/errors.ts";
 import { type Service, timestamp } from "../service.ts";
-import { getRow, type Row, replace } from "../stores/rows.ts";
+import { getRow, put, type Row, replace } from "../stores/rows.ts";
 import type { Write } from "../stores/table.ts";
-import { type JobRecord, jobKey, wakeJob } from "./job.ts";
+import { type JobRecord, jobKey, openJobKey, wakeJob } from "./job.ts";
 
 const LEASE_SECONDS = 40;
 const RENEW_EVERY_MS = 12_000;
@@ -32,7 +32,7 @@ export class Lease {
       tries: tries + 1,
       dueAt,
     });
-    if (!(await service.table.transact([write]))) return undefined;
+    if (!(await service.table.transact([write, put(openJobKey(row.value.id), row.value.id)]))) return undefined;
     await wakeJob(service.queue, row.value.id, { step: steps + 1, seconds: WATCHDOG_SECONDS });
     return new Lease(service, write.put);
   }

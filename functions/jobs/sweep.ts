@@ -1,7 +1,8 @@
-import { abortAbandonedUploads } from "../ingest/abort.ts";
+import { followJournal } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
-import { getRows, replace, scanRows } from "../stores/rows.ts";
-import { jobKey, OPEN_JOBS, wakeJob } from "./job.ts";
+import { drop, getRows, replace, scanRows } from "../stores/rows.ts";
+import { CAPABILITIES } from "./capabilities.ts";
+import { dueName, jobKey, OPEN_JOBS, SLEEPING_JOBS, wakeJob } from "./job.ts";
 
 /** How late a message may be before it counts as lost. */
 const GRACE_MS = 15_000;
@@ -18,7 +19,22 @@ export async function resumeJobs(service: Service, options: { restarted?: boolea
   }
 }
 
-const CHORES: ((service: Service) => Promise<void>)[] = [resumeJobs, abortAbandonedUploads];
+/** A job's row here stays until a worker has taken it, in case the message is lost. */
+async function wakeSleepingJobs(service: Service): Promise<void> {
+  for await (const due of scanRows(service.table, SLEEPING_JOBS, { to: dueName(service.now() + 1) })) {
+    const jobs = await getRows(
+      service.table,
+      due.map(({ value }) => jobKey(value)),
+    );
+    for (const [index, row] of due.entries()) {
+      const job = jobs[index]?.value;
+      if (job?.state === "queued" && job.dueAt <= service.now()) await wakeJob(service.queue, job.id);
+      else await service.table.transact([drop(row)]);
+    }
+  }
+}
+
+const CHORES = [followJournal, resumeJobs, wakeSleepingJobs, ...CAPABILITIES.flatMap(({ chores }) => chores)];
 
 /** Finds whatever a lost message or event left behind. It only starts jobs, so it is short. One failure stops no other chore. */
 export async function sweep(service: Service): Promise<void> {

@@ -2,9 +2,20 @@ import type { Failure } from "../../shared/api/jobs.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 import type { Service } from "../service.ts";
 import { QUEUE_LIMITS } from "../stores/queue.ts";
-import { drop, getRow } from "../stores/rows.ts";
-import { type JobKind, type JobMessage, type JobRecord, jobKey, openJobKey, type Step, wakeJob } from "./job.ts";
-import { JOB_KINDS } from "./kinds.ts";
+import { drop, getRow, keyIn, put } from "../stores/rows.ts";
+import { CAPABILITIES } from "./capabilities.ts";
+import {
+  dueName,
+  type JobKind,
+  type JobMessage,
+  type JobRecord,
+  jobKey,
+  listingWrites,
+  openJobKey,
+  SLEEPING_JOBS,
+  type Step,
+  wakeJob,
+} from "./job.ts";
 import { Lease, LeaseLost } from "./lease.ts";
 
 const MAX_TRIES = 6;
@@ -35,15 +46,19 @@ function stepOf(service: Service, lease: Lease, msLeft: () => number): Step<unkn
 }
 
 async function handOn(service: Service, lease: Lease, change: Partial<JobRecord>, waitSeconds: number): Promise<void> {
-  const seconds = Math.min(Math.ceil(waitSeconds), QUEUE_LIMITS.delaySeconds);
+  const { id, steps } = lease.job;
+  const seconds = Math.ceil(waitSeconds);
+  const dueAt = service.now() + seconds * 1000;
+  const sleeps = seconds > QUEUE_LIMITS.delaySeconds;
+  const list = sleeps ? [drop(openJobKey(id)), put(keyIn(SLEEPING_JOBS, `${dueName(dueAt)}#${id}`), id)] : [];
   lease.stopRenewing();
-  await lease.write({ ...change, state: "queued", dueAt: service.now() + seconds * 1000 });
-  await wakeJob(service.queue, lease.job.id, { step: lease.job.steps, seconds });
+  await lease.write({ ...change, state: "queued", dueAt }, list);
+  if (!sleeps) await wakeJob(service.queue, id, { step: steps, seconds });
 }
 
 async function end(lease: Lease, change: Partial<JobRecord>): Promise<void> {
   lease.stopRenewing();
-  await lease.write(change, [drop(openJobKey(lease.job.id))]);
+  await lease.write(change, [drop(openJobKey(lease.job.id)), ...(change.failure ? listingWrites(lease.job) : [])]);
 }
 
 async function fail(service: Service, lease: Lease, kind: AnyKind | undefined, failure: Failure): Promise<void> {
@@ -58,7 +73,9 @@ async function fail(service: Service, lease: Lease, kind: AnyKind | undefined, f
 
 async function runStep(service: Service, lease: Lease, msLeft: () => number): Promise<void> {
   const { id, tries, steps, subject } = lease.job;
-  const kind = JOB_KINDS.find(({ name }) => name === lease.job.kind) as AnyKind | undefined;
+  const kind = CAPABILITIES.flatMap(({ jobs }) => jobs).find(({ name }) => name === lease.job.kind) as
+    | AnyKind
+    | undefined;
   const giveUp = (reason: string): Promise<void> =>
     fail(service, lease, kind, { code: "internal", message: `Job ${id} (${lease.job.kind} ${subject}) ${reason}` });
   if (!kind) return giveUp("needs a newer Firn.");

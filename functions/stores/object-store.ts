@@ -1,4 +1,4 @@
-import type { SignedRequest } from "../../shared/api/files.ts";
+import type { ColdClass, SignedRequest, Tier } from "../../shared/api/files.ts";
 import type { Part } from "../../shared/api/uploads.ts";
 
 /** The life of a presigned URL. Short, since a Lambda's credentials may end first; clients ask again. */
@@ -16,7 +16,19 @@ export interface ObjectInfo {
   size: number;
   /** What the store itself keeps for an object that came in parts. It is not the SHA-256 of the content. */
   checksum?: string;
+  /** Only `head` gives these. A restored object keeps its cold class. */
+  coldClass?: ColdClass;
+  restoring?: boolean;
+  restoredUntil?: string;
 }
+
+export interface RestoreOptions {
+  tier: Tier;
+  days: number;
+}
+
+/** S3's 202, 200 and RestoreAlreadyInProgress; its 503 for expedited capacity; and an object that is not cold. */
+export type RestoreReply = "started" | "restored" | "in-progress" | "no-capacity" | "not-cold";
 
 export interface ByteRange {
   offset: number;
@@ -38,7 +50,8 @@ export interface WriteOptions {
 
 /**
  * The bucket. What a call acknowledges is durable, and visible to the next call. Failures that callers act on are
- * FirnErrors: `not-found`, `conflict`, `invalid` (past one of S3's limits), `disk-full`, and `unavailable` (try again).
+ * FirnErrors: `not-found`, `conflict`, `cold` (reading what is not restored), `retained` (deleting what is locked),
+ * `invalid` (past one of S3's limits), `disk-full`, and `unavailable` (try again).
  */
 export interface ObjectStore {
   put(key: string, body: Uint8Array, options?: WriteOptions): Promise<ObjectInfo>;
@@ -49,6 +62,16 @@ export interface ObjectStore {
   list(prefix: string, after?: string): AsyncIterable<string>;
   /** Really removes that version, or every version if none is named. Safe to repeat; never removes another version. */
   delete(ref: ObjectRef): Promise<void>;
+
+  /** Lets a version go cold: at once on the embedded store, at S3's next lifecycle pass. Safe to repeat. */
+  markCold(ref: Required<ObjectRef>): Promise<void>;
+  /**
+   * As S3 does it: on a restored copy the days count again from now, which can shorten it; during a restore a faster
+   * tier with the same days is an upgrade ("started"), and all else is "in-progress". `invalid` for a tier not offered.
+   */
+  restore(ref: Required<ObjectRef>, options: RestoreOptions): Promise<RestoreReply>;
+  /** Forbids deleting a version before a time (ISO 8601). Never shortens a lock. Needs a bucket with Object Lock. */
+  lock(ref: Required<ObjectRef>, until: string): Promise<void>;
 
   createMultipart(key: string, partSize: number): Promise<Multipart>;
   /** A part that is sent again replaces the earlier one. If that fails, the earlier one is either intact or gone. */

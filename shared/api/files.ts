@@ -36,17 +36,32 @@ export type Location = z.infer<typeof Location>;
 export const StorageState = z.enum(["online", "cold", "recalling", "recalled"]);
 export type StorageState = z.infer<typeof StorageState>;
 
+export const ColdClass = z.enum(["DEEP_ARCHIVE", "GLACIER"]);
+export type ColdClass = z.infer<typeof ColdClass>;
+
+export const Tier = z.enum(["bulk", "standard", "expedited"]);
+export type Tier = z.infer<typeof Tier>;
+
+export const Selection = z.object({
+  package: z.string().max(1024).optional(),
+  path: z.string().max(20_000).optional().describe("A full path; with `package`, a path inside that"),
+  patterns: z.array(z.string().max(16_384)).max(1000).optional().describe("As for `firn get`; by default everything"),
+});
+export type Selection = z.infer<typeof Selection>;
+
 export const ListedEntry = Entry.extend({
   path: z.string().describe("The full path"),
   member: z.string().nullable().describe("The path inside the package; null for a folder that only holds packages"),
   package: z.string().nullable(),
   sha256: Sha256.nullable(),
   state: StorageState,
-  location: Location.optional().describe("Files only"),
+  until: z.string().optional().describe("When a recalled file goes cold again"),
+  damaged: z.literal(true).optional().describe("Its volume failed a check"),
+  location: Location.optional().describe("Files that are not empty"),
 }).meta({ id: "ListedEntry" });
 export type ListedEntry = z.infer<typeof ListedEntry>;
 
-export const Cursor = z.string().max(8000).optional().describe("The `next` of the page before");
+export const Cursor = z.string().max(32_000).optional().describe("The `next` of the page before");
 
 export const ListQuery = z.object({
   package: z.string().optional().describe("List this package alone; `path` is then a path inside it"),

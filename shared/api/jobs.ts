@@ -12,7 +12,7 @@ export const Job = z
     kind: z.string(),
     subject: z.string().describe("What it works on, for people"),
     owner: z.string(),
-    state: z.enum(["queued", "running", "done", "failed"]),
+    state: z.enum(["queued", "running", "done", "failed", "cancelled"]),
     createdAt: z.string(),
     updatedAt: z.string(),
     progress: JobProgress.optional(),

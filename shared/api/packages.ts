@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { MAX_ENTRIES } from "../limits.ts";
-import { Sha256, Size, StorageState, VolumeNumber } from "./files.ts";
+import { ColdClass, Sha256, Size, StorageState, VolumeNumber } from "./files.ts";
 
 export const Totals = z.object({
   entries: z.int().min(0).max(MAX_ENTRIES),
@@ -17,6 +17,13 @@ export type Link = z.infer<typeof Link>;
 export const VolumeKind = z.enum(["tar", "file"]);
 export type VolumeKind = z.infer<typeof VolumeKind>;
 
+/** `read`: every byte was hashed. `presence`: only its presence, size and the store's checksum were compared. */
+export const Check = z.object({ at: z.string(), how: z.enum(["read", "presence"]) });
+export type Check = z.infer<typeof Check>;
+
+export const Damage = z.object({ at: z.string(), reason: z.string() });
+export type Damage = z.infer<typeof Damage>;
+
 export const Volume = z
   .object({
     number: VolumeNumber,
@@ -25,7 +32,13 @@ export const Volume = z
     size: Size,
     sha256: Sha256,
     state: StorageState,
+    until: z.string().optional().describe("When a recalled volume goes cold again"),
+    coldClass: ColdClass.optional(),
+    checksums: z.record(z.string(), z.string()).optional().describe("Further digests, by algorithm"),
     verifiedAt: z.string(),
+    check: Check.describe("The last check that it passed"),
+    damage: Damage.optional(),
+    mirroredAt: z.string().optional().describe("When its second copy was checked"),
   })
   .meta({ id: "Volume" });
 export type Volume = z.infer<typeof Volume>;
@@ -43,6 +56,24 @@ export const Package = z
     volumes: z.int(),
     storedBytes: z.int().describe("The size of its own volumes"),
     borrowsFrom: z.array(z.string()).describe("Packages whose volumes hold its unchanged files"),
+    damaged: z
+      .literal(true)
+      .optional()
+      .describe("A volume of its own, or of a package that it borrows from, failed a check"),
+    keepUntil: z.string().optional().describe("It cannot be deleted before this time"),
   })
   .meta({ id: "Package" });
 export type Package = z.infer<typeof Package>;
+
+/** What stays of a deleted package, so that its id is never used again and links to it still lead somewhere. */
+export const Tombstone = Package.pick({
+  id: true,
+  owner: true,
+  folder: true,
+  sealedAt: true,
+  description: true,
+  links: true,
+})
+  .extend({ deletedAt: z.string(), deletedBy: z.string(), reason: z.string().optional() })
+  .meta({ id: "Tombstone" });
+export type Tombstone = z.infer<typeof Tombstone>;

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { BATCH_ENTRIES, MAX_PART_BYTES, MAX_PARTS, MAX_ROOTS, MAX_SIGNED_PARTS, MIN_PART_BYTES } from "../limits.ts";
 import { Entry, MemberPath, Mtime, Sha256, SignedRequest, Size, VolumeNumber } from "./files.ts";
 import { Failure } from "./jobs.ts";
+import { Instant } from "./keeping.ts";
 import { Description, Totals, VolumeKind } from "./packages.ts";
 
 const Folder = z.string().max(4096).optional().describe("By default the caller's own, /users/<name>");
@@ -12,6 +13,7 @@ export const OpenUpload = z.object({
   source: z.string().min(1).max(4096).describe("Any text that names the source; the same text resumes its upload"),
   folder: Folder,
   description: Description.optional(),
+  keepUntil: Instant.optional(),
   totals: Totals.optional().describe("What the client expects to declare"),
 });
 export type OpenUpload = z.infer<typeof OpenUpload>;

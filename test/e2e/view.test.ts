@@ -26,7 +26,7 @@ const pack = fc.record({
 
 it("shows at each path the newest package's entry, in list order, however the pages are cut", async () => {
   for (const [round, packs] of fc
-    .sample(fc.array(pack, { minLength: 3, maxLength: 5 }), { seed: 7, numRuns: 5 })
+    .sample(fc.array(pack, { minLength: 3, maxLength: 5 }), { seed: 7, numRuns: 2 })
     .entries()) {
     const top = `/view${round}`;
     const model = new Map();

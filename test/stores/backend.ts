@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { inject } from "vitest";
+import type { ColdOptions } from "../../functions/stores/embedded/cold-tier.ts";
 import { type EmbeddedStores, openEmbeddedStores } from "../../functions/stores/embedded/open.ts";
 import type { ObjectStore } from "../../functions/stores/object-store.ts";
 import type { Queue } from "../../functions/stores/queue.ts";
@@ -21,8 +22,8 @@ export interface Backend {
   close(): Promise<void>;
 }
 
-export async function serveEmbedded(dataDir = tempFolder(), now?: () => number) {
-  const stores = await openEmbeddedStores(dataDir, { now });
+export async function serveEmbedded(dataDir = tempFolder(), now?: () => number, cold?: ColdOptions) {
+  const stores = await openEmbeddedStores(dataDir, { now, ...cold });
   const server = createServer((req, res) => stores.serveSigned(req, res) || res.writeHead(418).end());
   await once(server.listen(0, "127.0.0.1"), "listening");
   async function close() {
@@ -44,7 +45,7 @@ export async function serveEmbedded(dataDir = tempFolder(), now?: () => number) 
 }
 
 /** Empty stores. Only the embedded ones follow the clock that is given. */
-export async function openStores(now?: () => number): Promise<Backend> {
+export async function openStores(now?: () => number, cold?: ColdOptions): Promise<Backend> {
   if (inject("aws")) return (await import("../aws/backend.ts")).openEmulatedStores();
-  return serveEmbedded(undefined, now);
+  return serveEmbedded(undefined, now, cold);
 }

@@ -86,3 +86,16 @@ export async function gather<T>(pages: AsyncIterable<T[]>): Promise<T[]> {
 export async function fetchSigned(request): Promise<Buffer> {
   return Buffer.from(await (await fetch(request.url, { headers: request.headers })).arrayBuffer());
 }
+
+/** Submits a package in the folder of `earlier` that borrows all those files and adds one. */
+export async function submitUpdate(client: FirnClient, id: string, earlier: string, borrowed: Files, more = {}) {
+  const upload = await open(client, id, { folder: `/${earlier}`, ...more });
+  const added = { [`run/from-${id}`]: id };
+  await sendVolume(client, upload, tarOf(added));
+  const entries = entriesOf({ ...borrowed, ...added });
+  return declare(
+    client,
+    upload,
+    entries.map((entry) => (entry.path in borrowed ? { ...entry, volume: undefined } : entry)),
+  );
+}

@@ -18,10 +18,13 @@ import { serviceAt } from "./service.ts";
 /** Stands between the service and a store's method. `real` makes the call. */
 export type Interceptor = (call: { method: string; args; real: (...args) => unknown }) => unknown;
 
-export async function startRig(settings = {}) {
+/** Takes the service's settings, and `mirror: true` for a second bucket. A restore takes an hour unless they say otherwise. */
+export async function startRig({ mirror = false, ...typed } = {}) {
+  const settings = Settings.parse({ recallDelay: 3600, ...typed });
   let skippedMs = 0;
   const now = () => Date.now() + skippedMs;
-  const stores = await openStores(now);
+  const stores = await openStores(now, settings);
+  const mirrorStores = mirror ? await openStores(now, settings) : undefined;
   const token = newToken();
   const control = {
     messages: [] as { body: string; dueAt: number }[],
@@ -30,6 +33,7 @@ export async function startRig(settings = {}) {
     steps: 0,
     intercept: undefined as Interceptor | undefined,
     errors: [] as unknown[],
+    announced: [] as { type: string; detail }[],
   };
   const watched = <T extends object>(store: T): T =>
     new Proxy(store, {
@@ -47,7 +51,9 @@ export async function startRig(settings = {}) {
     queue: watched({
       send: async (body, seconds = 0) => void control.messages.push({ body, dueAt: now() + seconds * 1000 }),
     }),
-    settings: Settings.parse(settings),
+    mirror: mirrorStores && watched(mirrorStores.objects),
+    announce: watched({ announce: async (type, detail) => void control.announced.push({ type, detail }) }).announce,
+    settings,
     adminTokenHash: async () => hashToken(token),
     log: { info() {}, error: (message, facts) => control.errors.push({ message, ...facts }) },
     now,
@@ -79,6 +85,24 @@ export async function startRig(settings = {}) {
   return Object.assign(control, remote, {
     service,
     stores,
+    mirrorStores,
+    /** Returns a job's result, or throws its failure. */
+    finish: async (job: number | { id: number }) => (await during(remote.client.waitForJob(job.id ?? job))).result,
+    /** Lets minutes pass until a job has ended, and returns it. */
+    async runUntilEnded(id: number) {
+      for (let round = 0; round < 20; round++) {
+        skippedMs += 60_000;
+        await work();
+        const job = await remote.client.job(id);
+        if (job.state !== "queued" && job.state !== "running") return job;
+      }
+      throw new Error(`Job ${id} did not end.`);
+    },
+    /** Leaves the bucket, and nothing else. */
+    async loseTable() {
+      service.table = watched((await openStores(now)).table);
+      control.messages.length = 0;
+    },
     work,
     during,
     firn: (args: string[], options?: RunOptions) => during(remote.firn(args, options)),

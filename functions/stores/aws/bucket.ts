@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import type { S3Client } from "@aws-sdk/client-s3";
-import { type ErrorCode, FirnError, hasCode } from "../../../shared/errors.ts";
+import { type ErrorCode, FirnError, hasCode, messageOf } from "../../../shared/errors.ts";
 import { checkKey } from "../object-checks.ts";
 import type { ByteRange, ObjectRef, WriteOptions } from "../object-store.ts";
 import { failureOf, nameOf } from "./failures.ts";
@@ -15,6 +15,7 @@ export interface Bucket {
 }
 
 const MISSING: [ErrorCode, string] = ["not-found", "is not stored"];
+const LOCKED: [ErrorCode, string] = ["retained", "is locked"];
 const REFUSALS: Record<string, [code: ErrorCode, predicate: string]> = {
   NotFound: MISSING,
   NoSuchKey: MISSING,
@@ -22,6 +23,7 @@ const REFUSALS: Record<string, [code: ErrorCode, predicate: string]> = {
   NoSuchUpload: ["not-found", "has no such upload: it was completed or aborted"],
   PreconditionFailed: ["conflict", "is already stored"],
   ConditionalRequestConflict: ["conflict", "was changed by another request at the same time"],
+  InvalidObjectState: ["cold", "is cold"],
   InvalidRange: ["invalid", "ends before the range that was asked for"],
   InvalidPart: ["invalid", "has a part that is missing or was replaced"],
   InvalidPartOrder: ["invalid", "has a gap in its parts"],
@@ -30,7 +32,8 @@ const REFUSALS: Record<string, [code: ErrorCode, predicate: string]> = {
 };
 
 export function s3Failure(key: string, error: unknown): unknown {
-  const refusal = REFUSALS[nameOf(error)];
+  const locked = nameOf(error) === "AccessDenied" && /object lock/i.test(messageOf(error));
+  const refusal = locked ? LOCKED : REFUSALS[nameOf(error)];
   return refusal ? new FirnError(refusal[0], `${key} ${refusal[1]}.`, { cause: error }) : failureOf("S3", error);
 }
 

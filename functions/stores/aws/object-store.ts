@@ -1,5 +1,6 @@
 import type { ObjectStore } from "../object-store.ts";
 import type { Bucket } from "./bucket.ts";
+import { lockObject, markCold, restoreObject } from "./cold.ts";
 import {
   abortMultipart,
   completeMultipart,
@@ -20,6 +21,9 @@ export function s3ObjectStore(bucket: Bucket): ObjectStore {
     read: (ref, range) => readObject(bucket, ref, range),
     list: (prefix, after) => listKeys(bucket, prefix, after),
     delete: (ref) => deleteObject(bucket, ref),
+    markCold: (ref) => markCold(bucket, ref),
+    restore: (ref, options) => restoreObject(bucket, ref, options),
+    lock: (ref, until) => lockObject(bucket, ref, until),
     createMultipart: (key, partSize) => createMultipart(bucket, key, partSize),
     putPart: (upload, number, body) => putPart(bucket, upload, number, body),
     listParts: (upload) => listParts(bucket, upload),

@@ -3,6 +3,7 @@
 import {
   DeleteObjectCommand,
   HeadObjectCommand,
+  type HeadObjectOutput,
   ListObjectsV2Command,
   ListObjectVersionsCommand,
   PutObjectCommand,
@@ -45,13 +46,20 @@ export async function putObject(
   }
 }
 
+function coldState({ StorageClass: coldClass, Restore = "" }: HeadObjectOutput): Partial<ObjectInfo> {
+  if (coldClass !== "GLACIER" && coldClass !== "DEEP_ARCHIVE") return {};
+  if (Restore.includes('ongoing-request="true"')) return { coldClass, restoring: true };
+  const expiry = /expiry-date="([^"]+)"/.exec(Restore)?.[1];
+  return expiry ? { coldClass, restoredUntil: new Date(expiry).toISOString() } : { coldClass };
+}
+
 export async function headObject(bucket: Bucket, ref: ObjectRef): Promise<ObjectInfo | undefined> {
   const { key } = ref;
   const command = new HeadObjectCommand({ ...locate(bucket, ref), ChecksumMode: "ENABLED" });
   const head = await answerFor(key, bucket.client.send(command)).catch(ignoreMissing);
   if (!head) return undefined;
   const composite = head.ChecksumSHA256?.includes("-") && { checksum: head.ChecksumSHA256 };
-  return { key, version: versionOf(key, head), size: head.ContentLength ?? 0, ...composite };
+  return { key, version: versionOf(key, head), size: head.ContentLength ?? 0, ...composite, ...coldState(head) };
 }
 
 export async function* listKeys(bucket: Bucket, prefix: string, after?: string): AsyncGenerator<string> {

@@ -4,12 +4,13 @@ import { dirname, join, relative } from "node:path";
 import { FirnError, systemCode } from "../../../shared/errors.ts";
 import { MAX_PART_BYTES, MiB } from "../../../shared/limits.ts";
 import type { ByteRange, ObjectInfo, ObjectRef, WriteOptions } from "../object-store.ts";
+import type { ColdTier, Tiering } from "./cold-tier.ts";
 import { ifPresent, makeDirectory, readJson, syncDirectory, writeNewFile } from "./disk.ts";
 import type { Layout } from "./layout.ts";
 import { Turns } from "./turns.ts";
 
 /** What is kept beside an object's file. An object without one has the SHA-256 of its content as its version. */
-export interface Sidecar {
+export interface Sidecar extends Tiering {
   key: string;
   version: string;
   checksum?: string;
@@ -56,7 +57,10 @@ export class Bucket {
   /** Keys that may have a move on record. */
   readonly #moving = new Set<string>();
 
-  constructor(layout: Layout) {
+  readonly cold: ColdTier;
+
+  constructor(layout: Layout, cold: ColdTier) {
+    this.cold = cold;
     this.#layout = layout;
   }
 
@@ -89,17 +93,45 @@ export class Bucket {
     });
   }
 
-  open(ref: ObjectRef): Promise<OpenObject | undefined> {
-    return this.#turn(ref.key, () => this.#open(ref));
+  /** For reading: `cold` unless the object is online or restored. */
+  async open(ref: ObjectRef): Promise<OpenObject | undefined> {
+    const object = await this.#turn(ref.key, () => this.#open(ref));
+    try {
+      this.cold.checkReadable(ref.key, object?.sidecar);
+      return object;
+    } catch (error) {
+      await object?.file.close();
+      throw error;
+    }
+  }
+
+  /** Changes an object's class, restore or lock, and returns what `change` gives beside it. */
+  retier<T>(ref: Required<ObjectRef>, change: (tiering: Tiering, size: number) => [Tiering, T]): Promise<T> {
+    return this.#turn(ref.key, async () => {
+      const object = await this.#open(ref);
+      if (!object) throw new FirnError("not-found", `${ref.key} is not stored in that version.`);
+      await object.file.close();
+      const sidecar = object.sidecar ?? { key: ref.key, version: ref.version };
+      const [tiering, result] = change(sidecar, object.size);
+      if (tiering !== sidecar)
+        await this.#layout.writeRecord(this.#layout.sidecar(ref.key), { ...sidecar, ...tiering });
+      return result;
+    });
   }
 
   async head(ref: ObjectRef): Promise<ObjectInfo | undefined> {
-    const object = await this.open(ref);
+    const object = await this.#turn(ref.key, () => this.#open(ref));
     if (!object) return undefined;
     try {
       const checksum = object.sidecar?.checksum;
       const version = ref.version ?? (await versionOf(object));
-      return { key: ref.key, version, size: object.size, ...(checksum && { checksum }) };
+      return {
+        key: ref.key,
+        version,
+        size: object.size,
+        ...(checksum && { checksum }),
+        ...this.cold.describe(object.sidecar),
+      };
     } finally {
       await object.file.close();
     }
@@ -126,6 +158,7 @@ export class Bucket {
         const object = await this.#open(ref);
         if (!object) return;
         await object.file.close();
+        this.cold.checkDeletable(ref.key, object.sidecar);
         await rm(path);
       }
       await this.#tree.take("", () => this.#prune(dirname(path)));

@@ -28,6 +28,14 @@ export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multipa
       }
     },
 
+    markCold: (ref) =>
+      bucket.retier(ref, (tiering, size) => [bucket.cold.frozen(tiering, size), undefined]).catch(rethrow),
+    restore: (ref, options) => bucket.retier(ref, (tiering) => bucket.cold.restored(tiering, options)).catch(rethrow),
+    lock: (ref, until) =>
+      bucket
+        .retier(ref, (tiering) => [{ lockedUntil: Math.max(tiering.lockedUntil ?? 0, Date.parse(until)) }, undefined])
+        .catch(rethrow),
+
     createMultipart: (key, partSize) => uploads.create(key, partSize).catch(rethrow),
     listParts: (upload) => uploads.parts(upload),
     completeMultipart: (upload, count, options) => uploads.complete(upload, count, options).catch(rethrow),

@@ -3,6 +3,7 @@ import { join, resolve } from "node:path";
 import type { ObjectStore } from "../object-store.ts";
 import type { Table } from "../table.ts";
 import { Bucket } from "./bucket.ts";
+import { type ColdOptions, ColdTier } from "./cold-tier.ts";
 import { Database, lockFolder } from "./database.ts";
 import { makeDirectory, rethrow } from "./disk.ts";
 import { Layout } from "./layout.ts";
@@ -31,7 +32,7 @@ export interface EmbeddedStores {
  */
 export async function openEmbeddedStores(
   dataDir: string,
-  options: { now?: () => number } = {},
+  options: ColdOptions & { now?: () => number } = {},
 ): Promise<EmbeddedStores> {
   const directory = resolve(dataDir);
   const now = options.now ?? (() => Date.now());
@@ -40,7 +41,7 @@ export async function openEmbeddedStores(
     await makeDirectory(directory);
     unlock = lockFolder(directory);
     const layout = new Layout(join(directory, "objects"));
-    const bucket = new Bucket(layout);
+    const bucket = new Bucket(layout, new ColdTier(now, options));
     const uploads = new Multiparts(layout, bucket);
     await layout.prepare();
     await bucket.recover();

@@ -13,6 +13,7 @@ export const CHECKSUM_HEADER = "x-amz-checksum-sha256";
 const REFUSALS: Partial<Record<ErrorCode, [status: number, storeCode: string]>> = {
   invalid: [400, "InvalidRequest"],
   mismatch: [400, "BadDigest"],
+  cold: [403, "InvalidObjectState"],
   "not-found": [404, "NoSuchUpload"],
   unavailable: [503, "ServiceUnavailable"],
   "disk-full": [507, "InsufficientStorage"],

@@ -1,6 +1,6 @@
-import type { Job } from "../../shared/api/jobs.ts";
-import type { FirnClient } from "../../shared/client.ts";
-import { Progress } from "../progress.ts";
+import type { Job } from "../shared/api/jobs.ts";
+import type { FirnClient } from "../shared/client.ts";
+import { Progress } from "./progress.ts";
 
 /** Waits for a job, with a progress bar for each of its phases. */
 export async function followJob(client: FirnClient, id: number): Promise<Job> {

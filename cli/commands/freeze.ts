@@ -1,0 +1,38 @@
+import type { Command } from "commander";
+import type { Frozen } from "../../shared/api/keeping.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { COLD_MIN_BYTES } from "../../shared/limits.ts";
+import { formatCount, formatSize } from "../../shared/units.ts";
+import { connect } from "../connect.ts";
+import { followJob } from "../follow-job.ts";
+import { examples } from "../help.ts";
+import { parseSelection, TARGET_HELP } from "../target.ts";
+import { print, printJson } from "../terminal.ts";
+
+async function freeze(target: string, patterns: string[], options: { json?: boolean }): Promise<void> {
+  const client = connect();
+  const job = await client.keeping.freeze(parseSelection(target, patterns));
+  const counts = (await followJob(client, job.id)).result as Frozen;
+  const lines = [
+    `Cold: ${formatCount(counts.cold, "volume")}.`,
+    counts.pending > 0 &&
+      `Going cold at S3's next pass, within about two days: ${formatCount(counts.pending, "volume")}.`,
+    counts.small > 0 &&
+      `Staying online, being under ${formatSize(COLD_MIN_BYTES)}: ${formatCount(counts.small, "volume")}.`,
+  ];
+  await (options.json ? printJson([counts]) : print(lines.flatMap((line) => line || [])));
+  if (counts.foreign > 0) {
+    throw new FirnError("forbidden", `Only their owner can freeze the other ${formatCount(counts.foreign, "volume")}.`);
+  }
+}
+
+export function register(program: Command): void {
+  program
+    .command("freeze")
+    .description("send the volumes that hold these files to the cold tier now")
+    .argument("<target>", TARGET_HELP)
+    .argument("[pattern...]", "only these paths or globs")
+    .option("--json", "print one JSON object")
+    .addHelpText("after", examples("firn freeze 20260115-run7"))
+    .action(freeze);
+}

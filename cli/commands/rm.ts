@@ -1,0 +1,45 @@
+import { createInterface } from "node:readline";
+import type { Command } from "commander";
+import { FirnError, isErrorCode } from "../../shared/errors.ts";
+import { parseId } from "../../shared/ids.ts";
+import { formatCount, formatSize, formatUsd } from "../../shared/units.ts";
+import { connect } from "../connect.ts";
+import { followJob } from "../follow-job.ts";
+import { examples } from "../help.ts";
+import { print, say, warn } from "../terminal.ts";
+
+async function confirm(question: string): Promise<boolean> {
+  process.stderr.write(`${question} [y/N] `);
+  for await (const line of createInterface({ input: process.stdin })) {
+    process.stdin.destroy();
+    return /^y(es)?$/i.test(line.trim());
+  }
+  process.stderr.write("\n");
+  return false;
+}
+
+async function rm(id: string, options: { yes?: boolean; reason?: string }): Promise<void> {
+  const client = connect();
+  const [pack, preview] = await Promise.all([client.package(id), client.keeping.previewDeletion(id)]);
+  const { refusal, linkedFrom, earlyDeletionUsd } = preview;
+  if (refusal) throw new FirnError(isErrorCode(refusal.code) ? refusal.code : "conflict", refusal.message);
+  if (linkedFrom.length > 0) warn(`Links from ${linkedFrom.join(", ")} will lead to a tombstone.`);
+  if (earlyDeletionUsd > 0) say(`Its cold volumes carry an early-deletion charge of ${formatUsd(earlyDeletionUsd)}.`);
+  const content = `${formatCount(pack.totals.files, "file")}, ${formatSize(pack.totals.bytes)}`;
+  if (!options.yes && !(await confirm(`Delete ${pack.id} (${content}) for good? It may be the only copy.`))) {
+    throw new FirnError("invalid", "Nothing was deleted. A script confirms with --yes.");
+  }
+  await followJob(client, (await client.keeping.delete(id, options.reason)).id);
+  await print(`Deleted ${pack.id}. Its id will not be used again.`);
+}
+
+export function register(program: Command): void {
+  program
+    .command("rm")
+    .description("delete a package for good, after asking")
+    .argument("<id>", "a package id", parseId)
+    .option("-y, --yes", "do not ask")
+    .option("--reason <text>", "for the tombstone")
+    .addHelpText("after", examples("firn rm 20260115-run7 --reason 'wrong calibration'"))
+    .action(rm);
+}

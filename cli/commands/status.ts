@@ -1,0 +1,48 @@
+import { type Command, Option } from "commander";
+import type { Status } from "../../shared/api/keeping.ts";
+import { EXIT } from "../../shared/errors.ts";
+import { formatCount, formatSize } from "../../shared/units.ts";
+import { connect } from "../connect.ts";
+import { examples } from "../help.ts";
+import { formatInstant } from "../listing.ts";
+import { parseSelection, TARGET_HELP } from "../target.ts";
+import { print, printJson } from "../terminal.ts";
+
+const ANSWERS = {
+  online: (status: Status): boolean => status.cold.files + status.recalling.files === 0,
+  cold: (status: Status): boolean => status.notYetCold.files === 0,
+};
+
+function describe(status: Status): string[] {
+  const notes = {
+    recalled: status.until && `, until ${formatInstant(status.until)} UTC`,
+    damaged: "; see `firn verify`",
+  };
+  const lines = (["online", "cold", "recalling", "recalled", "damaged"] as const).flatMap((state) => {
+    const { files, bytes } = status[state];
+    const note = state === "recalled" || state === "damaged" ? notes[state] : "";
+    return files === 0 ? [] : `${state.padEnd(11)}${formatCount(files, "file")}, ${formatSize(bytes)}${note}`;
+  });
+  return lines.length > 0 ? lines : ["no files"];
+}
+
+export function register(program: Command): void {
+  program
+    .command("status")
+    .description("show how much is online, cold, recalling and recalled")
+    .argument("<target>", TARGET_HELP)
+    .argument("[pattern...]", "only these paths or globs")
+    .addOption(
+      new Option(
+        "--is <state>",
+        "exit with 0 if all of it can be read now (online), or all that can go cold has (cold); else 1",
+      ).choices(Object.keys(ANSWERS)),
+    )
+    .option("--json", "print one JSON object")
+    .addHelpText("after", examples("firn status /arch/ab0123", "firn status 20260115-run7 --is cold && echo on ice"))
+    .action(async (target: string, patterns: string[], options: { is?: keyof typeof ANSWERS; json?: boolean }) => {
+      const status = await connect().keeping.status(parseSelection(target, patterns));
+      if (options.is && !ANSWERS[options.is](status)) process.exitCode = EXIT.no;
+      await (options.json ? printJson([status]) : print(describe(status)));
+    });
+}

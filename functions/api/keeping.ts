@@ -1,0 +1,82 @@
+import { z } from "zod";
+import { Selection } from "../../shared/api/files.ts";
+import { Job } from "../../shared/api/jobs.ts";
+import { DeletionPreview, Retention, Status, StatusQuery } from "../../shared/api/keeping.ts";
+import { requireAdmin } from "../access/policy.ts";
+import { checkSelection, describeSelection } from "../catalog/selection.ts";
+import { freezeJob } from "../cold/freeze.ts";
+import { countStates } from "../cold/status.ts";
+import { describeJob, ensureJob, type JobRecord, startJob } from "../jobs/job.ts";
+import { REBUILD_JOB } from "../rebuild/marker.ts";
+import { rebuildJob } from "../rebuild/rebuild.ts";
+import { deletePackage, previewDeletion } from "../retention/delete.ts";
+import { retain } from "../retention/retain.ts";
+import { decodeCursor, encodeCursor } from "./cursors.ts";
+import { IdParams } from "./packages.ts";
+import { type Route, route } from "./route.ts";
+
+export const keepingRoutes: Route[] = [
+  route({
+    method: "post",
+    path: "/status",
+    summary: "How many files and bytes of a selection are in each state",
+    body: StatusQuery,
+    answer: Status,
+    async handle({ service, caller, body: { cursor, ...selection } }) {
+      const status = await countStates(service, caller, selection, decodeCursor(cursor));
+      return { ...status, next: encodeCursor(status.next) };
+    },
+  }),
+  route({
+    method: "post",
+    path: "/freezes",
+    summary: "Send the volumes of a selection cold now",
+    body: Selection,
+    answer: Job,
+    async handle({ service, caller, body: selection }) {
+      await checkSelection(service.table, caller, selection);
+      const about = { owner: caller.name, subject: describeSelection(selection), input: { caller, selection } };
+      return describeJob((await startJob(service, freezeJob, about)) as JobRecord);
+    },
+  }),
+  route({
+    method: "put",
+    path: "/packages/{id}/retention",
+    summary: "Set or extend the date before which a package cannot be deleted",
+    params: IdParams,
+    body: Retention,
+    answer: Job,
+    handle: async ({ service, caller, params, body }) =>
+      describeJob(await retain(service, caller, params.id, body.keepUntil)),
+  }),
+  route({
+    method: "get",
+    path: "/packages/{id}/deletion",
+    summary: "Whether a package can be deleted, and what that would mean",
+    params: IdParams,
+    answer: DeletionPreview,
+    handle: ({ service, caller, params }) => previewDeletion(service, caller, params.id),
+  }),
+  route({
+    method: "delete",
+    path: "/packages/{id}",
+    summary: "Delete a package for good, leaving a tombstone",
+    params: IdParams,
+    query: z.object({ reason: z.string().max(500).optional() }),
+    answer: Job,
+    handle: async ({ service, caller, params, query }) =>
+      describeJob(await deletePackage(service, caller, params.id, query.reason)),
+  }),
+  route({
+    method: "post",
+    path: "/admin/rebuild",
+    summary: "Restore the catalog from the bucket, and report orphaned and missing objects",
+    answer: Job,
+    async handle({ service, caller }) {
+      requireAdmin(caller);
+      return describeJob(
+        await ensureJob(service, REBUILD_JOB, rebuildJob, { owner: caller.name, subject: "the catalog", input: null }),
+      );
+    },
+  }),
+];

@@ -1,0 +1,104 @@
+/** Sending volumes cold: each package's when its time has come, and a selection's on request. */
+
+import type { Selection } from "../../shared/api/files.ts";
+import type { Frozen } from "../../shared/api/keeping.ts";
+import { FirnError, hasCode } from "../../shared/errors.ts";
+import { type Caller, mayManage } from "../access/policy.ts";
+import { getPackages } from "../catalog/packages.ts";
+import { volumesOf } from "../catalog/records.ts";
+import { type Collecting, collectVolumes, volumesOfJob } from "../catalog/selection.ts";
+import { canGoCold, getVolumes, observeVolume, updateVolume, type VolumeRef } from "../catalog/volumes.ts";
+import { sixDigits } from "../format/keys.ts";
+import type { JobKind } from "../jobs/job.ts";
+import { type Service, timestamp } from "../service.ts";
+import { drop, scanRows } from "../stores/rows.ts";
+
+/** S3 applies its lifecycle rules about once a day, and tells of it by an event; looking is for a lost one. */
+const LOOK_AGAIN_SECONDS = 6 * 3600;
+const LONGEST_WAIT_FOR_COPY_SECONDS = 86_400;
+
+/** A volume is `held` until its second copy has been checked, since a cold one cannot be copied. */
+async function sendCold(service: Service, at: VolumeRef): Promise<"cold" | "pending" | "small" | "held" | "gone"> {
+  const [volume] = await getVolumes(service.table, [at]);
+  if (!volume) return "gone";
+  if (!canGoCold(volume)) return "small";
+  if (volume.storage?.coldClass) return "cold";
+  if (service.mirror && !volume.mirror) return volume.damage ? "gone" : "held";
+  // Noted first, so that from now on readers ask the store.
+  await updateVolume(service.table, at, (known) => ({
+    ...known,
+    storage: { markedAt: timestamp(service), ...known.storage },
+  }));
+  try {
+    await service.objects.markCold(volume);
+  } catch (error) {
+    if (hasCode(error, "not-found")) return "gone";
+    throw error;
+  }
+  return (await observeVolume(service, at))?.storage?.coldClass ? "cold" : "pending";
+}
+
+const secondsSince = (service: Service, time: string): number => (service.now() - Date.parse(time)) / 1000;
+
+/** Waits until a package is due, and ends when all its volumes that can go cold have done so. */
+export const coolJob: JobKind<{ id: string }, { from: number; again?: "held" | "pending" }> = {
+  name: "cool",
+  internal: true,
+  async run(service, step) {
+    const [pack] = await getPackages(service.table, [step.job.input.id]);
+    if (!pack) return { result: null };
+    const age = secondsSince(service, pack.sealedAt);
+    const early = service.settings.coldAfter - age;
+    // At most a day at a time, so that a shorter setting also reaches the packages that are already waiting.
+    if (early > 0) return { checkpoint: { from: 0 }, waitSeconds: Math.min(early, 86_400) };
+    let { from = 0, again } = step.job.checkpoint ?? {};
+    for await (const rows of scanRows(service.table, volumesOf(pack.id), { from: sixDigits(from) })) {
+      for (const { value } of rows) {
+        const outcome = await sendCold(service, { package: pack.id, volume: value.number });
+        if (outcome === "held" || (outcome === "pending" && !again)) again = outcome;
+        if (step.timeIsUp()) return { checkpoint: { from: value.number + 1, again } };
+      }
+    }
+    if (!again) return { result: null };
+    return {
+      checkpoint: { from: 0 },
+      waitSeconds: Math.min(again === "held" ? 1 - early / 10 : Infinity, LOOK_AGAIN_SECONDS),
+    };
+  },
+};
+
+export const freezeJob: JobKind<{ caller: Caller; selection: Selection }, { found: Collecting; counts: Frozen }> = {
+  name: "freeze",
+  async run(service, step) {
+    const { table } = service;
+    const { id, input, checkpoint, createdAt } = step.job;
+    const found = checkpoint?.found.done
+      ? checkpoint.found
+      : await collectVolumes(table, { id, ...input }, step.timeIsUp, checkpoint?.found);
+    const counts = { cold: 0, pending: 0, small: 0, foreign: 0, ...checkpoint?.counts };
+    if (!found.done) return { checkpoint: { found, counts } };
+    let held = 0;
+    for await (const rows of scanRows(table, volumesOfJob(id))) {
+      for (const row of rows) {
+        const [pack] = await getPackages(table, [row.value.package]);
+        const outcome = pack && mayManage(input.caller, pack) ? await sendCold(service, row.value) : "foreign";
+        if (outcome === "held") held++;
+        else {
+          if (outcome !== "gone") counts[outcome]++;
+          await step.commit({ found, counts: { ...counts } }, [drop(row)]);
+          if (step.timeIsUp()) return { checkpoint: { found, counts } };
+        }
+      }
+    }
+    if (held === 0) return { result: counts };
+    const waited = secondsSince(service, createdAt);
+    if (waited > LONGEST_WAIT_FOR_COPY_SECONDS) {
+      throw new FirnError(
+        "conflict",
+        `${held} volumes still have no second copy, so they stay online. See \`firn jobs\`.`,
+      );
+    }
+    step.report({ phase: "waiting for the second copy", done: 0, total: held, unit: "volumes" });
+    return { checkpoint: { found, counts }, waitSeconds: 1 + Math.floor(waited / 10) };
+  },
+};

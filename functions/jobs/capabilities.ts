@@ -1,0 +1,21 @@
+import { coolJob, freezeJob } from "../cold/freeze.ts";
+import { FIXITY } from "../fixity/capability.ts";
+import { abortAbandonedUploads, abortJob } from "../ingest/abort.ts";
+import { sealJob } from "../ingest/seal.ts";
+import { verifyVolumeJob } from "../ingest/verify-volume.ts";
+import { MIRROR } from "../mirror/capability.ts";
+import { rebuildJob } from "../rebuild/rebuild.ts";
+import { RECALL } from "../recall/capability.ts";
+import { purgeJob, startForgottenPurges } from "../retention/purge.ts";
+import { lockJob } from "../retention/retain.ts";
+import type { Capability } from "./job.ts";
+
+/** All that the workers and the sweep can do. The names of jobs are stored, so they stay. */
+export const CAPABILITIES: Capability[] = [
+  { jobs: [verifyVolumeJob, sealJob, abortJob], chores: [abortAbandonedUploads] },
+  { jobs: [coolJob, freezeJob, rebuildJob], chores: [] },
+  { jobs: [lockJob, purgeJob], chores: [startForgottenPurges] },
+  RECALL,
+  FIXITY,
+  MIRROR,
+];

@@ -1,0 +1,80 @@
+/** What journal entries mean for the table. An entry has happened, so nothing here may refuse one. */
+
+import { mountRows } from "../catalog/mounts.ts";
+import {
+  type Head,
+  headKey,
+  historyOf,
+  idKeyIn,
+  PACKAGES,
+  type VerifiedVolume,
+  volumeRowKey,
+} from "../catalog/records.ts";
+import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, upsert } from "../stores/rows.ts";
+import type { Table, Write } from "../stores/table.ts";
+import type { JournalEntry } from "./changes.ts";
+
+export const entryName = (number: number): string => String(number).padStart(12, "0");
+
+/** What a user's recalls have cost in a month (yyyy-mm), in USD. */
+export const spendingKey = (user: string, month: string): RowKey<number> => ({ pk: `spending#${user}`, sk: month });
+
+/** Packages that are deleted, but whose objects are still to be removed. */
+export const UNPURGED: RowSet<string> = { pk: "unpurged", prefix: "" };
+
+export function changedHead(head: Head | undefined, { change }: JournalEntry): Head | undefined {
+  if (change.type === "deleted")
+    return { is: "tombstone", ...change.tombstone, toc: head?.is === "package" ? head.toc : undefined };
+  if (head?.is !== "package") return head;
+  if (change.type === "retained") return { ...head, keepUntil: change.keepUntil };
+  if (!("volume" in change)) return head;
+  const others = (head.damagedVolumes ?? []).filter((number) => number !== change.volume);
+  return { ...head, damagedVolumes: change.type === "damaged" ? [...others, change.volume].slice(0, 10_000) : others };
+}
+
+export function changedVolume(volume: VerifiedVolume, { at, change }: JournalEntry): VerifiedVolume {
+  if (change.type === "damaged" && change.volume === volume.number)
+    return { ...volume, damage: { at, reason: change.reason } };
+  if (change.type !== "repaired" || change.volume !== volume.number) return volume;
+  const { version, storeChecksum } = change;
+  const storage = version === volume.version ? volume.storage : undefined;
+  return { ...volume, version, storeChecksum, storage, damage: undefined, check: { at, how: "read" } };
+}
+
+/** The rows, besides its head, that make a package visible. */
+export async function indexRows(table: Table, head: Head | undefined): Promise<ReturnType<typeof put>[]> {
+  if (head?.is !== "package") return [];
+  return [
+    put(idKeyIn(PACKAGES, head.id), head.id),
+    ...(await mountRows(table, head)).map(({ key, mount }) => put(key, mount)),
+  ];
+}
+
+async function reindex(table: Table, before: Head | undefined, after: Head): Promise<Write[]> {
+  if (before?.is === after.is && before.folder === after.folder) return [];
+  const [old, fresh] = await Promise.all([indexRows(table, before), indexRows(table, after)]);
+  const gone = old.filter(({ put: a }) => !fresh.some(({ put: b }) => a.pk === b.pk && a.sk === b.sk));
+  return [...gone.map((write) => drop(write.put)), ...fresh];
+}
+
+async function packageWrites(table: Table, entry: JournalEntry, id: string): Promise<Write[]> {
+  const { change } = entry;
+  const row = await getRow(table, headKey(id));
+  const head = changedHead(row?.value, entry);
+  const writes: Write[] = [put(keyIn(historyOf(id), entryName(entry.number)), entry)];
+  if (head && head !== row?.value)
+    writes.push(upsert(headKey(id), row, head), ...(await reindex(table, row?.value, head)));
+  if (change.type === "deleted") writes.push(put(idKeyIn(UNPURGED, id), id));
+  const volume = "volume" in change ? await getRow(table, volumeRowKey(id, change.volume)) : undefined;
+  if (volume?.value.state === "verified") writes.push(replace(volume, changedVolume(volume.value, entry)));
+  return writes;
+}
+
+/** They fit one transaction, with room for one more. */
+export async function writesFor(table: Table, entry: JournalEntry): Promise<Write[]> {
+  const { change, actor } = entry;
+  if ("package" in change) return packageWrites(table, entry, change.package);
+  const key = spendingKey(actor, change.month);
+  const spent = await getRow(table, key);
+  return [upsert(key, spent, (spent?.value ?? 0) + change.usd)];
+}

@@ -1,0 +1,104 @@
+/** Puts one package back into the table from its package.json, its files.jsonl.gz and its history. No volume is read. */
+
+import { digestLine } from "../../shared/entries.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { noteLinks } from "../catalog/links.ts";
+import { getHead } from "../catalog/packages.ts";
+import {
+  borrowersOf,
+  type Head,
+  headKey,
+  historyOf,
+  idKeyIn,
+  lendersOf,
+  type PackageRecord,
+  type VerifiedVolume,
+  volumeRowKey,
+} from "../catalog/records.ts";
+import { appendToToc } from "../catalog/toc.ts";
+import { packageFileKey } from "../format/keys.ts";
+import type { PackageJson, SealedVolume } from "../format/package-json.ts";
+import { readEntries } from "../format/stored-entry.ts";
+import { resumableHash } from "../ingest/resumable-hash.ts";
+import { changedHead, changedVolume, indexRows } from "../journal/apply.ts";
+import type { JournalEntry } from "../journal/changes.ts";
+import { POSITION } from "../journal/journal.ts";
+import type { Service } from "../service.ts";
+import { getRow, getRows, LOST_RACE, put, scanRows, unchanged, untilWon, upsert } from "../stores/rows.ts";
+import type { Table } from "../stores/table.ts";
+
+/** How far a table of contents has been read. It survives JSON. */
+export interface TocLoading {
+  toc: string;
+  entries: number;
+  pages: number;
+  hash?: string;
+}
+
+async function historyOfPackage(table: Table, id: string): Promise<JournalEntry[]> {
+  const entries: JournalEntry[] = [];
+  for await (const rows of scanRows(table, historyOf(id))) entries.push(...rows.map(({ value }) => value));
+  return entries;
+}
+
+/** First of all, so that no lender can be deleted even if the rest of this package cannot be read. */
+export async function restoreHolds(table: Table, { id, borrowsFrom }: PackageJson): Promise<void> {
+  await table.batch(
+    borrowsFrom.flatMap((lender) => [
+      put(idKeyIn(lendersOf(id), lender), lender),
+      put(idKeyIn(borrowersOf(lender), id), id),
+    ]),
+  );
+}
+
+function volumeRecord(sealed: SealedVolume): VerifiedVolume {
+  const multipart = { key: sealed.key, id: sealed.version, partSize: sealed.size };
+  const upload = { partSize: sealed.size, attempt: sealed.version, multipart, pages: 0, updatedAt: sealed.verifiedAt };
+  // As if it were on its way to the cold tier, so that readers ask the store until it has been looked at.
+  return { ...sealed, ...upload, state: "verified", storage: { markedAt: sealed.verifiedAt } };
+}
+
+/** Leaves the rows that are there alone. */
+export async function restoreVolumes(table: Table, document: PackageJson): Promise<void> {
+  const history = await historyOfPackage(table, document.id);
+  const keyOf = ({ number }: SealedVolume): ReturnType<typeof volumeRowKey> => volumeRowKey(document.id, number);
+  const rows = await getRows(table, document.volumes.map(keyOf));
+  const lacking = document.volumes.filter((_, index) => rows[index]?.value.state !== "verified");
+  await table.batch(lacking.map((sealed) => put(keyOf(sealed), history.reduce(changedVolume, volumeRecord(sealed)))));
+}
+
+/** Returns where to go on from, or undefined when the whole list is in the table and has the package's digest. */
+export async function restoreToc(
+  service: Service,
+  document: PackageJson,
+  from: TocLoading,
+  stop: () => boolean,
+): Promise<TocLoading | undefined> {
+  const hash = await resumableHash(from.hash);
+  if (!hash) return { toc: from.toc, entries: 0, pages: 0 };
+  const key = packageFileKey(document.id, "files.jsonl.gz");
+  let { entries, pages } = from;
+  for await (const batch of readEntries(key, service.objects.read({ key }), entries)) {
+    hash.update(batch.map(digestLine).join(""));
+    pages = await appendToToc(service.table, from.toc, pages, batch);
+    entries += batch.length;
+    if (stop()) return { toc: from.toc, entries, pages, hash: hash.save() };
+  }
+  if (hash.finish() !== document.digest)
+    throw new FirnError("mismatch", `${key} does not have the digest that package.json gives.`);
+  return undefined;
+}
+
+/** The package appears as its whole history has left it, in one write. */
+export function restoreHead(table: Table, document: PackageJson, toc: string): Promise<void> {
+  const { format: _format, formatVersion: _version, volumes, ...sealed } = document;
+  return untilWon(async () => {
+    const [position, row] = await Promise.all([getRow(table, POSITION), getHead(table, sealed.id)]);
+    const first: PackageRecord = { is: "package", ...sealed, volumes: volumes.length, toc };
+    const head = (await historyOfPackage(table, sealed.id)).reduce<Head | undefined>(changedHead, first) ?? first;
+    if (head.is === "package") await noteLinks(table, head);
+    const sameJournal = position ? unchanged(position) : { check: POSITION, expect: null };
+    const writes = [sameJournal, upsert(headKey(sealed.id), row, head), ...(await indexRows(table, head))];
+    return (await table.transact(writes)) ? undefined : LOST_RACE;
+  });
+}

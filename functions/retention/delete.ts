@@ -1,0 +1,124 @@
+import type { DeletionPreview } from "../../shared/api/keeping.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { GiB } from "../../shared/limits.ts";
+import { type Caller, mayManage, mayRead } from "../access/policy.ts";
+import { linkingPackages } from "../catalog/links.ts";
+import { getHead, manageablePackage } from "../catalog/packages.ts";
+import { borrowersOf, headKey, type PackageRecord, volumesOf } from "../catalog/records.ts";
+import type { JobRecord } from "../jobs/job.ts";
+import { record } from "../journal/journal.ts";
+import { isRebuilding } from "../rebuild/marker.ts";
+import { MINIMUM_DAYS, pricesWith } from "../recall/prices.ts";
+import { type Service, timestamp } from "../service.ts";
+import { getRows, LOST_RACE, queryRows, randomName, replace, scanRows, untilWon } from "../stores/rows.ts";
+import type { Table } from "../stores/table.ts";
+import { startPurge } from "./purge.ts";
+
+const MOST_NAMED = 20;
+
+async function refusal(service: Service, caller: Caller, pack: PackageRecord): Promise<FirnError | undefined> {
+  if (pack.keepUntil && pack.keepUntil > timestamp(service)) {
+    return new FirnError("retained", `${pack.id} must be kept until ${pack.keepUntil}, so it cannot be deleted.`);
+  }
+  if (await isRebuilding(service.table)) {
+    return new FirnError(
+      "conflict",
+      "Nothing can be deleted until `firn admin rebuild` has finished, since it finds out who borrows what.",
+    );
+  }
+  const holds = await queryRows(service.table, borrowersOf(pack.id), { limit: MOST_NAMED });
+  const names = (
+    await getRows(
+      service.table,
+      holds.map(({ value }) => headKey(value)),
+    )
+  ).flatMap((row) => {
+    const head = row?.value;
+    if (head?.is === "tombstone") return [];
+    if (head?.is === "upload" && mayManage(caller, head)) return `the unfinished upload ${head.id}`;
+    return head?.is === "package" && mayRead(caller, head) ? head.id : "a restricted package";
+  });
+  if (names.length === 0) return undefined;
+  return new FirnError(
+    "in-use",
+    `${pack.id} holds bytes that are used by ${names.join(", ")}.\nDelete or abort that first.`,
+  );
+}
+
+async function earlyDeletionUsd(service: Service, pack: PackageRecord): Promise<number> {
+  const prices = pricesWith(service.settings.prices);
+  let usd = 0;
+  for await (const rows of scanRows(service.table, volumesOf(pack.id), { limit: 1000 })) {
+    for (const { value } of rows) {
+      const since = value.state === "verified" ? (value.storage?.coldSince ?? value.storage?.markedAt) : undefined;
+      if (value.state !== "verified" || !since) continue;
+      const coldClass = value.storage?.coldClass ?? service.settings.coldClass;
+      const daysLeft = MINIMUM_DAYS[coldClass] - (service.now() - Date.parse(since)) / 86_400_000;
+      usd += (value.mirror ? 2 : 1) * (value.size / GiB) * prices[coldClass].perGbMonth * (Math.max(daysLeft, 0) / 30);
+    }
+  }
+  return usd;
+}
+
+export async function previewDeletion(service: Service, caller: Caller, id: string): Promise<DeletionPreview> {
+  const pack = await manageablePackage(service.table, caller, id);
+  const linkedFrom: string[] = [];
+  for await (const other of linkingPackages(service.table, pack.id)) {
+    if (other.owner === pack.owner && linkedFrom.push(other.id) === MOST_NAMED) break;
+  }
+  const why = await refusal(service, caller, pack);
+  return {
+    refusal: why && { code: why.code, message: why.message },
+    linkedFrom,
+    earlyDeletionUsd: await earlyDeletionUsd(service, pack),
+  };
+}
+
+function setClosing(table: Table, id: string, next: (closing?: string) => string | undefined): Promise<void> {
+  return untilWon(async () => {
+    const row = await getHead(table, id);
+    if (row?.value.is !== "package") return undefined;
+    return (await table.transact([replace(row, { ...row.value, closing: next(row.value.closing) })]))
+      ? undefined
+      : LOST_RACE;
+  });
+}
+
+/**
+ * Holds are not in the journal, so the package is first closed to new borrowers, and then those that it has are counted.
+ * If this is killed in between, the package stays whole, and its files are merely sent again by the next update.
+ */
+export async function deletePackage(service: Service, caller: Caller, id: string, reason?: string): Promise<JobRecord> {
+  const { table } = service;
+  const head = (await getHead(table, id))?.value;
+  if (head?.is === "tombstone" && mayManage(caller, head)) return startPurge(service, head);
+  const found = await manageablePackage(table, caller, id);
+  const mark = randomName();
+  try {
+    await record(service, caller.name, async () => {
+      await setClosing(table, id, () => mark);
+      const pack = await manageablePackage(table, caller, id);
+      const why = await refusal(service, caller, pack);
+      if (why) throw why;
+      const { owner, folder, sealedAt, description, links } = pack;
+      const tombstone = {
+        id: pack.id,
+        owner,
+        folder,
+        sealedAt,
+        description,
+        links,
+        deletedAt: timestamp(service),
+        deletedBy: caller.name,
+        reason,
+      };
+      return { type: "deleted", package: pack.id, tombstone };
+    });
+  } catch (error) {
+    // After any other failure the entry may be in the bucket, so the package must stay closed.
+    const refused = error instanceof FirnError && ["retained", "in-use", "conflict"].includes(error.code);
+    if (refused) await setClosing(table, id, (closing) => (closing === mark ? undefined : closing));
+    throw error;
+  }
+  return startPurge(service, found);
+}

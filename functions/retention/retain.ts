@@ -1,0 +1,88 @@
+import { FirnError, hasCode } from "../../shared/errors.ts";
+import type { Caller } from "../access/policy.ts";
+import { getPackages, manageablePackage } from "../catalog/packages.ts";
+import type { PackageRecord } from "../catalog/records.ts";
+import { volumesOf } from "../catalog/records.ts";
+import { type Collecting, collectVolumes, volumesOfJob } from "../catalog/selection.ts";
+import type { VolumeRef } from "../catalog/volumes.ts";
+import { updateVolume } from "../catalog/volumes.ts";
+import { PACKAGE_FILES, packageFileKey } from "../format/keys.ts";
+import { type JobKind, type JobRecord, startJob } from "../jobs/job.ts";
+import { record } from "../journal/journal.ts";
+import { type Service, timestamp } from "../service.ts";
+import { drop, scanRows } from "../stores/rows.ts";
+
+async function lockVolume(service: Service, at: VolumeRef, until: string): Promise<void> {
+  // Noted first, so that a copy or a repair that is made later gets the lock too.
+  const volume = await updateVolume(service.table, at, (known) => ({
+    ...known,
+    lockedUntil: [known.lockedUntil ?? "", until].sort()[1],
+  }));
+  if (!volume) return;
+  await service.objects.lock(volume, until).catch((error) => {
+    if (!volume.damage || !hasCode(error, "not-found")) throw error;
+  });
+  if (volume.mirror) await service.mirror?.lock({ key: volume.key, version: volume.mirror.version }, until);
+}
+
+/** Backs a package's date by Object Lock: on its volumes, those that it borrows, and its listings. */
+export const lockJob: JobKind<{ id: string }, Collecting> = {
+  name: "lock",
+  internal: true,
+  async run(service, step) {
+    const { table, objects, mirror } = service;
+    const [pack] = await getPackages(table, [step.job.input.id]);
+    const until = pack?.keepUntil;
+    if (!pack || !until || until <= timestamp(service) || !service.settings.objectLock)
+      return { result: { locked: false } };
+    const job = { id: step.job.id, caller: { name: pack.owner, admin: true }, selection: { package: pack.id } };
+    const found = step.job.checkpoint?.done
+      ? step.job.checkpoint
+      : await collectVolumes(table, job, step.timeIsUp, step.job.checkpoint);
+    if (!found.done) return { checkpoint: found };
+    for await (const rows of scanRows(table, volumesOfJob(job.id))) {
+      for (const row of rows) {
+        await lockVolume(service, row.value, until);
+        await step.commit(found, [drop(row)]);
+        if (step.timeIsUp()) return { checkpoint: found };
+      }
+    }
+    // Its own tars that hold only directories and links, which no file points at.
+    for await (const rows of scanRows(table, volumesOf(pack.id))) {
+      for (const { value } of rows) {
+        if (value.state === "verified" && (value.lockedUntil ?? "") < until)
+          await lockVolume(service, { package: pack.id, volume: value.number }, until);
+      }
+    }
+    for (const store of mirror ? [objects, mirror] : [objects]) {
+      for (const name of PACKAGE_FILES) {
+        const object = await store.head({ key: packageFileKey(pack.id, name) });
+        if (object) await store.lock(object, until);
+      }
+    }
+    return { result: { locked: true } };
+  },
+};
+
+export async function startLocking(service: Service, { id, owner }: PackageRecord): Promise<JobRecord> {
+  return (await startJob(service, lockJob, { owner, subject: id, input: { id } })) as JobRecord;
+}
+
+/** A package that borrows keeps its lenders from being deleted, so their volumes inherit its date. */
+export async function retain(service: Service, caller: Caller, id: string, keepUntil: string): Promise<JobRecord> {
+  await record(service, caller.name, async () => {
+    const pack = await manageablePackage(service.table, caller, id);
+    if (pack.keepUntil === keepUntil) return undefined;
+    if (pack.keepUntil && pack.keepUntil > keepUntil) {
+      throw new FirnError("retained", `${pack.id} is kept until ${pack.keepUntil}. That date can only be extended.`);
+    }
+    checkKeepUntil(service, keepUntil);
+    return { type: "retained", package: pack.id, keepUntil };
+  });
+  return startLocking(service, await manageablePackage(service.table, caller, id));
+}
+
+export function checkKeepUntil(service: Service, keepUntil: string | undefined): void {
+  if (keepUntil && keepUntil <= timestamp(service))
+    throw new FirnError("invalid", `The keep-until date ${keepUntil} has passed.`);
+}

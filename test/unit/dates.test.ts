@@ -1,0 +1,32 @@
+import fc from "fast-check";
+import { expect, it } from "vitest";
+import { parseDate, parseDeadline } from "../../shared/dates.ts";
+
+it("reads a day in each of its usual spellings", () => {
+  const days = fc.date({ min: new Date("1900-01-01"), max: new Date("2999-12-31"), noInvalidDate: true });
+  const check = (date: Date) => {
+    const [y, m, d] = date.toISOString().slice(0, 10).split("-");
+    const month = date.toLocaleString("en-US", { month: "long", timeZone: "UTC" });
+    const spellings = [
+      `${y}-${m}-${d}`,
+      ` ${y}/${+m}/${+d} `,
+      `${y}${m}${d}`,
+      `${d}.${m}.${y}`,
+      `${+d} ${month} ${y}`,
+      `${d}-${month.slice(0, 3).toUpperCase()}-${y}`,
+      `${month} ${+d}, ${y}`,
+    ];
+    for (const text of spellings) expect(parseDate(text)).toBe(`${y}-${m}-${d}T00:00:00.000Z`);
+    expect(parseDate(date.toISOString())).toBe(date.toISOString());
+  };
+  fc.assert(fc.property(days, check), { seed: 4, numRuns: 100 });
+});
+
+it("says what is ambiguous or impossible, and reads what is not", () => {
+  expect(() => parseDate("01/02/2030")).toThrow(/could be in february or in january/);
+  for (const text of ["2030-02-30", "2030-13-01", "soon", "", "2030-01-01 25:00"])
+    expect(() => parseDate(text)).toThrow(/not a date/);
+  expect(parseDate("12/31/2030")).toBe(parseDate("31/12/2030"));
+  expect(parseDate("2030-01-01 02:30+01:00")).toBe("2030-01-01T01:30:00.000Z");
+  expect(parseDeadline("30d", 0)).toBe("1970-01-31T00:00:00.000Z");
+});
