@@ -19,6 +19,9 @@ export const entryName = (number: number): string => String(number).padStart(12,
 /** What a user's recalls have cost in a month (yyyy-mm), in USD. */
 export const spendingKey = (user: string, month: string): RowKey<number> => ({ pk: `spending#${user}`, sk: month });
 
+/** What one recall has been charged. Job numbers start again with a new table, so its time is part of the key. */
+export const chargeKey = (job: number, askedAt = ""): RowKey<number> => ({ pk: `charge#${job}#${askedAt}`, sk: "usd" });
+
 /** Packages that are deleted, but whose objects are still to be removed. */
 export const UNPURGED: RowSet<string> = { pk: "unpurged", prefix: "" };
 
@@ -74,7 +77,9 @@ async function packageWrites(table: Table, entry: JournalEntry, id: string): Pro
 export async function writesFor(table: Table, entry: JournalEntry): Promise<Write[]> {
   const { change, actor } = entry;
   if ("package" in change) return packageWrites(table, entry, change.package);
-  const key = spendingKey(actor, change.month);
-  const spent = await getRow(table, key);
-  return [upsert(key, spent, (spent?.value ?? 0) + change.usd)];
+  const sums = [spendingKey(actor, change.month), chargeKey(change.job, change.askedAt)].map(async (key) => {
+    const sum = await getRow(table, key);
+    return upsert(key, sum, (sum?.value ?? 0) + change.usd);
+  });
+  return Promise.all(sums);
 }

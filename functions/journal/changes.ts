@@ -14,7 +14,7 @@ export type Change =
   /** The volume is sound again, as this object. */
   | ({ type: "repaired"; version: string; storeChecksum?: string } & OfVolume)
   /** The actor is charged this much for a recall; a negative amount gives back what was not used. */
-  | { type: "recalled"; job: number; subject: string; usd: number; month: string };
+  | { type: "recalled"; job: number; askedAt?: string; subject: string; usd: number; month: string };
 
 export interface JournalEntry {
   /** From 1, with no gaps. */

@@ -1,0 +1,103 @@
+/** Starting, upgrading and cancelling a recall. */
+
+import { hash } from "node:crypto";
+import type { Tier } from "../../shared/api/files.ts";
+import type { RecallRequest } from "../../shared/api/recalls.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { type Caller, mayManage } from "../access/policy.ts";
+import { checkSelection, describeSelection } from "../catalog/selection.ts";
+import { cancelJob, getJob, type JobRecord, startJob } from "../jobs/job.ts";
+import type { Service } from "../service.ts";
+import { create, getRow, LOST_RACE, put, type RowKey, replace, untilWon, upsert } from "../stores/rows.ts";
+import { charge } from "./budget.ts";
+import { wakeDispatcher } from "./dispatch.ts";
+import { namedVolumes, recallJob } from "./plan.ts";
+import { checkTier, isFaster, priceOf } from "./quote.ts";
+import { isOpen, lineKey, type RecallInput, type RecallJob, recallKey } from "./records.ts";
+
+const DEFAULT_DAYS = 7;
+/** The request is kept in the job's row, which holds 400 KiB. */
+const MAX_REQUEST_BYTES = 300 * 1024;
+
+/** Names the last recall that was started for a request. */
+function requestKey({ caller, selection, dryRun }: RecallInput, days: number): RowKey<number> {
+  const request = [
+    caller.name,
+    selection.package,
+    selection.path,
+    selection.patterns?.toSorted() ?? [],
+    days,
+    !!dryRun,
+  ];
+  return { pk: `recall#${hash("sha256", JSON.stringify(request))}`, sk: "job" };
+}
+
+function covers(running: RecallInput, asked: RecallInput): boolean {
+  const [has, wants] = [namedVolumes(running.only), namedVolumes(asked.only)];
+  return !has || (!!wants && [...wants].every((name) => has.has(name)));
+}
+
+/** Raises the tier if `tier` is faster, and returns the one that the recall then has. */
+function speedUp(service: Service, job: RecallJob, tier: Tier): Promise<Tier> {
+  return untilWon(async () => {
+    const row = await getRow(service.table, recallKey(job.id));
+    if (!row || !isFaster(tier, row.value.tier)) return row?.value.tier ?? tier;
+    const { plan } = row.value;
+    checkTier(service.settings, tier, plan?.load);
+    if (plan && !job.input.dryRun)
+      await charge(service, job, priceOf(service.settings, tier, plan.load, plan.quote.downloadBytes));
+    if (!(await service.table.transact([replace(row, { ...row.value, tier })]))) return LOST_RACE;
+    await wakeDispatcher(service);
+    return tier;
+  });
+}
+
+/**
+ * Starts a recall, or joins the caller's same one that is under way. The job is `done` when every volume is readable,
+ * and fails if it is past the budget. A dry run's result is its Quote.
+ */
+export async function startRecall(service: Service, caller: Caller, request: RecallRequest): Promise<JobRecord> {
+  const { tier = "standard", days = DEFAULT_DAYS, dryRun, only } = request;
+  const selection = { package: request.package, path: request.path, patterns: request.patterns };
+  const input: RecallInput = { caller, selection, dryRun, only };
+  if (Buffer.byteLength(JSON.stringify(input)) > MAX_REQUEST_BYTES)
+    throw new FirnError("too-large", "The patterns of one recall can take up 300 KiB. Make several recalls of them.");
+  checkTier(service.settings, tier);
+  await checkSelection(service.table, caller, selection);
+  const key = requestKey(input, days);
+  return untilWon(async () => {
+    const last = await getRow(service.table, key);
+    const running = last && ((await getJob(service.table, last.value)) as RecallJob | undefined);
+    if (running && isOpen(running) && covers(running.input, input)) {
+      if (request.tier) await speedUp(service, running, request.tier);
+      return running;
+    }
+    const about = { owner: caller.name, subject: describeSelection(selection), input };
+    const job = await startJob(service, recallJob, about, (id) => [
+      upsert(key, last, id),
+      create(recallKey(id), { tier, days, walk: { seen: 0, started: {} } }),
+      put(lineKey(id), id),
+    ]);
+    return job ?? LOST_RACE;
+  });
+}
+
+export async function findRecall(service: Service, caller: Caller, id: number): Promise<RecallJob> {
+  const job = await getJob(service.table, id);
+  if (job?.kind === recallJob.name && mayManage(caller, job)) return job as RecallJob;
+  throw new FirnError("not-found", `There is no recall ${id}. \`firn jobs\` lists yours.`);
+}
+
+export async function upgradeRecall(service: Service, job: RecallJob, tier: Tier): Promise<void> {
+  if (!isOpen(job)) throw new FirnError("conflict", `Recall ${job.id} has ended, so its tier cannot be changed.`);
+  const reached = await speedUp(service, job, tier);
+  if (reached !== tier)
+    throw new FirnError("conflict", `Recall ${job.id} is at the ${reached} tier, and a restore cannot be slowed down.`);
+}
+
+/** Restores that have begun cannot be stopped. The dispatcher sees to the refund for the others. */
+export async function cancelRecall(service: Service, job: RecallJob): Promise<void> {
+  if ((await cancelJob(service, job.id))?.state !== "cancelled")
+    throw new FirnError("conflict", `Recall ${job.id} has ended, so there is nothing to cancel.`);
+  await wakeDispatcher(service);
+}
