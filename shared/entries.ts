@@ -42,10 +42,11 @@ export function digestLine(entry: Entry): string {
   return `${path}\t${type}\t${size}\t${mode}\t${mtime.toFixed(6)}\t${uid}\t${gid}\t${sha256}\t${target}\t${link}\n`;
 }
 
-type Named = Pick<Entry, "path" | "target" | "link">;
+type Named = Pick<Entry, "path" | "target" | "link"> & { checksums?: Record<string, string> };
 
 export function textLength(entry: Named): number {
-  return entry.path.length + (entry.target?.length ?? 0) + (entry.link?.length ?? 0);
+  const digests = entry.checksums ? JSON.stringify(entry.checksums).length : 0;
+  return digests + entry.path.length + (entry.target?.length ?? 0) + (entry.link?.length ?? 0);
 }
 
 /** Regroups a stream of lists into batches that fit one request, or the smaller limits given. */

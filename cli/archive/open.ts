@@ -1,5 +1,6 @@
 import type { Description, Package } from "../../shared/api/packages.ts";
 import type { Upload } from "../../shared/api/uploads.ts";
+import type { Algorithm } from "../../shared/checksums.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { foldId } from "../../shared/ids.ts";
@@ -17,6 +18,7 @@ export interface Destination {
   id?: string;
   description?: Description;
   keepUntil?: string;
+  checksums?: Algorithm[];
 }
 
 /** Either the package that equals the source already, or what a new one needs. A dry run has no upload. */
@@ -47,7 +49,7 @@ export async function openUnlessArchived(
   to: Destination,
   dryRun: boolean,
 ): Promise<Opening> {
-  const { folder, id, description, keepUntil } = to;
+  const { folder, id, description, keepUntil, checksums } = to;
   for (let awaited: number | undefined; ; await sleep(PAUSE_BETWEEN_OPENS_MS)) {
     const earlier = await client.earlierPackages({ folder, roots: copy.tops.slice(0, MAX_ROOTS) });
     const isUpdate = earlier.length > 0;
@@ -60,7 +62,7 @@ export async function openUnlessArchived(
     let upload: Upload;
     try {
       const { name, label: source, totals } = copy;
-      upload = await client.openUpload({ id, name, source, folder, description, keepUntil, totals });
+      upload = await client.openUpload({ id, name, source, folder, description, keepUntil, checksums, totals });
     } catch (error) {
       const holder = hasCode(error, "id-taken") && (await findEqual(copy, to, await packageNamed(client, id)));
       if (holder) return { same: holder };

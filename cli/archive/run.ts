@@ -17,6 +17,8 @@ import type { LocalCopy } from "./local-copy.ts";
 import { type Destination, openUnlessArchived } from "./open.ts";
 import type { Report } from "./report.ts";
 
+const KEPT_CHECKSUMS = "Files that are stored already keep the digests they have. `firn checksum -t` computes others.";
+
 export interface RunOptions extends Omit<LayoutOptions, "existing"> {
   to: Destination;
   dryRun: boolean;
@@ -56,6 +58,7 @@ export class ArchiveRun {
       if (to.description && to.description.title !== opening.same.description.title) {
         warn("The package keeps the title it has. To make one with the new title, give it a new --id.");
       }
+      if (to.checksums?.length) warn(KEPT_CHECKSUMS);
       if (to.keepUntil && !dryRun && to.keepUntil > (opening.same.keepUntil ?? "")) {
         await this.#client.keeping.retain(opening.same.id, to.keepUntil);
       }
@@ -65,6 +68,7 @@ export class ArchiveRun {
     const existing = upload ? await this.#volumesOf(upload) : [];
     if (existing.length > 0) say(`Resuming the upload ${upload?.id}.`);
     const plan = await this.#plan(isUpdate, upload, existing);
+    if (to.checksums?.length && plan.skipped.files > 0) warn(KEPT_CHECKSUMS);
     await this.#report.files("skipped", plan.steps.read(), (step) => step.skipped);
     if (!upload) return this.#report.dryRun(this.#copy, to.folder, plan);
 

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { type Algorithm, furtherAlgorithms, parseAlgorithm } from "../../shared/checksums.ts";
 import { parseDeadline } from "../../shared/dates.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
@@ -23,6 +24,7 @@ interface Options extends SourceOptions {
   partSize?: number;
   title?: string;
   keepUntil?: string;
+  checksum?: Algorithm[];
   dryRun?: boolean;
   verbose?: boolean;
   json?: boolean;
@@ -52,7 +54,14 @@ async function archive(sources: string[], options: Options): Promise<void> {
     say(`Leaving out ${formatCount(copy.excluded, "file or folder", "files and folders")}, as asked.`);
   const description = options.title === undefined ? undefined : { title: options.title };
   await new ArchiveRun(client, copy, new Report(options), {
-    to: { owner: me.name, folder: options.to ?? me.home, id: options.id, description, keepUntil: options.keepUntil },
+    to: {
+      owner: me.name,
+      folder: options.to ?? me.home,
+      id: options.id,
+      description,
+      keepUntil: options.keepUntil,
+      checksums: options.checksum,
+    },
     tarBytes: options.volumeSize ?? DEFAULT_TAR_BYTES,
     partBytes: options.partSize,
     dryRun: options.dryRun ?? false,
@@ -74,6 +83,12 @@ export function register(program: Command): void {
     .option("--title <TEXT>", "a title for the package")
     .option("--keep-until <DATE>", "forbid deleting it before a date, or a time from now such as 10y", (typed) =>
       parseDeadline(typed, Date.now()),
+    )
+    .option(
+      "--checksum <ALGO>",
+      "also record this digest, such as md5 or blake2b (repeatable, or with commas; see `firn checksum --help`)",
+      (typed: string, earlier: Algorithm[] = []) =>
+        furtherAlgorithms([...earlier, ...typed.split(",").map(parseAlgorithm)]),
     );
   addExcludeOptions(command)
     .option("-T, --files-from <LIST>", "archive the paths in this file, one a line; - is standard input")

@@ -1,3 +1,116 @@
 import type { Command } from "commander";
+import type { ListedEntry } from "../../shared/api/files.ts";
+import { ALGORITHM_NAMES, type Algorithm, checksumLines, parseAlgorithm } from "../../shared/checksums.ts";
+import { EXIT, FirnError } from "../../shared/errors.ts";
+import { formatCount } from "../../shared/units.ts";
+import { connect } from "../connect.ts";
+import { TargetListing } from "../extract/listing.ts";
+import { examples } from "../help.ts";
+import { parseTarget, TARGET_HELP } from "../target.ts";
+import { print, say, shellWord, write } from "../terminal.ts";
 
-export function register(_program: Command): void {}
+type Stored = Pick<ListedEntry, "sha256" | "checksums" | "state">;
+
+interface Sum {
+  path: string;
+  digest: string | undefined;
+  isCold: boolean;
+}
+
+const recorded = (stored: Stored, algorithm: Algorithm): string | undefined =>
+  algorithm === "sha256" ? (stored.sha256 ?? undefined) : stored.checksums?.[algorithm];
+
+const isCold = ({ state }: Stored): boolean => state === "cold" || state === "recalling";
+
+async function* sumsOfFiles(listing: TargetListing, algorithm: Algorithm): AsyncGenerator<Sum[]> {
+  const client = connect();
+  for await (const page of listing.candidates(client)) {
+    const items = page.flatMap(({ item, selected }) => (selected && item.type === "file" ? item : []));
+    const lacking = items.filter((item) => !recorded(item, algorithm) && !isCold(item));
+    const computed =
+      lacking.length > 0
+        ? await (await import("../fixity/compute.ts")).computeForFiles(client, lacking, algorithm)
+        : undefined;
+    yield items.map((item) => ({
+      path: item.output,
+      digest: recorded(item, algorithm) ?? computed?.get(item),
+      isCold: isCold(item),
+    }));
+  }
+}
+
+async function* sumsOfVolumes(id: string, algorithm: Algorithm): AsyncGenerator<Sum[]> {
+  const client = connect();
+  for await (const volumes of client.volumes(id)) {
+    for (const volume of volumes) {
+      let digest = recorded(volume, algorithm);
+      if (!digest && !isCold(volume))
+        digest = await (await import("../fixity/compute.ts")).computeForVolume(client, id, volume, algorithm);
+      yield [{ path: volume.key, digest, isCold: isCold(volume) }];
+    }
+  }
+}
+
+/** Names are raw bytes, so a terminal gets them escaped. */
+function printSums(sums: Sum[]): Promise<void> {
+  const known = sums.flatMap(({ digest, path }) => (digest ? { digest, path } : []));
+  return process.stdout.isTTY
+    ? print(known.map(({ digest, path }) => `${digest}  ${path}`))
+    : write(checksumLines(known));
+}
+
+async function checksum(
+  target: string,
+  patterns: string[],
+  options: { type: Algorithm; volumes?: boolean },
+): Promise<void> {
+  const place = parseTarget(target);
+  const id = options.volumes ? place.package : undefined;
+  if (options.volumes && (id === undefined || patterns.length > 0)) {
+    throw new FirnError("invalid", "--volumes takes a package id, and no patterns.");
+  }
+  const listing = new TargetListing(place, patterns);
+  let cold = 0;
+  for await (const sums of id === undefined ? sumsOfFiles(listing, options.type) : sumsOfVolumes(id, options.type)) {
+    for (const { path, digest, isCold } of sums) {
+      if (digest) continue;
+      if (isCold) cold++;
+      else {
+        say(
+          `firn: ${path} did not come with its SHA-256, so it gets no line. See \`firn verify ${shellWord(target)}\`.`,
+        );
+        process.exitCode = EXIT.no;
+      }
+    }
+    await printSums(sums);
+  }
+  for (const pattern of listing.unmatched) {
+    say(`firn: Nothing matches ${shellWord(pattern)}. \`firn ls -R ${shellWord(target)}\` shows what is there.`);
+    process.exitCode = EXIT.no;
+  }
+  if (cold === 0) return;
+  const count = formatCount(cold, options.volumes ? "cold volume" : "cold file");
+  say(
+    `firn: No ${options.type} was recorded for ${count}. First run: firn recall ${[target, ...patterns].map(shellWord).join(" ")}`,
+  );
+  process.exitCode ??= EXIT.notYet;
+}
+
+export function register(program: Command): void {
+  program
+    .command("checksum")
+    .summary("print checksums, as sha256sum would")
+    .description(
+      "Print lines that `sha256sum -c` (or md5sum, b2sum, ...) accepts in the folder that `firn get` wrote to. A digest " +
+        "that was not recorded is computed by downloading the data; if that is cold, the exit code is 3.",
+    )
+    .argument("<target>", TARGET_HELP)
+    .argument("[pattern...]", "only these paths or globs")
+    .option("-t, --type <ALGO>", `one of ${ALGORITHM_NAMES.join(", ")}`, parseAlgorithm, "sha256")
+    .option("--volumes", "of a package's own volumes, named by their keys in the bucket")
+    .addHelpText(
+      "after",
+      examples("firn checksum 20260115-run7 | sha256sum -c", "firn checksum /arch/run7 '*.nc' -t md5"),
+    )
+    .action(checksum);
+}

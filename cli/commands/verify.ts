@@ -1,9 +1,10 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import { addToTotals } from "../../shared/entries.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { copyFile, countingSink } from "../../shared/upload/pack.ts";
 import { connect } from "../connect.ts";
+import { type StoredOptions, verifyStored } from "../fixity/verify-stored.ts";
 import { examples } from "../help.ts";
 import { Progress } from "../progress.ts";
 import { type ArchivedEntry, compareEntries } from "../source/compare.ts";
@@ -18,9 +19,8 @@ import { print, printJson, say, warn } from "../terminal.ts";
 
 const NAMES_SHOWN = 3;
 
-interface Options extends ExcludeOptions {
-  against: string;
-  json?: boolean;
+interface Options extends ExcludeOptions, StoredOptions {
+  against?: string;
 }
 
 function someOf(names: string[]): string {
@@ -28,7 +28,7 @@ function someOf(names: string[]): string {
   return names.slice(0, NAMES_SHOWN).join(", ") + (more > 0 ? ` and ${formatCount(more, "other")}` : "");
 }
 
-async function verify(target: string, options: Options): Promise<void> {
+async function compare(target: string, options: Options & { against: string }): Promise<void> {
   const place = parseTarget(target);
   const { roots, archived, beside } = await findCounterpart(connect(), place, parseLocalPath(options.against));
   const excludes = compileExcludes(roots, options);
@@ -70,18 +70,48 @@ async function verify(target: string, options: Options): Promise<void> {
   process.exitCode = EXIT.done;
 }
 
+function verify(target: string, patterns: string[], options: Options): Promise<void> {
+  const refuse = (message: string): never => {
+    throw new FirnError("invalid", message);
+  };
+  if (options.against !== undefined) {
+    if (patterns.length > 0) refuse("--against takes no patterns. Name a folder as the target, or use --exclude.");
+    return compare(target, { ...options, against: options.against });
+  }
+  if (options.exclude || options.excludeHidden) refuse("-x and --exclude need --against. Select files with patterns.");
+  if (options.tier && !options.recall) refuse("--tier says how fast to recall, so it needs --recall.");
+  return verifyStored(target, patterns, options);
+}
+
 export function register(program: Command): void {
   const command = program
     .command("verify")
-    .summary("compare the archive with a local copy")
+    .summary("check the stored bytes, or compare them with a local copy")
     .description(
-      "Read every byte of a local copy, and compare names, types, sizes, SHA-256 and link targets with the " +
-        "archive. Prints each difference, and exits with 1 if there is any.",
+      "Have the service reread the volumes that hold these files. Of a cold volume it compares only presence, size " +
+        "and stored checksum, unless --recall is given. Names damaged files, and exits with 1 if there is damage.\n\n" +
+        "With --against, read every byte of a local copy instead, and compare names, types, sizes, SHA-256 and link " +
+        "targets with the archive. Prints each difference, and exits with 1 if there is any.",
     )
     .argument("<TARGET>", TARGET_HELP)
-    .requiredOption("--against <SOURCE>", "the original, a copy of it, or the folder that it was fetched into");
+    .argument("[PATTERN...]", "only these paths or globs")
+    .option("--recall", "first recall what is cold, which takes hours and costs money")
+    .addOption(new Option("--tier <TIER>", "how fast to recall").choices(["bulk", "standard", "expedited"]))
+    .addOption(
+      new Option("--against <SOURCE>", "the original, a copy of it, or the folder that it was fetched into").conflicts([
+        "recall",
+        "tier",
+      ]),
+    );
   addExcludeOptions(command)
-    .option("--json", "print one JSON object for each difference")
-    .addHelpText("after", examples("firn verify 20260314-run7 --against run7", "firn verify /arch/run7 --against . -x"))
+    .option("--json", "print one JSON object; with --against, one for each difference")
+    .addHelpText(
+      "after",
+      examples(
+        "firn verify 20260314-run7",
+        "firn verify /arch/run7 '*.nc' --recall --tier bulk",
+        "firn verify /arch/run7 --against . -x",
+      ),
+    )
     .action(verify);
 }

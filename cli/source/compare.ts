@@ -2,13 +2,15 @@ import type { ListedEntry } from "../../shared/api/files.ts";
 import { comparePaths } from "../../shared/paths.ts";
 import type { LocalEntry } from "./files.ts";
 
-export type ArchivedEntry = Pick<ListedEntry, "path" | "type" | "size" | "sha256" | "target">;
+export type ArchivedEntry = Pick<ListedEntry, "path" | "type" | "size" | "sha256" | "target" | "damaged">;
 
 export interface Difference {
   path: string;
-  kind: "not-archived" | "only-archived" | "type" | "size" | "content" | "target";
+  kind: "not-archived" | "only-archived" | "type" | "size" | "content" | "target" | "damaged";
   message: string;
 }
+
+const DAMAGED = "is in a damaged volume of the archive: keep this copy, and see `firn repair`";
 
 async function differenceOf(
   here: LocalEntry,
@@ -47,6 +49,7 @@ export async function* compareEntries(
       }
       const difference = await differenceOf(here.value, there, hash);
       if (difference) yield difference;
+      if (there.damaged) yield { path: there.path, kind: "damaged", message: DAMAGED };
       here = local.next();
     }
   }

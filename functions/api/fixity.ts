@@ -1,3 +1,30 @@
-import type { Route } from "./route.ts";
+import { z } from "zod";
+import { SignedRequest, VolumeNumber } from "../../shared/api/files.ts";
+import { VerifyRequest } from "../../shared/api/fixity.ts";
+import { Job } from "../../shared/api/jobs.ts";
+import { readablePackage } from "../catalog/packages.ts";
+import { startVerification } from "../fixity/verify.ts";
+import { signVolume } from "../fixity/volume-download.ts";
+import { describeJob } from "../jobs/job.ts";
+import { IdParams } from "./packages.ts";
+import { type Route, route } from "./route.ts";
 
-export const fixityRoutes: Route[] = [];
+export const fixityRoutes: Route[] = [
+  route({
+    method: "post",
+    path: "/verifications",
+    summary: "Check the volumes of a selection, and name the files that are damaged",
+    body: VerifyRequest,
+    answer: Job,
+    handle: async ({ service, caller, body }) => describeJob(await startVerification(service, caller, body)),
+  }),
+  route({
+    method: "get",
+    path: "/packages/{id}/volumes/{number}/download",
+    summary: "A link to the whole of one of a package's own volumes",
+    params: IdParams.extend({ number: z.coerce.number().pipe(VolumeNumber) }),
+    answer: SignedRequest,
+    handle: async ({ service, caller, params, absolute }) =>
+      absolute(await signVolume(service, await readablePackage(service.table, caller, params.id), params.number)),
+  }),
+];

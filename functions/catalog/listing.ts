@@ -67,13 +67,14 @@ function describeEntry({ path, pack, entry }: Shown): ListedEntry {
     const none = { sha256: null, package: null, member: null };
     return { path, type: "directory", size: 0, ...none, state: "online", mode: 0o755, mtime, uid: 0, gid: 0 };
   }
-  const { type, size, sha256 = null, mode, mtime, uid, gid, target, link, path: member } = entry;
+  const { type, size, sha256 = null, checksums, mode, mtime, uid, gid, target, link, path: member } = entry;
   const location = locationOf(pack.id, entry);
   return {
     path,
     type,
     size,
     sha256,
+    checksums,
     package: pack.id,
     member,
     state: "online",

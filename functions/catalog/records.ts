@@ -4,6 +4,7 @@ import type { ColdClass } from "../../shared/api/files.ts";
 import type { Failure } from "../../shared/api/jobs.ts";
 import type { Check, Damage, Description, Package, Tombstone } from "../../shared/api/packages.ts";
 import type { OpenVolume, Upload } from "../../shared/api/uploads.ts";
+import type { Algorithm } from "../../shared/checksums.ts";
 import { escapeId, foldId } from "../../shared/ids.ts";
 import { sixDigits } from "../format/keys.ts";
 import type { SealedVolume } from "../format/package-json.ts";
@@ -17,6 +18,8 @@ export interface UploadRecord extends Upload {
   serial: string;
   description: Description;
   keepUntil?: string;
+  /** The digests to record besides SHA-256. */
+  checksums?: Algorithm[];
 }
 
 export interface PackageRecord extends Package {

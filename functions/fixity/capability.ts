@@ -1,3 +1,5 @@
 import type { Capability } from "../jobs/job.ts";
+import { auditJob, startAudit } from "./audit.ts";
+import { verifyJob } from "./verify.ts";
 
-export const FIXITY: Capability = { jobs: [], chores: [] };
+export const FIXITY: Capability = { jobs: [verifyJob, auditJob], chores: [startAudit] };

@@ -2,11 +2,13 @@ import { pipeline, Readable } from "node:stream";
 import { promisify } from "node:util";
 import { createGunzip, gunzipSync, gzip } from "node:zlib";
 import type { Location } from "../../shared/api/files.ts";
+import type { Checksums } from "../../shared/checksums.ts";
 import type { Entry } from "../../shared/entries.ts";
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
 
 /** A line of files.jsonl.gz. Every file that is not empty has a volume and an offset. */
 export interface StoredEntry extends Entry {
+  checksums?: Checksums;
   volume?: number;
   offset?: number;
   /** The package whose volume it is, if it is borrowed. */

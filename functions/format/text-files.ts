@@ -1,7 +1,8 @@
 /** The plain-text files that let a package be understood and recovered without Firn. */
 
 import type { Package } from "../../shared/api/packages.ts";
-import { printable, unescapeName } from "../../shared/names.ts";
+import { checksumLines } from "../../shared/checksums.ts";
+import { printable } from "../../shared/names.ts";
 import { formatCount, formatMtime, formatSize } from "../../shared/units.ts";
 import { type PackageFile, volumeKey } from "./keys.ts";
 import { FORMAT_VERSION } from "./package-json.ts";
@@ -75,26 +76,11 @@ export const TABLE_OF_CONTENTS: TextFile = {
   },
 };
 
-/** sha256sum wants raw bytes, and marks a line whose name has its own escapes with a leading backslash. */
-function manifestLine({ path, sha256 }: StoredEntry): string {
-  if (!path.includes("\\")) return `${sha256}  ${path === "-" ? "./-" : path}\n`;
-  // Only coreutils 9 knows \r, so it is used only where a raw one would be taken for a line end.
-  const own = (sequence: string, at: number): string =>
-    sequence === "\\\\" ? "\\\\\\\\" : sequence === "\\x0a" ? "\\\\n" : at + 4 === path.length ? "\\\\r" : sequence;
-  const name = path.replace(/\\\\|\\x0[ad]/g, own);
-  return `${name === path ? "" : "\\\\"}${sha256}  ${name}\n`;
-}
-
 const MANIFEST: TextFile = {
   name: "manifest-sha256.txt",
   heading: () => "",
   body: (_pack, entries) =>
-    Buffer.concat(
-      entries.flatMap((entry) => {
-        if (entry.type !== "file") return [];
-        return entry.path.includes("\\") ? unescapeName(manifestLine(entry)) : Buffer.from(manifestLine(entry));
-      }),
-    ),
+    checksumLines(entries.flatMap(({ sha256, path }) => (sha256 ? { digest: sha256, path } : []))),
 };
 
 export const TEXT_FILES = [INDEX, TABLE_OF_CONTENTS, MANIFEST];

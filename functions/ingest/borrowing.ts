@@ -2,6 +2,7 @@
 
 import type { Location } from "../../shared/api/files.ts";
 import type { StoredQuery } from "../../shared/api/uploads.ts";
+import type { Digests } from "../../shared/digests.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { EARLIER_PACKAGES } from "../../shared/limits.ts";
 import { compareText, joinPath, pathBelow } from "../../shared/paths.ts";
@@ -19,8 +20,7 @@ interface Destination {
   folder: string;
 }
 
-export interface StoredFile {
-  sha256: string;
+export interface StoredFile extends Digests {
   /** Undefined for an empty file. */
   location?: Location;
 }
@@ -81,14 +81,17 @@ export async function findStored(
       const entry = entries[at];
       const same =
         entry?.size === file.size && entry.mtime === file.mtime && (file.sha256 ?? entry.sha256) === entry.sha256;
-      return same && entry.sha256 ? { index, sha256: entry.sha256, location: locationOf(pack.id, entry) } : [];
+      return same && entry.sha256
+        ? { index, sha256: entry.sha256, checksums: entry.checksums, location: locationOf(pack.id, entry) }
+        : [];
     });
     const unfit = await unfitVolumes(
       table,
       matches.flatMap(({ location }) => location ?? []),
     );
-    for (const { index, sha256, location } of matches) {
-      if (!location || unfit.size === 0 || !unfit.has(volumeName(location))) found[index] = { sha256, location };
+    for (const { index, sha256, checksums, location } of matches) {
+      if (!location || unfit.size === 0 || !unfit.has(volumeName(location)))
+        found[index] = { sha256, checksums, location };
     }
   }
   return found;

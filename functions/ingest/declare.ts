@@ -58,6 +58,7 @@ export async function declareEntries(
         `${entry.path} was not sent, and the archive has no such file at that path.\n${advice}`,
       );
     }
+    if (file.checksums) entry.checksums = file.checksums;
     if (file.location)
       Object.assign(entry, { volume: file.location.volume, offset: file.location.offset, from: file.location.package });
   }

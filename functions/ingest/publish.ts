@@ -39,8 +39,8 @@ async function writePackageJson(service: Service, pack: PackageRecord): Promise<
   for await (const rows of scanRows(service.table, volumesOf(pack.id))) {
     for (const { value } of rows) {
       if (value.state !== "verified") throw new Error(`Volume ${value.number} of ${pack.id} is ${value.state}.`);
-      const { number, kind, key, size, sha256, version, storeChecksum, verifiedAt } = value;
-      volumes.push({ number, kind, key, size, sha256, version, storeChecksum, verifiedAt });
+      const { number, kind, key, size, sha256, checksums, version, storeChecksum, verifiedAt } = value;
+      volumes.push({ number, kind, key, size, sha256, checksums, version, storeChecksum, verifiedAt });
     }
   }
   const key = packageFileKey(pack.id, "package.json");

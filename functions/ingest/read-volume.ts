@@ -1,17 +1,20 @@
-/** Reads a volume back, in as many steps as it takes, and finds its SHA-256 and that of each file in it. */
+/** Reads a volume back, in as many steps as it takes, and finds its digests and those of each file in it. */
 
+import { createHash } from "node:crypto";
 import type { VolumeKind } from "../../shared/api/packages.ts";
+import type { Algorithm, Checksums } from "../../shared/checksums.ts";
+import { type Digests, fastDigests, type RunningHash, resumeDigests } from "../../shared/digests.ts";
+import { textLength } from "../../shared/entries.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { BATCH_ENTRIES, BATCH_TEXT, MiB } from "../../shared/limits.ts";
 import { type ScannerState, TarScanner } from "../../shared/tar/scan.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
-import { nativeHash, type RunningHash, resumableHash } from "./resumable-hash.ts";
 
 /** A quarter of Lambda's bandwidth. A volume that surely fits the step at this rate needs no state that can be saved. */
 const SURE_BYTES_A_MS = (20 * MiB) / 1000;
 
 /** A regular file as the service found it in a tar. */
-export type ObservedFile = [path: string, size: number, sha256: string, offset: number];
+export type ObservedFile = [path: string, size: number, sha256: string, offset: number, checksums?: Checksums];
 
 export interface Reading {
   offset: number;
@@ -25,12 +28,15 @@ export interface Reading {
 export interface VolumeRead {
   /** Undefined if reading stopped at a problem. */
   sha256?: string;
+  checksums?: Checksums;
   pages: number;
   problem?: string;
 }
 
 export interface ReadOptions {
   from?: Reading;
+  /** Algorithms besides SHA-256; the same in every step. */
+  further?: Algorithm[];
   msLeft(): number;
   timeIsUp(): boolean;
   onProgress(offset: number): void;
@@ -40,15 +46,24 @@ export interface ReadOptions {
 
 const START: Reading = { offset: 0, pages: 0 };
 
-async function begin(size: number, options: ReadOptions): Promise<[Reading, RunningHash, RunningHash]> {
-  if (!options.from && size < options.msLeft() * SURE_BYTES_A_MS) return [START, nativeHash(), nativeHash()];
+async function begin(
+  size: number,
+  options: ReadOptions,
+): Promise<[Reading, RunningHash<Digests>, RunningHash<Digests>]> {
+  const { further = [] } = options;
+  if (!options.from && size * (1 + further.length) < options.msLeft() * SURE_BYTES_A_MS) {
+    return [START, await fastDigests(further, createHash), await fastDigests(further, createHash)];
+  }
   const from = options.from ?? START;
-  const [volume, file] = await Promise.all([resumableHash(from.volumeHash), resumableHash(from.fileHash)]);
+  const [volume, file] = await Promise.all([
+    resumeDigests(further, from.volumeHash),
+    resumeDigests(further, from.fileHash),
+  ]);
   return volume && file ? [from, volume, file] : begin(size, { ...options, from: START });
 }
 
 export async function readVolume(
-  objects: ObjectStore,
+  objects: Pick<ObjectStore, "read">,
   object: ObjectInfo,
   kind: VolumeKind,
   options: ReadOptions,
@@ -68,10 +83,11 @@ export async function readVolume(
       },
       content: (bytes) => fileHash.update(bytes),
       end(member) {
-        const sha256 = fileHash.finish();
+        const { sha256, checksums } = fileHash.finish();
         if (member.type !== "file") return;
-        files.push([member.path, member.size, sha256, member.offset]);
-        text += member.path.length;
+        const { path, size, offset } = member;
+        files.push(checksums ? [path, size, sha256, offset, checksums] : [path, size, sha256, offset]);
+        text += textLength({ path, checksums });
       },
     },
     from.scanner,
@@ -105,5 +121,5 @@ export async function readVolume(
   }
   problem ??= problemIn(() => scanner.finish());
   await handOver();
-  return problem ? { pages, problem } : { pages, sha256: volumeHash.finish() };
+  return problem ? { pages, problem } : { pages, ...volumeHash.finish() };
 }

@@ -1,5 +1,6 @@
 /** Compares the entry list that the client declared with the files that the service found, and writes the result. */
 
+import type { Digests, RunningHash } from "../../shared/digests.ts";
 import { addToTotals, digestLine, type Totals } from "../../shared/entries.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { MAX_ENTRIES } from "../../shared/limits.ts";
@@ -13,7 +14,7 @@ import { readDocument } from "../stores/documents.ts";
 import { getRow } from "../stores/rows.ts";
 import { checkOrder } from "./declare.ts";
 import { ObservedFiles, type ObservedPosition } from "./observed.ts";
-import { type RunningHash, resumableHash } from "./resumable-hash.ts";
+import { resumableHash } from "./resumable-hash.ts";
 
 const MOST_NAMED = 10;
 
@@ -157,7 +158,7 @@ export class Reconciler {
         `${entry.path} is a hard link to ${entry.link}, which is not an earlier file like it.`,
       );
     }
-    Object.assign(entry, { volume: first.volume, offset: first.offset, from: first.from });
+    Object.assign(entry, { volume: first.volume, offset: first.offset, from: first.from, checksums: first.checksums });
   }
 
   async #locate(entry: StoredEntry, number: number): Promise<void> {
@@ -179,17 +180,16 @@ export class Reconciler {
     }
     if (found?.[0] !== entry.path) return this.#differ(number, `${entry.path} was not found in volume ${number}.`);
     tar.advance();
-    this.#compare(entry, number, { size: found[1], sha256: found[2], offset: found[3] });
+    this.#compare(entry, number, { size: found[1], sha256: found[2], offset: found[3], checksums: found[4] });
   }
 
-  #compare(
-    entry: StoredEntry,
-    number: number,
-    found: { size: number; sha256: string; offset: number } | undefined,
-  ): void {
+  #compare(entry: StoredEntry, number: number, found: (Digests & { size: number; offset: number }) | undefined): void {
     if (found?.size !== entry.size || found.sha256 !== entry.sha256) {
       this.#differ(number, `${entry.path} did not arrive as declared: its SHA-256 is not ${entry.sha256}.`);
-    } else if (entry.size === 0) entry.volume = undefined;
+      return;
+    }
+    if (found.checksums) entry.checksums = found.checksums;
+    if (entry.size === 0) entry.volume = undefined;
     else entry.offset = found.offset;
   }
 

@@ -4,7 +4,13 @@ import { FirnError } from "../../shared/errors.ts";
 import { formatCount } from "../../shared/units.ts";
 import { topEntries } from "../catalog/mounts.ts";
 import { describePackage } from "../catalog/packages.ts";
-import { type PackageRecord, type UploadRecord, volumeRowKey, volumesOf } from "../catalog/records.ts";
+import {
+  type PackageRecord,
+  type UploadRecord,
+  type VerifiedVolume,
+  volumeRowKey,
+  volumesOf,
+} from "../catalog/records.ts";
 import { tocPages } from "../catalog/toc.ts";
 import { sixDigits } from "../format/keys.ts";
 import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../jobs/job.ts";
@@ -18,6 +24,7 @@ import { checkVolumesAreThere, publishPackage, tidyAfterSeal } from "./publish.t
 import { NOT_STARTED, type Reconciled, Reconciler } from "./reconcile.ts";
 import { rejectVolume } from "./reject.ts";
 import { uploadOfJob } from "./uploads.ts";
+import { startVerifying } from "./verify-volume.ts";
 
 export interface SealInput {
   id: string;
@@ -38,13 +45,24 @@ type Checkpoint =
 type SealStep = Step<SealInput, Checkpoint>;
 type Next = Exclude<Outcome<Checkpoint>, { result: unknown }>;
 
-async function waitForVolumes(service: Service, step: SealStep, from: number): Promise<Next> {
+async function waitForVolumes(
+  service: Service,
+  step: SealStep,
+  upload: Row<UploadRecord>,
+  from: number,
+): Promise<Next> {
   let first: number | undefined;
   const progress = { phase: "verifying", done: 0, total: 0, unit: "bytes" };
   for await (const rows of scanRows(service.table, volumesOf(step.job.input.id), { from: sixDigits(from) })) {
-    for (const { value: volume } of rows) {
+    for (const row of rows) {
+      const volume = row.value;
       if (volume.state === "open") {
         throw new FirnError("conflict", `Volume ${volume.number} is still open. Complete or discard it first.`);
+      }
+      // A run that resumed the upload may have asked for digests that the first did not.
+      if (volume.state === "verified" && upload.value.checksums?.some((name) => !volume.checksums?.[name])) {
+        await startVerifying(service, upload, row as Row<VerifiedVolume>, volume);
+        first ??= volume.number;
       }
       if (volume.state !== "verifying") continue;
       first ??= volume.number;
@@ -150,7 +168,7 @@ async function advance(service: Service, step: SealStep, at: Checkpoint): Promis
       upload?.value.failure?.message ?? `The upload ${input.id} is no longer being sealed.`,
     );
   }
-  if (at.phase === "wait") return waitForVolumes(service, step, at.from);
+  if (at.phase === "wait") return waitForVolumes(service, step, upload, at.from);
   if (at.phase === "reconcile") return reconcile(service, step, upload, at.state);
   if (at.phase === "listings") return writeListings(service, step, at);
   const from = await checkVolumesAreThere(service, upload, at.from, step.timeIsUp);

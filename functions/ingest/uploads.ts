@@ -2,6 +2,7 @@
 
 import { createHash } from "node:crypto";
 import type { OpenUpload, Upload } from "../../shared/api/uploads.ts";
+import { furtherAlgorithms } from "../../shared/checksums.ts";
 import type { Page } from "../../shared/connection.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { defaultId, numberedId, parseId } from "../../shared/ids.ts";
@@ -91,6 +92,7 @@ async function resume(
     updatedAt: timestamp(service),
     totals,
     keepUntil: request.keepUntil ?? row.value.keepUntil,
+    checksums: furtherAlgorithms([...(row.value.checksums ?? []), ...(request.checksums ?? [])]),
     description: { ...row.value.description, ...description },
   };
   return (await service.table.transact([replace(row, upload)])) ? upload : LOST_RACE;
@@ -128,6 +130,7 @@ export function openUpload(service: Service, caller: Caller, request: OpenUpload
       updatedAt: timestamp(service),
       totals: request.totals,
       keepUntil: request.keepUntil,
+      checksums: furtherAlgorithms(request.checksums),
       description: request.description ?? {},
     };
     const writes: Write[] = [create(headKey(id), upload), put(idKeyIn(UPLOADS, id), id)];

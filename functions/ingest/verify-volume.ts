@@ -1,11 +1,18 @@
+import type { Algorithm } from "../../shared/checksums.ts";
 import { hasCode } from "../../shared/errors.ts";
-import { type VerifiedVolume, type VerifyingVolume, volumeRowKey } from "../catalog/records.ts";
+import {
+  type OpenedVolume,
+  type UploadRecord,
+  type VerifiedVolume,
+  type VerifyingVolume,
+  volumeRowKey,
+} from "../catalog/records.ts";
 import { observedPageKey } from "../format/keys.ts";
-import { type JobKind, wakeJob } from "../jobs/job.ts";
+import { type JobKind, startJob, wakeJob } from "../jobs/job.ts";
 import { type Service, timestamp } from "../service.ts";
 import { putDocument } from "../stores/documents.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
-import { getRow, type Row, replace } from "../stores/rows.ts";
+import { getRow, type Row, replace, unchanged } from "../stores/rows.ts";
 import { type Reading, readVolume, type VolumeRead } from "./read-volume.ts";
 import { rejectVolume } from "./reject.ts";
 import { uploadOfJob } from "./uploads.ts";
@@ -15,6 +22,7 @@ interface Input {
   serial: string;
   number: number;
   attempt: string;
+  further?: Algorithm[];
 }
 
 interface Checkpoint {
@@ -51,6 +59,7 @@ async function judge(
       key,
       version,
       storeChecksum,
+      checksums: read.checksums,
       pages: read.pages,
       ...times,
     };
@@ -83,6 +92,7 @@ export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
         ? missing
         : await readVolume(objects, object, row.value.kind, {
             from: checkpoint?.reading,
+            further: input.further,
             msLeft: step.msLeft,
             timeIsUp: step.timeIsUp,
             onProgress: (done) => step.report({ phase: "verifying", done, total: object.size, unit: "bytes" }),
@@ -99,3 +109,27 @@ export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
     return { result: { state: (await getRow(table, volumeRowKey(input.id, input.number)))?.value.state } };
   },
 };
+
+/** Starts reading a volume back, for the digests that its upload now asks for. Undefined if either row has changed. */
+export async function startVerifying(
+  service: Service,
+  upload: Row<UploadRecord>,
+  row: Row<OpenedVolume | VerifiedVolume>,
+  content: { size: number; sha256: string },
+): Promise<VerifyingVolume | undefined> {
+  const { id, serial, owner, checksums: further } = upload.value;
+  const { number, kind, partSize, first, attempt, multipart } = row.value;
+  const sent = { number, kind, partSize, first, attempt, multipart, size: content.size, sha256: content.sha256 };
+  const verifying = (job: number): VerifyingVolume => ({
+    ...sent,
+    state: "verifying",
+    job,
+    updatedAt: timestamp(service),
+  });
+  const about = { owner, subject: `${id}, volume ${number}`, input: { id, serial, number, attempt, further } };
+  const job = await startJob(service, verifyVolumeJob, about, (job) => [
+    unchanged(upload),
+    replace(row, verifying(job)),
+  ]);
+  return job && verifying(job.id);
+}

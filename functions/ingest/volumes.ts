@@ -6,23 +6,12 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { MAX_VOLUMES } from "../../shared/limits.ts";
 import { type OpenedVolume, type UploadRecord, type VolumeRecord, volumeRowKey } from "../catalog/records.ts";
 import { volumeKey } from "../format/keys.ts";
-import { startJob } from "../jobs/job.ts";
 import { type Service, timestamp } from "../service.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
-import {
-  getRow,
-  LOST_RACE,
-  type Row,
-  randomName,
-  remove,
-  replace,
-  unchanged,
-  untilWon,
-  upsert,
-} from "../stores/rows.ts";
+import { getRow, LOST_RACE, type Row, randomName, remove, unchanged, untilWon, upsert } from "../stores/rows.ts";
 import { rejectVolume } from "./reject.ts";
 import { openSession, type UploadCall } from "./uploads.ts";
-import { verifyVolumeJob } from "./verify-volume.ts";
+import { startVerifying } from "./verify-volume.ts";
 
 export interface VolumeCall extends UploadCall {
   number: number;
@@ -149,20 +138,6 @@ export function completeVolume(service: Service, call: VolumeCall, content: Comp
     if (known && "sha256" in known && known.sha256 === content.sha256 && known.size === content.size) return known;
     mustBeOpen(call, row);
     checkParts(call, (await partsOf(service, row.value)) ?? [], content.size, row.value.partSize);
-    const { id, serial, owner } = upload.value;
-    const verifying = (job: number): VolumeRecord => ({
-      ...row.value,
-      ...content,
-      state: "verifying",
-      job,
-      updatedAt: timestamp(service),
-    });
-    const input = { id, serial, number: call.number, attempt: row.value.attempt };
-    const about = { owner, subject: `${id}, volume ${call.number}`, input };
-    const job = await startJob(service, verifyVolumeJob, about, (job) => [
-      unchanged(upload),
-      replace(row, verifying(job)),
-    ]);
-    return job ? verifying(job.id) : LOST_RACE;
+    return (await startVerifying(service, upload, row, content)) ?? LOST_RACE;
   });
 }

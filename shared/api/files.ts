@@ -10,6 +10,7 @@ function checkedText(problemOf: (text: string) => string | undefined): z.ZodStri
 }
 
 export const Sha256 = z.string().regex(/^[0-9a-f]{64}$/, "must be 64 lower-case hex digits");
+export const Checksums = z.record(z.string(), z.string()).optional().describe("Further digests, by algorithm");
 export const Size = z.int().min(0).max(MAX_FILE_BYTES);
 export const Mtime = z.number().min(-1e13).max(1e13);
 export const MemberPath = checkedText(pathProblem);
@@ -54,6 +55,7 @@ export const ListedEntry = Entry.extend({
   member: z.string().nullable().describe("The path inside the package; null for a folder that only holds packages"),
   package: z.string().nullable(),
   sha256: Sha256.nullable(),
+  checksums: Checksums,
   state: StorageState,
   until: z.string().optional().describe("When a recalled file goes cold again"),
   damaged: z.literal(true).optional().describe("Its volume failed a check"),

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { MAX_ENTRIES } from "../limits.ts";
-import { ColdClass, Sha256, Size, StorageState, VolumeNumber } from "./files.ts";
+import { Checksums, ColdClass, Sha256, Size, StorageState, VolumeNumber } from "./files.ts";
 
 export const Totals = z.object({
   entries: z.int().min(0).max(MAX_ENTRIES),
@@ -34,7 +34,7 @@ export const Volume = z
     state: StorageState,
     until: z.string().optional().describe("When a recalled volume goes cold again"),
     coldClass: ColdClass.optional(),
-    checksums: z.record(z.string(), z.string()).optional().describe("Further digests, by algorithm"),
+    checksums: Checksums,
     verifiedAt: z.string(),
     check: Check.describe("The last check that it passed"),
     damage: Damage.optional(),

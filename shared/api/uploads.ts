@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { ALGORITHM_NAMES } from "../checksums.ts";
 import { BATCH_ENTRIES, MAX_PART_BYTES, MAX_PARTS, MAX_ROOTS, MAX_SIGNED_PARTS, MIN_PART_BYTES } from "../limits.ts";
 import { Entry, MemberPath, Mtime, Sha256, SignedRequest, Size, VolumeNumber } from "./files.ts";
 import { Failure } from "./jobs.ts";
@@ -14,6 +15,11 @@ export const OpenUpload = z.object({
   folder: Folder,
   description: Description.optional(),
   keepUntil: Instant.optional(),
+  checksums: z
+    .array(z.enum(ALGORITHM_NAMES))
+    .max(100)
+    .optional()
+    .describe("Digests to record besides SHA-256; a resumed upload adds them to those it has"),
   totals: Totals.optional().describe("What the client expects to declare"),
 });
 export type OpenUpload = z.infer<typeof OpenUpload>;

@@ -1,9 +1,24 @@
+import type { SignedRequest } from "../api/files.ts";
+import type { VerifyRequest } from "../api/fixity.ts";
+import type { Job } from "../api/jobs.ts";
 import type { Connection } from "../connection.ts";
+import { packageRoute } from "./keeping.ts";
 
+/** Proof that the data is still there. */
 export class FixityClient {
-  readonly connection: Connection;
+  readonly #connection: Connection;
 
   constructor(connection: Connection) {
-    this.connection = connection;
+    this.#connection = connection;
+  }
+
+  /** The job's result is a Verification. Damage is a result, not a failure. */
+  verify(request: VerifyRequest): Promise<Job> {
+    return this.#connection.call("POST", "/verifications", { body: request });
+  }
+
+  /** A link to the whole of one of a package's own volumes. */
+  volumeDownload(id: string, volume: number): Promise<SignedRequest> {
+    return this.#connection.call("GET", `${packageRoute(id)}/volumes/${volume}/download`);
   }
 }

@@ -72,8 +72,8 @@ it("says what it did not compare in a folder that holds more than the package", 
   expect(outcome).toMatchObject({ code: 0, stderr: expect.stringMatching(/also holds other.*not compared/) });
 });
 
-it("tells a missing package from a missing source and a missing --against", async () => {
+it("tells a missing package from a missing source and an option that needs --against", async () => {
   const cwd = makeTree(PAIR);
-  const runs = [verify(cwd, "none", "."), verify(cwd, "one", "none"), service.firn(["verify", "one"])];
+  const runs = [verify(cwd, "none", "."), verify(cwd, "one", "none"), service.firn(["verify", "one", "-x"])];
   expect((await Promise.all(runs)).map(({ code }) => code)).toEqual([1, 2, 2]);
 });

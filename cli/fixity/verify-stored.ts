@@ -1,0 +1,59 @@
+import type { Tier } from "../../shared/api/files.ts";
+import type { Verification } from "../../shared/api/fixity.ts";
+import { EXIT, FirnError } from "../../shared/errors.ts";
+import { formatCount, formatSize } from "../../shared/units.ts";
+import { connect } from "../connect.ts";
+import { followJob } from "../follow-job.ts";
+import { parseSelection } from "../target.ts";
+import { print, printJson, say, shellWord } from "../terminal.ts";
+
+export interface StoredOptions {
+  recall?: boolean;
+  tier?: Tier;
+  json?: boolean;
+}
+
+const PROBLEMS = {
+  differs: "its bytes are damaged",
+  missing: "its volume is missing",
+  unread: "may be damaged; its volume is, and is cold",
+};
+
+const amount = ({ volumes, bytes }: Verification["read"]): string =>
+  `${formatCount(volumes, "volume")} (${formatSize(bytes)})`;
+
+const andMore = (count: number, noun: string): string[] =>
+  count > 0 ? [`... and ${formatCount(count, `more ${noun}`)}.`] : [];
+
+function describe(found: Verification, options: StoredOptions): string[] {
+  const { read, presence, damagedFiles, damagedFileCount, damagedVolumes, damagedVolumeCount } = found;
+  const lines = [
+    ...damagedFiles.map(({ path, problem }) => `${path}: ${PROBLEMS[problem]}`),
+    ...andMore(damagedFileCount - damagedFiles.length, "file"),
+    ...damagedVolumes.map((at) => `Volume ${at.volume} of ${at.package} is damaged. ${at.reason}`),
+    ...andMore(damagedVolumeCount - damagedVolumes.length, "volume"),
+    read.volumes > 0 && `Every byte read, and sound: ${amount(read)}.`,
+    presence.volumes > 0 &&
+      `Cold, and not read: ${amount(presence)}. Only presence, size and stored checksum were compared${options.recall ? "." : "; --recall reads them."}`,
+    damagedVolumeCount > 0 &&
+      `DAMAGED: ${formatCount(damagedVolumeCount, "volume")}, affecting ${damagedFileCount} of ${formatCount(found.files, "file")}. Keep any other copy, and see \`firn repair\`.`,
+  ].flatMap((line) => line || []);
+  return lines.length > 0 ? lines : ["The selection holds no bytes to check."];
+}
+
+/** `firn verify` without --against: has the service check its own volumes. */
+export async function verifyStored(target: string, patterns: string[], options: StoredOptions): Promise<void> {
+  const { recall, tier } = options;
+  const client = connect();
+  const job = await client.fixity.verify({ ...parseSelection(target, patterns), recall, tier });
+  if (recall) say(`Job ${job.id} waits for the recall and then checks. It goes on if you stop this command.`);
+  const found = (await followJob(client, job.id)).result as Verification;
+  if (patterns.length > 0 && found.files === 0) {
+    throw new FirnError("not-found", `No file matches. \`firn ls -R ${shellWord(target)}\` shows what is there.`);
+  }
+  // Set first, so that a reader who closes the pipe early cannot turn damage into success.
+  process.exitCode = found.damagedVolumeCount > 0 ? EXIT.no : found.coldAgain > 0 ? EXIT.notYet : EXIT.done;
+  await (options.json ? printJson([found]) : print(describe(found, options)));
+  if (found.coldAgain > 0)
+    say(`${formatCount(found.coldAgain, "volume")} went cold before being read. Run the same command again.`);
+}
