@@ -1,5 +1,6 @@
 import { App, Validations } from "aws-cdk-lib";
 import { AwsSolutionsChecks } from "cdk-nag";
+import { MirrorStack } from "./mirror-stack.ts";
 import { parseStackSettings } from "./settings.ts";
 import { FirnStack } from "./stack.ts";
 
@@ -18,7 +19,9 @@ export function buildApp(context: Record<string, unknown>, outdir: string): App 
     analyticsReporting: false,
     performanceReporting: false,
   });
-  new FirnStack(app, parseStackSettings(app.node.getAllContext()));
+  const settings = parseStackSettings(app.node.getAllContext());
+  const stack = new FirnStack(app, settings);
+  if (settings.mirrorRegion) stack.addStackDependency(new MirrorStack(app, settings, settings.mirrorRegion));
   Validations.of(app).addPlugins(new AwsSolutionsChecks(app, { writeSuppressionsToCloudFormation: true }));
   return app;
 }

@@ -1,6 +1,6 @@
 /** All that each function may do. The CDK's own grants are wider, with wildcards such as s3:DeleteObject*. */
 
-import { Validations } from "aws-cdk-lib";
+import { Stack, Validations } from "aws-cdk-lib";
 import type { ITable } from "aws-cdk-lib/aws-dynamodb";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
 import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
@@ -9,19 +9,31 @@ import type { ServiceFunction } from "./constructs/service-function.ts";
 
 interface Stores {
   bucket: IBucket;
+  mirror?: IBucket;
   table: ITable;
   queue: IQueue;
 }
 
-const PACKAGES = "packages/*";
-const VOLUMES = "packages/*/volumes/*";
-const UPLOADS = "uploads/*";
+type Role = "api" | "worker" | "sweep";
 
 const READ = ["s3:GetObject", "s3:GetObjectVersion"];
+const PUT = ["s3:PutObject"];
 /** PutObject also covers starting a multipart upload, its parts, and completing it. */
-const WRITE = ["s3:PutObject", "s3:ListMultipartUploadParts", "s3:AbortMultipartUpload"];
+const WRITE = [...PUT, "s3:ListMultipartUploadParts", "s3:AbortMultipartUpload"];
 /** Objects are removed by version. Nobody has DeleteObject, which would hide one behind a delete marker. */
 const REMOVE = ["s3:DeleteObjectVersion"];
+const MANAGE = [...READ, ...WRITE, ...REMOVE];
+const TIER = ["s3:PutObjectVersionTagging", "s3:RestoreObject"];
+const LOCK = ["s3:GetObjectRetention", "s3:PutObjectRetention"];
+
+/** A presigned URL acts with the rights of its signer, so the API's cover what clients send and fetch. */
+const OBJECTS: Record<string, Partial<Record<Role, string[]>>> = {
+  "packages/*": { api: READ, worker: [...MANAGE, ...TIER, ...LOCK] },
+  "packages/*/volumes/*": { api: [...WRITE, ...REMOVE] },
+  "uploads/*": { api: PUT, worker: MANAGE },
+  "repairs/*": { api: WRITE, worker: MANAGE },
+  "journal/*": { api: [...READ, ...PUT], worker: [...READ, ...PUT], sweep: READ },
+};
 
 /** A transaction needs the actions of its parts. */
 const ROWS = ["GetItem", "BatchGetItem", "Query", "PutItem", "UpdateItem", "DeleteItem", "ConditionCheckItem"].map(
@@ -29,44 +41,54 @@ const ROWS = ["GetItem", "BatchGetItem", "Query", "PutItem", "UpdateItem", "Dele
 );
 const BATCH_WRITE = ["dynamodb:BatchWriteItem"];
 
-function allowObjects(fn: ServiceFunction, bucket: IBucket, actions: string[], patterns: string[]): void {
-  fn.allow(
-    actions,
-    patterns.map((pattern) => bucket.arnForObjects(pattern)),
-  );
-  const bucketId = bucket.stack.resolve(bucket.bucketArn)["Fn::GetAtt"].join(".");
-  for (const pattern of patterns) {
+type Resolved = string | { Ref: string } | { "Fn::GetAtt": string[] } | { "Fn::Join": [string, Resolved[]] };
+
+/** A value as cdk-nag spells it in a finding's id. It does not export its own function for that. */
+function asInFinding(value: Resolved): string {
+  if (typeof value === "string") return value;
+  if ("Fn::Join" in value) return value["Fn::Join"][1].map(asInFinding).join(value["Fn::Join"][0]);
+  return `<${"Ref" in value ? value.Ref : value["Fn::GetAtt"].join(".")}>`;
+}
+
+function allowBucket(fn: ServiceFunction, role: Role, bucket: IBucket): void {
+  // For the journal. Without it, too, S3 answers 403 for a key that is not there.
+  fn.allow(["s3:ListBucket"], [bucket.bucketArn]);
+  for (const [pattern, { [role]: actions }] of Object.entries(OBJECTS)) {
+    if (!actions) continue;
+    const arn = bucket.arnForObjects(pattern);
+    fn.allow(actions, [arn]);
     Validations.of(fn.role).acknowledge({
-      id: `AwsSolutions-IAM5[Resource::<${bucketId}>/${pattern}]`,
+      id: `AwsSolutions-IAM5[Resource::${asInFinding(Stack.of(fn).resolve(arn))}]`,
       reason: "Keys are made as packages arrive, so a prefix is the narrowest that can be named.",
     });
   }
 }
 
-/** Enough to start and wake jobs. */
-export function grantSweep(fn: ServiceFunction, { table, queue }: Stores): void {
+/** Enough to follow the journal, and to start and wake jobs. */
+function allowStores(fn: ServiceFunction, role: Role, { bucket, table, queue }: Stores): void {
   fn.allow(ROWS, [table.tableArn]);
   fn.allow(["sqs:SendMessage"], [queue.queueArn]);
+  allowBucket(fn, role, bucket);
 }
 
-/** A presigned URL acts with the rights of its signer, so these cover what clients send and fetch. */
+export function grantSweep(fn: ServiceFunction, stores: Stores): void {
+  allowStores(fn, "sweep", stores);
+}
+
 export function grantApi(fn: ServiceFunction, stores: Stores, adminToken: ISecret): void {
-  const { bucket, table } = stores;
-  grantSweep(fn, stores);
-  fn.allow(BATCH_WRITE, [table.tableArn]);
+  allowStores(fn, "api", stores);
+  fn.allow(BATCH_WRITE, [stores.table.tableArn]);
   fn.allow(["secretsmanager:GetSecretValue"], [adminToken.secretArn]);
-  // Without ListBucket, S3 answers 403 for a key that is not there.
-  fn.allow(["s3:ListBucket"], [bucket.bucketArn]);
-  allowObjects(fn, bucket, READ, [PACKAGES]);
-  allowObjects(fn, bucket, [...WRITE, ...REMOVE], [VOLUMES]);
-  allowObjects(fn, bucket, ["s3:PutObject"], [UPLOADS]);
 }
 
-/** The event source adds the right to receive from the queue. */
+/** The event source adds the right to receive from the queue. Only the worker reaches the second bucket. */
 export function grantWorker(fn: ServiceFunction, stores: Stores): void {
-  const { bucket, table } = stores;
-  grantSweep(fn, stores);
+  const { bucket, mirror, table } = stores;
+  allowStores(fn, "worker", stores);
+  if (mirror) allowBucket(fn, "worker", mirror);
+  const buckets = (mirror ? [bucket, mirror] : [bucket]).map(({ bucketArn }) => bucketArn);
+  fn.allow(["s3:ListBucketVersions", "s3:ListBucketMultipartUploads"], buckets);
   fn.allow(BATCH_WRITE, [table.tableArn]);
-  fn.allow(["s3:ListBucket", "s3:ListBucketVersions", "s3:ListBucketMultipartUploads"], [bucket.bucketArn]);
-  allowObjects(fn, bucket, [...READ, ...WRITE, ...REMOVE], [PACKAGES, UPLOADS]);
+  const bus = Stack.of(fn).formatArn({ service: "events", resource: "event-bus", resourceName: "default" });
+  fn.allow(["events:PutEvents"], [bus], { StringEquals: { "events:source": "firn" } });
 }

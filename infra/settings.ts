@@ -4,6 +4,7 @@ import { RetentionDays } from "aws-cdk-lib/aws-logs";
 import { z } from "zod";
 import { Settings } from "../functions/settings.ts";
 import { FirnError } from "../shared/errors.ts";
+import { mirrorBucketName } from "./mirror-name.ts";
 
 const whole = (min: number, max: number): z.ZodInt => {
   const error = `must be a whole number from ${min} to ${max}`;
@@ -23,14 +24,16 @@ const LOG_DAYS = Object.values(RetentionDays).filter(
   (days): days is RetentionDays => typeof days === "number" && days !== RetentionDays.INFINITE,
 );
 
-/** The service's own settings go to the functions as they are, but for the address, which the stack knows. */
-const ServiceSettings = Settings.omit({ publicUrl: true });
+/** The service's own settings go to the functions as they are, but for the address and the simulation's delay. */
+const ServiceSettings = Settings.omit({ publicUrl: true, recallDelay: true });
 
 const StackSettings = z.object({
   ...ServiceSettings.shape,
   stackName: matching(/^[A-Za-z][A-Za-z0-9-]{0,63}$/, "a letter, then up to 63 letters, digits or hyphens").default(
     "Firn",
   ),
+  bucketName: matching(/^[a-z0-9][a-z0-9-]{1,61}[a-z0-9]$/, "a bucket's name, with no s3:// and no dots").optional(),
+  mirrorRegion: matching(/^[a-z]{2,4}(-[a-z]+){1,2}-\d{1,2}$/, "a region, such as eu-north-1").optional(),
   domainName: matching(
     /^(?=.{1,253}$)([a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?\.)+[a-z][a-z0-9-]+$/,
     "a host name in lower case, such as firn.example.org",
@@ -75,6 +78,14 @@ function domainProblems({ domainName, certificateArn, hostedZoneId }: Record<str
   return certificateArn || hostedZoneId ? ["domainName: must be set with certificateArn or hostedZoneId"] : [];
 }
 
+/** After a disaster the second bucket may be the archive, and settings that are left over would copy it onto itself. */
+function mirrorProblems({ stackName, bucketName, mirrorRegion }: StackSettings): string[] {
+  const account = /-(\d{12})-/.exec(bucketName ?? "")?.[1];
+  return account && mirrorRegion && bucketName === mirrorBucketName(stackName, account, mirrorRegion)
+    ? ["mirrorRegion: its bucket is the one in bucketName; name another region, or none"]
+    : [];
+}
+
 /** Throws a FirnError that names every setting at fault. */
 export function parseStackSettings(context: Record<string, unknown>): StackSettings {
   const given: Record<string, unknown> = {};
@@ -82,13 +93,14 @@ export function parseStackSettings(context: Record<string, unknown>): StackSetti
   for (const [name, value] of Object.entries(context)) {
     const field = FIELDS.get(name);
     if (field) given[name] = fromText(field, value);
+    else if (name === "recallDelay") problems.push(`${name}: is only for \`firn serve\`; S3 takes its own time`);
     else if (!isForCdk(name)) problems.push(`${name}: is not a setting (${[...FIELDS.keys()].join(", ")})`);
   }
   const { data, error } = StackSettings.safeParse(given);
   for (const { path, message } of error?.issues ?? []) {
     problems.push(`${path.join(".")}: ${message} (given ${JSON.stringify(context[String(path[0])])})`);
   }
-  problems.push(...domainProblems(given));
+  problems.push(...domainProblems(given), ...(data ? mirrorProblems(data) : []));
   if (data && problems.length === 0) return data;
   throw new FirnError(
     "invalid",

@@ -1,5 +1,6 @@
-import { type App, CfnOutput, Duration, Stack } from "aws-cdk-lib";
+import { type App, Aws, CfnOutput, Duration, Stack } from "aws-cdk-lib";
 import { RecursiveLoop } from "aws-cdk-lib/aws-lambda";
+import { Bucket } from "aws-cdk-lib/aws-s3";
 import { AdminToken } from "./constructs/admin-token.ts";
 import { Alarms } from "./constructs/alarms.ts";
 import { ArchiveBucket } from "./constructs/archive-bucket.ts";
@@ -7,6 +8,7 @@ import { CatalogTable } from "./constructs/catalog-table.ts";
 import { Gateway } from "./constructs/gateway.ts";
 import { JobQueue } from "./constructs/job-queue.ts";
 import { ServiceFunction } from "./constructs/service-function.ts";
+import { mirrorBucketName } from "./mirror-name.ts";
 import { grantApi, grantSweep, grantWorker } from "./permissions.ts";
 import { type StackSettings, serviceSettings } from "./settings.ts";
 
@@ -18,19 +20,31 @@ const SWEEP_EVERY = Duration.minutes(1);
 export class FirnStack extends Stack {
   constructor(app: App, settings: StackSettings) {
     super(app, settings.stackName, { description: "Firn, a research-data archive" });
+    const { stackName, bucketName, mirrorRegion, coldClass, objectLock } = settings;
     const workerTimeout = Duration.seconds(settings.workerTimeoutSeconds);
 
     const gateway = new Gateway(this, "Gateway", settings);
-    const bucket = new ArchiveBucket(this, "Bucket", [gateway.url, ...settings.corsOrigins]);
+    const bucket = bucketName
+      ? Bucket.fromBucketName(this, "Bucket", bucketName)
+      : new ArchiveBucket(this, "Bucket", {
+          coldClass,
+          objectLock,
+          browserOrigins: [gateway.url, ...settings.corsOrigins],
+        });
+    const mirror = mirrorRegion
+      ? Bucket.fromBucketName(this, "Mirror", mirrorBucketName(stackName, Aws.ACCOUNT_ID, mirrorRegion))
+      : undefined;
     const table = new CatalogTable(this, "Table");
     const jobs = new JobQueue(this, "Jobs", workerTimeout);
     const adminToken = new AdminToken(this, "AdminToken");
-    const stores = { bucket, table, queue: jobs.queue };
+    const stores = { bucket, mirror, table, queue: jobs.queue };
+    jobs.hearFrom(bucket);
 
     const common = {
       logRetention: settings.logRetentionDays,
       environment: {
         FIRN_BUCKET: bucket.bucketName,
+        ...(mirror && { FIRN_MIRROR_BUCKET: mirror.bucketName, FIRN_MIRROR_REGION: mirrorRegion }),
         FIRN_TABLE: table.tableName,
         FIRN_QUEUE_URL: jobs.queue.queueUrl,
         FIRN_SETTINGS: this.toJsonString(serviceSettings(settings, gateway.url)),

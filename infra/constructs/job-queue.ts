@@ -1,8 +1,12 @@
 import { Duration } from "aws-cdk-lib";
+import { Match, Rule } from "aws-cdk-lib/aws-events";
+import { SqsQueue } from "aws-cdk-lib/aws-events-targets";
 import type { IFunction } from "aws-cdk-lib/aws-lambda";
 import { SqsEventSource } from "aws-cdk-lib/aws-lambda-event-sources";
+import type { IBucket } from "aws-cdk-lib/aws-s3";
 import { Queue, QueueEncryption } from "aws-cdk-lib/aws-sqs";
 import { Construct } from "constructs";
+import { PACKAGES_PREFIX } from "../../functions/format/keys.ts";
 
 export class JobQueue extends Construct {
   readonly queue: Queue;
@@ -17,6 +21,18 @@ export class JobQueue extends Construct {
       // AWS's advice. A killed job does not wait for it: its lease has left another message.
       visibilityTimeout: Duration.seconds(6 * workerTimeout.toSeconds()),
       deadLetterQueue: { queue: this.deadLetters, maxReceiveCount: 5 },
+    });
+  }
+
+  /** Tells the worker when a volume goes cold, is restored, or loses its restored copy. */
+  hearFrom(bucket: IBucket): void {
+    new Rule(this, "BucketEvents", {
+      eventPattern: {
+        source: ["aws.s3"],
+        detailType: ["Object Storage Class Changed", "Object Restore Completed", "Object Restore Expired"],
+        detail: { bucket: { name: [bucket.bucketName] }, object: { key: Match.prefix(PACKAGES_PREFIX) } },
+      },
+      targets: [new SqsQueue(this.queue)],
     });
   }
 
