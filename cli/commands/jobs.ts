@@ -1,3 +1,93 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
+import type { Tier } from "../../shared/api/files.ts";
+import type { Job } from "../../shared/api/jobs.ts";
+import type { Recall } from "../../shared/api/recalls.ts";
+import type { FirnClient } from "../../shared/client.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { inParallel } from "../../shared/parallel.ts";
+import { connect } from "../connect.ts";
+import { followJob } from "../follow-job.ts";
+import { examples } from "../help.ts";
+import { formatInstant, printList } from "../listing.ts";
+import { describeOrder, describeState } from "../recall/describe.ts";
+import { followRecall } from "../recall/follow.ts";
+import { tierOption, wholeNumber } from "../recall/options.ts";
+import { print, printJson } from "../terminal.ts";
 
-export function register(_program: Command): void {}
+interface JobsOptions {
+  json?: boolean;
+  wait?: boolean;
+  cancel?: boolean;
+  tier?: Tier;
+}
+
+type Shown = Job & { recall?: Recall };
+
+const REQUESTS_AT_ONCE = 8;
+
+async function withRecalls(client: FirnClient, jobs: Shown[]): Promise<Shown[]> {
+  await inParallel(jobs, REQUESTS_AT_ONCE, async (job) => {
+    if (job.kind === "recall") job.recall = await client.recalls.get(job.id);
+  });
+  return jobs;
+}
+
+async function* allJobs(client: FirnClient): AsyncGenerator<Shown[]> {
+  for await (const page of client.jobs()) yield withRecalls(client, page);
+}
+
+function stateOf({ state, progress, recall }: Shown): string {
+  if (recall) return describeState(recall);
+  if (!progress || (state !== "queued" && state !== "running")) return state;
+  return `${progress.phase}, ${progress.done} of ${progress.total} ${progress.unit}`;
+}
+
+function describe(job: Shown): string {
+  const { id, createdAt, kind, owner, subject } = job;
+  return [
+    String(id).padStart(9),
+    formatInstant(createdAt),
+    kind.padEnd(8),
+    owner.padEnd(8),
+    `${subject}: ${stateOf(job)}`,
+  ].join("  ");
+}
+
+async function oneJob(client: FirnClient, id: number, { json, wait, cancel, tier }: JobsOptions): Promise<void> {
+  const { kind } = await client.job(id);
+  if ((cancel || tier) && kind !== "recall")
+    throw new FirnError("invalid", `Job ${id} is a ${kind} job. Only a recall can be cancelled or upgraded.`);
+  if (cancel) await client.recalls.cancel(id);
+  if (tier) await client.recalls.upgrade(id, tier);
+  if (wait) await (kind === "recall" ? followRecall(client, await client.recalls.get(id)) : followJob(client, id));
+  const jobs = await withRecalls(client, [await client.job(id)]);
+  if (json) return printJson(jobs);
+  for (const job of jobs) {
+    const order =
+      job.recall?.quote && job.state !== "cancelled" && job.recall.state !== "quoted" && describeOrder(job.recall);
+    const details = [order, job.recall?.note, job.failure?.message].flatMap((text) => (text ? text.split("\n") : []));
+    await print([describe(job), ...details]);
+  }
+}
+
+async function jobs(id: number | undefined, options: JobsOptions): Promise<void> {
+  if (id !== undefined) return oneJob(connect(), id, options);
+  if (options.wait || options.cancel || options.tier)
+    throw new FirnError("invalid", "--wait, --cancel and --tier need a job's number. `firn jobs` lists them.");
+  await printList(allJobs(connect()), { json: options.json, describe, none: "There are no jobs yet." });
+}
+
+export function register(program: Command): void {
+  program
+    .command("jobs")
+    .description("list recalls and other jobs, newest first, or show, await or change one")
+    .argument("[job]", "a job's number", wholeNumber(999_999_999))
+    .option("--wait", "return when the job has ended")
+    .addOption(
+      new Option("--cancel", "cancel a recall; what was not started is given back").conflicts(["wait", "tier"]),
+    )
+    .addOption(tierOption("upgrade a recall to this faster tier"))
+    .option("--json", "print one JSON object for each job")
+    .addHelpText("after", examples("firn jobs", "firn jobs 42 --tier standard --wait"))
+    .action(jobs);
+}

@@ -3,20 +3,23 @@ import type { FirnClient } from "../../shared/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { retrying } from "../../shared/retry.ts";
-import type { ByteSource, IncomingFile } from "./incoming-file.ts";
+import type { IncomingFile } from "./incoming-file.ts";
 
 const PARALLEL_RANGES = 4;
 /** The object store's answers for a volume that is gone or cut short, which no retry cures. */
 const LOST_BYTES: unknown[] = ["NoSuchKey", "InvalidRange"];
 
+/** What takes a file's bytes. */
+export type Receiver = Pick<IncomingFile, "item" | "received" | "state" | "write" | "postpone" | "fail">;
+
 /** The bytes of a range that a file still lacks. */
 interface Piece {
-  file: IncomingFile;
+  file: Receiver;
   start: number;
   end: number;
 }
 
-function piecesByRange(files: IncomingFile[], ranges: DownloadRange[]): Map<DownloadRange, Piece[]> {
+function piecesByRange(files: Receiver[], ranges: DownloadRange[]): Map<DownloadRange, Piece[]> {
   const pieces = new Map<DownloadRange, Piece[]>();
   for (const file of files) {
     const { location, size } = file.item;
@@ -57,7 +60,7 @@ async function deal(body: AsyncIterable<Uint8Array>, pieces: Piece[], onProgress
 }
 
 /** Asks for new URLs and tries each range once. A break after some progress is no failure: it renews the patience. */
-async function downloadOnce(client: FirnClient, id: string, files: IncomingFile[]): Promise<void> {
+async function downloadOnce(client: FirnClient, id: string, files: Receiver[]): Promise<void> {
   const asked = files.filter((file) => file.state === "incomplete");
   if (asked.length === 0) return;
   const { ranges, covered } = await client.downloads(
@@ -72,6 +75,10 @@ async function downloadOnce(client: FirnClient, id: string, files: IncomingFile[
         progressed = true;
       });
     } catch (error) {
+      if (hasCode(error, "unavailable") && error.facts.storeCode === "InvalidObjectState") {
+        for (const { file } of pieces) file.postpone();
+        return;
+      }
       if (!hasCode(error, "unavailable") || !LOST_BYTES.includes(error.facts.storeCode)) throw error;
       const cause = `is missing from volume ${range.volume} of ${range.package} (${error.facts.storeCode}).`;
       for (const { file } of pieces) file.fail(new FirnError("mismatch", `${cause} Tell the service's administrator.`));
@@ -84,14 +91,33 @@ async function downloadOnce(client: FirnClient, id: string, files: IncomingFile[
   }
 }
 
+/** The service refuses a whole request for one cold volume, so then each volume is asked for alone. */
+async function download(client: FirnClient, id: string, files: Receiver[]): Promise<void> {
+  try {
+    while (files.some((file) => file.state === "incomplete")) {
+      await retrying(client.connection.retry, () => downloadOnce(client, id, files));
+    }
+  } catch (error) {
+    if (!hasCode(error, "cold")) throw error;
+    const volumeOf = ({ item }: Receiver): string => `${item.location?.package}/${item.location?.volume}`;
+    const volumes = new Set(files.map(volumeOf));
+    if (volumes.size === 1) for (const file of files) file.postpone();
+    else
+      for (const volume of volumes)
+        await download(
+          client,
+          id,
+          files.filter((file) => volumeOf(file) === volume),
+        );
+  }
+}
+
 /** Bytes from the object store, over presigned ranges. The files must fit one request. */
-export function fromService(client: FirnClient): ByteSource {
+export function fromService(client: FirnClient): (files: Receiver[]) => Promise<void> {
   return async (files) => {
     for (const id of new Set(files.map((file) => file.item.package ?? ""))) {
       const ofPackage = files.filter((file) => (file.item.package ?? "") === id);
-      while (ofPackage.some((file) => file.state === "incomplete")) {
-        await retrying(client.connection.retry, () => downloadOnce(client, id, ofPackage));
-      }
+      await download(client, id, ofPackage);
     }
   };
 }

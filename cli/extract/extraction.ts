@@ -17,6 +17,11 @@ import type { Report } from "./report.ts";
 const PARALLEL_BATCHES = 2;
 const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EXDEV", "EMLINK"];
 
+/** Yields, each time that more of the missing files have become readable, a test for those. It is left once none is missing. */
+export type ColdSource = (missing: () => Spool<Item>) => AsyncIterable<(item: Item) => boolean>;
+
+const isCold = ({ state }: Item): boolean => state === "cold" || state === "recalling";
+
 /** Writes a plan to a destination, wherever its entries and bytes come from. Safe to kill and to run again. */
 export class Extraction {
   readonly #plan: Plan;
@@ -25,8 +30,12 @@ export class Extraction {
   readonly #report: Report;
   readonly #directories = new Spool<Item>();
   readonly #hardLinks: HardLinks | undefined;
+  readonly #coldSource: ColdSource | undefined;
+  #cold = new Spool<Item>();
 
-  constructor(plan: Plan, source: ByteSource, destination: Destination, report: Report) {
+  /** Without a `coldSource`, cold files are left out and reported. */
+  constructor(plan: Plan, source: ByteSource, destination: Destination, report: Report, coldSource?: ColdSource) {
+    this.#coldSource = coldSource;
     this.#plan = plan;
     this.#source = source;
     this.#destination = destination;
@@ -65,10 +74,36 @@ export class Extraction {
     }
   }
 
-  #fetch(lists: Iterable<Item[]>): Promise<void> {
+  async #fetch(lists: Iterable<Item[]>): Promise<void> {
+    await this.#fetchReadable(lists);
+    if (!this.#coldSource || this.#cold.length === 0) return;
+    for await (const hasArrived of this.#coldSource(() => this.#cold)) {
+      await this.#fetchReadable(this.#takeArrived(hasArrived));
+      if (this.#cold.length === 0) return;
+    }
+  }
+
+  *#takeArrived(hasArrived: (item: Item) => boolean): Generator<Item[]> {
+    const waiting = this.#cold;
+    this.#cold = new Spool();
+    for (const block of waiting.read()) {
+      for (const item of block) if (!hasArrived(item)) this.#cold.push(item);
+      yield block.filter(hasArrived).map((item) => ({ ...item, state: "recalled" }));
+    }
+    waiting.close();
+  }
+
+  #postpone(item: Item): void {
+    if (this.#coldSource) this.#cold.push(item);
+    else this.#report.leftCold(item);
+  }
+
+  #fetchReadable(lists: Iterable<Item[]>): Promise<void> {
     return inParallel(inBatches(lists), PARALLEL_BATCHES, async (batch) => {
-      const files = batch
-        .filter((item) => this.#report.attempt(item, () => this.#isNeeded(item)))
+      const needed = batch.filter((item) => this.#report.attempt(item, () => this.#isNeeded(item)));
+      for (const item of needed.filter(isCold)) this.#postpone(item);
+      const files = needed
+        .filter((item) => !isCold(item))
         .map((item) => new IncomingFile(item, this.#destination, this.#report));
       try {
         for (const file of files) file.begin();
@@ -76,7 +111,10 @@ export class Extraction {
       } finally {
         for (const file of files) file.suspend();
       }
-      for (const file of files) if (file.state === "published") this.#hardLinks?.arrived(file.item);
+      for (const { state, item } of files) {
+        if (state === "published") this.#hardLinks?.arrived(item);
+        if (state === "cold") this.#postpone(item);
+      }
     });
   }
 

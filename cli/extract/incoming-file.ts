@@ -21,7 +21,7 @@ export class IncomingFile {
   readonly item: Item;
   /** How many leading bytes are here. Goes back to 0 when the whole proves wrong, and is to be tried again. */
   received = 0;
-  state: "incomplete" | "published" | "failed" = "incomplete";
+  state: "incomplete" | "published" | "failed" | "cold" = "incomplete";
   readonly #destination: Destination;
   readonly #report: Report;
   readonly #temporary: PathLike;
@@ -67,6 +67,13 @@ export class IncomingFile {
     this.#report.failed(this.item, error);
     this.state = "failed";
     if (this.#close()) rmSync(this.#temporary, { force: true });
+  }
+
+  /** Gives up for now, because its volume cannot be read. */
+  postpone(): void {
+    if (this.state !== "incomplete") return;
+    this.state = "cold";
+    this.#setReceived(0);
   }
 
   /** Ends the work on a file that is incomplete, and keeps what the next run can use. */

@@ -9,6 +9,8 @@ export type Outcome = "fetched" | "linked" | "present";
 /** What became of each entry. One that fails is named at once, and the others go on. */
 export class Report {
   readonly progress: Progress;
+  /** The files that were left out because they cannot be read yet. */
+  readonly cold = { files: 0, bytes: 0, recalling: 0 };
   readonly #verbose: boolean;
   readonly #counts = { fetched: 0, linked: 0, present: 0 };
   #fetchedBytes = 0;
@@ -25,6 +27,14 @@ export class Report {
     if (outcome === "fetched") this.#fetchedBytes += item.size;
     else this.progress.add(item.size);
     if (this.#verbose) say(`${outcome.padEnd(7)} ${item.output}`);
+  }
+
+  leftCold(item: Item): void {
+    this.cold.files += 1;
+    this.cold.bytes += item.size;
+    if (item.state === "recalling") this.cold.recalling += 1;
+    this.progress.add(item.size);
+    if (this.#verbose) say(`cold    ${item.output}`);
   }
 
   /** A FirnError's message must read on from the path. Throws what would fail every other entry too. */

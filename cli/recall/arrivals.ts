@@ -1,0 +1,61 @@
+import type { Location } from "../../shared/api/files.ts";
+import type { RecallRequest } from "../../shared/api/recalls.ts";
+import { MAX_NAMED_VOLUMES } from "../../shared/client/recalls.ts";
+import type { FirnClient } from "../../shared/client.ts";
+import { FirnError } from "../../shared/errors.ts";
+import type { ColdSource } from "../extract/extraction.ts";
+import type { Item } from "../extract/plan.ts";
+import type { Spool } from "../spool.ts";
+import { say } from "../terminal.ts";
+import { describeOrder } from "./describe.ts";
+import { isUnderWay, narrate, planned } from "./follow.ts";
+
+/** Each recall costs money, so only this many in a row may bring nothing. */
+const MOST_FRUITLESS_RECALLS = 3;
+
+const nameOf = (at: Omit<Location, "offset"> | undefined): string => `${at?.package}/${at?.volume}`;
+
+/** Undefined if they are more than a request can name. */
+function volumesOf(items: Spool<Item>): RecallRequest["only"] {
+  const byPackage = new Map<string, Set<number>>();
+  for (const block of items.read()) {
+    for (const { location: at } of block)
+      if (at) byPackage.set(at.package, (byPackage.get(at.package) ?? new Set<number>()).add(at.volume));
+  }
+  const only = [...byPackage].map(([id, volumes]) => ({ package: id, volumes: [...volumes] }));
+  const count = only.reduce((sum, { volumes }) => sum + volumes.length, 0);
+  return only.length <= MAX_NAMED_VOLUMES.packages && count <= MAX_NAMED_VOLUMES.volumes ? only : undefined;
+}
+
+async function readableVolumes(client: FirnClient, id: number): Promise<Set<string>> {
+  const readable = new Set<string>();
+  for await (const page of client.recalls.volumes(id)) {
+    for (const volume of page)
+      if (volume.state === "online" || volume.state === "recalled") readable.add(nameOf(volume));
+  }
+  return readable;
+}
+
+/** Recalls the volumes of the files that are still missing. It polls the recall, and lists volumes only when more have come. */
+export function byRecalling(client: FirnClient, request: RecallRequest): ColdSource {
+  return async function* (missing) {
+    for (let fruitless = 0; fruitless < MOST_FRUITLESS_RECALLS; ) {
+      const before = missing().length;
+      const recall = await planned(client, await client.recalls.start({ ...request, only: volumesOf(missing()) }));
+      say(describeOrder(recall));
+      let seen = 0;
+      for await (const latest of narrate(client, recall.id)) {
+        const done = latest.progress?.done ?? 0;
+        if (!isUnderWay(latest)) yield () => true;
+        else if (done !== seen) {
+          const readable = await readableVolumes(client, recall.id);
+          yield (item) => readable.has(nameOf(item.location));
+        }
+        seen = done;
+      }
+      fruitless = missing().length < before ? 0 : fruitless + 1;
+    }
+    const advice = "Run the same command later; what has arrived is kept.";
+    throw new FirnError("cold", `Some files are still cold after ${MOST_FRUITLESS_RECALLS} recalls. ${advice}`);
+  };
+}
