@@ -39,7 +39,7 @@ export class Report {
   }
 
   volume(status: FileStatus, plan: LocalPlan, { number, start, end }: PlannedVolume): Promise<void> {
-    return this.files(status, plan.steps.read(start, end), (step) => step.volume === number);
+    return this.files(status, plan.steps.read(start, end), (step) => step.volume === number && !step.skipped);
   }
 
   async alreadyArchived(copy: LocalCopy, same: Package): Promise<void> {

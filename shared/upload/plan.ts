@@ -74,7 +74,8 @@ export async function planVolumes<E extends SourceEntry>(
     const parent = takeParent(entry.path);
     const waits = entry.type === "directory" && !empty.has(entry.path);
     if (waits) awaitingChild.set(entry.path, index);
-    const isMember = !skipped && !waits && entry.size < OWN_VOLUME_BYTES;
+    // An empty file is a member even if it is skipped: a sealed list does not say which were, and a repair must know.
+    const isMember = (!skipped || entry.size === 0) && !waits && entry.size < OWN_VOLUME_BYTES;
     const tarBytes = (parent ? memberBytes(parent) : 0) + (isMember ? memberBytes(entry) : 0);
     const tar = tarBytes > 0 ? layout.addToTar(index, entry.path, tarBytes) : undefined;
     const standsAlone = !skipped && !original && entry.size >= OWN_VOLUME_BYTES;
