@@ -1,3 +1,87 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
+import type { Tier } from "../../shared/api/files.ts";
+import type { Job } from "../../shared/api/jobs.ts";
+import type { DamagedVolume } from "../../shared/api/repairs.ts";
+import type { FirnClient } from "../../shared/client.ts";
+import { EXIT, hasCode } from "../../shared/errors.ts";
+import { compareText } from "../../shared/paths.ts";
+import { formatCount } from "../../shared/units.ts";
+import { connect } from "../connect.ts";
+import { followJob } from "../follow-job.ts";
+import { examples } from "../help.ts";
+import { Original } from "../repair/original.ts";
+import { parseLocalPath } from "../source/roots.ts";
+import { parseSelection, TARGET_HELP } from "../target.ts";
+import { print, printJson, say } from "../terminal.ts";
 
-export function register(_program: Command): void {}
+interface Options {
+  from?: string;
+  tier?: Tier;
+  json?: boolean;
+}
+
+type Unrepaired = DamagedVolume & { message: string; files: string[] };
+
+/** Volumes must come package by package, since one entry list is kept at a time. */
+function starter(client: FirnClient, { from, tier }: Options): (at: DamagedVolume) => Promise<Job> {
+  if (from === undefined) return (at) => client.repairs.fromCopy(at, tier);
+  const disk = parseLocalPath(from);
+  let last: { id: string; original: Original } | undefined;
+  return async (at) => {
+    if (last?.id !== at.package) last = { id: at.package, original: await Original.find(client, at.package, disk) };
+    return last.original.repair(at);
+  };
+}
+
+async function repair(target: string, options: Options): Promise<void> {
+  const client = connect();
+  const start = starter(client, options);
+  const damaged = await client.repairs.damaged(parseSelection(target));
+  const [started, repaired, failed] = [new Map<DamagedVolume, Job>(), [] as DamagedVolume[], [] as Unrepaired[]];
+  const attempt = (at: DamagedVolume, work: Promise<unknown>): Promise<unknown> =>
+    work.catch((error) => {
+      if (!hasCode(error, "mismatch", "not-found", "source-changed", "deleted", "too-large")) throw error;
+      failed.push({ ...at, message: error.message, files: (error.facts.files ?? []) as string[] });
+    });
+  for (const at of damaged.sort((a, b) => compareText(a.package, b.package) || a.volume - b.volume)) {
+    await attempt(
+      at,
+      start(at).then((job) => started.set(at, job)),
+    );
+  }
+  if (started.size > 0)
+    say(`Repairing ${formatCount(started.size, "volume")}. That goes on if this command is stopped.`);
+  for (const [at, job] of started)
+    await attempt(
+      at,
+      followJob(client, job.id).then(() => repaired.push(at)),
+    );
+
+  if (failed.length > 0) process.exitCode = EXIT.no;
+  if (options.json) return printJson([{ repaired, failed }]);
+  if (damaged.length === 0) return print(`No damage is known in ${target}. \`firn verify\` looks for it.`);
+  await print([
+    ...repaired.map((at) => `Repaired volume ${at.volume} of ${at.package}, read back and verified.`),
+    ...failed.flatMap(({ message, files }) => [message, ...files.map((file) => `  ${file}`)]),
+  ]);
+}
+
+export function register(program: Command): void {
+  program
+    .command("repair")
+    .summary("replace damaged volumes from the second copy, or from the original files")
+    .description(
+      "Replace each volume that these files rely on and that has failed a check. A second copy that is cold is " +
+        "restored first, which takes hours and costs money. Exits with 1 if a volume could not be repaired.",
+    )
+    .argument("<TARGET>", TARGET_HELP)
+    .option("--from <SOURCE>", "pack the volumes again from the original, or a copy of it")
+    .addOption(
+      new Option("--tier <TIER>", "how fast to restore a cold second copy (default: standard)")
+        .choices(["bulk", "standard", "expedited"])
+        .conflicts("from"),
+    )
+    .option("--json", "print one JSON object")
+    .addHelpText("after", examples("firn repair 20260314-run7", "firn repair 20260314-run7 --from /scratch/run7"))
+    .action(repair);
+}

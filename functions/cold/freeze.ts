@@ -5,11 +5,13 @@ import type { Frozen } from "../../shared/api/keeping.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { type Caller, mayManage } from "../access/policy.ts";
 import { getPackages } from "../catalog/packages.ts";
-import { volumesOf } from "../catalog/records.ts";
+import { type VerifiedVolume, volumesOf } from "../catalog/records.ts";
 import { type Collecting, collectVolumes, volumesOfJob } from "../catalog/selection.ts";
 import { canGoCold, getVolumes, observeVolume, updateVolume, type VolumeRef } from "../catalog/volumes.ts";
 import { sixDigits } from "../format/keys.ts";
 import type { JobKind } from "../jobs/job.ts";
+import { startMirroring } from "../mirror/mirror-package.ts";
+import { disownCopy } from "../mirror/mirror-volume.ts";
 import { type Service, timestamp } from "../service.ts";
 import { drop, scanRows } from "../stores/rows.ts";
 
@@ -17,13 +19,28 @@ import { drop, scanRows } from "../stores/rows.ts";
 const LOOK_AGAIN_SECONDS = 6 * 3600;
 const LONGEST_WAIT_FOR_COPY_SECONDS = 86_400;
 
+/** False if there is none. One that has been lost is made again, while the original can still be read. */
+async function sendCopyCold(service: Service, at: VolumeRef, { key, size, mirror }: VerifiedVolume): Promise<boolean> {
+  if (!mirror) return false;
+  const copy = await service.mirror?.head({ key, version: mirror.version });
+  if (copy?.size === size) {
+    await service.mirror?.markCold(copy);
+    return true;
+  }
+  await disownCopy(service, at, mirror.version);
+  for (const pack of await getPackages(service.table, [at.package])) await startMirroring(service, pack);
+  return false;
+}
+
 /** A volume is `held` until its second copy has been checked, since a cold one cannot be copied. */
 async function sendCold(service: Service, at: VolumeRef): Promise<"cold" | "pending" | "small" | "held" | "gone"> {
   const [volume] = await getVolumes(service.table, [at]);
   if (!volume) return "gone";
   if (!canGoCold(volume)) return "small";
   if (volume.storage?.coldClass) return "cold";
-  if (service.mirror && !volume.mirror) return volume.damage ? "gone" : "held";
+  // The copy of a damaged volume stays at hand for the repair, which starts the cooling again.
+  if (service.mirror && volume.damage) return "gone";
+  if (service.mirror && !(await sendCopyCold(service, at, volume))) return "held";
   // Noted first, so that from now on readers ask the store.
   await updateVolume(service.table, at, (known) => ({
     ...known,

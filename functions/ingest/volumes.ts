@@ -46,7 +46,7 @@ function mustBeOpen(call: VolumeCall, row: Row<VolumeRecord> | undefined): asser
 }
 
 /** Undefined if the object store has dropped the multipart upload, as S3's lifecycle rule does with old ones. */
-function partsOf(service: Service, volume: OpenedVolume): Promise<Part[] | undefined> {
+export function partsOf(service: Service, volume: Pick<OpenedVolume, "multipart">): Promise<Part[] | undefined> {
   return service.objects.listParts(volume.multipart).catch((error) => {
     if (hasCode(error, "not-found")) return undefined;
     throw error;
@@ -115,7 +115,12 @@ export async function signParts(service: Service, call: VolumeCall, parts: Part[
   return Promise.all(parts.map((part) => service.objects.signPart(multipart, part, URL_SECONDS)));
 }
 
-function checkParts(call: VolumeCall, parts: Part[], size: number, partSize: number): void {
+export function checkParts(
+  call: Pick<VolumeCall, "id" | "number">,
+  parts: Part[],
+  size: number,
+  partSize: number,
+): void {
   const sizes = new Map(parts.map((part) => [part.number, part.size]));
   for (let number = 1; number === 1 || (number - 1) * partSize < size; number++) {
     const expected = Math.min(partSize, size - (number - 1) * partSize);

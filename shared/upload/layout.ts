@@ -9,6 +9,11 @@ const DEFAULT_PART_BYTES = 8 * MiB;
 /** A bigger part is read twice instead of held in memory, which only a file volume allows. */
 export const MAX_HELD_PART_BYTES = 32 * MiB;
 
+/** The part size that is wanted, or the least whole number of MiB that fits a volume into S3's number of parts. */
+export function partSizeFor(size: number, wanted = DEFAULT_PART_BYTES): number {
+  return size > wanted * MAX_PARTS ? Math.ceil(size / MAX_PARTS / MiB) * MiB : wanted;
+}
+
 export interface LayoutOptions {
   tarBytes: number;
   partBytes?: number;
@@ -99,6 +104,6 @@ export class Layout {
   #grow(volume: PlannedVolume, index: number, bytes: number): void {
     volume.end = index + 1;
     volume.size += bytes;
-    if (volume.size > volume.partSize * MAX_PARTS) volume.partSize = Math.ceil(volume.size / MAX_PARTS / MiB) * MiB;
+    volume.partSize = partSizeFor(volume.size, volume.partSize);
   }
 }

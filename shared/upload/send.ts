@@ -1,5 +1,6 @@
-import type { Part } from "../api/uploads.ts";
-import type { FirnClient, UploadHandle } from "../client.ts";
+import type { SignedRequest } from "../api/files.ts";
+import type { CompleteVolume, OpenVolume, Part } from "../api/uploads.ts";
+import type { Connection } from "../connection.ts";
 import { MiB } from "../limits.ts";
 import { retrying } from "../retry.ts";
 import { readText } from "../transport.ts";
@@ -10,6 +11,15 @@ import type { Plan } from "./plan.ts";
 import { type List, recordsOf, type Source, type SourceEntry } from "./source.ts";
 
 const STREAM_CHUNK_BYTES = MiB / 4;
+
+/** The calls that take volumes: FirnClient's for an upload, or those of a repair. */
+export interface Receiver<Handle> {
+  connection: Connection;
+  openVolume(upload: Handle, volume: number, shape: OpenVolume): Promise<unknown>;
+  arrivedParts(upload: Handle, volume: number): Promise<Part[]>;
+  signParts(upload: Handle, volume: number, parts: Part[]): Promise<SignedRequest[]>;
+  completeVolume(upload: Handle, volume: number, content: CompleteVolume): Promise<unknown>;
+}
 
 export interface SendEvents {
   /** The service has these bytes; `earlier` if it had them before this run. */
@@ -22,9 +32,9 @@ export interface SendEvents {
 export type VolumeDigests = (volume: number) => Iterator<string>;
 
 /** Sends the volumes of a plan. One reader packs them in turn, and runs ahead of the requests as far as memory allows. */
-export class Sender<E extends SourceEntry> {
-  readonly #client: FirnClient;
-  readonly #upload: UploadHandle;
+export class Sender<E extends SourceEntry, Handle> {
+  readonly #client: Receiver<Handle>;
+  readonly #upload: Handle;
   readonly #source: Source<E>;
   readonly #plan: Plan<E>;
   readonly #events: SendEvents;
@@ -34,7 +44,7 @@ export class Sender<E extends SourceEntry> {
   readonly #underWay = new Set<Promise<void>>();
   #failure: { error: unknown } | undefined;
 
-  constructor(client: FirnClient, upload: UploadHandle, source: Source<E>, plan: Plan<E>, events: SendEvents = {}) {
+  constructor(client: Receiver<Handle>, upload: Handle, source: Source<E>, plan: Plan<E>, events: SendEvents = {}) {
     this.#client = client;
     this.#upload = upload;
     this.#source = source;

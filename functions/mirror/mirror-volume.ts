@@ -1,0 +1,106 @@
+/** One volume's second copy: making it, and keeping its lock and its class in step with the original's. */
+
+import { FirnError } from "../../shared/errors.ts";
+import { headKey, type VerifiedVolume } from "../catalog/records.ts";
+import { canGoCold, getVolumes, stateOf, updateVolume, type VolumeRef } from "../catalog/volumes.ts";
+import { checkVolume, type Pace, type Paused } from "../fixity/check-volume.ts";
+import { sixDigits } from "../format/keys.ts";
+import { type Service, timestamp } from "../service.ts";
+import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
+import { getRow, put, type RowKey } from "../stores/rows.ts";
+import { type Copying, copyObject, MAX_COPIED_BYTES, removeUnlessLocked } from "./copy-object.ts";
+
+export const MOST_COPIES = 3;
+
+/** It survives JSON. */
+export interface VolumeCopying {
+  copying?: Copying;
+  failures?: number;
+  /** A copy has failed, so the original is being checked. */
+  suspect?: { paused?: Paused };
+}
+
+export interface VolumePace extends Pick<Pace, "msLeft" | "timeIsUp"> {
+  save(state: VolumeCopying): Promise<void>;
+}
+
+const badCopyKey = (at: VolumeRef): RowKey<string> => ({
+  pk: headKey(at.package).pk,
+  sk: `bad-copy#${sixDigits(at.volume)}`,
+});
+
+export function mirrorOf({ mirror }: Service): ObjectStore {
+  if (mirror) return mirror;
+  throw new FirnError("conflict", "This service keeps no second copy.");
+}
+
+export const canBeCopied = (volume: VerifiedVolume, now: number): boolean =>
+  !volume.damage && volume.size <= MAX_COPIED_BYTES && ["online", "recalled"].includes(stateOf(volume, now));
+
+/** Stops counting on a copy. Its object stays until a sound one covers it, since it may hold files that are whole. */
+export async function disownCopy({ table }: Service, at: VolumeRef, version: string): Promise<void> {
+  await table.transact([put(badCopyKey(at), version)]);
+  await updateVolume(table, at, (known) =>
+    known.mirror?.version === version ? { ...known, mirror: undefined } : known,
+  );
+}
+
+/** Noted first, so that a lock that is set meanwhile is seen here, or else sees the copy. */
+async function adopt(service: Service, at: VolumeRef, { key, version, checksum }: ObjectInfo): Promise<undefined> {
+  const note = { version, storeChecksum: checksum, at: timestamp(service) };
+  const volume = await updateVolume(service.table, at, (known) =>
+    known.mirror?.version === version ? known : { ...known, mirror: note },
+  );
+  if (!volume) return;
+  const { lockedUntil = "", storage, damage } = volume;
+  if (lockedUntil > timestamp(service)) await mirrorOf(service).lock({ key, version }, lockedUntil);
+  if (canGoCold(volume) && !damage && (storage?.markedAt || storage?.coldClass))
+    await mirrorOf(service).markCold({ key, version });
+}
+
+/** The copy that the table names; or, as after a rebuild, a cold one, since only a checked copy is sent cold. */
+async function checkedCopy(
+  service: Service,
+  at: VolumeRef,
+  { key, size, mirror }: VerifiedVolume,
+  bad?: string,
+): Promise<ObjectInfo | undefined> {
+  const object = await mirrorOf(service).head({ key, version: mirror?.version });
+  if (object?.size === size && object.version !== bad && (mirror || object.coldClass)) return object;
+  if (mirror) await disownCopy(service, at, mirror.version);
+  return undefined;
+}
+
+/** Returns where to go on from, or undefined when all is done that can be: a cold or damaged volume is not copied. */
+export async function mirrorVolume(
+  service: Service,
+  at: VolumeRef,
+  from: VolumeCopying,
+  pace: VolumePace,
+): Promise<VolumeCopying | undefined> {
+  const { failures = 0, suspect } = from;
+  const target = mirrorOf(service);
+  if (suspect) {
+    const finding = await checkVolume(service, "mirror", at, { ...pace, from: suspect.paused });
+    if (finding.is === "paused") return { ...from, suspect: { paused: finding.paused } };
+    if (finding.is !== "sound" || finding.how !== "read") return undefined;
+    if (failures >= MOST_COPIES) {
+      const what = `${MOST_COPIES} copies of volume ${at.volume} of ${at.package}`;
+      throw new FirnError("internal", `${what} did not read back as written. Check the second copy's storage.`);
+    }
+  }
+  const [volume] = await getVolumes(service.table, [at]);
+  if (!volume) return undefined;
+  const bad = (await getRow(service.table, badCopyKey(at)))?.value;
+  const known = await checkedCopy(service, at, volume, bad);
+  if (known) return adopt(service, at, known);
+  const { key } = volume;
+  const source = canBeCopied(volume, service.now()) ? { store: service.objects, object: volume } : undefined;
+  const save = (copying: Copying): Promise<void> => pace.save({ copying, failures });
+  const copy = { ...pace, source, target, key, content: volume, now: service.now, save };
+  const copied = await copyObject(copy, from.copying ?? { wrong: bad });
+  if (copied.is === "paused") return { copying: copied.state, failures };
+  if (copied.is !== "checked") return source && { copying: copied.state, failures: failures + 1, suspect: {} };
+  if (copied.covered) await removeUnlessLocked(target, { key, version: copied.covered });
+  return adopt(service, at, copied.object);
+}

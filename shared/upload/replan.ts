@@ -1,0 +1,127 @@
+/** Finds again, from a sealed package's entry list alone, which entries each of its volumes was packed from. */
+
+import type { ListedEntry } from "../api/files.ts";
+import type { Volume } from "../api/packages.ts";
+import { memberBytes, TAR_END_BYTES, tarHeader } from "../tar/write.ts";
+import { partSizeFor } from "./layout.ts";
+import { type Plan, planVolumes, type Step } from "./plan.ts";
+import { type List, recordsOf, type Source, type SourceEntry } from "./source.ts";
+
+export interface SealedEntry extends SourceEntry {
+  /** Where its content is, if that is in a volume of this package. */
+  at?: { volume: number; offset: number };
+}
+
+type Sealed = Pick<Volume, "number" | "kind" | "size">;
+type NewList = Source<SealedEntry>["newList"];
+
+const NONE = { files: 0, bytes: 0 };
+
+const membersOf = ({ size }: Sealed): number => size - TAR_END_BYTES;
+
+/** A package's tars, without their ends, are stretches of the one tar that it would have with no limit on size. */
+export class Replan {
+  readonly #steps: List<Step<SealedEntry>>;
+  readonly #tars: Sealed[];
+  readonly #newList: NewList;
+  /** Where in that one tar each volume starts that has a file's offset to tell it. */
+  readonly #starts = new Map<number, number>();
+  readonly #files = new Map<number, SealedEntry>();
+
+  static async of(
+    id: string,
+    listing: AsyncIterable<ListedEntry[]>,
+    volumes: Sealed[],
+    newList: NewList,
+  ): Promise<Replan> {
+    const entries = newList<SealedEntry>();
+    for await (const page of listing) {
+      for (const { member, type, size, mode, mtime, uid, gid, sha256, target, link, location } of page) {
+        const at = location?.package === id ? { volume: location.volume, offset: location.offset } : undefined;
+        entries.push({
+          path: member ?? "",
+          type,
+          size,
+          mode,
+          mtime,
+          uid,
+          gid,
+          sha256: sha256 ?? undefined,
+          target,
+          link,
+          at,
+        });
+      }
+    }
+    // In a tar, content always follows a header. Borrowed files, and those with a volume of their own, are in none.
+    async function* marked(): AsyncGenerator<Step<SealedEntry>[]> {
+      for (const batch of entries.read())
+        yield batch.map((entry) => ({ entry, skipped: entry.size > 0 && !entry.at?.offset }));
+    }
+    const { steps } = await planVolumes(entries, newList(), { tarBytes: Infinity, marked: marked() });
+    return new Replan(steps, volumes, newList);
+  }
+
+  private constructor(steps: List<Step<SealedEntry>>, volumes: Sealed[], newList: NewList) {
+    this.#steps = steps;
+    this.#tars = volumes.filter(({ kind }) => kind === "tar");
+    this.#newList = newList;
+    for (const { step, position } of this.#positions()) {
+      const { entry, parent } = step;
+      if (!entry.at || entry.link !== undefined || this.#starts.has(entry.at.volume)) continue;
+      const content = position + (parent ? memberBytes(parent) : 0) + tarHeader(entry).length;
+      if (entry.at.offset === 0) this.#files.set(entry.at.volume, entry);
+      else this.#starts.set(entry.at.volume, content - entry.at.offset);
+    }
+  }
+
+  /** Plans of one volume each. Only its SHA-256 can tell which is right, if any is; one with content has at most one. */
+  *candidates(volume: Sealed): Generator<Plan<SealedEntry>> {
+    const planOf = (steps: List<Step<SealedEntry>>, start: number, end: number): Plan<SealedEntry> => {
+      const { kind, size } = volume;
+      const volumes = [{ number: 1, kind, size, partSize: partSizeFor(size), first: "", start, end }];
+      return { steps, volumes, sent: NONE, skipped: NONE };
+    };
+    const entry = this.#files.get(volume.number);
+    if (entry) {
+      const steps = this.#newList<Step<SealedEntry>>();
+      steps.push({ entry, volume: 1 });
+      yield planOf(steps, 0, 1);
+      return;
+    }
+    const known = this.#starts.get(volume.number);
+    for (const from of known === undefined ? this.#possibleStarts(volume) : [known]) {
+      const range = this.#stepsBetween(from, from + membersOf(volume));
+      if (range) yield planOf(this.#steps, ...range);
+    }
+  }
+
+  /** Tars are numbered in their order, unless a resumed upload put a new one between two. */
+  #possibleStarts(volume: Sealed): Set<number> {
+    const total = (tars: Sealed[]): number => tars.reduce((sum, tar) => sum + membersOf(tar), 0);
+    const besideOthers = this.#tars.flatMap((tar) => {
+      const start = this.#starts.get(tar.number);
+      return start === undefined ? [] : [start + membersOf(tar), start - membersOf(volume)];
+    });
+    const inOrder = total(this.#tars.filter(({ number }) => number < volume.number));
+    return new Set([inOrder, 0, total(this.#tars) - membersOf(volume), ...besideOthers].filter((at) => at >= 0));
+  }
+
+  #stepsBetween(from: number, to: number): [number, number] | undefined {
+    let start: number | undefined;
+    for (const { index, position, end } of this.#positions()) {
+      if (position === from) start = index;
+      if (end >= to) return end === to && start !== undefined ? [start, index + 1] : undefined;
+    }
+    return undefined;
+  }
+
+  *#positions(): Generator<{ step: Step<SealedEntry>; index: number; position: number; end: number }> {
+    let [index, position] = [0, 0];
+    for (const step of recordsOf(this.#steps.read())) {
+      const end = position + (step.parent ? memberBytes(step.parent) : 0) + (step.volume ? memberBytes(step.entry) : 0);
+      yield { step, index: index++, position, end };
+      position = end;
+    }
+  }
+}
