@@ -6,6 +6,8 @@ import { arnOf } from "./account.ts";
 export interface Need {
   action: string;
   resource: string;
+  /** The condition keys that the request gives. */
+  context?: Record<string, string>;
 }
 
 export interface AwsRequest {
@@ -24,6 +26,7 @@ interface Input {
   TransactItems?: Record<string, Input>[];
   QueueUrl?: string;
   SecretId?: string;
+  Entries?: { Source?: string; EventBusName?: string }[];
 }
 
 /** By method, target and the query parameters that choose the operation. */
@@ -43,6 +46,10 @@ const S3_ACTIONS: Record<string, string> = {
   "POST object uploadId": "PutObject",
   "GET object uploadId": "ListMultipartUploadParts",
   "DELETE object uploadId": "AbortMultipartUpload",
+  "PUT object tagging versionId": "PutObjectVersionTagging",
+  "POST object restore versionId": "RestoreObject",
+  "GET object retention versionId": "GetObjectRetention",
+  "PUT object retention versionId": "PutObjectRetention",
 };
 const S3_PLAIN_PARAMETER = /^(x-|response-|max-)|-(marker|token)$|^(prefix|delimiter|start-after|encoding-type)$/i;
 /** Each of these asks for a further action. */
@@ -88,6 +95,13 @@ export function needsOf(request: AwsRequest): Need[] | undefined {
   }
   if (/^sqs:((Send|Receive|Delete)Message(Batch)?|ChangeMessageVisibility|GetQueueAttributes)$/.test(action)) {
     return [{ action: action.replace(/Batch$/, ""), resource: arnOf("sqs", `${json.QueueUrl?.split("/").pop()}`) }];
+  }
+  if (action === "events:PutEvents") {
+    return json.Entries?.map(({ Source = "", EventBusName = "default" }) => ({
+      action,
+      resource: arnOf("events", `event-bus/${EventBusName}`),
+      context: { "events:source": Source },
+    }));
   }
   if (action === "secretsmanager:GetSecretValue") return [{ action, resource: String(json.SecretId) }];
   return undefined;

@@ -5,7 +5,7 @@ export interface Statement {
   Effect: "Allow" | "Deny";
   Action?: string | string[];
   Resource?: string | string[];
-  Condition?: object;
+  Condition?: Record<string, Record<string, unknown>>;
 }
 
 interface Policy {
@@ -31,13 +31,19 @@ function matches(patterns: string | string[], text: string, flags = ""): boolean
   });
 }
 
-/** Errs towards no: with a condition, NotAction or NotResource, an Allow never applies and a Deny always does. */
-export function allows(statements: Statement[], { action, resource }: Need): boolean {
+function holds({ StringEquals = {}, ...others }: Statement["Condition"] = {}, context: Need["context"] = {}): boolean {
+  return (
+    Object.keys(others).length === 0 && Object.entries(StringEquals).every(([key, value]) => context[key] === value)
+  );
+}
+
+/** Errs towards no: a Deny ignores its condition, and an Allow knows only StringEquals, and no NotAction or NotResource. */
+export function allows(statements: Statement[], { action, resource, context }: Need): boolean {
   const applying = statements.filter(
     ({ Action = "*", Resource = "*" }) => matches(Action, action, "i") && matches(Resource, resource),
   );
   return (
     applying.every(({ Effect }) => Effect === "Allow") &&
-    applying.some(({ Action, Resource, Condition }) => Action && Resource && !Condition)
+    applying.some(({ Action, Resource, Condition }) => Action && Resource && holds(Condition, context))
   );
 }

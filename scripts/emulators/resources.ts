@@ -1,11 +1,29 @@
 /** Creates a template's storage in the emulators, under new names. LocalStack's CloudFormation skips too much of it. */
 
 import { randomBytes, randomUUID } from "node:crypto";
-import { CreateBucketCommand, PutBucketCorsCommand, PutBucketVersioningCommand, S3Client } from "@aws-sdk/client-s3";
+import {
+  type BucketLocationConstraint,
+  CreateBucketCommand,
+  PutBucketCorsCommand,
+  PutBucketVersioningCommand,
+  S3Client,
+} from "@aws-sdk/client-s3";
 import { arnOf, CREDENTIALS, callAws, type Endpoints, REGION } from "./account.ts";
 import type { Attributes, Stack } from "./template.ts";
 
-interface Bucket {
+interface LifecycleRule {
+  Status: string;
+  Prefix?: string;
+  TagFilters?: { Key: string; Value: string }[];
+  ObjectSizeGreaterThan?: number | string;
+  Transitions?: { StorageClass: string; TransitionInDays?: number }[];
+}
+
+export interface Bucket {
+  BucketName?: string;
+  ObjectLockEnabled?: boolean;
+  LifecycleConfiguration?: { Rules: LifecycleRule[] };
+  NotificationConfiguration?: { EventBridgeConfiguration?: { EventBridgeEnabled: boolean } };
   VersioningConfiguration?: { Status: "Enabled" };
   CorsConfiguration?: {
     CorsRules: { AllowedMethods: string[]; AllowedOrigins: string[]; ExposedHeaders?: string[]; MaxAge?: number }[];
@@ -19,11 +37,26 @@ interface Secret {
 
 type Create = (stack: Stack, id: string, name: string, endpoints: Endpoints) => Promise<Attributes>;
 
-const createBucket: Create = async (stack, id, Bucket, { localstack }) => {
-  const { VersioningConfiguration, CorsConfiguration } = stack.properties<Bucket>(id);
-  const s3 = new S3Client({ endpoint: localstack, region: REGION, credentials: CREDENTIALS, forcePathStyle: true });
-  await s3.send(new CreateBucketCommand({ Bucket }));
-  if (VersioningConfiguration) await s3.send(new PutBucketVersioningCommand({ Bucket, VersioningConfiguration }));
+export function s3ClientOf({ region }: Stack, { localstack }: Endpoints): S3Client {
+  return new S3Client({ endpoint: localstack, region, credentials: CREDENTIALS, forcePathStyle: true });
+}
+
+const createBucket: Create = async (stack, id, name, endpoints) => {
+  const {
+    BucketName: Bucket = name,
+    ObjectLockEnabled,
+    VersioningConfiguration,
+    CorsConfiguration,
+  } = stack.properties<Bucket>(id);
+  const s3 = s3ClientOf(stack, endpoints);
+  const CreateBucketConfiguration =
+    stack.region === REGION ? undefined : { LocationConstraint: stack.region as BucketLocationConstraint };
+  await s3.send(
+    new CreateBucketCommand({ Bucket, CreateBucketConfiguration, ObjectLockEnabledForBucket: ObjectLockEnabled }),
+  );
+  // Object Lock has turned versioning on already.
+  if (VersioningConfiguration && !ObjectLockEnabled)
+    await s3.send(new PutBucketVersioningCommand({ Bucket, VersioningConfiguration }));
   const CORSRules = CorsConfiguration?.CorsRules.map(({ ExposedHeaders, MaxAge, ...rule }) => ({
     ...rule,
     ExposeHeaders: ExposedHeaders,
@@ -31,7 +64,7 @@ const createBucket: Create = async (stack, id, Bucket, { localstack }) => {
   }));
   if (CORSRules) await s3.send(new PutBucketCorsCommand({ Bucket, CORSConfiguration: { CORSRules } }));
   s3.destroy();
-  return { Ref: Bucket, Arn: arnOf("s3", Bucket), RegionalDomainName: new URL(localstack).host };
+  return { Ref: Bucket, Arn: arnOf("s3", Bucket), RegionalDomainName: new URL(endpoints.localstack).host };
 };
 
 const createTable: Create = async (stack, id, TableName, endpoints) => {

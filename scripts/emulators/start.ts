@@ -35,7 +35,7 @@ export async function startEmulators(): Promise<{ endpoints: Endpoints; stop(): 
   const endpoints = { localstack: free[0].url, moto: free[1].url };
   for (const port of free) port.close();
   const servers = [
-    launch(localstack, ["-m", "localstack.runtime.main"], {
+    launch(localstack, [besideThis("serve-localstack.py")], {
       cwd: folder,
       env: { ...AWS_ENVIRONMENT, ...localstackSettings(new URL(endpoints.localstack).host, folder) },
     }),

@@ -12,7 +12,6 @@ export type Attributes = { Ref: string } & Record<string, string>;
 
 const PSEUDO: Record<string, string> = {
   "AWS::Partition": "aws",
-  "AWS::Region": REGION,
   "AWS::AccountId": ACCOUNT,
   "AWS::URLSuffix": "amazonaws.com",
   "AWS::StackName": "Firn",
@@ -20,9 +19,11 @@ const PSEUDO: Record<string, string> = {
 
 export class Stack {
   readonly template: Template;
+  readonly region: string;
   readonly attributes = new Map<string, Attributes>();
 
-  constructor(template: Template) {
+  constructor(template: Template, region = REGION) {
+    this.region = region;
     this.template = template;
   }
 
@@ -41,7 +42,7 @@ export class Stack {
   }
 
   attribute(id: string, name = "Ref"): string {
-    const value = PSEUDO[id] ?? this.attributes.get(id)?.[name];
+    const value = id === "AWS::Region" ? this.region : (PSEUDO[id] ?? this.attributes.get(id)?.[name]);
     if (value === undefined) throw new Error(`The local deployment has no ${name} for ${id}.`);
     return value;
   }

@@ -1,12 +1,13 @@
 /** What useService() and openStores() give under `npm run test:aws`. Each call has a bucket, table and queue of its own. */
 
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { devNull } from "node:os";
 import { join } from "node:path";
 import { expect, inject } from "vitest";
 import { openAwsStores } from "../../functions/stores/aws/open.ts";
 import { AWS_ENVIRONMENT, callAws } from "../../scripts/emulators/account.ts";
 import { deploy, type Platform } from "../../scripts/emulators/deployment.ts";
+import { lifecyclePass } from "../../scripts/emulators/lifecycle.ts";
 import { createResources } from "../../scripts/emulators/resources.ts";
 import { Stack } from "../../scripts/emulators/template.ts";
 import type { Backend } from "../stores/backend.ts";
@@ -25,11 +26,21 @@ Object.assign(process.env, AWS_ENVIRONMENT, {
   AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: "true",
 });
 
-export const templateFile = join(
-  assembly,
-  readdirSync(assembly).find((name) => name.endsWith(".template.json")),
-);
-export const readTemplate = () => JSON.parse(readFileSync(templateFile, "utf8"));
+export const templateFiles = ["Firn", "Firn-mirror"].map((name) => join(assembly, `${name}.template.json`));
+
+export function readTemplate({ mirrored = false } = {}) {
+  const keep = (key, value) => (mirrored || !key.startsWith("FIRN_MIRROR_") ? value : undefined);
+  return JSON.parse(readFileSync(templateFiles[0], "utf8"), keep);
+}
+
+/** Its bucket has a fixed name, so only one test file can have it. */
+export async function createMirror(): Promise<Stack> {
+  const { artifacts } = JSON.parse(readFileSync(join(assembly, "manifest.json"), "utf8"));
+  const region = artifacts["Firn-mirror"].environment.split("/").pop();
+  const stack = new Stack(JSON.parse(readFileSync(templateFiles[1], "utf8")), region);
+  await createResources(stack, endpoints, "");
+  return stack;
+}
 
 /** The one logical id of a type that has a word in it. */
 export function idOf(stack: Stack, type: string, word: string): string {
@@ -55,6 +66,7 @@ export async function openEmulatedStores(): Promise<Backend> {
   return {
     ...storesOf(stack),
     baseUrl: endpoints.localstack,
+    lifecyclePass: () => lifecyclePass(stack, endpoints),
     async receive(waitMs) {
       const WaitTimeSeconds = Math.min(Math.ceil(waitMs / 1000), 20);
       const [message] = (await callAws(endpoints, "sqs:ReceiveMessage", { QueueUrl, WaitTimeSeconds })).Messages ?? [];
@@ -74,8 +86,8 @@ export async function deployTemplate(template) {
 }
 
 /** The test file fails at its end if a function made a call that its policy does not allow. */
-export async function startDeployment() {
-  const deployment = await deployTemplate(readTemplate());
+export async function startDeployment(options?: { mirrored: boolean }) {
+  const deployment = await deployTemplate(readTemplate(options));
   atEnd(() => {
     deployment.stop();
     printErrors(deployment);

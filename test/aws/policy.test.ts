@@ -26,3 +26,13 @@ it("refuses an allowed action on another resource, and a call that it does not k
   await expect(asApi("dynamodb:ListTables", {})).rejects.toThrow("AccessDenied");
   expect(deployment.refusals()).toContain(`${api}: dynamodb:ListTables on (not in iam-actions.ts)`);
 });
+
+it("lets the worker put events only as firn", async () => {
+  const { endpoint } = deployment.functions.get(functionId(deployment.stack, "Worker"));
+  const put = (Source) =>
+    callAws({ localstack: endpoint, moto: endpoint }, "events:PutEvents", {
+      Entries: [{ Source, DetailType: "Test", Detail: "{}" }],
+    });
+  expect(await put("firn")).toMatchObject({ FailedEntryCount: 0 });
+  await expect(put("another")).rejects.toThrow("AccessDenied");
+});

@@ -6,6 +6,9 @@ import { startEmulators } from "../../scripts/emulators/start.ts";
 import { lambdaNode, pythonWith } from "../../scripts/emulators/tools.ts";
 import { succeed } from "../../scripts/processes.ts";
 
+/** All that a test may need, since a synthesis is slow. backend.ts leaves the second copy off unless it is asked for. */
+const SETTINGS = ["-c", "objectLock=true", "-c", "mirrorRegion=eu-north-1"];
+
 /** Starts the emulators and synthesises the stack, once for all files. */
 export default async function setup(project) {
   mkdirSync(join(ROOT, ".cache"), { recursive: true });
@@ -16,7 +19,7 @@ export default async function setup(project) {
     startEmulators(),
     lambdaNode(),
     pythonWith("cfn-lint"),
-    succeed(process.execPath, ["--import", "tsx", "infra/main.ts"], { cwd: ROOT, env }),
+    succeed(process.execPath, ["--import", "tsx", "infra/main.ts", ...SETTINGS], { cwd: ROOT, env }),
   ]);
   project.provide("aws", { endpoints, assembly, node });
   return stop;

@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest";
+import { mirrorBucketName } from "../../infra/mirror-name.ts";
 import { parseStackSettings } from "../../infra/settings.ts";
 
 describe("the stack's settings", () => {
@@ -20,6 +21,14 @@ describe("the stack's settings", () => {
     [{ domianName: "firn.example.org" }, /domianName: is not a setting \(.*domainName/],
     [{ constructor: "x" }, /constructor: is not a setting/],
     [{ publicUrl: "https://firn.example.org" }, /publicUrl: is not a setting/],
+    [{ recallDelay: "5s" }, /recallDelay: is only for `firn serve`/],
+    [{ coldClass: "GLACIER_IR" }, /coldClass: .*DEEP_ARCHIVE/],
+    [{ mirrorRegion: "Stockholm" }, /mirrorRegion: must be a region/],
+    [{ bucketName: "s3://old" }, /bucketName: must be a bucket's name/],
+    [
+      { bucketName: mirrorBucketName("Firn", "123456789012", "eu-north-1"), mirrorRegion: "eu-north-1" },
+      /mirrorRegion: its bucket is the one in bucketName/,
+    ],
     [{ stackName: "my archive" }, /stackName: must be a letter/],
     [{ workerTimeoutSeconds: "15m" }, /workerTimeoutSeconds: must be a whole number from 60 to 1800 \(given "15m"\)/],
     [{ workerTimeoutSeconds: "" }, /workerTimeoutSeconds: must be a whole number/],
@@ -36,6 +45,13 @@ describe("the stack's settings", () => {
     [{ hostedZoneId: "Z1" }, /domainName: must be set with/],
   ])("refuses %j", (context, message) => {
     expect(() => parseStackSettings(context)).toThrow(message);
+  });
+
+  it("gives each stack a second bucket of its own, with a name that S3 takes", () => {
+    const stacks = ["Firn", "firn", "A".repeat(64), `${"A".repeat(63)}B`];
+    const names = stacks.map((name) => mirrorBucketName(name, "123456789012", "ap-southeast-7"));
+    expect(new Set(names).size).toBe(stacks.length);
+    for (const name of names) expect(name).toMatch(/^[a-z][a-z0-9-]{2,62}$/);
   });
 
   it("names every fault at once", () => {

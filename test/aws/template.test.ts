@@ -15,7 +15,8 @@ afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 function synthesise(name, settings) {
   const outdir = join(scratch, name);
   const app = buildApp(settings, outdir);
-  const [stack] = app.synth().stacks;
+  const { stacks } = app.synth();
+  const [stack, mirror] = [false, true].map((second) => stacks.find(({ id }) => id.endsWith("-mirror") === second));
   const template = Template.fromJSON(stack.template);
   const all = (type) => Object.entries(template.findResources(`AWS::${type}`)).map(([id, rest]) => ({ id, ...rest }));
   const one = (type, prefix = "") => {
@@ -23,7 +24,19 @@ function synthesise(name, settings) {
     expect(found, `${type} ${prefix}`).toHaveLength(1);
     return found[0];
   };
-  return { app, outdir, stack, template, all, one };
+  /** Each "action resource" that a function may do, with the bucket written as "bucket". */
+  function rights(name) {
+    const role = one("Lambda::Function", name).Properties.Role["Fn::GetAtt"][0];
+    const policies = all("IAM::Policy").filter(({ Properties }) => Properties.Roles.some(({ Ref }) => Ref === role));
+    return policies
+      .flatMap(({ Properties }) => Properties.PolicyDocument.Statement)
+      .flatMap(({ Action, Resource }) =>
+        [Action].flat().flatMap((action) => [Resource].flat().map((resource) => `${action} ${text(resource)}`)),
+      )
+      .map((right) => right.replace(/<Bucket\w+\.Arn>/, "bucket"));
+  }
+
+  return { app, outdir, stack, mirror, template, all, one, rights };
 }
 
 /** A template's value as text, with each reference as <Id> or <Id.Attribute>. */
@@ -38,22 +51,10 @@ const DENIES_PLAIN_HTTP = { Effect: "Deny", Condition: { Bool: { "aws:SecureTran
 const containing = (item) => expect.arrayContaining([expect.objectContaining(item)]);
 
 describe("the stack with no settings", () => {
-  let app, outdir, stack, template, all, one;
+  let app, outdir, stack, template, all, one, rights;
   beforeAll(() => {
-    ({ app, outdir, stack, template, all, one } = synthesise("default", {}));
+    ({ app, outdir, stack, template, all, one, rights } = synthesise("default", {}));
   });
-
-  /** Each "action resource" that a function may do, with the bucket written as "bucket". */
-  function rights(name) {
-    const role = one("Lambda::Function", name).Properties.Role["Fn::GetAtt"][0];
-    const policies = all("IAM::Policy").filter(({ Properties }) => Properties.Roles.some(({ Ref }) => Ref === role));
-    return policies
-      .flatMap(({ Properties }) => Properties.PolicyDocument.Statement)
-      .flatMap(({ Action, Resource }) =>
-        [Action].flat().flatMap((action) => [Resource].flat().map((resource) => `${action} ${text(resource)}`)),
-      )
-      .map((right) => right.replace(`<${one("S3::Bucket").id}.Arn>`, "bucket"));
-  }
 
   it("has a private, versioned, encrypted bucket that takes only TLS", () => {
     expect(one("S3::Bucket").Properties).toMatchObject({
@@ -91,6 +92,32 @@ describe("the stack with no settings", () => {
     const expiring = Rules.filter((rule) => Object.keys(rule).some((key) => key.includes("Expir")));
     expect(expiring).toMatchObject([{ Prefix: "uploads/", NoncurrentVersionExpiration: { NoncurrentDays: 7 } }]);
     expect(Object.keys(expiring[0]).filter((key) => key.startsWith("Expiration"))).toEqual([]);
+  });
+
+  it("moves tagged volumes of 128 KiB or more to Deep Archive at the next pass, and locks nothing", () => {
+    const { LifecycleConfiguration, ObjectLockEnabled } = one("S3::Bucket").Properties;
+    expect(LifecycleConfiguration.Rules.filter((rule) => rule.Transitions)).toEqual([
+      {
+        Id: "cold-volumes",
+        Status: "Enabled",
+        Prefix: "packages/",
+        TagFilters: [{ Key: "firn-tier", Value: "cold" }],
+        ObjectSizeGreaterThan: 131_071,
+        Transitions: [{ StorageClass: "DEEP_ARCHIVE", TransitionInDays: 0 }],
+      },
+    ]);
+    expect(ObjectLockEnabled).toBeUndefined();
+  });
+
+  it("sends its own bucket's restores and class changes to the job queue", () => {
+    expect(one("Events::Rule", "Jobs").Properties).toMatchObject({
+      EventPattern: {
+        source: ["aws.s3"],
+        "detail-type": ["Object Storage Class Changed", "Object Restore Completed", "Object Restore Expired"],
+        detail: { bucket: { name: [{ Ref: one("S3::Bucket").id }] } },
+      },
+      Targets: [{ Arn: { "Fn::GetAtt": [one("SQS::Queue", "JobsQueue").id, "Arn"] } }],
+    });
   });
 
   it("has an on-demand table with point-in-time recovery and no index", () => {
@@ -174,26 +201,33 @@ describe("the stack with no settings", () => {
   it("names each action and resource of each role, with no managed policy", () => {
     for (const { Properties } of all("IAM::Role")) expect(Properties.ManagedPolicyArns).toBeUndefined();
     for (const right of FUNCTIONS.flatMap(rights)) {
-      expect(right).toMatch(/^\w+:\w+ (<[\w.]+>|bucket|bucket\/(packages|uploads)\/.+)$/);
-      expect(right).not.toMatch(/^s3:DeleteObject |^dynamodb:Scan /);
+      expect(right).toMatch(/^\w+:\w+ (<[\w.]+>|bucket|bucket\/\w+\/.+|arn:.*:event-bus\/default)$/);
+      expect(right).not.toMatch(/^s3:DeleteObject |^dynamodb:Scan |^s3:Delete.*journal|^s3:Bypass/);
     }
   });
 
-  it("lets the API change only volumes and working papers, and remove only versions of volumes", () => {
+  it("lets the API change only volumes, working papers, repairs and the journal, and remove only versions of volumes", () => {
     expect(
       rights("Api")
         .filter((right) => /^s3:(Put|Delete)/.test(right))
         .sort(),
     ).toEqual([
       "s3:DeleteObjectVersion bucket/packages/*/volumes/*",
+      "s3:PutObject bucket/journal/*",
       "s3:PutObject bucket/packages/*/volumes/*",
+      "s3:PutObject bucket/repairs/*",
       "s3:PutObject bucket/uploads/*",
     ]);
   });
 
-  it("keeps the sweep to the table and sending messages, and the token to the API", () => {
+  it("keeps the sweep to the table, reading the journal and sending messages, and the token to the API", () => {
     const others = rights("Sweep").filter((right) => !/^(dynamodb|logs):/.test(right));
-    expect(others).toEqual([`sqs:SendMessage <${one("SQS::Queue", "JobsQueue").id}.Arn>`]);
+    expect(others.sort()).toEqual([
+      "s3:GetObject bucket/journal/*",
+      "s3:GetObjectVersion bucket/journal/*",
+      "s3:ListBucket bucket",
+      `sqs:SendMessage <${one("SQS::Queue", "JobsQueue").id}.Arn>`,
+    ]);
     expect(FUNCTIONS.filter((name) => rights(name).some((right) => right.startsWith("secretsmanager:")))).toEqual([
       "Api",
     ]);
@@ -268,7 +302,7 @@ describe("the stack with no settings", () => {
       ({ Metadata }) => Metadata?.cdk_nag?.rules_to_suppress ?? [],
     );
     const rules = new Set(suppressions.map(({ id }) => id.replace(/^AwsSolutions-|\[.*/g, "")));
-    expect([...rules].sort()).toEqual(["APIG4", "IAM5", "L1", "S1", "SMG4"]);
+    expect([...rules].sort()).toEqual(["APIG4", "CloudFormation-Validate::W9003", "IAM5", "L1", "S1", "SMG4"]);
     for (const { reason } of suppressions) expect(reason.length).toBeGreaterThan(40);
   });
 
@@ -282,9 +316,9 @@ describe("the stack with no settings", () => {
 });
 
 describe("the stack with settings", () => {
-  let app, stack, all, one;
+  let app, stack, mirror, all, one, rights;
   beforeAll(() => {
-    ({ app, stack, all, one } = synthesise("set", {
+    ({ app, stack, mirror, all, one, rights } = synthesise("set", {
       stackName: "Cold",
       domainName: "firn.example.org",
       hostedZoneId: "Z0EXAMPLE",
@@ -296,6 +330,10 @@ describe("the stack with settings", () => {
       workerMemoryMb: "4096",
       workerConcurrency: "7",
       logRetentionDays: "365",
+      coldClass: "GLACIER",
+      coldAfter: "30d",
+      objectLock: "true",
+      mirrorRegion: "eu-north-1",
     }));
   });
 
@@ -339,6 +377,51 @@ describe("the stack with settings", () => {
     expect(one("SNS::Subscription").Properties).toMatchObject({ Protocol: "email", Endpoint: "ops@example.org" });
   });
 
+  it("applies the cold class, leaves the wait to the service, and turns on Object Lock with no default", () => {
+    const { LifecycleConfiguration, ObjectLockEnabled, ObjectLockConfiguration } = one("S3::Bucket").Properties;
+    expect(LifecycleConfiguration.Rules).toEqual(
+      containing({ Transitions: [{ StorageClass: "GLACIER", TransitionInDays: 0 }] }),
+    );
+    expect([ObjectLockEnabled, ObjectLockConfiguration?.Rule]).toEqual([true, undefined]);
+    const { FIRN_SETTINGS } = one("Lambda::Function", "Worker").Properties.Environment.Variables;
+    expect(JSON.parse(FIRN_SETTINGS)).toMatchObject({ coldAfter: 30 * 86_400, coldClass: "GLACIER", objectLock: true });
+  });
+
+  it("first makes an equal bucket in the other region, under a name that needs no reference and never changes", () => {
+    expect(mirror.environment.region).toBe("eu-north-1");
+    expect(stack.dependencies.map(({ id }) => id)).toContain(mirror.id);
+    const [bucket, policy, ...others] = Object.values(mirror.template.Resources);
+    expect(others).toEqual([]);
+    const { CorsConfiguration: _, ...protection } = one("S3::Bucket").Properties;
+    const { BucketName, ...second } = bucket.Properties;
+    expect(second).toEqual(protection);
+    expect(policy.Properties).toEqual(one("S3::BucketPolicy").Properties);
+    for (const kept of [bucket, policy])
+      expect(kept).toMatchObject({ DeletionPolicy: "Retain", UpdateReplacePolicy: "Retain" });
+    expect(text(BucketName)).toBe("cold-f151cd-mirror-<AWS::AccountId>-eu-north-1");
+    for (const { Properties } of all("Lambda::Function")) {
+      expect(Properties.Environment.Variables).toMatchObject({
+        FIRN_MIRROR_BUCKET: BucketName,
+        FIRN_MIRROR_REGION: "eu-north-1",
+      });
+    }
+  });
+
+  it("lets only the worker reach the second bucket, as it does the first", () => {
+    const SECOND = /arn:\S+-mirror-[^/]+/;
+    const onSecond = (name) =>
+      rights(name)
+        .filter((right) => SECOND.test(right))
+        .map((right) => right.replace(SECOND, "bucket"));
+    expect(onSecond("Worker").sort()).toEqual(
+      rights("Worker")
+        .filter((right) => right.includes(" bucket"))
+        .sort(),
+    );
+    expect(onSecond("Worker")).toContain("s3:RestoreObject bucket/packages/*");
+    expect(["Api", "Sweep"].flatMap(onSecond)).toEqual([]);
+  });
+
   it("counts errors under the stack's own name", () => {
     expect(stack.stackName).toBe("Cold");
     expect(one("Lambda::Function", "Api").Properties.Environment.Variables.POWERTOOLS_SERVICE_NAME).toBe("Cold");
@@ -352,9 +435,17 @@ describe("the stack with settings", () => {
   });
 });
 
-it("uses a given certificate, and leaves DNS to the operator", () => {
+it("uses a given certificate and bucket, and leaves DNS and the bucket's set-up to the operator", () => {
   const certificateArn = "arn:aws:acm:eu-central-1:123456789012:certificate/12345678-1234-1234-1234-123456789012";
-  const { all, one } = synthesise("certificate", { domainName: "firn.example.org", certificateArn });
+  const { all, one, rights } = synthesise("given", {
+    domainName: "firn.example.org",
+    certificateArn,
+    bucketName: "survivor",
+  });
+  expect([...all("S3::Bucket"), ...all("S3::BucketPolicy")]).toEqual([]);
+  expect(one("Lambda::Function", "Api").Properties.Environment.Variables.FIRN_BUCKET).toBe("survivor");
+  expect(one("Events::Rule", "Jobs").Properties.EventPattern.detail.bucket.name).toEqual(["survivor"]);
+  expect(rights("Worker")).toContain("s3:RestoreObject arn:<AWS::Partition>:s3:::survivor/packages/*");
   expect(one("ApiGatewayV2::DomainName").Properties.DomainNameConfigurations).toMatchObject([
     { CertificateArn: certificateArn },
   ]);

@@ -18,6 +18,8 @@ export interface Backend {
   receive(waitMs: number): Promise<string | undefined>;
   /** What a signed URL that starts with "/" is relative to. */
   baseUrl: string;
+  /** Where markCold does not move an object at once. */
+  lifecyclePass?(): Promise<unknown>;
   serveSigned?: EmbeddedStores["serveSigned"];
   close(): Promise<void>;
 }

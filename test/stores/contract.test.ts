@@ -2,12 +2,12 @@ import { createHash, randomUUID } from "node:crypto";
 import { afterAll, describe, expect, inject, it } from "vitest";
 import { QUEUE_LIMITS } from "../../functions/stores/queue.ts";
 import { TABLE_LIMITS } from "../../functions/stores/table.ts";
-import { MIN_PART_BYTES } from "../../shared/limits.ts";
+import { COLD_MIN_BYTES, MIN_PART_BYTES } from "../../shared/limits.ts";
 import { sha256 } from "../support/bytes.ts";
 import { openStores } from "./backend.ts";
 import { all, bytesOf, code, partOf, sendSigned } from "./requests.ts";
 
-const stores = await openStores();
+const stores = await openStores(undefined, { recallDelay: 0 });
 const { objects, table, queue } = stores;
 afterAll(() => stores.close());
 
@@ -22,6 +22,52 @@ async function uploadOf(...parts: Uint8Array[]) {
   await Promise.all(parts.map((body, index) => objects.putPart(upload, index + 1, body)));
   return upload;
 }
+
+describe("the cold tier", () => {
+  const WEEK = { tier: "standard", days: 7 } as const;
+  const volume = (size: number) => objects.put(`packages/${randomUUID()}`, Buffer.alloc(size, "v"));
+
+  it("moves a marked object of 128 KiB, in the same version, and neither a smaller nor an unmarked one", async () => {
+    const [marked, small, unmarked] = await Promise.all([0, -1, 0].map((more) => volume(COLD_MIN_BYTES + more)));
+    for (const info of [marked, marked, small]) await objects.markCold(info);
+    await stores.lifecyclePass?.();
+    expect(await objects.head({ key: marked.key })).toMatchObject({ ...marked, coldClass: "DEEP_ARCHIVE" });
+    await expect(text(marked)).rejects.toMatchObject(code("cold"));
+    const signed = await objects.signRead(marked, { seconds: 60 });
+    expect(await sendSigned(stores, signed)).toMatchObject({ status: 403, storeCode: "InvalidObjectState" });
+    for (const info of [small, unmarked]) {
+      expect(await text(info)).toHaveLength(info.size);
+      expect(await objects.restore(info, WEEK)).toBe("not-cold");
+    }
+  });
+
+  it("restores an object, which keeps its cold class", async () => {
+    const info = await volume(COLD_MIN_BYTES);
+    await objects.markCold(info);
+    await stores.lifecyclePass?.();
+    expect(await objects.restore(info, WEEK)).toBe("started");
+    const { coldClass, restoredUntil } = await objects.head(info);
+    expect(coldClass).toBe("DEEP_ARCHIVE");
+    expect(Date.parse(restoredUntil)).toBeGreaterThan(Date.now() + 6 * 86_400_000);
+    expect(await text(info)).toHaveLength(info.size);
+    expect(await objects.restore(info, WEEK)).toBe("restored");
+  });
+
+  it("refuses to delete a locked version, also after a shorter lock", async () => {
+    const info = await volume(1);
+    for (const hours of [2, 3, 1]) await objects.lock(info, new Date(Date.now() + hours * 3_600_000).toISOString());
+    for (const ref of [info, { key: info.key }])
+      await expect(objects.delete(ref)).rejects.toMatchObject(code("retained"));
+    expect(await text(info)).toBe("v");
+  });
+
+  it("says that a deleted version cannot be restored or locked", async () => {
+    const info = await volume(1);
+    await objects.delete(info);
+    await expect(objects.restore(info, WEEK)).rejects.toMatchObject(code("not-found"));
+    await expect(objects.lock(info, "2099-01-01T00:00:00Z")).rejects.toMatchObject(code("not-found"));
+  });
+});
 
 describe("objects", () => {
   it.each([DIGITS, Buffer.alloc(0)])("gives back what was put, by key and by version (%#)", async (body) => {
