@@ -2,6 +2,7 @@ import { z } from "zod";
 import { ColdClass } from "../shared/api/files.ts";
 import { messageOf } from "../shared/errors.ts";
 import { parseDuration, parseSize } from "../shared/units.ts";
+import { OidcSettings } from "./login/settings.ts";
 import { PriceOverrides } from "./recall/prices.ts";
 
 /** A number, or text with a unit. Parsing twice changes nothing, since the stack hands parsed settings to the functions. */
@@ -17,6 +18,7 @@ function amount(parse: (text: string) => number): z.ZodType<number, string | num
 }
 
 const Seconds = amount(parseDuration);
+const Switch = z.union([z.boolean(), z.stringbool()]);
 const Bytes = amount(parseSize);
 
 /** What an operator can set on either back end: by `firn serve`'s flags, or in the CDK app's context. */
@@ -28,7 +30,7 @@ export const Settings = z.strictObject({
     .describe("The address at which users reach the service, if it is not the one that requests arrive at"),
   coldAfter: Seconds.prefault("7d").describe("How long a volume stays online after its package is sealed"),
   coldClass: ColdClass.default("DEEP_ARCHIVE").describe("The storage class of cold volumes"),
-  objectLock: z.union([z.boolean(), z.stringbool()]).default(false).describe("Back keep-until dates by Object Lock"),
+  objectLock: Switch.default(false).describe("Back keep-until dates by Object Lock"),
   restoresInFlight: z.coerce.number().int().min(1).default(500).describe("How many volumes may be restoring at once"),
   recallBudget: z.coerce.number().min(0).optional().describe("What each user may spend on recalls in a month, in USD"),
   recallDelay: Seconds.optional().describe("How long a simulated restore takes; on the embedded server only"),
@@ -37,6 +39,9 @@ export const Settings = z.strictObject({
     .url({ protocol: /^https?$/ })
     .optional()
     .describe("Is sent a POST when a recall is ready"),
+  anonymousRecalls: Switch.default(false).describe("Let readers without an account start paid recalls"),
+  claimFolders: Switch.default(true).describe("Let users take folders outside /users that are nobody's"),
+  oidc: OidcSettings.optional().describe("The institution's OpenID Connect provider"),
   auditBytes: Bytes.prefault("100G").describe("How much the audit may read in a day; 0 turns it off"),
 });
 

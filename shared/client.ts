@@ -1,3 +1,4 @@
+import type { Me } from "./api/access.ts";
 import type { DownloadRequest, Downloads, ListedEntry, Listing, SignedRequest } from "./api/files.ts";
 import type { Job } from "./api/jobs.ts";
 import type { Package, Volume } from "./api/packages.ts";
@@ -13,9 +14,13 @@ import type {
   Upload,
   UploadVolume,
 } from "./api/uploads.ts";
-import type { Me } from "./api/users.ts";
+import { AccessClient } from "./client/access.ts";
+import { DescriptionClient } from "./client/descriptions.ts";
 import { FixityClient } from "./client/fixity.ts";
 import { KeepingClient, packageRoute } from "./client/keeping.ts";
+import { LineageClient } from "./client/lineage.ts";
+import { LoginClient } from "./client/logins.ts";
+import { QuotaClient } from "./client/quotas.ts";
 import { RecallClient } from "./client/recalls.ts";
 import { RepairClient } from "./client/repairs.ts";
 import { Connection, type ConnectionOptions, type Page } from "./connection.ts";
@@ -33,6 +38,11 @@ const uploadRoute = (id: string): string => `/uploads/${encodeURIComponent(id)}`
 /** The API, one method a route. Failures are FirnErrors; long lists come as streams of pages. */
 export class FirnClient {
   readonly connection: Connection;
+  readonly descriptions: DescriptionClient;
+  readonly lineage: LineageClient;
+  readonly logins: LoginClient;
+  readonly quotas: QuotaClient;
+  readonly access: AccessClient;
   readonly keeping: KeepingClient;
   readonly recalls: RecallClient;
   readonly fixity: FixityClient;
@@ -40,6 +50,11 @@ export class FirnClient {
 
   constructor(options: ConnectionOptions) {
     this.connection = new Connection(options);
+    this.descriptions = new DescriptionClient(this.connection);
+    this.lineage = new LineageClient(this.connection);
+    this.logins = new LoginClient(this.connection);
+    this.quotas = new QuotaClient(this.connection);
+    this.access = new AccessClient(this.connection);
     this.keeping = new KeepingClient(this.connection);
     this.recalls = new RecallClient(this.connection);
     this.fixity = new FixityClient(this.connection);

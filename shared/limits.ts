@@ -22,7 +22,8 @@ export const MAX_ENTRIES = 20_000_000;
 export const MAX_PATH_BYTES = 4096;
 /** A folder is part of a table key, so it is measured in its escaped form. */
 export const MAX_FOLDER_BYTES = 900;
-export const MAX_FOLDER_DEPTH = 32;
+/** With MAX_ROOTS, this lets a move take a package out of one folder and into another in one transaction. */
+export const MAX_FOLDER_DEPTH = 24;
 
 /** Lambda takes and gives 6 MB, and wraps the body in JSON once more. */
 export const MAX_REQUEST_BYTES = 4 * MiB;
@@ -31,7 +32,7 @@ export const BATCH_ENTRIES = 4000;
 export const BATCH_TEXT = 300_000;
 export const MAX_SIGNED_PARTS = 100;
 /** How many of the names at the top of a source are used to find its earlier packages. */
-export const MAX_ROOTS = 32;
+export const MAX_ROOTS = 16;
 
 /** How many of an owner's newest packages at a path are searched for bytes that need not be sent again. */
 export const EARLIER_PACKAGES = 64;

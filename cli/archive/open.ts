@@ -1,4 +1,7 @@
-import type { Description, Package } from "../../shared/api/packages.ts";
+import type { Share } from "../../shared/api/access.ts";
+import type { Description } from "../../shared/api/description.ts";
+import type { Link } from "../../shared/api/links.ts";
+import type { Package } from "../../shared/api/packages.ts";
 import type { Upload } from "../../shared/api/uploads.ts";
 import type { Algorithm } from "../../shared/checksums.ts";
 import type { FirnClient } from "../../shared/client.ts";
@@ -17,6 +20,8 @@ export interface Destination {
   folder: string;
   id?: string;
   description?: Description;
+  links?: Link[];
+  access?: Share;
   keepUntil?: string;
   checksums?: Algorithm[];
 }
@@ -49,7 +54,7 @@ export async function openUnlessArchived(
   to: Destination,
   dryRun: boolean,
 ): Promise<Opening> {
-  const { folder, id, description, keepUntil, checksums } = to;
+  const { folder, id, description, links, access, keepUntil, checksums } = to;
   for (let awaited: number | undefined; ; await sleep(PAUSE_BETWEEN_OPENS_MS)) {
     const earlier = await client.earlierPackages({ folder, roots: copy.tops.slice(0, MAX_ROOTS) });
     const isUpdate = earlier.length > 0;
@@ -62,7 +67,18 @@ export async function openUnlessArchived(
     let upload: Upload;
     try {
       const { name, label: source, totals } = copy;
-      upload = await client.openUpload({ id, name, source, folder, description, keepUntil, checksums, totals });
+      upload = await client.openUpload({
+        id,
+        name,
+        source,
+        folder,
+        description,
+        links,
+        access,
+        keepUntil,
+        checksums,
+        totals,
+      });
     } catch (error) {
       const holder = hasCode(error, "id-taken") && (await findEqual(copy, to, await packageNamed(client, id)));
       if (holder) return { same: holder };

@@ -16,6 +16,7 @@ import { say, warn } from "../terminal.ts";
 import type { LocalCopy } from "./local-copy.ts";
 import { type Destination, openUnlessArchived } from "./open.ts";
 import type { Report } from "./report.ts";
+import { applyTerms } from "./terms.ts";
 
 const KEPT_CHECKSUMS = "Files that are stored already keep the digests they have. `firn checksum -t` computes others.";
 
@@ -55,13 +56,7 @@ export class ArchiveRun {
     const { to, dryRun } = this.#options;
     const opening = await openUnlessArchived(this.#client, this.#copy, to, dryRun);
     if (opening.same) {
-      if (to.description && to.description.title !== opening.same.description.title) {
-        warn("The package keeps the title it has. To make one with the new title, give it a new --id.");
-      }
-      if (to.checksums?.length) warn(KEPT_CHECKSUMS);
-      if (to.keepUntil && !dryRun && to.keepUntil > (opening.same.keepUntil ?? "")) {
-        await this.#client.keeping.retain(opening.same.id, to.keepUntil);
-      }
+      if (!dryRun) await applyTerms(this.#client, opening.same, to);
       return this.#report.alreadyArchived(this.#copy, opening.same);
     }
     const { upload, isUpdate } = opening;

@@ -1,28 +1,29 @@
 import type { Command } from "commander";
 import { type Algorithm, furtherAlgorithms, parseAlgorithm } from "../../shared/checksums.ts";
-import { parseDeadline } from "../../shared/dates.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
 import { DEFAULT_TAR_BYTES, KiB, MAX_PART_BYTES, MAX_TAR_BYTES, MIN_PART_BYTES } from "../../shared/limits.ts";
 import { parseFolder } from "../../shared/paths.ts";
 import { formatCount, formatSize, parseSize } from "../../shared/units.ts";
+import { type AccessOptions, accessFrom, addAccessOptions, parseWhen } from "../access-options.ts";
+import { addDescriptionOptions, type DescriptionOptions, descriptionFor } from "../archive/description.ts";
 import { LocalCopy, type SourceOptions } from "../archive/local-copy.ts";
 import { Report } from "../archive/report.ts";
 import { ArchiveRun } from "../archive/run.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
+import { addLinkOptions, type LinkOptions, linksFrom } from "../link-options.ts";
 import { addExcludeOptions } from "../source/excludes.ts";
 import { say } from "../terminal.ts";
 
 /** One header and the end of a tar come close to this. */
 const MIN_TAR_BYTES = 2 * KiB;
 
-interface Options extends SourceOptions {
+interface Options extends SourceOptions, DescriptionOptions, LinkOptions, AccessOptions {
   to?: string;
   id?: string;
   volumeSize?: number;
   partSize?: number;
-  title?: string;
   keepUntil?: string;
   checksum?: Algorithm[];
   dryRun?: boolean;
@@ -49,16 +50,19 @@ async function archive(sources: string[], options: Options): Promise<void> {
   const client = connect();
   // Before the scan, which may take long, so that a wrong address or token shows at once.
   const me = await client.me();
+  const { description, links: described = [] } = await descriptionFor(sources, options);
+  const links = [...linksFrom(options), ...described];
   const copy = await LocalCopy.scan(sources, options);
   if (copy.excluded > 0)
     say(`Leaving out ${formatCount(copy.excluded, "file or folder", "files and folders")}, as asked.`);
-  const description = options.title === undefined ? undefined : { title: options.title };
   await new ArchiveRun(client, copy, new Report(options), {
     to: {
       owner: me.name,
       folder: options.to ?? me.home,
       id: options.id,
       description,
+      links,
+      access: accessFrom(options),
       keepUntil: options.keepUntil,
       checksums: options.checksum,
     },
@@ -80,16 +84,16 @@ export function register(program: Command): void {
     .argument("[SOURCE...]", "files and folders; each keeps its own name in the package")
     .option("--to <FOLDER>", "the folder in the archive (default: /users/<name>)", parseFolder)
     .option("--id <ID>", "the package's id (default: yyyymmdd-<name>)", parseId)
-    .option("--title <TEXT>", "a title for the package")
-    .option("--keep-until <DATE>", "forbid deleting it before a date, or a time from now such as 10y", (typed) =>
-      parseDeadline(typed, Date.now()),
-    )
+    .option("--keep-until <DATE>", "forbid deleting it before a date, or a time from now such as 10y", parseWhen)
     .option(
       "--checksum <ALGO>",
       "also record this digest, such as md5 or blake2b (repeatable, or with commas; see `firn checksum --help`)",
       (typed: string, earlier: Algorithm[] = []) =>
         furtherAlgorithms([...earlier, ...typed.split(",").map(parseAlgorithm)]),
     );
+  addDescriptionOptions(command);
+  addLinkOptions(command);
+  addAccessOptions(command);
   addExcludeOptions(command)
     .option("-T, --files-from <LIST>", "archive the paths in this file, one a line; - is standard input")
     .option("-0, --null", "the list's paths end in NUL, as from find -print0")

@@ -4,6 +4,7 @@ import type { FirnClient } from "../../shared/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
+import { describeAccess } from "../access-options.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
 import { formatInstant } from "../listing.ts";
@@ -29,10 +30,14 @@ function describe(found: Package): string[] {
     ["Package", found.id],
     ["Title", found.description.title],
     ["Owner", found.owner],
+    ["Access", describeAccess(found)],
     ["Folder", found.folder],
     ["Sealed", `${formatInstant(found.sealedAt)} UTC`],
     ["Holds", `${formatCount(totals.files, "file")}, ${formatSize(totals.bytes)}`],
-    ...found.links.map((link): [string, string] => ["Link", `${link.type} ${link.package}`]),
+    ...found.links.map((link): [string, string] => [
+      "Link",
+      `${link.type} ${link.package ?? link.doi ?? link.url ?? "a restricted source"}`,
+    ]),
     ["Borrows from", found.borrowsFrom.join(", ")],
     ["Keep until", found.keepUntil && `${formatInstant(found.keepUntil)} UTC`],
     ["Damaged", found.damaged && "a volume that it relies on failed a check; see `firn verify` and `firn repair`"],

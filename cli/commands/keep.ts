@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { parseDeadline } from "../../shared/dates.ts";
 import { parseId } from "../../shared/ids.ts";
+import { parseWhen } from "../access-options.ts";
 import { connect } from "../connect.ts";
 import { followJob } from "../follow-job.ts";
 import { examples } from "../help.ts";
@@ -12,9 +12,7 @@ export function register(program: Command): void {
     .command("keep")
     .description("forbid deleting a package before a date, which can only ever be extended")
     .argument("<id>", "a package id", parseId)
-    .requiredOption("--until <date>", "a date, or a time from now such as 10y", (typed) =>
-      parseDeadline(typed, Date.now()),
-    )
+    .requiredOption("--until <date>", "a date, or a time from now such as 10y", parseWhen)
     .addHelpText("after", examples("firn keep 20260115-run7 --until 2036-12-31"))
     .action(async (id: string, { until }: { until: string }) => {
       const client = connect();

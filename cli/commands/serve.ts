@@ -88,6 +88,9 @@ export function register(program: Command): void {
     .option("--mirror <dir>", "keep a checked second copy in this folder")
     .option("--audit-bytes <size>", "how much the audit may read in a day (default: 100G)")
     .option("--object-lock", "lock the objects of packages that have a keep-until date")
+    .option("--anonymous-recalls", "let readers without an account start paid recalls")
+    .option("--no-claim-folders", "users can archive only to their own and to granted folders")
+    .option("--oidc <file>", "a JSON file that names the OpenID Connect provider", readJsonFile)
     .addHelpText("after", examples("firn serve --data /srv/firn --port 8080"))
     .action(serve);
 }

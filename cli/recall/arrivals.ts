@@ -3,6 +3,7 @@ import type { RecallRequest } from "../../shared/api/recalls.ts";
 import { MAX_NAMED_VOLUMES } from "../../shared/client/recalls.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { FirnError } from "../../shared/errors.ts";
+import { isId } from "../../shared/ids.ts";
 import type { ColdSource } from "../extract/extraction.ts";
 import type { Item } from "../extract/plan.ts";
 import type { Spool } from "../spool.ts";
@@ -24,6 +25,8 @@ function volumesOf(items: Spool<Item>): RecallRequest["only"] {
   }
   const only = [...byPackage].map(([id, volumes]) => ({ package: id, volumes: [...volumes] }));
   const count = only.reduce((sum, { volumes }) => sum + volumes.length, 0);
+  // A lender that the caller may not read has no id to name it by.
+  if (!only.every((one) => isId(one.package))) return undefined;
   return only.length <= MAX_NAMED_VOLUMES.packages && count <= MAX_NAMED_VOLUMES.volumes ? only : undefined;
 }
 

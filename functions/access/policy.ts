@@ -1,25 +1,96 @@
 /** The one place where access is decided. What may not be read is answered as if it did not exist. */
 
+import type { Access, Grant, Scope, Token } from "../../shared/api/access.ts";
 import { FirnError } from "../../shared/errors.ts";
 
+/** It survives JSON, so a job keeps the rights that it was started with. */
 export interface Caller {
+  /** A user's name, or "anonymous", "invitation:<token id>" or "link:<token id>", which no user can have. */
   name: string;
+  kind: "user" | "anonymous" | "invitee" | "reviewer";
   admin: boolean;
+  groups: string[];
+  scope: Scope;
+  /** When the caller was recognised, which is what embargoes are compared with. */
+  at: string;
+  token?: string;
+  /** The user who made the invitation or read link. */
+  sponsor?: string;
+  invitation?: Token["invitation"];
+  package?: string;
+}
+
+export const ANONYMOUS = "anonymous";
+
+/** The service acting by itself, as in an audit. It may read everything. */
+export const SERVICE: Caller = { name: "firn", kind: "user", admin: true, groups: [], scope: "admin", at: "" };
+
+const isUser = (caller: Caller): boolean => caller.kind === "user";
+const isWriter = (caller: Caller): boolean => isUser(caller) && caller.scope !== "read";
+
+/** Each route names one of these. It decides who gets as far as the route's own checks. */
+const AUDIENCES = {
+  anyone: (): boolean => true,
+  reader: (caller: Caller): boolean => caller.kind !== "invitee",
+  holder: (caller: Caller): boolean => caller.kind !== "anonymous",
+  user: isUser,
+  uploader: (caller: Caller): boolean => isWriter(caller) || caller.kind === "invitee",
+  writer: isWriter,
+  admin: (caller: Caller): boolean => caller.admin,
+};
+
+export type Audience = keyof typeof AUDIENCES;
+
+export const isIn = (caller: Caller, audience: Audience): boolean => AUDIENCES[audience](caller);
+
+export function admit(caller: Caller, audience: Audience): void {
+  if (isIn(caller, audience)) return;
+  if (caller.kind === "anonymous") {
+    throw new FirnError("unauthenticated", "This needs a token. Run `firn login`, or set FIRN_TOKEN.");
+  }
+  const reasons = {
+    invitee: "An invitation lets you upload, and nothing else.",
+    reviewer: "A read link lets you read its package, and nothing else.",
+    user:
+      audience === "admin"
+        ? "This needs an administrator, and a token with the scope admin."
+        : "This token can only read.",
+  };
+  throw new FirnError("forbidden", reasons[caller.kind]);
 }
 
 export function homeOf(caller: Caller): string {
-  return `/users/${caller.name}`;
+  return caller.invitation?.folder ?? `/users/${caller.name}`;
 }
 
-/** Uploads and jobs are their owner's and the administrators' business alone. */
-export function mayManage(caller: Caller, thing: { owner: string }): boolean {
-  return caller.admin || caller.name === thing.owner;
+/** Packages, uploads, jobs and tokens are managed by their owner and the administrators; an invitee's also by the sponsor. */
+export function mayManage(caller: Caller, thing: { owner: string; sponsor?: string }): boolean {
+  return caller.admin || caller.name === thing.owner || caller.name === thing.sponsor;
 }
 
-export function mayRead(caller: Caller, pack: { owner: string }): boolean {
-  return mayManage(caller, pack);
+export function mayRead(caller: Caller, pack: Access & { id: string; owner: string }): boolean {
+  if (caller.kind === "invitee") return false;
+  // A read link stops working when its maker hands the package on.
+  if (mayManage(caller, pack) || (caller.package === pack.id && caller.sponsor === pack.owner)) return true;
+  if (pack.embargoUntil !== undefined && pack.embargoUntil > caller.at) return false;
+  return pack.visibility === "public" || (pack.visibility === "group" && isMember(caller, pack.group));
 }
 
-export function requireAdmin(caller: Caller): void {
-  if (!caller.admin) throw new FirnError("forbidden", "Only an administrator can do this.");
+export function isMember(caller: Pick<Caller, "groups">, group: string | undefined): boolean {
+  return group !== undefined && caller.groups.includes(group);
+}
+
+/** Whether the holder of a grant includes the caller. An invitee writes with the sponsor's rights. */
+export function mayWriteUnder(caller: Caller, grant: Grant): boolean {
+  return caller.admin || grant.user === (caller.sponsor ?? caller.name) || isMember(caller, grant.group);
+}
+
+/** Recalls cost money, so without an account they are the operator's choice. */
+export function admitRecall(caller: Caller, settings: { anonymousRecalls: boolean }): void {
+  if (isUser(caller) || settings.anonymousRecalls) return;
+  const code = caller.kind === "anonymous" ? "unauthenticated" : "forbidden";
+  throw new FirnError(
+    code,
+    "A recall costs money, so this archive needs an account for it. Sign in, or ask the package's owner.",
+  );
 }

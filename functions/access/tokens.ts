@@ -1,9 +1,17 @@
-import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
+import { createHash, randomBytes } from "node:crypto";
+import type { IssuedToken, NewToken, Token } from "../../shared/api/access.ts";
+import type { Page } from "../../shared/connection.ts";
 import { FirnError } from "../../shared/errors.ts";
-import type { Service } from "../service.ts";
-import type { Caller } from "./policy.ts";
+import { printable } from "../../shared/names.ts";
+import { record } from "../journal/journal.ts";
+import { type Service, timestamp } from "../service.ts";
+import { getRow, getRows, pageOfRows } from "../stores/rows.ts";
+import type { Table } from "../stores/table.ts";
+import { admit, type Caller, mayManage } from "./policy.ts";
+import { type TokenRecord, tokenKey, tokensOf } from "./records.ts";
+import { existingUser } from "./users.ts";
 
-const ADMINISTRATOR: Caller = { name: "admin", admin: true };
+const YEAR_MS = 365 * 86_400_000;
 
 export function newToken(): string {
   return `firn_${randomBytes(32).toString("base64url")}`;
@@ -14,9 +22,61 @@ export function hashToken(token: string): string {
   return createHash("sha256").update(token).digest("hex");
 }
 
-export async function authenticate(service: Service, token: string | undefined): Promise<Caller> {
-  if (!token) throw new FirnError("unauthenticated", "This needs a token. Run `firn login`, or set FIRN_TOKEN.");
-  const adminHash = await service.adminTokenHash?.();
-  if (adminHash && timingSafeEqual(Buffer.from(hashToken(token)), Buffer.from(adminHash))) return ADMINISTRATOR;
-  throw new FirnError("unauthenticated", "The service does not know this token. Run `firn login`, or set FIRN_TOKEN.");
+export const idOfHash = (hash: string): string => hash.slice(0, 16);
+
+function describeToken({ hash: _hash, entry: _entry, ...token }: TokenRecord): Token {
+  return token;
+}
+
+/** Makes any kind of token. Whoever calls has decided that the actor may have it. */
+export async function issueToken(
+  service: Service,
+  actor: string,
+  terms: Omit<Token, "id" | "createdAt" | "revokedAt">,
+): Promise<IssuedToken> {
+  const createdAt = timestamp(service);
+  if (terms.expiresAt <= createdAt) throw new FirnError("invalid", `The expiry ${terms.expiresAt} has passed.`);
+  const secret = newToken();
+  const token: TokenRecord = { id: idOfHash(hashToken(secret)), ...terms, createdAt, hash: hashToken(secret) };
+  await record(service, actor, async () => ({ type: "issued", token }));
+  return { ...describeToken(token), token: secret };
+}
+
+export async function createToken(service: Service, caller: Caller, request: NewToken): Promise<IssuedToken> {
+  const {
+    name,
+    owner = caller.name,
+    scope = "write",
+    expiresAt = new Date(service.now() + YEAR_MS).toISOString(),
+  } = request;
+  if (owner !== caller.name || scope === "admin") admit(caller, "admin");
+  const user = await existingUser(service.table, owner);
+  if (scope === "admin" && !user.admin) throw new FirnError("invalid", `${owner} is not an administrator.`);
+  return issueToken(service, caller.name, { name, owner, scope, expiresAt });
+}
+
+export async function listTokens(
+  table: Table,
+  caller: Caller,
+  owner = caller.name,
+  cursor?: string,
+): Promise<Page<Token>> {
+  if (owner !== caller.name) admit(caller, "admin");
+  const { values, next } = await pageOfRows(table, tokensOf(owner), cursor);
+  return {
+    items: (await getRows(table, values.map(tokenKey))).flatMap((row) => (row ? describeToken(row.value) : [])),
+    next,
+  };
+}
+
+/** Any token can revoke itself. Safe to repeat. */
+export function revokeToken(service: Service, caller: Caller, id: string): Promise<void> {
+  if (id !== caller.token) admit(caller, "writer");
+  return record(service, caller.name, async () => {
+    const token = (await getRow(service.table, tokenKey(id)))?.value;
+    if (!token || !(id === caller.token || mayManage(caller, token))) {
+      throw new FirnError("not-found", `There is no token ${printable(id)}. \`firn token list\` shows their ids.`);
+    }
+    return token.revokedAt ? undefined : { type: "revoked", id, owner: token.owner };
+  });
 }

@@ -7,28 +7,34 @@ import { printable } from "../../shared/names.ts";
 import { formatSize } from "../../shared/units.ts";
 import { VERSION } from "../../shared/version.ts";
 import type { Service } from "../service.ts";
+import { descriptionRoutes } from "./descriptions.ts";
 import { fileRoutes } from "./files.ts";
 import { fixityRoutes } from "./fixity.ts";
 import { jobRoutes } from "./jobs.ts";
 import { keepingRoutes } from "./keeping.ts";
+import { lineageRoutes } from "./lineage.ts";
+import { loginRoutes } from "./logins.ts";
 import { packageRoutes } from "./packages.ts";
 import { asFirnError, problemResponse } from "./problems.ts";
+import { quotaRoutes } from "./quotas.ts";
 import { recallRoutes } from "./recalls.ts";
 import { repairRoutes } from "./repairs.ts";
 import { addRoute, type Route } from "./route.ts";
+import { sharingRoutes } from "./sharing.ts";
 import { storedRoutes } from "./stored.ts";
+import { tokenRoutes } from "./tokens.ts";
 import { uploadRoutes } from "./uploads.ts";
 import { userRoutes } from "./users.ts";
 
 const RESOURCES: Record<string, Route[]> = {
-  packages: packageRoutes,
+  packages: [...packageRoutes, ...descriptionRoutes, ...lineageRoutes, ...sharingRoutes],
   files: fileRoutes,
   uploads: [...uploadRoutes, ...storedRoutes],
   keeping: keepingRoutes,
   recalls: recallRoutes,
   fixity: [...fixityRoutes, ...repairRoutes],
   jobs: jobRoutes,
-  users: userRoutes,
+  access: [...userRoutes, ...tokenRoutes, ...loginRoutes, ...quotaRoutes],
 };
 
 function addPublicRoutes(app: OpenAPIHono): void {

@@ -7,7 +7,11 @@ import { printable } from "../../shared/names.ts";
 export const PageQuery = z.object({
   cursor: z
     .string()
-    .regex(/^[\w.~-]{1,256}$/)
+    .max(1000)
+    .refine(
+      (cursor) => printable(cursor) === cursor && Buffer.byteLength(cursor) <= 950,
+      "is not the `next` of an earlier page",
+    )
     .optional()
     .describe(Cursor.description ?? ""),
 });

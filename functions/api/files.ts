@@ -18,6 +18,7 @@ export const fileRoutes: Route[] = [
   route({
     method: "get",
     path: "/files",
+    audience: "reader",
     summary: "List a path in the folder view, or in one package",
     query: ListQuery,
     answer: Listing,
@@ -26,6 +27,7 @@ export const fileRoutes: Route[] = [
   route({
     method: "post",
     path: "/files",
+    audience: "reader",
     summary: "The same listing, for a path or cursor that is too long for a URL",
     body: ListQuery,
     answer: Listing,

@@ -13,6 +13,7 @@ export const fixityRoutes: Route[] = [
   route({
     method: "post",
     path: "/verifications",
+    audience: "user",
     summary: "Check the volumes of a selection, and name the files that are damaged",
     body: VerifyRequest,
     answer: Job,
@@ -21,6 +22,7 @@ export const fixityRoutes: Route[] = [
   route({
     method: "get",
     path: "/packages/{id}/volumes/{number}/download",
+    audience: "reader",
     summary: "A link to the whole of one of a package's own volumes",
     params: IdParams.extend({ number: z.coerce.number().pipe(VolumeNumber) }),
     answer: SignedRequest,

@@ -13,6 +13,7 @@ export const jobRoutes: Route[] = [
   route({
     method: "get",
     path: "/jobs",
+    audience: "user",
     summary: "The caller's jobs, newest first; for an administrator, everyone's",
     query: PageQuery,
     answer: pageOf(Job),
@@ -31,6 +32,7 @@ export const jobRoutes: Route[] = [
   route({
     method: "get",
     path: "/jobs/{job}",
+    audience: "anyone",
     summary: "A job's state, progress and result",
     params: JobParams,
     answer: Job,

@@ -2,7 +2,6 @@ import { z } from "zod";
 import { Selection } from "../../shared/api/files.ts";
 import { Job } from "../../shared/api/jobs.ts";
 import { DeletionPreview, Retention, Status, StatusQuery } from "../../shared/api/keeping.ts";
-import { requireAdmin } from "../access/policy.ts";
 import { checkSelection, describeSelection } from "../catalog/selection.ts";
 import { freezeJob } from "../cold/freeze.ts";
 import { countStates } from "../cold/status.ts";
@@ -19,6 +18,7 @@ export const keepingRoutes: Route[] = [
   route({
     method: "post",
     path: "/status",
+    audience: "reader",
     summary: "How many files and bytes of a selection are in each state",
     body: StatusQuery,
     answer: Status,
@@ -30,6 +30,7 @@ export const keepingRoutes: Route[] = [
   route({
     method: "post",
     path: "/freezes",
+    audience: "writer",
     summary: "Send the volumes of a selection cold now",
     body: Selection,
     answer: Job,
@@ -42,6 +43,7 @@ export const keepingRoutes: Route[] = [
   route({
     method: "put",
     path: "/packages/{id}/retention",
+    audience: "writer",
     summary: "Set or extend the date before which a package cannot be deleted",
     params: IdParams,
     body: Retention,
@@ -52,6 +54,7 @@ export const keepingRoutes: Route[] = [
   route({
     method: "get",
     path: "/packages/{id}/deletion",
+    audience: "user",
     summary: "Whether a package can be deleted, and what that would mean",
     params: IdParams,
     answer: DeletionPreview,
@@ -60,6 +63,7 @@ export const keepingRoutes: Route[] = [
   route({
     method: "delete",
     path: "/packages/{id}",
+    audience: "writer",
     summary: "Delete a package for good, leaving a tombstone",
     params: IdParams,
     query: z.object({ reason: z.string().max(500).optional() }),
@@ -70,10 +74,10 @@ export const keepingRoutes: Route[] = [
   route({
     method: "post",
     path: "/admin/rebuild",
+    audience: "admin",
     summary: "Restore the catalog from the bucket, and report orphaned and missing objects",
     answer: Job,
     async handle({ service, caller }) {
-      requireAdmin(caller);
       return describeJob(
         await ensureJob(service, REBUILD_JOB, rebuildJob, { owner: caller.name, subject: "the catalog", input: null }),
       );

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { DownloadRequest, Downloads, SignedRequest } from "../../shared/api/files.ts";
 import { Package, Volume } from "../../shared/api/packages.ts";
+import { disguiseLenders } from "../catalog/aliases.ts";
 import { signDownloads } from "../catalog/downloads.ts";
-import { describeWithDamage, listPackages, readablePackage } from "../catalog/packages.ts";
+import { listPackages, presentPackage, readablePackage } from "../catalog/packages.ts";
 import { listVolumes } from "../catalog/volumes.ts";
 import { packageFileKey } from "../format/keys.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
@@ -15,6 +16,7 @@ export const packageRoutes: Route[] = [
   route({
     method: "get",
     path: "/packages",
+    audience: "reader",
     summary: "The packages that the caller may read, by id",
     query: PageQuery,
     answer: pageOf(Package),
@@ -23,15 +25,17 @@ export const packageRoutes: Route[] = [
   route({
     method: "get",
     path: "/packages/{id}",
+    audience: "reader",
     summary: "A package",
     params: IdParams,
     answer: Package,
     handle: async ({ service, caller, params }) =>
-      describeWithDamage(service.table, await readablePackage(service.table, caller, params.id)),
+      presentPackage(service.table, caller, await readablePackage(service.table, caller, params.id)),
   }),
   route({
     method: "get",
     path: "/packages/{id}/volumes",
+    audience: "reader",
     summary: "A package's own volumes",
     params: IdParams,
     query: PageQuery,
@@ -42,6 +46,7 @@ export const packageRoutes: Route[] = [
   route({
     method: "get",
     path: "/packages/{id}/toc",
+    audience: "reader",
     summary: "A link to the plain-text table of contents",
     params: IdParams,
     answer: SignedRequest,
@@ -53,6 +58,7 @@ export const packageRoutes: Route[] = [
   route({
     method: "post",
     path: "/packages/{id}/downloads",
+    audience: "reader",
     summary: "Links to the byte ranges that hold some files",
     params: IdParams,
     body: DownloadRequest,
@@ -60,6 +66,7 @@ export const packageRoutes: Route[] = [
     async handle({ service, caller, params, body, absolute }) {
       const pack = await readablePackage(service.table, caller, params.id);
       const { ranges, covered } = await signDownloads(service, pack, body.files);
+      await disguiseLenders(service.table, caller, ranges);
       return { ranges: ranges.map((range) => ({ ...range, request: absolute(range.request) })), covered };
     },
   }),

@@ -1,4 +1,5 @@
 import { Recall, RecallRequest, RecallVolume, Upgrade } from "../../shared/api/recalls.ts";
+import { disguiseLenders } from "../catalog/aliases.ts";
 import { describeRecall, listRecalls, listRecallVolumes } from "../recall/describe.ts";
 import { cancelRecall, findRecall, startRecall, upgradeRecall } from "../recall/recalls.ts";
 import { PageQuery } from "./cursors.ts";
@@ -9,6 +10,7 @@ export const recallRoutes: Route[] = [
   route({
     method: "post",
     path: "/recalls",
+    audience: "reader",
     summary: "Quote or recall a selection; the same request joins one that is under way",
     body: RecallRequest,
     answer: Recall,
@@ -17,6 +19,7 @@ export const recallRoutes: Route[] = [
   route({
     method: "get",
     path: "/recalls",
+    audience: "user",
     summary: "The caller's recalls, newest first; for an administrator, everyone's",
     query: PageQuery,
     answer: pageOf(Recall),
@@ -25,6 +28,7 @@ export const recallRoutes: Route[] = [
   route({
     method: "get",
     path: "/recalls/{job}",
+    audience: "reader",
     summary: "A recall's state, quote and progress",
     params: JobParams,
     answer: Recall,
@@ -34,16 +38,21 @@ export const recallRoutes: Route[] = [
   route({
     method: "get",
     path: "/recalls/{job}/volumes",
+    audience: "reader",
     summary: "The volumes of a recall that is under way, with their states",
     params: JobParams,
     query: PageQuery,
     answer: pageOf(RecallVolume),
-    handle: async ({ service, caller, params, query }) =>
-      listRecallVolumes(service, (await findRecall(service, caller, params.job)).id, query.cursor),
+    async handle({ service, caller, params, query }) {
+      const page = await listRecallVolumes(service, (await findRecall(service, caller, params.job)).id, query.cursor);
+      await disguiseLenders(service.table, caller, page.items);
+      return page;
+    },
   }),
   route({
     method: "put",
     path: "/recalls/{job}/tier",
+    audience: "user",
     summary: "Upgrade a recall to a faster tier, for the difference in price",
     params: JobParams,
     body: Upgrade,
@@ -56,6 +65,7 @@ export const recallRoutes: Route[] = [
   route({
     method: "delete",
     path: "/recalls/{job}",
+    audience: "user",
     summary: "Cancel a recall; what was not started is given back",
     params: JobParams,
     answer: Recall,

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { Job } from "../../shared/api/jobs.ts";
 import { DamagedVolume, DamageQuery, RepairFromCopy, RepairUpload } from "../../shared/api/repairs.ts";
 import { CompleteVolume, SignedParts, SignParts } from "../../shared/api/uploads.ts";
+import { disguiseLenders } from "../catalog/aliases.ts";
 import { describeJob } from "../jobs/job.ts";
 import { findDamage, repairFromCopy } from "../repair/damage.ts";
 import { openRepairUpload, repairFromUpload, signRepairParts } from "../repair/uploads.ts";
@@ -16,17 +17,20 @@ export const repairRoutes: Route[] = [
   route({
     method: "post",
     path: "/damage",
+    audience: "user",
     summary: "The damaged volumes that a selection relies on; one may come on several pages",
     body: DamageQuery,
     answer: pageOf(DamagedVolume),
     async handle({ service, caller, body: { cursor, ...selection } }) {
       const { items, next } = await findDamage(service.table, caller, selection, decodeCursor(cursor));
+      await disguiseLenders(service.table, caller, items);
       return { items, next: encodeCursor(next) };
     },
   }),
   route({
     method: "post",
     path: REPAIR,
+    audience: "writer",
     summary: "Replace a damaged volume from the second copy",
     params,
     body: RepairFromCopy,
@@ -37,6 +41,7 @@ export const repairRoutes: Route[] = [
   route({
     method: "put",
     path: `${REPAIR}/upload`,
+    audience: "writer",
     summary: "Begin or resume sending a damaged volume's bytes again",
     params,
     answer: RepairUpload,
@@ -45,6 +50,7 @@ export const repairRoutes: Route[] = [
   route({
     method: "post",
     path: `${REPAIR}/upload/parts`,
+    audience: "writer",
     summary: "Presign parts of those bytes",
     params,
     body: SignParts,
@@ -56,6 +62,7 @@ export const repairRoutes: Route[] = [
   route({
     method: "post",
     path: `${REPAIR}/upload/complete`,
+    audience: "writer",
     summary: "Check the bytes that were sent, and replace the volume with them",
     params,
     body: CompleteVolume,

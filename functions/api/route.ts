@@ -6,8 +6,8 @@ import { z } from "zod";
 import type { SignedRequest } from "../../shared/api/files.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 import { printable } from "../../shared/names.ts";
-import type { Caller } from "../access/policy.ts";
-import { authenticate } from "../access/tokens.ts";
+import { authenticate } from "../access/authenticate.ts";
+import { type Audience, admit, type Caller } from "../access/policy.ts";
 import type { Service } from "../service.ts";
 import { Problem } from "./problems.ts";
 
@@ -26,6 +26,7 @@ export interface Route<Params = unknown, Query = unknown, Body = unknown, Answer
   /** Below /v1, with parameters in braces. */
   path: string;
   summary: string;
+  audience: Audience;
   params?: z.ZodObject & z.ZodType<Params>;
   query?: z.ZodObject & z.ZodType<Query>;
   body?: z.ZodType<Body>;
@@ -64,7 +65,7 @@ async function jsonBody(context: Context): Promise<unknown> {
 }
 
 export function addRoute(app: OpenAPIHono, service: Service, tag: string, definition: Route): void {
-  const { method, summary, params, query, body, answer } = definition;
+  const { method, summary, audience, params, query, body, answer } = definition;
   const path = `/v1${definition.path}`;
   const json = (schema: z.ZodType): { content: Record<string, { schema: z.ZodType }> } => ({
     content: { "application/json": { schema } },
@@ -74,7 +75,7 @@ export function addRoute(app: OpenAPIHono, service: Service, tag: string, defini
     path,
     summary,
     tags: [tag],
-    security: [{ token: [] }],
+    security: audience === "anyone" || audience === "reader" ? [{ token: [] }, {}] : [{ token: [] }],
     request: { params, query, body: body && { required: true, ...json(body) } },
     responses: {
       ...(answer ? { 200: { description: "Done", ...json(answer) } } : { 204: { description: "Done" } }),
@@ -84,9 +85,11 @@ export function addRoute(app: OpenAPIHono, service: Service, tag: string, defini
   app.on(method, path.replace(/\{(\w+)\}/g, ":$1"), async (context) => {
     const token = /^Bearer +(\S+)$/i.exec(context.req.header("authorization") ?? "")?.[1];
     const base = service.settings.publicUrl ?? new URL(context.req.url).origin;
+    const caller = await authenticate(service, token);
+    admit(caller, audience);
     const result = await definition.handle({
       service,
-      caller: await authenticate(service, token),
+      caller,
       params: validate(params, context.req.param(), "path"),
       query: validate(query, context.req.query(), "query"),
       body: body && validate(body, await jsonBody(context), "body"),

@@ -1,6 +1,6 @@
 import { Package } from "../../shared/api/packages.ts";
 import { EarlierQuery, StoredFiles, StoredQuery } from "../../shared/api/uploads.ts";
-import { describeWithDamage } from "../catalog/packages.ts";
+import { presentPackage } from "../catalog/packages.ts";
 import { earlierPackages, findStored, holdStored } from "../ingest/borrowing.ts";
 import { folderOf, openSession } from "../ingest/uploads.ts";
 import { pageOf, type Route, route } from "./route.ts";
@@ -9,18 +9,20 @@ export const storedRoutes: Route[] = [
   route({
     method: "post",
     path: "/stored/packages",
+    audience: "uploader",
     summary: "The caller's newest packages that may share paths with a source",
     body: EarlierQuery,
     answer: pageOf(Package),
     async handle({ service, caller, body }) {
       const to = { owner: caller.name, folder: folderOf(caller, body.folder) };
       const earlier = await earlierPackages(service.table, to, body.roots);
-      return { items: await Promise.all(earlier.map((pack) => describeWithDamage(service.table, pack))) };
+      return { items: await Promise.all(earlier.map((pack) => presentPackage(service.table, caller, pack))) };
     },
   }),
   route({
     method: "post",
     path: "/stored/files",
+    audience: "uploader",
     summary: "Which files the caller has already stored at the same paths",
     body: StoredQuery,
     answer: StoredFiles,

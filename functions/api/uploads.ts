@@ -41,6 +41,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "post",
     path: "/uploads",
+    audience: "uploader",
     summary: "Start an upload, or take over the unfinished one of the same owner, folder and source",
     body: OpenUpload,
     answer: Upload,
@@ -49,6 +50,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "get",
     path: "/uploads",
+    audience: "user",
     summary: "Unfinished uploads",
     query: PageQuery,
     answer: pageOf(Upload),
@@ -57,6 +59,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "get",
     path: "/uploads/{id}",
+    audience: "uploader",
     summary: "An unfinished upload",
     params: IdParams,
     answer: Upload,
@@ -66,6 +69,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "delete",
     path: "/uploads/{id}",
+    audience: "uploader",
     summary: "Abort an upload: remove what it stored and free its id",
     params: IdParams,
     answer: Job,
@@ -75,6 +79,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "get",
     path: "/uploads/{id}/volumes",
+    audience: "uploader",
     summary: "An upload's volumes and their states",
     params: IdParams,
     query: PageQuery,
@@ -88,6 +93,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "put",
     path: "/uploads/{id}/volumes/{number}",
+    audience: "uploader",
     summary:
       "Open a volume. One that is still open with this kind and part size keeps its parts; any other starts anew",
     ...volume,
@@ -99,6 +105,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "delete",
     path: "/uploads/{id}/volumes/{number}",
+    audience: "uploader",
     summary: "Discard a volume",
     ...volume,
     handle: ({ service, caller, params, query }) => discardVolume(service, { caller, ...params, ...query }),
@@ -106,6 +113,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "get",
     path: "/uploads/{id}/volumes/{number}/parts",
+    audience: "uploader",
     summary: "The parts that have arrived",
     ...volume,
     answer: pageOf(Part),
@@ -116,6 +124,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "post",
     path: "/uploads/{id}/volumes/{number}/parts",
+    audience: "uploader",
     summary: "Presigned URLs for parts, each bound to its length and SHA-256",
     ...volume,
     body: SignParts,
@@ -127,6 +136,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "post",
     path: "/uploads/{id}/volumes/{number}/complete",
+    audience: "uploader",
     summary: "Declare a volume's size and SHA-256, and start its verification",
     ...volume,
     body: CompleteVolume,
@@ -137,6 +147,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "put",
     path: "/uploads/{id}/entries/{page}",
+    audience: "uploader",
     summary: "Declare a page of the entry list, in the order of `ls -R`",
     params: IdParams.extend({ page: Ordinal }),
     query,
@@ -147,6 +158,7 @@ export const uploadRoutes: Route[] = [
   route({
     method: "post",
     path: "/uploads/{id}/complete",
+    audience: "uploader",
     summary: "Start the job that compares the list with the volumes and seals the package",
     params: IdParams,
     query,

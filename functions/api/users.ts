@@ -1,13 +1,84 @@
-import { Me } from "../../shared/api/users.ts";
-import { homeOf } from "../access/policy.ts";
-import { type Route, route } from "./route.ts";
+import { z } from "zod";
+import { AuditEvent, Grant, Group, GroupChange, Me, Name, User, UserChange } from "../../shared/api/access.ts";
+import { describeCaller } from "../access/authenticate.ts";
+import { setGrant } from "../access/folders.ts";
+import { AUDIT, GRANTS, GROUPS, USERS } from "../access/records.ts";
+import { describeUser, setGroup, setUser } from "../access/users.ts";
+import { pageOfRows, type RowSet } from "../stores/rows.ts";
+import { PageQuery } from "./cursors.ts";
+import { pageOf, type Route, route } from "./route.ts";
+
+const NameParams = z.object({ name: Name });
+
+function listRoute<T, Shown>(
+  path: string,
+  summary: string,
+  set: RowSet<T>,
+  item: z.ZodType<Shown>,
+  show: (value: T) => Shown,
+): Route {
+  return route({
+    method: "get",
+    path,
+    summary,
+    audience: "admin",
+    query: PageQuery,
+    answer: pageOf(item),
+    async handle({ service, query }) {
+      const { values, next } = await pageOfRows(service.table, set, query.cursor);
+      return { items: values.map(show), next };
+    },
+  });
+}
 
 export const userRoutes: Route[] = [
   route({
     method: "get",
     path: "/me",
-    summary: "Who the token belongs to",
+    summary: "Who the token belongs to, and what it may do",
+    audience: "holder",
     answer: Me,
-    handle: async ({ caller }) => ({ name: caller.name, admin: caller.admin, home: homeOf(caller) }),
+    handle: async ({ caller }) => describeCaller(caller),
   }),
+  listRoute("/users", "The users", USERS, User, describeUser),
+  route({
+    method: "post",
+    path: "/users",
+    summary: "Add a user",
+    audience: "admin",
+    body: UserChange.extend({ name: Name }),
+    answer: User,
+    handle: ({ service, caller, body }) => setUser(service, caller.name, body.name, body, "add"),
+  }),
+  route({
+    method: "patch",
+    path: "/users/{name}",
+    summary: "Change a user's groups, quota or rights",
+    audience: "admin",
+    params: NameParams,
+    body: UserChange,
+    answer: User,
+    handle: ({ service, caller, params, body }) => setUser(service, caller.name, params.name, body, "change"),
+  }),
+  listRoute("/groups", "The groups", GROUPS, Group, (group) => group),
+  route({
+    method: "put",
+    path: "/groups/{name}",
+    summary: "Add a group, or change its quota",
+    audience: "admin",
+    params: NameParams,
+    body: GroupChange,
+    answer: Group,
+    handle: ({ service, caller, params, body }) => setGroup(service, caller.name, params.name, body),
+  }),
+  listRoute("/grants", "Whose the folders outside /users are", GRANTS, Grant, (grant) => grant),
+  route({
+    method: "put",
+    path: "/grants",
+    summary: "Grant a folder to a user or a group; with neither, take its grant away",
+    audience: "admin",
+    body: Grant,
+    handle: ({ service, caller, body }) => setGrant(service, caller.name, body),
+  }),
+  listRoute("/audit", "Who did what, oldest first", AUDIT, AuditEvent, (event) => event),
 ];

@@ -8,6 +8,7 @@ import { type Caller, mayRead } from "../access/policy.ts";
 import { locationOf } from "../format/stored-entry.ts";
 import type { Service } from "../service.ts";
 import type { Table } from "../stores/table.ts";
+import { disguiseLenders } from "./aliases.ts";
 import { fullPathOf } from "./mounts.ts";
 import { readablePackage } from "./packages.ts";
 import { TocReader } from "./toc.ts";
@@ -89,7 +90,7 @@ function describeEntry({ path, pack, entry }: Shown): ListedEntry {
 }
 
 /** Entries as the API shows them. One with bytes has the state of its volume; all others are always online. */
-export async function describeEntries(service: Service, shown: Shown[]): Promise<ListedEntry[]> {
+export async function describeEntries(service: Service, caller: Caller, shown: Shown[]): Promise<ListedEntry[]> {
   const entries = shown.map(describeEntry);
   const volumes = await currentVolumes(
     service,
@@ -103,6 +104,11 @@ export async function describeEntries(service: Service, shown: Shown[]): Promise
     if (entry.state === "recalled") entry.until = volume.storage?.restoredUntil;
     if (volume.damage) entry.damaged = true;
   }
+  await disguiseLenders(
+    service.table,
+    caller,
+    entries.flatMap(({ location, package: id }) => (location && location.package !== id ? location : [])),
+  );
   return entries;
 }
 
@@ -113,7 +119,7 @@ export async function listPlace(
   options: { recursive: boolean; after?: string; limit?: number },
 ): Promise<Listing> {
   const opened = await openPlace(service.table, caller, place);
-  const [entry] = await describeEntries(service, opened.self ? [opened.self] : []);
+  const [entry] = await describeEntries(service, caller, opened.self ? [opened.self] : []);
   const items: ListedEntry[] = [];
   const endAt = Date.now() + PAGE_MS;
   let text = 0;
@@ -124,7 +130,7 @@ export async function listPlace(
       text += shown.path.length + (shown.entry ? textLength(shown.entry) : 0);
       return fits;
     });
-    items.push(...(await describeEntries(service, taken)));
+    items.push(...(await describeEntries(service, caller, taken)));
     if (taken.length < batch.length) return { entry, items, next: items.at(-1)?.path };
   }
   return { entry, items };

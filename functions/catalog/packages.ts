@@ -1,3 +1,4 @@
+import type { Link } from "../../shared/api/links.ts";
 import type { Package, Tombstone } from "../../shared/api/packages.ts";
 import type { Page } from "../../shared/connection.ts";
 import { FirnError } from "../../shared/errors.ts";
@@ -22,7 +23,7 @@ export async function readablePackage(table: Table, caller: Caller, id: string):
   if (head?.is === "package" && mayRead(caller, head)) return head;
   if (head?.is === "tombstone" && mayRead(caller, head)) {
     const when = `${head.id} was deleted by ${head.deletedBy} on ${head.deletedAt.slice(0, 10)}`;
-    const tombstone = describeTombstone(head);
+    const tombstone = { ...describeTombstone(head), links: await visibleLinks(table, caller, head.links) };
     throw new FirnError("deleted", `${when}${head.reason ? `: ${printable(head.reason)}` : "."}`, {
       facts: { tombstone },
     });
@@ -42,11 +43,43 @@ export async function manageablePackage(table: Table, caller: Caller, id: string
   throw new FirnError("forbidden", `Only its owner, ${pack.owner}, or an administrator can change ${pack.id}.`);
 }
 
-/** With `damaged`, which takes a look at the packages that it borrows from. */
-export async function describeWithDamage(table: Table, pack: PackageRecord): Promise<Package> {
-  const holders = [pack, ...(await getPackages(table, pack.borrowsFrom))];
-  const sound = holders.length > pack.borrowsFrom.length && holders.every((holder) => !holder.damagedVolumes?.length);
-  return { ...describePackage(pack), damaged: sound ? undefined : true };
+/** Stands for the id of a package that the caller may not read. */
+export const RESTRICTED = "(restricted)";
+
+/** Those of these packages, sealed or deleted, that the caller may read, by id. */
+export async function readableHeads(
+  table: Table,
+  caller: Caller,
+  ids: string[],
+): Promise<Map<string, PackageRecord | TombstoneRecord>> {
+  const heads = (await getRows(table, [...new Set(ids)].map(headKey))).map((row) => row?.value);
+  return new Map(
+    heads.flatMap((head) => (head && head.is !== "upload" && mayRead(caller, head) ? [[head.id, head]] : [])),
+  );
+}
+
+/** A link to what the caller may not read shows only that there is a restricted source. */
+export async function visibleLinks(table: Table, caller: Caller, links: Link[]): Promise<Link[]> {
+  const readable = await readableHeads(
+    table,
+    caller,
+    links.flatMap((link) => link.package ?? []),
+  );
+  return links.map((link) =>
+    link.package === undefined || readable.has(link.package) ? link : { type: link.type, restricted: true },
+  );
+}
+
+/** A package as this caller may see it. */
+export async function presentPackage(table: Table, caller: Caller, pack: PackageRecord): Promise<Package> {
+  const [lenders, links] = await Promise.all([
+    getPackages(table, pack.borrowsFrom),
+    visibleLinks(table, caller, pack.links),
+  ]);
+  const sound =
+    lenders.length === pack.borrowsFrom.length && [pack, ...lenders].every((holder) => !holder.damagedVolumes?.length);
+  const borrowsFrom = lenders.map((lender) => (mayRead(caller, lender) ? lender.id : RESTRICTED));
+  return { ...describePackage(pack), links, borrowsFrom, damaged: sound ? undefined : true };
 }
 
 export function describePackage({
@@ -66,5 +99,5 @@ export function describeTombstone({ is: _is, toc: _toc, ...tombstone }: Tombston
 export async function listPackages(table: Table, caller: Caller, cursor?: string): Promise<Page<Package>> {
   const { values, next } = await pageOfRows(table, PACKAGES, cursor);
   const readable = (await getPackages(table, values)).filter((pack) => mayRead(caller, pack));
-  return { items: readable.map(describePackage), next };
+  return { items: await Promise.all(readable.map((pack) => presentPackage(table, caller, pack))), next };
 }

@@ -1,11 +1,15 @@
 /** What the table holds under a package's id, from the first upload call on. */
 
+import type { Access } from "../../shared/api/access.ts";
+import type { Description } from "../../shared/api/description.ts";
 import type { ColdClass } from "../../shared/api/files.ts";
 import type { Failure } from "../../shared/api/jobs.ts";
-import type { Check, Damage, Description, Package, Tombstone } from "../../shared/api/packages.ts";
+import type { Link } from "../../shared/api/links.ts";
+import type { Check, Damage, Package, Tombstone } from "../../shared/api/packages.ts";
 import type { OpenVolume, Upload } from "../../shared/api/uploads.ts";
 import type { Algorithm } from "../../shared/checksums.ts";
 import { escapeId, foldId } from "../../shared/ids.ts";
+import type { Caller } from "../access/policy.ts";
 import { sixDigits } from "../format/keys.ts";
 import type { SealedVolume } from "../format/package-json.ts";
 import type { JournalEntry } from "../journal/changes.ts";
@@ -17,7 +21,13 @@ export interface UploadRecord extends Upload {
   /** Tells this upload from an aborted one that had the same id. */
   serial: string;
   description: Description;
+  links: Link[];
+  access: Access;
   keepUntil?: string;
+  /** Whose rights the seal checks. */
+  caller: Caller;
+  /** For an invitee's upload, who will own the package. */
+  sponsor?: string;
   /** The digests to record besides SHA-256. */
   checksums?: Algorithm[];
 }

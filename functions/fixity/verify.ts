@@ -4,6 +4,7 @@ import type { Selection } from "../../shared/api/files.ts";
 import type { Verification, VerifyRequest } from "../../shared/api/fixity.ts";
 import { FirnError, isErrorCode } from "../../shared/errors.ts";
 import type { Caller } from "../access/policy.ts";
+import { disguiseLenders } from "../catalog/aliases.ts";
 import { readablePackage } from "../catalog/packages.ts";
 import { volumesOf } from "../catalog/records.ts";
 import {
@@ -122,6 +123,7 @@ export const verifyJob: JobKind<Input, Checkpoint> = {
       tally.damagedVolumeCount > 0 ? await nameDamagedFiles(service, input, step, checkpoint?.naming) : undefined;
     if (naming && !naming.done) return { checkpoint: { found, tally, naming } };
     const files = { files: found.files, damagedFileCount: naming?.count ?? 0, damagedFiles: naming?.files ?? [] };
+    await disguiseLenders(table, input.caller, tally.damagedVolumes);
     return { result: { ...files, ...tally } satisfies Verification };
   },
 

@@ -56,7 +56,7 @@ export const TABLE_OF_CONTENTS: TextFile = {
       ["Owner", pack.owner],
       ["Folder", pack.folder],
       ["Archived", pack.sealedAt],
-      ...pack.links.map((link): [string, string] => ["Updates", link.package]),
+      ...pack.links.map((link): [string, string] => [link.type, link.package ?? link.doi ?? link.url ?? ""]),
       ["Contents", `${formatCount(files, "file")}, ${formatSize(bytes)} (${formatCount(bytes, "byte")})`],
       ["Borrows from", pack.borrowsFrom.join(", ")],
       ["Format", `Firn ${FORMAT_VERSION}. ${ESCAPES}`],

@@ -3,13 +3,14 @@
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { noteLinks } from "../catalog/links.ts";
 import { describePackage } from "../catalog/packages.ts";
-import { type PackageRecord, type UploadRecord, volumesOf } from "../catalog/records.ts";
+import { historyOf, type PackageRecord, type UploadRecord, volumesOf } from "../catalog/records.ts";
 import { packageFileKey, sixDigits, stagingPrefix } from "../format/keys.ts";
 import { encodePackageJson, type SealedVolume } from "../format/package-json.ts";
 import { indexRows } from "../journal/apply.ts";
+import { record } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
 import { clearPrefix, readWhole } from "../stores/documents.ts";
-import { LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
+import { LOST_RACE, queryRows, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
 import { releaseHolds } from "./borrowing.ts";
 import { rejectVolume } from "./reject.ts";
 import { unlistUpload, uploadOfJob } from "./uploads.ts";
@@ -59,6 +60,12 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
   await untilWon(async () => {
     const upload = await uploadOfJob(table, { id: pack.id, serial });
     if (!upload) return undefined;
+    await record(service, upload.value.owner, async () => {
+      const noted = (await queryRows(table, historyOf(pack.id), { limit: 1 })).length > 0;
+      return noted
+        ? undefined
+        : { type: "archived", package: pack.id, folder: pack.folder, visibility: pack.visibility };
+    });
     await writePackageJson(service, pack);
     await noteLinks(table, pack);
     const writes = [

@@ -2,6 +2,7 @@
 
 import { FirnError } from "../../shared/errors.ts";
 import { formatCount } from "../../shared/units.ts";
+import { checkReach } from "../access/folders.ts";
 import { topEntries } from "../catalog/mounts.ts";
 import { describePackage } from "../catalog/packages.ts";
 import {
@@ -11,9 +12,10 @@ import {
   volumeRowKey,
   volumesOf,
 } from "../catalog/records.ts";
-import { tocPages } from "../catalog/toc.ts";
+import { TocReader, tocPages } from "../catalog/toc.ts";
 import { sixDigits } from "../format/keys.ts";
 import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../jobs/job.ts";
+import { checkRoomAtSeal } from "../quotas/quotas.ts";
 import type { Service } from "../service.ts";
 import { dropRows, getRow, LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
 import type { Writing } from "../stores/write-in-parts.ts";
@@ -114,18 +116,27 @@ async function reconcile(service: Service, step: SealStep, upload: Row<UploadRec
   }
   const found = reconciler.finish();
   if (found.differenceCount > 0) await refuse(service, upload, found);
+  const { caller, sponsor, access, links } = upload.value;
+  const written = new TocReader(service.table, toc);
+  await checkReach(service.table, caller, upload.value.folder, async (path) => (await written.find(path))?.type);
+  await checkRoomAtSeal(service, upload.value, storedBytes);
   const { id, owner, folder, description, keepUntil } = upload.value;
   const roots = (await topEntries(service.table, toc)).map(({ path }) => path);
   const previous = await predecessor(service.table, upload.value, roots);
   const pack: PackageRecord = {
     is: "package",
     id,
-    owner,
+    owner: sponsor ?? owner,
+    ...access,
+    depositedBy: sponsor && owner,
     folder,
     // An update must be newer than what it updates, whatever two machines' clocks say.
     sealedAt: new Date(Math.max(service.now(), previous ? Date.parse(previous.sealedAt) + 1 : 0)).toISOString(),
     description,
-    links: previous ? [{ type: "updates", package: previous.id }] : [],
+    links:
+      previous && !links.some(({ type }) => type === "updates")
+        ? [{ type: "updates", package: previous.id }, ...links]
+        : links,
     totals: found.totals,
     digest: found.digest,
     volumes,

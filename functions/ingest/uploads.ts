@@ -8,11 +8,15 @@ import { FirnError } from "../../shared/errors.ts";
 import { defaultId, numberedId, parseId } from "../../shared/ids.ts";
 import { printable } from "../../shared/names.ts";
 import { parseFolder } from "../../shared/paths.ts";
+import { checkReach, enterFolder } from "../access/folders.ts";
 import { type Caller, homeOf, mayManage } from "../access/policy.ts";
+import { changedAccess } from "../access/sharing.ts";
 import { getHead } from "../catalog/packages.ts";
 import { headKey, idKeyIn, UPLOADS, type UploadRecord } from "../catalog/records.ts";
 import { packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { retryJob } from "../jobs/job.ts";
+import { checkLinks } from "../lineage/check.ts";
+import { checkRoomForUpload } from "../quotas/quotas.ts";
 import { checkKeepUntil } from "../retention/retain.ts";
 import { type Service, timestamp } from "../service.ts";
 import {
@@ -34,6 +38,8 @@ import {
 import type { Table, Write } from "../stores/table.ts";
 
 type Origin = Pick<Upload, "owner" | "folder" | "source">;
+
+type Terms = Pick<UploadRecord, "caller" | "sponsor" | "access" | "links">;
 
 const IDS_AT_ONCE = 25;
 
@@ -80,6 +86,7 @@ async function resume(
   service: Service,
   row: Row<UploadRecord>,
   request: OpenUpload,
+  terms: Terms,
 ): Promise<UploadRecord | typeof LOST_RACE> {
   if (row.value.state !== "open") {
     if (row.value.job !== undefined) await retryJob(service, row.value.job);
@@ -90,6 +97,7 @@ async function resume(
     ...row.value,
     session: randomName(),
     updatedAt: timestamp(service),
+    ...terms,
     totals,
     keepUntil: request.keepUntil ?? row.value.keepUntil,
     checksums: furtherAlgorithms([...(row.value.checksums ?? []), ...(request.checksums ?? [])]),
@@ -98,21 +106,46 @@ async function resume(
   return (await service.table.transact([replace(row, upload)])) ? upload : LOST_RACE;
 }
 
+/** Checks all that can be checked before a byte is sent. The last run's terms hold, so nothing is public by a leftover. */
+async function termsOf(service: Service, caller: Caller, folder: string, request: OpenUpload): Promise<Terms> {
+  const { table } = service;
+  if (caller.kind === "invitee" && (request.access || request.keepUntil)) {
+    throw new FirnError("forbidden", "Who may read it and how long it is kept is for the one who invited you to say.");
+  }
+  const links = await checkLinks(table, caller, request.links ?? []);
+  const grant = await enterFolder(service, caller, folder);
+  await checkReach(table, caller, folder, async (path) => (path === request.name ? "directory" : undefined));
+  const access = await changedAccess(
+    table,
+    caller,
+    { visibility: "private", group: grant?.group },
+    request.access ?? {},
+  );
+  return { caller, sponsor: caller.sponsor, access, links };
+}
+
 export function folderOf(caller: Caller, typed: string | undefined): string {
   return parseFolder(typed ?? homeOf(caller));
 }
 
 /** Starts an upload, or hands the unfinished one of the same owner, folder and source to a new session. */
-export function openUpload(service: Service, caller: Caller, request: OpenUpload): Promise<UploadRecord> {
+export async function openUpload(service: Service, caller: Caller, request: OpenUpload): Promise<UploadRecord> {
   const { table } = service;
   const origin: Origin = { owner: caller.name, folder: folderOf(caller, request.folder), source: request.source };
   checkKeepUntil(service, request.keepUntil);
   const asked = request.id === undefined ? undefined : parseId(request.id);
+  const terms = await termsOf(service, caller, origin.folder, request);
   return untilWon(async () => {
     const pointer = asked ? undefined : await getRow(table, originKey(origin));
     const known = asked ?? pointer?.value;
     const existing = known === undefined ? undefined : await getHead(table, known);
-    if (isUploadFrom(existing, origin)) return resume(service, existing, request);
+    await checkRoomForUpload(
+      service,
+      terms,
+      request.totals,
+      isUploadFrom(existing, origin) ? existing.value : undefined,
+    );
+    if (isUploadFrom(existing, origin)) return resume(service, existing, request, terms);
     if (asked && existing) throw await idTaken(service, caller, asked);
     const id = await freeId(service, asked ?? defaultId(request.name, new Date(service.now())));
     if (asked && id !== asked) {
@@ -123,6 +156,7 @@ export function openUpload(service: Service, caller: Caller, request: OpenUpload
       is: "upload",
       id,
       ...origin,
+      ...terms,
       state: "open",
       serial: randomName(),
       session: randomName(),

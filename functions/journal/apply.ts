@@ -1,5 +1,8 @@
 /** What journal entries mean for the table. An entry has happened, so nothing here may refuse one. */
 
+import { escapeId } from "../../shared/ids.ts";
+import { AUDIT, GROUPS, grantKey, holdingsOf, subjectKey, tokenKey, tokensOf, USERS } from "../access/records.ts";
+import { noteLinks } from "../catalog/links.ts";
 import { mountRows } from "../catalog/mounts.ts";
 import {
   type Head,
@@ -12,6 +15,7 @@ import {
 } from "../catalog/records.ts";
 import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
+import { auditEventOf } from "./audit.ts";
 import type { JournalEntry } from "./changes.ts";
 
 export const entryName = (number: number): string => String(number).padStart(12, "0");
@@ -30,6 +34,13 @@ export function changedHead(head: Head | undefined, { change }: JournalEntry): H
     return { is: "tombstone", ...change.tombstone, toc: head?.is === "package" ? head.toc : undefined };
   if (head?.is !== "package") return head;
   if (change.type === "retained") return { ...head, keepUntil: change.keepUntil };
+  if (change.type === "moved") return { ...head, folder: change.folder };
+  if (change.type === "described") return { ...head, description: change.description };
+  if (change.type === "linked") return { ...head, links: change.links };
+  if (change.type === "shared") {
+    const { owner, visibility, group, embargoUntil } = change;
+    return { ...head, owner, visibility, group, embargoUntil };
+  }
   if (!("volume" in change)) return head;
   const others = (head.damagedVolumes ?? []).filter((number) => number !== change.volume);
   return { ...head, damagedVolumes: change.type === "damaged" ? [...others, change.volume].slice(0, 10_000) : others };
@@ -49,12 +60,23 @@ export async function indexRows(table: Table, head: Head | undefined): Promise<R
   if (head?.is !== "package") return [];
   return [
     put(idKeyIn(PACKAGES, head.id), head.id),
+    ...[holdingsOf("user", head.owner), ...(head.group ? [holdingsOf("group", head.group)] : [])].map((set) =>
+      put(keyIn(set, escapeId(head.id)), { id: head.id, bytes: head.storedBytes }),
+    ),
     ...(await mountRows(table, head)).map(({ key, mount }) => put(key, mount)),
   ];
 }
 
+const groupOf = (head: Head): string | undefined => (head.is === "upload" ? undefined : head.group);
+
 async function reindex(table: Table, before: Head | undefined, after: Head): Promise<Write[]> {
-  if (before?.is === after.is && before.folder === after.folder) return [];
+  if (
+    before?.is === after.is &&
+    before.folder === after.folder &&
+    before.owner === after.owner &&
+    groupOf(before) === groupOf(after)
+  )
+    return [];
   const [old, fresh] = await Promise.all([indexRows(table, before), indexRows(table, after)]);
   const gone = old.filter(({ put: a }) => !fresh.some(({ put: b }) => a.pk === b.pk && a.sk === b.sk));
   return [...gone.map((write) => drop(write.put)), ...fresh];
@@ -64,6 +86,7 @@ async function packageWrites(table: Table, entry: JournalEntry, id: string): Pro
   const { change } = entry;
   const row = await getRow(table, headKey(id));
   const head = changedHead(row?.value, entry);
+  if (change.type === "linked") await noteLinks(table, { id, links: change.links });
   const writes: Write[] = [put(keyIn(historyOf(id), entryName(entry.number)), entry)];
   if (head && head !== row?.value)
     writes.push(upsert(headKey(id), row, head), ...(await reindex(table, row?.value, head)));
@@ -73,13 +96,41 @@ async function packageWrites(table: Table, entry: JournalEntry, id: string): Pro
   return writes;
 }
 
+async function changeWrites(table: Table, entry: JournalEntry): Promise<Write[]> {
+  const { change, actor, at, number } = entry;
+  switch (change.type) {
+    case "recalled": {
+      const key = spendingKey(actor, change.month);
+      const spent = await getRow(table, key);
+      return [upsert(key, spent, (spent?.value ?? 0) + change.usd)];
+    }
+    case "user": {
+      const { name, subject } = change.user;
+      return [put(keyIn(USERS, name), change.user), ...(subject ? [put(subjectKey(subject), name)] : [])];
+    }
+    case "group":
+      return [put(keyIn(GROUPS, change.group.name), change.group)];
+    case "granted": {
+      const { folder, user, group } = change;
+      return [user || group ? put(grantKey(folder), { folder, user, group }) : drop(grantKey(folder))];
+    }
+    case "issued": {
+      const { id, owner } = change.token;
+      return [
+        put(tokenKey(id), { ...change.token, entry: number }),
+        put(keyIn(tokensOf(owner), entryName(number)), id),
+      ];
+    }
+    case "revoked": {
+      const token = await getRow(table, tokenKey(change.id));
+      return token ? [replace(token, { ...token.value, revokedAt: at })] : [];
+    }
+    default:
+      return packageWrites(table, entry, change.package);
+  }
+}
+
 /** They fit one transaction, with room for one more. */
 export async function writesFor(table: Table, entry: JournalEntry): Promise<Write[]> {
-  const { change, actor } = entry;
-  if ("package" in change) return packageWrites(table, entry, change.package);
-  const sums = [spendingKey(actor, change.month), chargeKey(change.job, change.askedAt)].map(async (key) => {
-    const sum = await getRow(table, key);
-    return upsert(key, sum, (sum?.value ?? 0) + change.usd);
-  });
-  return Promise.all(sums);
+  return [put(keyIn(AUDIT, entryName(entry.number)), auditEventOf(entry)), ...(await changeWrites(table, entry))];
 }

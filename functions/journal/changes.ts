@@ -1,6 +1,10 @@
 /** What the journal can say. These shapes are stored for good: add to them, and never change one. */
 
+import type { Access, Grant, Group } from "../../shared/api/access.ts";
+import type { Description } from "../../shared/api/description.ts";
+import type { Link } from "../../shared/api/links.ts";
 import type { Tombstone } from "../../shared/api/packages.ts";
+import type { TokenRecord, UserRecord } from "../access/records.ts";
 
 interface OfVolume {
   package: string;
@@ -8,6 +12,18 @@ interface OfVolume {
 }
 
 export type Change =
+  /** Written just before package.json. A package without it is not trusted to be public. */
+  | { type: "archived"; package: string; folder: string; visibility: Access["visibility"] }
+  | ({ type: "shared"; package: string; owner: string } & Access)
+  | { type: "moved"; package: string; folder: string }
+  | { type: "described"; package: string; description: Description }
+  | { type: "linked"; package: string; links: Link[] }
+  | { type: "user"; user: UserRecord }
+  | { type: "group"; group: Group }
+  /** With neither user nor group, the folder's grant is gone. */
+  | ({ type: "granted" } & Grant)
+  | { type: "issued"; token: TokenRecord }
+  | { type: "revoked"; id: string; owner: string }
   | { type: "retained"; package: string; keepUntil: string }
   | { type: "deleted"; package: string; tombstone: Tombstone }
   | ({ type: "damaged"; reason: string } & OfVolume)

@@ -19,6 +19,8 @@ export interface JournalPosition {
   applied: number;
   /** The last entry that was missing or could not be read, if any was. */
   lost?: number;
+  /** More entries are known to follow, so a token that the table shows as valid may have been revoked. */
+  behind?: boolean;
 }
 
 export const POSITION: RowKey<JournalPosition> = { pk: "journal", sk: "position" };
@@ -42,7 +44,7 @@ async function readEntry(objects: ObjectStore, number: number): Promise<JournalE
 }
 
 /** Without an entry, notes that it is lost. Does nothing if the table is already past that number. */
-function apply(service: Service, number: number, entry: JournalEntry | undefined): Promise<void> {
+function apply(service: Service, number: number, entry: JournalEntry | undefined, behind?: boolean): Promise<void> {
   const { table } = service;
   return untilWon(async () => {
     const row = await getRow(table, POSITION);
@@ -50,22 +52,24 @@ function apply(service: Service, number: number, entry: JournalEntry | undefined
     if (applied >= number) return undefined;
     const missing = entry ? (applied < number - 1 ? number - 1 : undefined) : number;
     if (missing) service.log.error("journal entry lost", { number: missing });
-    const position = upsert(POSITION, row, { applied: number, lost: missing ?? lost });
+    const position = upsert(POSITION, row, { applied: number, lost: missing ?? lost, behind });
     return (await table.transact([position, ...(entry ? await writesFor(table, entry) : [])])) ? undefined : LOST_RACE;
   });
 }
 
 /** Applies the entries that the table lacks, and returns the last one's number; undefined if it was told to stop. */
 export async function catchUp(service: Service, stop: () => boolean = () => false): Promise<number | undefined> {
-  let { applied } = await journalPosition(service.table);
+  const { applied } = await journalPosition(service.table);
+  let last: number | undefined;
   for await (const key of service.objects.list(JOURNAL_PREFIX, journalKey(applied))) {
     const number = Number(/(\d{12})\.json$/.exec(key)?.[1]);
     if (key !== journalKey(number)) continue;
-    await apply(service, number, await readEntry(service.objects, number));
-    applied = number;
-    if (stop()) return undefined;
+    if (last) await apply(service, last, await readEntry(service.objects, last), true);
+    if (last && stop()) return undefined;
+    last = number;
   }
-  return applied;
+  if (last) await apply(service, last, await readEntry(service.objects, last));
+  return last ?? applied;
 }
 
 /**

@@ -3,6 +3,7 @@
 import type { Rebuilt } from "../../shared/api/keeping.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
+import { SERVICE } from "../access/policy.ts";
 import { getHead, getPackages } from "../catalog/packages.ts";
 import { headKey } from "../catalog/records.ts";
 import { tocPages } from "../catalog/toc.ts";
@@ -62,7 +63,7 @@ async function findVolume(service: Service, at: VolumeRef, report: Rebuilt): Pro
   if (!volume || !lost) return void (await observeVolume(service, at));
   note(report.missing, volume.key);
   if (!volume.damage)
-    await record(service, "rebuild", async () => ({
+    await record(service, SERVICE.name, async () => ({
       type: "damaged",
       ...at,
       reason: "It is missing from the bucket, or cut short.",

@@ -95,7 +95,13 @@ export function restoreHead(table: Table, document: PackageJson, toc: string): P
   return untilWon(async () => {
     const [position, row] = await Promise.all([getRow(table, POSITION), getHead(table, sealed.id)]);
     const first: PackageRecord = { is: "package", ...sealed, volumes: volumes.length, toc };
-    const head = (await historyOfPackage(table, sealed.id)).reduce<Head | undefined>(changedHead, first) ?? first;
+    const history = await historyOfPackage(table, sealed.id);
+    const folded = history.reduce<Head | undefined>(changedHead, first) ?? first;
+    // In doubt, private: a lost entry may have taken access away, unless a later one says what it is.
+    const stated =
+      history.findLast(({ change }) => change.type === "archived" || change.type === "shared")?.number ?? 0;
+    const head: Head =
+      folded.is === "package" && stated <= (position?.value.lost ?? 0) ? { ...folded, visibility: "private" } : folded;
     if (head.is === "package") await noteLinks(table, head);
     const sameJournal = position ? unchanged(position) : { check: POSITION, expect: null };
     const writes = [sameJournal, upsert(headKey(sealed.id), row, head), ...(await indexRows(table, head))];

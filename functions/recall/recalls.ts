@@ -4,7 +4,7 @@ import { hash } from "node:crypto";
 import type { Tier } from "../../shared/api/files.ts";
 import type { RecallRequest } from "../../shared/api/recalls.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { type Caller, mayManage } from "../access/policy.ts";
+import { admitRecall, type Caller, mayManage } from "../access/policy.ts";
 import { checkSelection, describeSelection } from "../catalog/selection.ts";
 import { cancelJob, getJob, type JobRecord, startJob } from "../jobs/job.ts";
 import type { Service } from "../service.ts";
@@ -62,6 +62,7 @@ export async function startRecall(service: Service, caller: Caller, request: Rec
   const input: RecallInput = { caller, selection, dryRun, only };
   if (Buffer.byteLength(JSON.stringify(input)) > MAX_REQUEST_BYTES)
     throw new FirnError("too-large", "The patterns of one recall can take up 300 KiB. Make several recalls of them.");
+  if (!dryRun) admitRecall(caller, service.settings);
   checkTier(service.settings, tier);
   await checkSelection(service.table, caller, selection);
   const key = requestKey(input, days);

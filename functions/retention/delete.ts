@@ -64,7 +64,7 @@ export async function previewDeletion(service: Service, caller: Caller, id: stri
   const pack = await manageablePackage(service.table, caller, id);
   const linkedFrom: string[] = [];
   for await (const other of linkingPackages(service.table, pack.id)) {
-    if (other.owner === pack.owner && linkedFrom.push(other.id) === MOST_NAMED) break;
+    if (other.owner === pack.owner && mayRead(caller, other) && linkedFrom.push(other.id) === MOST_NAMED) break;
   }
   const why = await refusal(service, caller, pack);
   return {
@@ -100,10 +100,13 @@ export async function deletePackage(service: Service, caller: Caller, id: string
       const pack = await manageablePackage(table, caller, id);
       const why = await refusal(service, caller, pack);
       if (why) throw why;
-      const { owner, folder, sealedAt, description, links } = pack;
+      const { owner, visibility, group, embargoUntil, folder, sealedAt, description, links } = pack;
       const tombstone = {
         id: pack.id,
         owner,
+        visibility,
+        group,
+        embargoUntil,
         folder,
         sealedAt,
         description,

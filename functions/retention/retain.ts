@@ -1,5 +1,5 @@
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import type { Caller } from "../access/policy.ts";
+import { type Caller, SERVICE } from "../access/policy.ts";
 import { getPackages, manageablePackage } from "../catalog/packages.ts";
 import type { PackageRecord } from "../catalog/records.ts";
 import { volumesOf } from "../catalog/records.ts";
@@ -35,7 +35,7 @@ export const lockJob: JobKind<{ id: string }, Collecting> = {
     const until = pack?.keepUntil;
     if (!pack || !until || until <= timestamp(service) || !service.settings.objectLock)
       return { result: { locked: false } };
-    const job = { id: step.job.id, caller: { name: pack.owner, admin: true }, selection: { package: pack.id } };
+    const job = { id: step.job.id, caller: SERVICE, selection: { package: pack.id } };
     const found = step.job.checkpoint?.done
       ? step.job.checkpoint
       : await collectVolumes(table, job, step.timeIsUp, step.job.checkpoint);

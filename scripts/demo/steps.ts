@@ -52,11 +52,18 @@ export const STEPS: Step[] = [
   },
   {
     say: "Send the data cold, which this server simulates. It can still be listed.",
-    run: [["freeze", "run7"], ["ls", "-l", "run7"]],
+    run: [
+      ["freeze", "run7"],
+      ["ls", "-l", "run7"],
+    ],
   },
   { say: "Cold data cannot be read, so get exits with 3.", run: [["get", "run7", "-C", "thawed"]], exit: 3 },
   {
     say: "Ask what a recall would cost, then recall and fetch in one command.",
-    run: [["recall", "run7", "--dry-run"], ["get", "run7", "-C", "thawed", "--wait"], ["verify", "run7"]],
+    run: [
+      ["recall", "run7", "--dry-run"],
+      ["get", "run7", "-C", "thawed", "--wait"],
+      ["verify", "run7"],
+    ],
   },
 ];

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { Instant } from "./access.ts";
 import { Cursor, Selection } from "./files.ts";
 import { Failure } from "./jobs.ts";
 
@@ -28,8 +29,6 @@ export const Frozen = z.object({
   foreign: z.int().describe("Volumes that are not the caller's to send"),
 });
 export type Frozen = z.infer<typeof Frozen>;
-
-export const Instant = z.iso.datetime({ offset: true }).transform((text) => new Date(text).toISOString());
 
 export const Retention = z.object({ keepUntil: Instant });
 

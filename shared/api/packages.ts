@@ -1,18 +1,15 @@
 import { z } from "zod";
 import { MAX_ENTRIES } from "../limits.ts";
+import { Access } from "./access.ts";
+import { Description } from "./description.ts";
 import { Checksums, ColdClass, Sha256, Size, StorageState, VolumeNumber } from "./files.ts";
+import { Link } from "./links.ts";
 
 export const Totals = z.object({
   entries: z.int().min(0).max(MAX_ENTRIES),
   files: z.int().min(0).max(MAX_ENTRIES),
   bytes: z.int().min(0),
 });
-
-export const Description = z.object({ title: z.string().max(1000).optional() }).meta({ id: "Description" });
-export type Description = z.infer<typeof Description>;
-
-export const Link = z.object({ type: z.enum(["updates"]), package: z.string() }).meta({ id: "Link" });
-export type Link = z.infer<typeof Link>;
 
 export const VolumeKind = z.enum(["tar", "file"]);
 export type VolumeKind = z.infer<typeof VolumeKind>;
@@ -47,6 +44,8 @@ export const Package = z
   .object({
     id: z.string(),
     owner: z.string(),
+    ...Access.shape,
+    depositedBy: z.string().optional().describe("The invitation that it came through"),
     folder: z.string(),
     sealedAt: z.string(),
     description: Description,
@@ -55,7 +54,9 @@ export const Package = z
     digest: Sha256.describe("SHA-256 of the entry list"),
     volumes: z.int(),
     storedBytes: z.int().describe("The size of its own volumes"),
-    borrowsFrom: z.array(z.string()).describe("Packages whose volumes hold its unchanged files"),
+    borrowsFrom: z
+      .array(z.string())
+      .describe("Packages whose volumes hold its unchanged files; (restricted) for one that may not be read"),
     damaged: z
       .literal(true)
       .optional()
@@ -69,6 +70,9 @@ export type Package = z.infer<typeof Package>;
 export const Tombstone = Package.pick({
   id: true,
   owner: true,
+  visibility: true,
+  group: true,
+  embargoUntil: true,
   folder: true,
   sealedAt: true,
   description: true,

@@ -1,10 +1,12 @@
 import { z } from "zod";
 import { ALGORITHM_NAMES } from "../checksums.ts";
 import { BATCH_ENTRIES, MAX_PART_BYTES, MAX_PARTS, MAX_ROOTS, MAX_SIGNED_PARTS, MIN_PART_BYTES } from "../limits.ts";
+import { Instant, Share } from "./access.ts";
+import { Description } from "./description.ts";
 import { Entry, MemberPath, Mtime, Sha256, SignedRequest, Size, VolumeNumber } from "./files.ts";
 import { Failure } from "./jobs.ts";
-import { Instant } from "./keeping.ts";
-import { Description, Totals, VolumeKind } from "./packages.ts";
+import { Link, MAX_LINKS } from "./links.ts";
+import { Totals, VolumeKind } from "./packages.ts";
 
 const Folder = z.string().max(4096).optional().describe("By default the caller's own, /users/<name>");
 
@@ -14,6 +16,8 @@ export const OpenUpload = z.object({
   source: z.string().min(1).max(4096).describe("Any text that names the source; the same text resumes its upload"),
   folder: Folder,
   description: Description.optional(),
+  links: z.array(Link).max(MAX_LINKS).optional(),
+  access: Share.omit({ owner: true }).optional().describe("By default private, in the group of its folder"),
   keepUntil: Instant.optional(),
   checksums: z
     .array(z.enum(ALGORITHM_NAMES))

@@ -1,0 +1,169 @@
+/** Every route of the OpenAPI document, tried by six callers. A route that is not in the table below fails the test. */
+
+import { beforeAll, expect, it } from "vitest";
+import { issueToken } from "../../functions/access/tokens.ts";
+import { createApp } from "../../functions/api/app.ts";
+import { MiB } from "../../shared/limits.ts";
+import { entriesOf, open, submit } from "../support/by-hand.ts";
+import { sha256 } from "../support/bytes.ts";
+import { addUser } from "../support/people.ts";
+import { type Rig, startRig } from "../support/rig.ts";
+
+/** In the order of the statuses below. They are tried from last to first, since the owner's call may end what it is about. */
+const CALLERS = ["owner", "member", "stranger", "invitee", "anonymous", "revoked"];
+
+/** 200 stands for any success. The package is the owner's, and readable by the group. */
+const OPEN = [200, 200, 200, 200, 200, 200];
+const READERS = [200, 200, 200, 403, 200, 401];
+const USERS = [200, 200, 200, 403, 401, 401];
+const UPLOADERS = [200, 200, 200, 200, 401, 401];
+const ADMINS = [403, 403, 403, 403, 401, 401];
+const PACKAGE_READERS = [200, 200, 404, 403, 404, 401];
+const SIGNED_IN_READERS = [200, 200, 404, 403, 401, 401];
+const PACKAGE_OWNER = [200, 403, 404, 403, 401, 401];
+const UPLOAD_OWNER = [200, 404, 404, 404, 401, 401];
+const OWN_THING = [200, 404, 404, 403, 404, 401];
+
+/** The owner gets past the access check, and is then told that there is nothing to do. */
+const butRefused = (statuses: number[], status = 409) => [status, ...statuses.slice(1)];
+
+const FILES = { "run/a": "alpha" };
+const PART = { number: 1, size: 1, sha256: sha256("x") };
+const SELECTION = { package: "pack" };
+const FUTURE = "2099-01-01T00:00:00Z";
+
+let rig: Rig;
+const tokens: Record<string, string | undefined> = {};
+const made: Record<string, string | number> = {};
+
+type Expectation = [statuses: number[], input?: { body?: unknown; query?: string; [parameter: string]: unknown }];
+
+const expectations = (): Record<string, Expectation> => ({
+  "GET /health": [OPEN],
+  "GET /me": [UPLOADERS],
+  "GET /packages": [READERS],
+  "GET /packages/{id}": [PACKAGE_READERS],
+  "GET /packages/{id}/volumes": [PACKAGE_READERS],
+  "GET /packages/{id}/toc": [PACKAGE_READERS],
+  "POST /packages/{id}/downloads": [PACKAGE_READERS, { body: { files: [{ path: "run/a" }] } }],
+  "GET /packages/{id}/volumes/{number}/download": [PACKAGE_READERS],
+  "GET /files": [PACKAGE_READERS, { query: "path=/users/owner/run/a" }],
+  "POST /files": [PACKAGE_READERS, { body: SELECTION }],
+  "POST /status": [PACKAGE_READERS, { body: SELECTION }],
+
+  "PATCH /packages/{id}/access": [PACKAGE_OWNER, { body: { visibility: "group" } }],
+  "PUT /packages/{id}/folder": [PACKAGE_OWNER, { body: { folder: "/users/owner" } }],
+  "GET /packages/{id}/audit": [PACKAGE_OWNER],
+  "PUT /packages/{id}/retention": [PACKAGE_OWNER, { body: { keepUntil: FUTURE } }],
+  "GET /packages/{id}/deletion": [PACKAGE_OWNER],
+  "DELETE /packages/{id}": [PACKAGE_OWNER, { id: "doomed" }],
+  "POST /freezes": [SIGNED_IN_READERS, { body: SELECTION }],
+  "POST /verifications": [SIGNED_IN_READERS, { body: SELECTION }],
+  "POST /damage": [SIGNED_IN_READERS, { body: SELECTION }],
+  "POST /packages/{id}/volumes/{number}/repair": [butRefused(PACKAGE_OWNER)],
+  "PUT /packages/{id}/volumes/{number}/repair/upload": [butRefused(PACKAGE_OWNER)],
+  "POST /packages/{id}/volumes/{number}/repair/upload/parts": [butRefused(PACKAGE_OWNER), { body: { parts: [PART] } }],
+  "POST /packages/{id}/volumes/{number}/repair/upload/complete": [butRefused(PACKAGE_OWNER), { body: PART }],
+
+  "POST /uploads": [[200, 403, 403, 403, 401, 401], { body: { name: "n", source: "s", folder: "/users/owner" } }],
+  "GET /uploads": [USERS],
+  "POST /stored/packages": [UPLOADERS, { body: { roots: ["run"] } }],
+  "POST /stored/files": [UPLOAD_OWNER, { body: { upload: "upload", files: entriesOf(FILES).slice(1) } }],
+  "GET /uploads/{id}": [UPLOAD_OWNER, { id: "upload" }],
+  "GET /uploads/{id}/volumes": [UPLOAD_OWNER, { id: "upload" }],
+  "PUT /uploads/{id}/volumes/{number}": [UPLOAD_OWNER, { id: "upload", body: { kind: "tar", partSize: 5 * MiB } }],
+  "GET /uploads/{id}/volumes/{number}/parts": [UPLOAD_OWNER, { id: "upload" }],
+  "POST /uploads/{id}/volumes/{number}/parts": [UPLOAD_OWNER, { id: "upload", body: { parts: [PART] } }],
+  "POST /uploads/{id}/volumes/{number}/complete": [butRefused(UPLOAD_OWNER), { id: "upload", body: PART }],
+  "DELETE /uploads/{id}/volumes/{number}": [UPLOAD_OWNER, { id: "upload", number: 2 }],
+  "PUT /uploads/{id}/entries/{page}": [UPLOAD_OWNER, { id: "upload", page: 1, body: { entries: entriesOf(FILES) } }],
+  "POST /uploads/{id}/complete": [UPLOAD_OWNER, { id: "to-complete", body: { pages: 1 } }],
+  "DELETE /uploads/{id}": [UPLOAD_OWNER, { id: "to-abort" }],
+
+  "GET /jobs": [USERS],
+  "GET /jobs/{job}": [[200, 404, 404, 404, 404, 401], { job: made.recall }],
+  "POST /recalls": [SIGNED_IN_READERS, { body: SELECTION }],
+  "GET /recalls": [USERS],
+  "GET /recalls/{job}": [OWN_THING, { job: made.recall }],
+  "GET /recalls/{job}/volumes": [OWN_THING, { job: made.recall }],
+  "PUT /recalls/{job}/tier": [
+    butRefused([200, 404, 404, 403, 401, 401]),
+    { job: made.recall, body: { tier: "standard" } },
+  ],
+  "DELETE /recalls/{job}": [[200, 404, 404, 403, 401, 401], { job: made.recall }],
+
+  "POST /tokens": [USERS, { body: { name: "another" } }],
+  "GET /tokens": [[200, 403, 403, 403, 401, 401], { query: "owner=owner" }],
+  "DELETE /tokens/{token}": [[200, 404, 404, 403, 401, 401], { token: made.token }],
+  "GET /users": [ADMINS],
+  "POST /users": [ADMINS, { body: { name: "new" } }],
+  "PATCH /users/{name}": [ADMINS, { name: "owner", body: { admin: true } }],
+  "GET /groups": [ADMINS],
+  "PUT /groups/{name}": [ADMINS, { name: "ice" }],
+  "GET /grants": [ADMINS],
+  "PUT /grants": [ADMINS, { body: { folder: "/", user: "owner" } }],
+  "GET /audit": [ADMINS],
+  "POST /admin/rebuild": [ADMINS],
+});
+
+beforeAll(async () => {
+  rig = await startRig();
+  const owner = await addUser(rig, "owner", { join: ["ice"] });
+  const terms = { folder: "/users/owner", access: { visibility: "group", group: "ice" } };
+  await rig.finish(await submit(owner.client, "doomed", { other: "x" }, terms));
+  await rig.finish(await submit(owner.client, "pack", FILES, terms));
+  for (const id of ["upload", "to-complete", "to-abort"]) await open(owner.client, id, terms);
+  await owner.client.openVolume({ id: "upload" }, 1, { kind: "tar", partSize: 5 * MiB });
+  const revoked = await owner.client.access.createToken({ name: "revoked" });
+  await owner.client.access.revokeToken(revoked.id);
+  const invitation = { folder: "/users/owner/in", maxBytes: MiB };
+  Object.assign(tokens, {
+    owner: owner.token,
+    member: (await addUser(rig, "member", { join: ["ice"] })).token,
+    stranger: (await addUser(rig, "stranger")).token,
+    invitee: (
+      await issueToken(rig.service, "owner", {
+        name: "i",
+        owner: "owner",
+        scope: "write",
+        expiresAt: FUTURE,
+        invitation,
+      })
+    ).token,
+    revoked: revoked.token,
+  });
+  made.token = (await owner.client.access.createToken({ name: "spare" })).id;
+  made.recall = (await owner.client.connection.call("POST", "/recalls", { body: { ...SELECTION, days: 2 } })).id;
+  await rig.work();
+});
+
+const { paths } = await (await createApp({ settings: {} }).request("/v1/openapi.json")).json();
+const ROUTES = Object.entries(paths).flatMap(([path, methods]) =>
+  Object.keys(methods).map((method) => `${method.toUpperCase()} ${path.slice(3)}`),
+);
+
+it("has no expectation for a route that is gone", () => {
+  expect(Object.keys(expectations()).filter((route) => !ROUTES.includes(route))).toEqual([]);
+});
+
+it.each(ROUTES)("%s lets in only those it should", async (route) => {
+  expect(Object.keys(expectations()), "Say who may call this route").toContain(route);
+  const [expected, { body, query = "", ...given } = {}] = expectations()[route];
+  const [method, template] = route.split(" ");
+  const path = template.replace(/\{(\w+)\}/g, (_, name) => ({ id: "pack", number: 1, ...given })[name]);
+  const statuses = {};
+  for (const caller of CALLERS.toReversed()) {
+    const headers = tokens[caller] ? { authorization: `Bearer ${tokens[caller]}` } : {};
+    const response = await fetch(`${rig.url}/v1${path}?${query}`, {
+      method,
+      headers,
+      body: JSON.stringify(body),
+      redirect: "manual",
+    });
+    const text = await response.text();
+    statuses[caller] = response.ok ? 200 : response.status;
+    const isOutsider = caller !== "owner" && caller !== "member";
+    if (response.ok && isOutsider) expect(text, `what ${caller} was told`).not.toMatch(/"pack"|"upload"|run\/a/);
+  }
+  expect(statuses).toEqual(Object.fromEntries(CALLERS.map((caller, at) => [caller, expected[at]])));
+});
