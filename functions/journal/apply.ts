@@ -87,6 +87,7 @@ async function packageWrites(table: Table, entry: JournalEntry, id: string): Pro
   const row = await getRow(table, headKey(id));
   const head = changedHead(row?.value, entry);
   if (change.type === "linked") await noteLinks(table, { id, links: change.links });
+  if (change.type === "deleted") await noteLinks(table, change.tombstone);
   const writes: Write[] = [put(keyIn(historyOf(id), entryName(entry.number)), entry)];
   if (head && head !== row?.value)
     writes.push(upsert(headKey(id), row, head), ...(await reindex(table, row?.value, head)));
@@ -100,9 +101,11 @@ async function changeWrites(table: Table, entry: JournalEntry): Promise<Write[]>
   const { change, actor, at, number } = entry;
   switch (change.type) {
     case "recalled": {
-      const key = spendingKey(actor, change.month);
-      const spent = await getRow(table, key);
-      return [upsert(key, spent, (spent?.value ?? 0) + change.usd)];
+      const sums = [spendingKey(actor, change.month), chargeKey(change.job, change.askedAt)].map(async (key) => {
+        const sum = await getRow(table, key);
+        return upsert(key, sum, (sum?.value ?? 0) + change.usd);
+      });
+      return Promise.all(sums);
     }
     case "user": {
       const { name, subject } = change.user;

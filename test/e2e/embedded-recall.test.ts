@@ -4,6 +4,7 @@ import { createServer } from "node:http";
 import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import { describe, expect, it, vi } from "vitest";
+import { SERVICE } from "../../functions/access/policy.ts";
 import { noticeObject } from "../../functions/cold/events.ts";
 import { describeRecall } from "../../functions/recall/describe.ts";
 import { startRecall } from "../../functions/recall/recalls.ts";
@@ -62,7 +63,7 @@ async function setUp(count: number, settings = {}, cold = ["*"]) {
     faults,
     async recall(request = {}, name = undefined) {
       const { id } = name
-        ? await startRecall(rig.service, { name, admin: true }, { package: "p", ...request })
+        ? await startRecall(rig.service, { ...SERVICE, name }, { package: "p", ...request })
         : await rig.client.recalls.start({ package: "p", ...request });
       await rig.work();
       return id;

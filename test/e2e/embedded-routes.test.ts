@@ -24,7 +24,7 @@ const PACKAGE_OWNER = [200, 403, 404, 403, 401, 401];
 const UPLOAD_OWNER = [200, 404, 404, 404, 401, 401];
 const OWN_THING = [200, 404, 404, 403, 404, 401];
 
-/** The owner gets past the access check, and is then told that there is nothing to do. */
+/** The owner gets past the access check, and is then refused for another reason, such as that there is nothing to do. */
 const butRefused = (statuses: number[], status = 409) => [status, ...statuses.slice(1)];
 
 const FILES = { "run/a": "alpha" };
@@ -60,10 +60,10 @@ const expectations = (): Record<string, Expectation> => ({
   "POST /freezes": [SIGNED_IN_READERS, { body: SELECTION }],
   "POST /verifications": [SIGNED_IN_READERS, { body: SELECTION }],
   "POST /damage": [SIGNED_IN_READERS, { body: SELECTION }],
-  "POST /packages/{id}/volumes/{number}/repair": [butRefused(PACKAGE_OWNER)],
+  "POST /packages/{id}/volumes/{number}/repair": [butRefused(PACKAGE_OWNER, 404)],
   "PUT /packages/{id}/volumes/{number}/repair/upload": [butRefused(PACKAGE_OWNER)],
   "POST /packages/{id}/volumes/{number}/repair/upload/parts": [butRefused(PACKAGE_OWNER), { body: { parts: [PART] } }],
-  "POST /packages/{id}/volumes/{number}/repair/upload/complete": [butRefused(PACKAGE_OWNER), { body: PART }],
+  "POST /packages/{id}/volumes/{number}/repair/upload/complete": [butRefused(PACKAGE_OWNER, 422), { body: PART }],
 
   "POST /uploads": [[200, 403, 403, 403, 401, 401], { body: { name: "n", source: "s", folder: "/users/owner" } }],
   "GET /uploads": [USERS],
@@ -90,7 +90,7 @@ const expectations = (): Record<string, Expectation> => ({
     butRefused([200, 404, 404, 403, 401, 401]),
     { job: made.recall, body: { tier: "standard" } },
   ],
-  "DELETE /recalls/{job}": [[200, 404, 404, 403, 401, 401], { job: made.recall }],
+  "DELETE /recalls/{job}": [butRefused([200, 404, 404, 403, 401, 401]), { job: made.recall }],
 
   "POST /tokens": [USERS, { body: { name: "another" } }],
   "GET /tokens": [[200, 403, 403, 403, 401, 401], { query: "owner=owner" }],
