@@ -31,7 +31,8 @@ export function connect(): FirnClient {
   const saved = FIRN_URL && FIRN_TOKEN ? undefined : readProfile().service;
   const url = FIRN_URL ? parseServiceUrl(FIRN_URL) : saved?.url;
   if (!url) {
-    const advice = "Run `firn login URL`, set FIRN_URL and FIRN_TOKEN, or start one here with `firn serve`.";
+    const advice =
+      "Run `firn login URL`, set FIRN_URL (enough for public packages), or start one here with `firn serve`.";
     throw new FirnError("invalid", `No service is set.\n${advice}`);
   }
   return clientFor(url, FIRN_TOKEN?.trim() || (url === saved?.url ? saved.token : undefined));

@@ -38,6 +38,8 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   audit: () => import("./commands/audit.ts"),
   uploads: () => import("./commands/uploads.ts"),
   login: () => import("./commands/login.ts"),
+  logout: () => import("./commands/logout.ts"),
+  whoami: () => import("./commands/whoami.ts"),
   admin: () => import("./commands/admin.ts"),
   serve: () => import("./commands/serve.ts"),
 };

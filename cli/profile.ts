@@ -5,7 +5,7 @@ import { homePath } from "./home.ts";
 export interface Profile {
   version: 1;
   /** The service that commands talk to. `firn serve` replaces only what `firn serve` saved. */
-  service?: { url: string; token?: string; savedBy: "login" | "serve" };
+  service?: { url: string; token?: string; signInTokenId?: string; savedBy: "login" | "serve" };
   /** The administrator's token for each data folder that was served here; the server keeps only its hash. */
   servers?: Record<string, string>;
 }

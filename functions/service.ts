@@ -18,6 +18,8 @@ export interface Service {
   settings: Settings;
   /** The SHA-256, in hex, of the administrator's token. Only the API is given it. */
   adminTokenHash?(): Promise<string>;
+  /** The client secret for the sign-in provider, where it is kept out of the settings. */
+  oidcClientSecret?(): Promise<string>;
   /** Tells the outside world, at least once: EventBridge on AWS, and the webhook. Throws if it should be tried again. */
   announce(type: string, detail: Record<string, unknown>): Promise<void>;
   log: Log;

@@ -1,25 +1,10 @@
 import { z } from "zod";
 import { ColdClass } from "../shared/api/files.ts";
-import { messageOf } from "../shared/errors.ts";
-import { parseDuration, parseSize } from "../shared/units.ts";
+import { Bytes, Seconds } from "./amounts.ts";
 import { OidcSettings } from "./login/settings.ts";
 import { PriceOverrides } from "./recall/prices.ts";
 
-/** A number, or text with a unit. Parsing twice changes nothing, since the stack hands parsed settings to the functions. */
-function amount(parse: (text: string) => number): z.ZodType<number, string | number> {
-  return z.union([z.number().min(0), z.string()]).transform((value, context) => {
-    try {
-      return typeof value === "number" ? value : parse(value);
-    } catch (error) {
-      context.issues.push({ code: "custom", message: messageOf(error), input: value });
-      return z.NEVER;
-    }
-  });
-}
-
-const Seconds = amount(parseDuration);
 const Switch = z.union([z.boolean(), z.stringbool()]);
-const Bytes = amount(parseSize);
 
 /** What an operator can set on either back end: by `firn serve`'s flags, or in the CDK app's context. */
 export const Settings = z.strictObject({

@@ -3,7 +3,6 @@
 import { Stack, Validations } from "aws-cdk-lib";
 import type { ITable } from "aws-cdk-lib/aws-dynamodb";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
-import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
 import type { IQueue } from "aws-cdk-lib/aws-sqs";
 import type { ServiceFunction } from "./constructs/service-function.ts";
 
@@ -75,10 +74,10 @@ export function grantSweep(fn: ServiceFunction, stores: Stores): void {
   allowStores(fn, "sweep", stores);
 }
 
-export function grantApi(fn: ServiceFunction, stores: Stores, adminToken: ISecret): void {
+export function grantApi(fn: ServiceFunction, stores: Stores, secretArns: string[]): void {
   allowStores(fn, "api", stores);
   fn.allow(BATCH_WRITE, [stores.table.tableArn]);
-  fn.allow(["secretsmanager:GetSecretValue"], [adminToken.secretArn]);
+  fn.allow(["secretsmanager:GetSecretValue"], secretArns);
 }
 
 /** The event source adds the right to receive from the queue. Only the worker reaches the second bucket. */

@@ -43,6 +43,10 @@ const StackSettings = z.object({
     "an ACM certificate's ARN",
   ).optional(),
   hostedZoneId: matching(/^Z[A-Z0-9]{1,31}$/, "a Route 53 zone's id, which starts with Z").optional(),
+  oidcClientSecretArn: matching(
+    /^arn:aws[a-z-]*:secretsmanager:[a-z0-9-]+:\d{12}:secret:[\w/+=.@-]+-[A-Za-z0-9]{6}$/,
+    "a secret's complete ARN in Secrets Manager",
+  ).optional(),
   corsOrigins: z.array(Origin).default([]),
   alarmEmails: z.array(z.email({ error: "must be an email address" })).default([]),
   apiRateLimit: whole(1, 10_000).default(200),
@@ -86,6 +90,13 @@ function mirrorProblems({ stackName, bucketName, mirrorRegion }: StackSettings):
     : [];
 }
 
+function oidcProblems({ oidc, oidcClientSecretArn }: StackSettings): string[] {
+  if (!oidc) return oidcClientSecretArn ? ["oidcClientSecretArn: needs oidc"] : [];
+  if (oidc.clientSecret)
+    return ["oidc.clientSecret: would be in the template; put it in Secrets Manager, and set oidcClientSecretArn"];
+  return [];
+}
+
 /** Throws a FirnError that names every setting at fault. */
 export function parseStackSettings(context: Record<string, unknown>): StackSettings {
   const given: Record<string, unknown> = {};
@@ -98,9 +109,13 @@ export function parseStackSettings(context: Record<string, unknown>): StackSetti
   }
   const { data, error } = StackSettings.safeParse(given);
   for (const { path, message } of error?.issues ?? []) {
-    problems.push(`${path.join(".")}: ${message} (given ${JSON.stringify(context[String(path[0])])})`);
+    const name = String(path[0]);
+    // These may hold a secret by mistake.
+    const shown = name.startsWith("oidc") ? "" : ` (given ${JSON.stringify(context[name])})`;
+    problems.push(`${path.join(".")}: ${message}${shown}`);
   }
   problems.push(...domainProblems(given), ...(data ? mirrorProblems(data) : []));
+  if (data) problems.push(...oidcProblems(data));
   if (data && problems.length === 0) return data;
   throw new FirnError(
     "invalid",

@@ -54,7 +54,9 @@ export class FirnStack extends Stack {
 
     const api = new ServiceFunction(this, "Api", { ...common, entry: "api", memorySize: 1769, timeout: API_TIMEOUT });
     api.lambda.addEnvironment("FIRN_ADMIN_TOKEN_SECRET", adminToken.secretArn);
-    grantApi(api, stores, adminToken);
+    const { oidcClientSecretArn } = settings;
+    if (oidcClientSecretArn) api.lambda.addEnvironment("FIRN_OIDC_CLIENT_SECRET_ARN", oidcClientSecretArn);
+    grantApi(api, stores, [adminToken.secretArn, ...(oidcClientSecretArn ? [oidcClientSecretArn] : [])]);
     gateway.serve(api.lambda, API_TIMEOUT);
 
     const worker = new ServiceFunction(this, "Worker", {

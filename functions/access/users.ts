@@ -10,7 +10,7 @@ import { GROUPS, USERS, type UserRecord } from "./records.ts";
 /** Always there, with the token that the operator sets, so that nobody is locked out. */
 export const ADMINISTRATOR: User = { name: "admin", admin: true, groups: [] };
 
-const MOST_GROUPS = 200;
+export const MOST_GROUPS = 200;
 
 export const isReservedName = (name: string): boolean => [ADMINISTRATOR.name, ANONYMOUS, SERVICE.name].includes(name);
 

@@ -21,6 +21,7 @@ import { recallRoutes } from "./recalls.ts";
 import { repairRoutes } from "./repairs.ts";
 import { addRoute, type Route } from "./route.ts";
 import { sharingRoutes } from "./sharing.ts";
+import { signInPages } from "./sign-in.ts";
 import { storedRoutes } from "./stored.ts";
 import { tokenRoutes } from "./tokens.ts";
 import { uploadRoutes } from "./uploads.ts";
@@ -59,6 +60,7 @@ export function createApp(service: Service): OpenAPIHono {
   const tooLarge = new FirnError("too-large", `A request has at most ${formatSize(MAX_REQUEST_BYTES)}.`);
   app.use(bodyLimit({ maxSize: MAX_REQUEST_BYTES, onError: () => problemResponse(tooLarge) }));
   addPublicRoutes(app);
+  app.route("/", signInPages(service));
   for (const [tag, routes] of Object.entries(RESOURCES)) for (const route of routes) addRoute(app, service, tag, route);
   app.notFound(({ req }) =>
     problemResponse(new FirnError("not-found", `There is no route ${req.method} ${printable(req.path)}.`)),

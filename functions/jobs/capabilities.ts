@@ -3,6 +3,7 @@ import { FIXITY } from "../fixity/capability.ts";
 import { abortAbandonedUploads, abortJob } from "../ingest/abort.ts";
 import { sealJob } from "../ingest/seal.ts";
 import { verifyVolumeJob } from "../ingest/verify-volume.ts";
+import { SIGN_IN } from "../login/pending.ts";
 import { MIRROR } from "../mirror/capability.ts";
 import { rebuildJob } from "../rebuild/rebuild.ts";
 import { RECALL } from "../recall/capability.ts";
@@ -18,4 +19,5 @@ export const CAPABILITIES: Capability[] = [
   RECALL,
   FIXITY,
   MIRROR,
+  SIGN_IN,
 ];

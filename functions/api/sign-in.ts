@@ -1,0 +1,91 @@
+/** What a browser sees of a sign-in. These paths are outside /v1, and take a cookie in place of a token. */
+
+import { type Context, Hono } from "hono";
+import { deleteCookie, getCookie, setCookie } from "hono/cookie";
+import type { CookieOptions } from "hono/utils/cookie";
+import { ERROR_CODES, FirnError } from "../../shared/errors.ts";
+import { hashToken } from "../access/tokens.ts";
+import { newSecret, PENDING_SECONDS } from "../login/pending.ts";
+import { beginSignIn, CALLBACK_PATH, finishSignIn, type Purpose } from "../login/sign-in.ts";
+import { answerLogin, attachBrowser, unconfirmedLogin } from "../login/terminal.ts";
+import type { Service } from "../service.ts";
+import { asFirnError } from "./problems.ts";
+import { confirmPage, messagePage, PAGE_POLICY } from "./sign-in-pages.ts";
+
+const COOKIE = "firn-sign-in";
+
+export const terminalPath = (id: string): string => `/sign-in/terminal/${id}`;
+
+/** SameSite does not stop a form on another host of the same institution, so ours proves that it knows the cookie. */
+const proofOf = (secret: string): string => hashToken(`form ${secret}`);
+
+const baseOf = (service: Service, context: Context): string =>
+  service.settings.publicUrl ?? new URL(context.req.url).origin;
+
+/** The prefix keeps other hosts of the domain from setting the cookie. Browsers allow it only with https. */
+function cookieOptions(service: Service, context: Context): CookieOptions {
+  const prefix = baseOf(service, context).startsWith("https:") ? "host" : undefined;
+  return { prefix, path: "/", httpOnly: true, sameSite: "Lax" };
+}
+
+function keepSecret(service: Service, context: Context, secret: string): void {
+  setCookie(context, COOKIE, secret, { ...cookieOptions(service, context), maxAge: PENDING_SECONDS });
+}
+
+const keptSecret = (service: Service, context: Context): string =>
+  getCookie(context, COOKIE, cookieOptions(service, context).prefix) ?? "";
+
+export async function sendToProvider(service: Service, context: Context, purpose: Purpose): Promise<Response> {
+  const { url, browserSecret } = await beginSignIn(service, purpose, baseOf(service, context));
+  keepSecret(service, context, browserSecret);
+  return context.redirect(url, 303);
+}
+
+async function callback(service: Service, context: Context): Promise<Response> {
+  const { user, purpose } = await finishSignIn(service, context.req.url, keptSecret(service, context));
+  if (!("login" in purpose)) throw new FirnError("invalid", "Only a terminal can be signed in. Run `firn login`.");
+  const secret = newSecret();
+  const login = await attachBrowser(service, purpose.login, user.name, secret);
+  keepSecret(service, context, secret);
+  const action = baseOf(service, context) + terminalPath(purpose.login);
+  return context.html(confirmPage(login, { action, proof: proofOf(secret) }));
+}
+
+async function confirm(service: Service, context: Context, id: string): Promise<Response> {
+  const form = new URLSearchParams(await context.req.text());
+  const secret = keptSecret(service, context);
+  const proof = proofOf(secret);
+  if (form.get("proof") !== proof) {
+    throw new FirnError("forbidden", "This form is not from this browser's latest sign-in. Open the link again.");
+  }
+  const login = await answerLogin(service, id, secret, form.has("cancel") ? undefined : (form.get("code") ?? ""));
+  if (login && !login.confirmedBy) {
+    const action = baseOf(service, context) + terminalPath(id);
+    return context.html(confirmPage(login, { action, proof, wrong: true }), 400);
+  }
+  deleteCookie(context, COOKIE, cookieOptions(service, context));
+  if (login) return context.html(messagePage("Signed in", "You can close this page, and go back to your terminal."));
+  if (form.has("cancel")) return context.html(messagePage("Cancelled", "The terminal was not signed in."));
+  throw new FirnError("forbidden", "The code was wrong too often. Run `firn login` again.");
+}
+
+export function signInPages(service: Service): Hono {
+  const app = new Hono();
+  app.use("/sign-in/*", async (context, next) => {
+    context.header("content-security-policy", PAGE_POLICY);
+    context.header("referrer-policy", "no-referrer");
+    await next();
+  });
+  app.get("/sign-in/terminal/:id", async (context) => {
+    const login = context.req.param("id");
+    await unconfirmedLogin(service, login);
+    return sendToProvider(service, context, { login });
+  });
+  app.get(CALLBACK_PATH, (context) => callback(service, context));
+  app.post("/sign-in/terminal/:id", (context) => confirm(service, context, context.req.param("id")));
+  app.onError((error, context) => {
+    const { code, message } = asFirnError(error, service.log);
+    return context.html(messagePage("Not signed in", message), ERROR_CODES[code].status);
+  });
+  return app;
+}
