@@ -1,4 +1,5 @@
 import type { Package } from "../../shared/api/packages.ts";
+import { linkInWords } from "../../shared/lineage/targets.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";
 import type { Plan, Step, Tally } from "../../shared/upload/plan.ts";
@@ -59,7 +60,7 @@ export class Report {
   }
 
   async archived(sealed: Package, { sent, skipped }: LocalPlan): Promise<void> {
-    const updates = sealed.links.map((link) => ` It ${link.type} ${link.package}.`).join("");
+    const updates = sealed.links.map((link) => ` It ${linkInWords(link)}.`).join("");
     say(`Archived ${amount(sealed.totals)} as ${sealed.id} in ${sealed.folder}, read back and verified.${updates}`);
     if (skipped.files > 0) say(`Sent ${amount(sent)}, and skipped ${amount(skipped)} that were stored already.`);
     await this.#result(sealed.id, { ...sealed, status: "archived", sent, skipped });

@@ -52,6 +52,7 @@ async function archive(sources: string[], options: Options): Promise<void> {
   const me = await client.me();
   const { description, links: described = [] } = await descriptionFor(sources, options);
   const links = [...linksFrom(options), ...described];
+  if (links.length > 0) await client.lineage.check(links);
   const copy = await LocalCopy.scan(sources, options);
   if (copy.excluded > 0)
     say(`Leaving out ${formatCount(copy.excluded, "file or folder", "files and folders")}, as asked.`);

@@ -1,5 +1,8 @@
+import { lstatSync } from "node:fs";
+import { join } from "node:path";
 import type { Command } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
+import type { FirnClient } from "../../shared/client.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
@@ -10,6 +13,7 @@ import { TargetListing } from "../extract/listing.ts";
 import { makePlan, type Plan } from "../extract/plan.ts";
 import { Report } from "../extract/report.ts";
 import { examples } from "../help.ts";
+import { getWithSources } from "../lineage/with-sources.ts";
 import { byRecalling } from "../recall/arrivals.ts";
 import { tierOption } from "../recall/options.ts";
 import { parseSelection, parseTarget, TARGET_HELP } from "../target.ts";
@@ -22,6 +26,7 @@ interface GetOptions {
   dryRun?: boolean;
   wait?: boolean;
   tier?: Tier;
+  withSources?: boolean;
 }
 
 const DETAILS = `
@@ -31,10 +36,13 @@ before it gets its name. Run the same command to go on after an interruption.
 Patterns take *, ?, [...], ** and {a,b}; quote them. One without "/" matches a name at any depth, and a directory
 brings all that it holds.
 
-Cold files are left out, with exit code 3. --wait recalls them, which costs money, and fetches them as they arrive.`;
+Cold files are left out, with exit code 3. --wait recalls them, which costs money, and fetches them as they arrive.
 
-async function showPlan({ items, totals }: Plan, directory: string): Promise<void> {
-  for (const block of items.read()) await print(block.map((item) => item.output));
+--with-sources writes the package, and all that it derives from, each under DIR/<id>. A source that is restricted or
+deleted is named, with exit code 1. DOIs and URLs are only named.`;
+
+async function showPlan({ items, totals }: Plan, directory: string, prefix = ""): Promise<void> {
+  for (const block of items.read()) await print(block.map((item) => prefix + item.output));
   say(`Would put ${formatCount(totals.files, "file")} (${formatSize(totals.bytes)}) into ${directory}.`);
 }
 
@@ -53,13 +61,58 @@ function coldAdvice({ cold }: Report, words: string[], { directory, overwrite }:
   ].join("\n      ");
 }
 
+async function extract(
+  client: FirnClient,
+  plan: Plan,
+  [target = "", ...patterns]: string[],
+  options: GetOptions,
+): Promise<Report> {
+  const destination = new Destination(options.directory, options.overwrite ?? false);
+  const report = new Report(plan.totals.bytes, options.verbose ?? false);
+  const request = { ...parseSelection(target, patterns), tier: options.tier };
+  const coldSource = options.wait ? byRecalling(client, request) : undefined;
+  await new Extraction(plan, fromService(client), destination, report, coldSource).run();
+  return report;
+}
+
+/** Fetches one package of a chain into DIR/<id>, and returns whether files were left cold. */
+async function getLinked(client: FirnClient, id: string, options: GetOptions, wait: boolean): Promise<boolean> {
+  const directory = join(options.directory, id);
+  const plan = await makePlan(new TargetListing({ package: id }, []).candidates(client));
+  if (options.dryRun) {
+    await showPlan(plan, directory, `${id}/`);
+    return false;
+  }
+  // The user named DIR, but not this: a link here could lead anywhere.
+  if (lstatSync(directory, { throwIfNoEntry: false })?.isSymbolicLink())
+    throw new FirnError(
+      "conflict",
+      `${directory} is a symbolic link. Move it away, or name another directory with -C.`,
+    );
+  const report = await extract(client, plan, [id], { ...options, directory, wait });
+  if (report.cold.files > 0 && !options.wait) say(coldAdvice(report, [id], { ...options, directory }));
+  report.close(directory);
+  return report.cold.files > 0;
+}
+
 async function get(target: string, patterns: string[], options: GetOptions): Promise<void> {
   if (options.directory === "")
     throw new FirnError("invalid", 'The directory after -C is empty. Write "." for this one.');
   if (options.tier && !options.wait)
     throw new FirnError("invalid", "--tier is for the recall that --wait starts. Add --wait, or use `firn recall`.");
-  const listing = new TargetListing(parseTarget(target), patterns);
+  const place = parseTarget(target);
+  const listing = new TargetListing(place, patterns);
   const client = connect();
+  if (options.withSources) {
+    if (place.package === undefined || patterns.length > 0)
+      throw new FirnError(
+        "invalid",
+        "--with-sources fetches whole packages. Give a package id, and no path or pattern.",
+      );
+    const fetchOne = (id: string, wait: boolean): Promise<boolean> => getLinked(client, id, options, wait);
+    process.exitCode = await getWithSources(client, place.package, options.wait ?? false, fetchOne);
+    return;
+  }
   const plan = await makePlan(listing.candidates(client));
   for (const pattern of listing.unmatched) {
     say(`firn: Nothing matches ${shellWord(pattern)}. \`firn ls -R ${shellWord(target)}\` shows what is there.`);
@@ -67,11 +120,7 @@ async function get(target: string, patterns: string[], options: GetOptions): Pro
   }
   if (plan.totals.entries === 0 && patterns.length > 0) return;
   if (options.dryRun) return showPlan(plan, options.directory);
-  const destination = new Destination(options.directory, options.overwrite ?? false);
-  const report = new Report(plan.totals.bytes, options.verbose ?? false);
-  const request = { ...parseSelection(target, patterns), tier: options.tier };
-  const coldSource = options.wait ? byRecalling(client, request) : undefined;
-  await new Extraction(plan, fromService(client), destination, report, coldSource).run();
+  const report = await extract(client, plan, [target, ...patterns], options);
   try {
     report.close(options.directory);
   } finally {
@@ -93,6 +142,7 @@ export function register(program: Command): void {
     .option("-v, --verbose", "name each file as it is fetched, linked or found present")
     .option("--wait", "recall what is cold, and fetch it as it arrives")
     .addOption(tierOption("with --wait, the recall's tier; by default standard"))
+    .option("--with-sources", "also fetch every package that it derives from, each under <dir>/<id>")
     .option("--dry-run", "print the selected paths, and write nothing")
     .addHelpText("after", DETAILS)
     .addHelpText("after", examples("firn get 20260301-run7 -C restored", "firn get /arch/ab0123/run7 '*.nc' logs"))

@@ -1,3 +1,28 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
+import { parseId } from "../../shared/ids.ts";
+import { renderMermaid, renderTree } from "../../shared/lineage/render.ts";
+import { connect } from "../connect.ts";
+import { examples } from "../help.ts";
+import { print, printJson } from "../terminal.ts";
 
-export function register(_program: Command): void {}
+const FORMATS = ["tree", "json", "mermaid"] as const;
+
+async function lineage(id: string, { format }: { format: (typeof FORMATS)[number] }): Promise<void> {
+  const graph = await connect().lineage.graph(id);
+  if (format === "json") return printJson([graph]);
+  await print(format === "mermaid" ? renderMermaid(graph) : renderTree(graph));
+}
+
+export function register(program: Command): void {
+  program
+    .command("lineage")
+    .description("show a package's sources, and what was made from it")
+    .argument("<id>", "a package id", parseId)
+    .addOption(new Option("--format <format>", "how to print it").choices(FORMATS).default("tree"))
+    .addOption(
+      new Option("--json", "print one object with nodes and edges").implies({ format: "json" }).conflicts("mermaid"),
+    )
+    .addOption(new Option("--mermaid", "print a Mermaid flowchart").implies({ format: "mermaid" }))
+    .addHelpText("after", examples("firn lineage figures", "firn lineage figures --mermaid > lineage.mmd"))
+    .action(lineage);
+}

@@ -1,3 +1,36 @@
 import type { Command } from "commander";
+import { FirnError } from "../../shared/errors.ts";
+import { parseId } from "../../shared/ids.ts";
+import { linkInWords } from "../../shared/lineage/targets.ts";
+import { connect } from "../connect.ts";
+import { examples } from "../help.ts";
+import { addLinkOptions, type LinkOptions, linksFrom } from "../link-options.ts";
+import { print, printJson } from "../terminal.ts";
 
-export function register(_program: Command): void {}
+async function link(id: string, options: LinkOptions & { remove?: boolean; json?: boolean }): Promise<void> {
+  const links = linksFrom(options);
+  if (links.length === 0)
+    throw new FirnError("invalid", "Name a link with --from, --updates or --references. `firn lineage` shows them.");
+  const pack = await connect().lineage.link(id, options.remove ? { remove: links } : { add: links });
+  if (options.json) return printJson([pack]);
+  const lines = pack.links.map((one) => `${pack.id} ${linkInWords(one)}`);
+  await print(lines.length > 0 ? lines : `${pack.id} has no links.`);
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command("link")
+    .description("add or remove links of a package, and print those that it then has")
+    .argument("<id>", "a package id", parseId);
+  addLinkOptions(command)
+    .option("--remove", "remove these links")
+    .option("--json", "print JSON")
+    .addHelpText(
+      "after",
+      examples(
+        "firn link means --from run7 --references doi:10.5281/zenodo.1234",
+        "firn link means --from run6 --remove",
+      ),
+    )
+    .action(link);
+}

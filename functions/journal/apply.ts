@@ -13,6 +13,7 @@ import {
   type VerifiedVolume,
   volumeRowKey,
 } from "../catalog/records.ts";
+import { depositsOf } from "../quotas/records.ts";
 import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { auditEventOf } from "./audit.ts";
@@ -58,8 +59,10 @@ export function changedVolume(volume: VerifiedVolume, { at, change }: JournalEnt
 /** The rows, besides its head, that make a package visible. */
 export async function indexRows(table: Table, head: Head | undefined): Promise<ReturnType<typeof put>[]> {
   if (head?.is !== "package") return [];
+  const deposit = { id: head.id, bytes: head.storedBytes, content: head.totals.bytes };
   return [
     put(idKeyIn(PACKAGES, head.id), head.id),
+    ...(head.depositedBy ? [put(keyIn(depositsOf(head.depositedBy), escapeId(head.id)), deposit)] : []),
     ...[holdingsOf("user", head.owner), ...(head.group ? [holdingsOf("group", head.group)] : [])].map((set) =>
       put(keyIn(set, escapeId(head.id)), { id: head.id, bytes: head.storedBytes }),
     ),

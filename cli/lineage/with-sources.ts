@@ -1,0 +1,75 @@
+/** `firn get --with-sources`. It walks the links itself, since a lineage is capped and a fetch must be whole. */
+
+import type { Package, Tombstone } from "../../shared/api/packages.ts";
+import type { FirnClient } from "../../shared/client.ts";
+import { ERROR_CODES, EXIT, FirnError, hasCode } from "../../shared/errors.ts";
+import { linkInWords } from "../../shared/lineage/targets.ts";
+import { inParallel } from "../../shared/parallel.ts";
+import { say } from "../terminal.ts";
+
+/** "Not yet" outranks "no", so that a script that tries again on 3 gets all that there is to get. */
+const WORST_FIRST = [EXIT.error, EXIT.notYet, EXIT.no];
+
+const RECALLS_AT_ONCE = 8;
+
+/** Returns whether files were left cold. */
+type FetchOne = (id: string, wait: boolean) => Promise<boolean>;
+
+async function packageOrTombstone(client: FirnClient, id: string): Promise<Package | Tombstone> {
+  try {
+    return await client.package(id);
+  } catch (error) {
+    if (hasCode(error, "deleted")) return error.facts.tombstone as Tombstone;
+    throw error;
+  }
+}
+
+/** The packages to fetch, nearest first. Names the links that lead to nothing that can be fetched. */
+async function chainOf(client: FirnClient, id: string): Promise<{ ids: Set<string>; restricted: boolean }> {
+  const root = await packageOrTombstone(client, id);
+  const chain = { ids: new Set([root.id]), restricted: false };
+  const reached = new Set([root.id]);
+  for (const next of reached) {
+    const { links } = next === root.id ? root : await packageOrTombstone(client, next);
+    for (const link of links.filter(({ type }) => type !== "references")) {
+      if (link.package !== undefined) {
+        reached.add(link.package);
+        if (link.type === "derived-from") chain.ids.add(link.package);
+      } else if (link.restricted) {
+        say(`firn: Not fetched: ${next} ${linkInWords(link)}. Ask the owner of ${next} about it.`);
+        chain.restricted = true;
+      } else if (link.type === "derived-from") {
+        say(`Not fetched: ${next} ${linkInWords(link)}, which is outside this archive.`);
+      }
+    }
+  }
+  return chain;
+}
+
+/** Goes on past a package that fails, and returns the worst exit code. */
+export async function getWithSources(
+  client: FirnClient,
+  id: string,
+  wait: boolean,
+  fetchOne: FetchOne,
+): Promise<number> {
+  const { ids, restricted } = await chainOf(client, id);
+  const exits = new Set<number>(restricted ? [EXIT.no] : []);
+  const leftCold = async (one: string, recall: boolean): Promise<boolean> => {
+    try {
+      return await fetchOne(one, recall);
+    } catch (error) {
+      if (!(error instanceof FirnError) || ["disk-full", "unavailable"].includes(error.code)) throw error;
+      say(`firn: Not fetched${error.code === "deleted" ? "" : ` in full: ${one}`}: ${error.message}`);
+      exits.add(ERROR_CODES[error.code].exit);
+      return false;
+    }
+  };
+  const cold: string[] = [];
+  for (const one of ids) if (await leftCold(one, false)) cold.push(one);
+  // Side by side, since each recall takes hours.
+  await inParallel(cold, RECALLS_AT_ONCE, async (one) => {
+    if (!wait || (await leftCold(one, true))) exits.add(EXIT.notYet);
+  });
+  return WORST_FIRST.find((exit) => exits.has(exit)) ?? EXIT.done;
+}
