@@ -14,17 +14,21 @@ function temporaryFiles(name: string): Record<string, string> {
 /** Timeouts only catch a hang, so they leave room for a busy machine. */
 function suite(name: string, timeout: number, ...globalSetup: string[]): TestProjectInlineConfiguration {
   const include = [`test/${name}/**/*.test.ts`];
-  return {
-    test: { name, include, env: temporaryFiles(name), testTimeout: timeout, hookTimeout: timeout, globalSetup },
-  };
+  const timeouts = { testTimeout: timeout, hookTimeout: timeout };
+  // Loading the service again for each file would take a fifth of the time. Only the store tests replace modules.
+  const files = { isolate: name === "stores", setupFiles: ["test/support/setup-file.ts"] };
+  return { test: { name, include, env: temporaryFiles(name), ...timeouts, ...files, globalSetup } };
 }
 
 /** Its own tests, and the store contract and the end-to-end suite once more, on the emulators. */
 function awsSuite(): TestProjectInlineConfiguration {
   const { test } = suite("aws", 5 * MINUTE, BUILD, "test/aws/setup.ts");
-  const include = ["test/aws/**/*.test.ts", "test/stores/contract.test.ts", "test/e2e/**/*.test.ts"];
-  const withoutService = ["test/e2e/help.test.ts"];
-  return { test: { ...test, include, exclude: ["**/embedded-*", ...withoutService] } };
+  const include = ["test/aws/**/*.test.ts", "test/stores/contract.test.ts", "test/{e2e,faults}/**/*.test.ts"];
+  // What these test happens on the client's disk and terminal, whatever the back end.
+  const clientOnly = ["help", "archive-lists", "get-destination", "verify-against"].map(
+    (name) => `test/e2e/${name}.test.ts`,
+  );
+  return { test: { ...test, include, exclude: ["**/embedded-*", ...clientOnly] } };
 }
 
 export default defineConfig({
@@ -35,6 +39,7 @@ export default defineConfig({
       suite("unit", MINUTE),
       suite("stores", MINUTE),
       suite("e2e", MINUTE, BUILD),
+      suite("faults", 2 * MINUTE, BUILD),
       suite("interop", 2 * MINUTE, BUILD),
       awsSuite(),
       suite("large", 20 * MINUTE, BUILD),

@@ -4,11 +4,11 @@ import { renameSync } from "node:fs";
 import { createServer } from "node:net";
 import { expect, it } from "vitest";
 import { KiB } from "../../shared/limits.ts";
+import { entriesOf, expectHolds, pathsOf, setUp } from "../support/archive-fixtures.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";
 import { useService } from "../support/service.ts";
 import { tempFolder } from "../support/temp.ts";
 import { makeTree, snapshot } from "../support/tree.ts";
-import { entriesOf, expectHolds, pathsOf, setUp } from "./archive-fixtures.ts";
 
 const service = useService();
 

@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
+import { entriesOf, pathsOf, setUp } from "../support/archive-fixtures.ts";
 import { useService } from "../support/service.ts";
 import { makeTree } from "../support/tree.ts";
-import { entriesOf, pathsOf, setUp } from "./archive-fixtures.ts";
 
 const service = useService();
 

@@ -1,12 +1,12 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { KiB } from "../../shared/limits.ts";
+import { beforeOpening, DENY, expectHolds, isOpening, preloading, setUp } from "../support/archive-fixtures.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";
 import { isPartUpload } from "../support/proxy.ts";
 import { useService } from "../support/service.ts";
 import { tempFolder } from "../support/temp.ts";
 import { makeTree } from "../support/tree.ts";
-import { beforeOpening, DENY, expectHolds, isOpening, preloading, setUp } from "./archive-fixtures.ts";
 
 const service = useService();
 const LATER = "const now = Date.now; Date.now = () => now() + 60_000";

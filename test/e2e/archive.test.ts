@@ -1,12 +1,12 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { KiB, MiB } from "../../shared/limits.ts";
+import { all, expectHolds, isOpening, pathsOf, preloading, setUp } from "../support/archive-fixtures.ts";
 import { seededBytes } from "../support/bytes.ts";
 import { jsonLines } from "../support/firn.ts";
 import { isPartUpload } from "../support/proxy.ts";
 import { useService } from "../support/service.ts";
 import { tempFolder } from "../support/temp.ts";
-import { all, expectHolds, isOpening, pathsOf, preloading, setUp } from "./archive-fixtures.ts";
 
 const service = useService();
 

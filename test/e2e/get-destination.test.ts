@@ -1,10 +1,10 @@
 import { readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { beforeAll, describe, expect, it } from "vitest";
+import { archived, withPreload } from "../support/get-fixtures.ts";
 import { isCall, isDownload, startProxy } from "../support/proxy.ts";
 import { useService } from "../support/service.ts";
 import { tempFolder } from "../support/temp.ts";
 import { makeTree, snapshot } from "../support/tree.ts";
-import { archived, withPreload } from "./get-fixtures.ts";
 
 const service = useService();
 const get = (out: string, args: string[], env = {}) => service.firn(["get", ...args, "-C", out], { env });

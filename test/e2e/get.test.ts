@@ -1,10 +1,10 @@
 import { chmodSync, existsSync, lstatSync, readFileSync } from "node:fs";
 import { beforeAll, describe, expect, it } from "vitest";
 import { seededBytes } from "../support/bytes.ts";
+import { archived, withPreload } from "../support/get-fixtures.ts";
 import { useService } from "../support/service.ts";
 import { tempFolder } from "../support/temp.ts";
 import { makeTree, snapshot } from "../support/tree.ts";
-import { archived, withPreload } from "./get-fixtures.ts";
 
 const service = useService();
 const deep = Array(6).fill("d".repeat(200)).join("/");

@@ -1,5 +1,3 @@
-import { afterAll } from "vitest";
-
 const steps: (() => unknown)[] = [];
 
 /** Runs a step when the test file is done, newest first, whether its tests passed or not. */
@@ -7,6 +5,6 @@ export function atEnd(step: () => unknown) {
   steps.push(step);
 }
 
-afterAll(async () => {
+export async function cleanUp() {
   for (const step of steps.splice(0).reverse()) await step();
-});
+}

@@ -1,8 +1,8 @@
 import { pathToFileURL } from "node:url";
 import { expect } from "vitest";
-import { isCall, isPartUpload, startProxy } from "../support/proxy.ts";
-import type { Service } from "../support/service.ts";
-import { makeTree, snapshot, type Tree } from "../support/tree.ts";
+import { isCall, isPartUpload, startProxy } from "./proxy.ts";
+import type { Service } from "./service.ts";
+import { makeTree, snapshot, type Tree } from "./tree.ts";
 
 export const isSigning = isCall("POST", /\/parts$/);
 export const isVolumeCompletion = isCall("POST", /\/volumes\/\d+\/complete$/);

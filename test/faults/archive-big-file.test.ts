@@ -1,8 +1,8 @@
 import { closeSync, openSync, writeSync } from "node:fs";
 import { expect, it } from "vitest";
 import { MiB, OWN_VOLUME_BYTES } from "../../shared/limits.ts";
+import { all, expectHolds, setUp } from "../support/archive-fixtures.ts";
 import { useService } from "../support/service.ts";
-import { all, expectHolds, setUp } from "./archive-fixtures.ts";
 
 const service = useService();
 

@@ -1,10 +1,10 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { expect } from "vitest";
-import { isDownload } from "../support/proxy.ts";
-import type { Service } from "../support/service.ts";
-import { tempFolder } from "../support/temp.ts";
-import { makeTree, type Tree } from "../support/tree.ts";
+import { isDownload } from "./proxy.ts";
+import type { Service } from "./service.ts";
+import { tempFolder } from "./temp.ts";
+import { makeTree, type Tree } from "./tree.ts";
 
 /** Archives a tree as the package `id`, in the folder `/id` unless `--to` follows; returns the tree's root. */
 export async function archived(service: Service, id: string, tree: Tree, ...options: string[]) {

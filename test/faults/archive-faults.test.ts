@@ -1,8 +1,5 @@
 import { expect, it } from "vitest";
 import { KiB } from "../../shared/limits.ts";
-import { seededBytes, sha256 } from "../support/bytes.ts";
-import { isCall, isPartUpload } from "../support/proxy.ts";
-import { useService } from "../support/service.ts";
 import {
   beforeOpening,
   DENY,
@@ -11,7 +8,10 @@ import {
   isVolumeCompletion,
   preloading,
   setUp,
-} from "./archive-fixtures.ts";
+} from "../support/archive-fixtures.ts";
+import { seededBytes, sha256 } from "../support/bytes.ts";
+import { isCall, isPartUpload } from "../support/proxy.ts";
+import { useService } from "../support/service.ts";
 
 const service = useService();
 const TREE = {

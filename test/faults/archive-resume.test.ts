@@ -1,9 +1,5 @@
 import { expect, it, vi } from "vitest";
 import { KiB, MiB } from "../../shared/limits.ts";
-import { seededBytes } from "../support/bytes.ts";
-import { isCall, isPartUpload } from "../support/proxy.ts";
-import { useService } from "../support/service.ts";
-import { makeTree } from "../support/tree.ts";
 import {
   all,
   expectHolds,
@@ -14,7 +10,11 @@ import {
   preloading,
   REFUSAL,
   setUp,
-} from "./archive-fixtures.ts";
+} from "../support/archive-fixtures.ts";
+import { seededBytes } from "../support/bytes.ts";
+import { isCall, isPartUpload } from "../support/proxy.ts";
+import { useService } from "../support/service.ts";
+import { makeTree } from "../support/tree.ts";
 
 const service = useService();
 const SIX_FILES = Object.fromEntries([..."abcdef"].map((name, n) => [`run/${name}`, seededBytes(20 * KiB, n)]));

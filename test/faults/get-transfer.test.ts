@@ -2,11 +2,11 @@ import { readdirSync, statSync, writeFileSync } from "node:fs";
 import { beforeAll, expect, it } from "vitest";
 import { MiB } from "../../shared/limits.ts";
 import { seededBytes } from "../support/bytes.ts";
+import { archived, downloadedBytes, withPreload } from "../support/get-fixtures.ts";
 import { isCall, isDownload, startProxy } from "../support/proxy.ts";
 import { useService } from "../support/service.ts";
 import { tempFolder } from "../support/temp.ts";
 import { snapshot } from "../support/tree.ts";
-import { archived, downloadedBytes, withPreload } from "./get-fixtures.ts";
 
 const BIG = 3 * MiB;
 const service = useService();
