@@ -96,6 +96,7 @@ export class ArchiveRun {
     const { source, cache } = this.#copy;
     const total = plan.volumes.reduce((sum, { size }) => sum + size, 0);
     log(`Upload ${upload.id}: ${total} bytes in ${plan.volumes.length} volumes.`);
+    await this.#client.quotas.checkRoom(upload.id, total);
     const progress = new Progress("Sending", "bytes", total);
     const digests = await new Sender(this.#client, upload, source, plan, {
       onBytes: (count) => {

@@ -47,7 +47,7 @@ export async function sharePackage(
     if ((await existingUser(table, next.owner)).disabled && next.owner !== pack.owner) {
       throw new FirnError("invalid", `The account ${next.owner} is disabled.`);
     }
-    await checkRoomForTransfer(service, pack, next);
+    await checkRoomForTransfer(table, pack, next);
     const same = Object.entries(next).every(([name, value]) => pack[name as keyof typeof next] === value);
     return same ? undefined : { type: "shared", package: pack.id, ...next };
   });

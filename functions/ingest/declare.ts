@@ -1,12 +1,19 @@
 import type { DeclaredEntry } from "../../shared/api/uploads.ts";
 import { FirnError } from "../../shared/errors.ts";
+import { KiB } from "../../shared/limits.ts";
 import { comparePaths } from "../../shared/paths.ts";
 import { declaredPageKey } from "../format/keys.ts";
 import type { StoredEntry } from "../format/stored-entry.ts";
+import { accountsOf } from "../quotas/accounts.ts";
+import { chargeWrites, commitCharges } from "../quotas/quotas.ts";
 import type { Service } from "../service.ts";
 import { putDocument } from "../stores/documents.ts";
+import { unchanged } from "../stores/rows.ts";
 import { findStored, holdStored } from "./borrowing.ts";
 import { openSession, type UploadCall } from "./uploads.ts";
+
+/** What a page is charged at least, which bounds their number too. */
+const LEAST_PAGE_BYTES = 16 * KiB;
 
 function shapeProblem({ type, size, sha256, target, link, volume }: DeclaredEntry): string | undefined {
   if ((type === "symlink") !== (target !== undefined)) return "symbolic links, and only they, have a target";
@@ -26,6 +33,18 @@ export function checkOrder(previous: string | undefined, path: string): void {
       `The entry ${path} is listed twice or out of order: it must not follow ${previous}.`,
     );
   }
+}
+
+/** Each session's pages stay in the bucket until the upload ends, so each is charged under its own key. */
+function chargePage({ table }: Service, call: UploadCall, key: string, entries: StoredEntry[]): Promise<void> {
+  return commitCharges(table, async () => {
+    const upload = await openSession(table, call);
+    const listed = Buffer.byteLength(JSON.stringify(entries));
+    const charges = await chargeWrites(table, upload.value, key, "raise", {
+      listed: Math.max(listed, LEAST_PAGE_BYTES),
+    });
+    return charges.length === 0 ? [] : [...charges, unchanged(upload)];
+  });
 }
 
 /**
@@ -62,5 +81,7 @@ export async function declareEntries(
     if (file.location)
       Object.assign(entry, { volume: file.location.volume, offset: file.location.offset, from: file.location.package });
   }
-  await putDocument(service.objects, declaredPageKey(upload.value, page), entries);
+  const key = declaredPageKey(upload.value, page);
+  if ((await accountsOf(service.table, upload.value)).length > 0) await chargePage(service, call, key, entries);
+  await putDocument(service.objects, key, entries);
 }

@@ -119,7 +119,7 @@ async function reconcile(service: Service, step: SealStep, upload: Row<UploadRec
   const { caller, sponsor, access, links } = upload.value;
   const written = new TocReader(service.table, toc);
   await checkReach(service.table, caller, upload.value.folder, async (path) => (await written.find(path))?.type);
-  await checkRoomAtSeal(service, upload.value, storedBytes);
+  await checkRoomAtSeal(service.table, upload.value, storedBytes, found.totals);
   const { id, owner, folder, description, keepUntil } = upload.value;
   const roots = (await topEntries(service.table, toc)).map(({ path }) => path);
   const previous = await predecessor(service.table, upload.value, roots);

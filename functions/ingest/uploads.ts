@@ -16,7 +16,7 @@ import { headKey, idKeyIn, UPLOADS, type UploadRecord } from "../catalog/records
 import { packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { retryJob } from "../jobs/job.ts";
 import { checkLinks } from "../lineage/check.ts";
-import { checkRoomForUpload } from "../quotas/quotas.ts";
+import { openingWrites } from "../quotas/quotas.ts";
 import { checkKeepUntil } from "../retention/retain.ts";
 import { type Service, timestamp } from "../service.ts";
 import {
@@ -103,7 +103,8 @@ async function resume(
     checksums: furtherAlgorithms([...(row.value.checksums ?? []), ...(request.checksums ?? [])]),
     description: { ...row.value.description, ...description },
   };
-  return (await service.table.transact([replace(row, upload)])) ? upload : LOST_RACE;
+  const claims = await openingWrites(service.table, upload, "resumed");
+  return (await service.table.transact([replace(row, upload), ...claims])) ? upload : LOST_RACE;
 }
 
 /** Checks all that can be checked before a byte is sent. The last run's terms hold, so nothing is public by a leftover. */
@@ -139,12 +140,6 @@ export async function openUpload(service: Service, caller: Caller, request: Open
     const pointer = asked ? undefined : await getRow(table, originKey(origin));
     const known = asked ?? pointer?.value;
     const existing = known === undefined ? undefined : await getHead(table, known);
-    await checkRoomForUpload(
-      service,
-      terms,
-      request.totals,
-      isUploadFrom(existing, origin) ? existing.value : undefined,
-    );
     if (isUploadFrom(existing, origin)) return resume(service, existing, request, terms);
     if (asked && existing) throw await idTaken(service, caller, asked);
     const id = await freeId(service, asked ?? defaultId(request.name, new Date(service.now())));
@@ -168,6 +163,7 @@ export async function openUpload(service: Service, caller: Caller, request: Open
       description: request.description ?? {},
     };
     const writes: Write[] = [create(headKey(id), upload), put(idKeyIn(UPLOADS, id), id)];
+    writes.push(...(await openingWrites(table, upload, "new")));
     if (!asked) writes.push(upsert(originKey(origin), pointer, id));
     return (await table.transact(writes)) ? upload : LOST_RACE;
   });

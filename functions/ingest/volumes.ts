@@ -6,6 +6,7 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { MAX_VOLUMES } from "../../shared/limits.ts";
 import { type OpenedVolume, type UploadRecord, type VolumeRecord, volumeRowKey } from "../catalog/records.ts";
 import { volumeKey } from "../format/keys.ts";
+import { chargeWrites } from "../quotas/quotas.ts";
 import { type Service, timestamp } from "../service.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
 import { getRow, LOST_RACE, type Row, randomName, remove, unchanged, untilWon, upsert } from "../stores/rows.ts";
@@ -30,6 +31,8 @@ export function describeUploadVolume(volume: VolumeRecord): UploadVolume {
     failure: state === "rejected" ? volume.failure : undefined,
   };
 }
+
+const chargeName = ({ number }: VolumeCall): string => `volume#${number}`;
 
 function readBoth(service: Service, call: VolumeCall): Promise<[Row<UploadRecord>, Row<VolumeRecord> | undefined]> {
   return Promise.all([openSession(service.table, call), getRow(service.table, volumeRowKey(call.id, call.number))]);
@@ -68,6 +71,9 @@ export function openVolume(service: Service, call: VolumeCall, request: OpenVolu
     const kept = sameShape && (await partsOf(service, old)) ? old : undefined;
     const row = found && !kept ? await rejectVolume(service, found, { conditions: [unchanged(upload)] }) : found;
     if (found && !row) return LOST_RACE;
+    const charges = await chargeWrites(service.table, upload.value, chargeName(call), kept ? "raise" : "set", {
+      volumes: 1,
+    });
     const key = volumeKey(upload.value.id, { number, kind: request.kind });
     const multipart = kept?.multipart ?? (await service.objects.createMultipart(key, request.partSize));
     const attempt = kept?.attempt ?? randomName();
@@ -79,7 +85,9 @@ export function openVolume(service: Service, call: VolumeCall, request: OpenVolu
       multipart,
       updatedAt: timestamp(service),
     };
-    if (await service.table.transact([unchanged(upload), upsert(volumeRowKey(call.id, number), row, volume)]))
+    if (
+      await service.table.transact([unchanged(upload), upsert(volumeRowKey(call.id, number), row, volume), ...charges])
+    )
       return volume;
     if (!kept) await service.objects.abortMultipart(multipart);
     return LOST_RACE;
@@ -91,7 +99,9 @@ export function discardVolume(service: Service, call: VolumeCall): Promise<void>
     const [upload, row] = await readBoth(service, call);
     if (!row) return undefined;
     const rejected = await rejectVolume(service, row, { conditions: [unchanged(upload)] });
-    return rejected && (await service.table.transact([remove(rejected)])) ? undefined : LOST_RACE;
+    if (!rejected) return LOST_RACE;
+    const refunds = await chargeWrites(service.table, upload.value, chargeName(call), "set", {});
+    return (await service.table.transact([remove(rejected), ...refunds])) ? undefined : LOST_RACE;
   });
 }
 
@@ -101,17 +111,29 @@ export async function arrivedParts(service: Service, call: VolumeCall): Promise<
   return (await partsOf(service, row.value)) ?? [];
 }
 
-export async function signParts(service: Service, call: VolumeCall, parts: Part[]): Promise<SignedRequest[]> {
-  const [, row] = await readBoth(service, call);
-  mustBeOpen(call, row);
-  const { multipart } = row.value;
-  const oversized = parts.find((part) => part.size > multipart.partSize);
+/** Where the furthest of these parts ends. No part is larger than the part size, so the volume holds no more than that. */
+function reachOf(parts: Part[], partSize: number): number {
+  const oversized = parts.find((part) => part.size > partSize);
   if (oversized) {
     throw new FirnError(
       "invalid",
-      `Part ${oversized.number} is larger than the volume's part size of ${multipart.partSize} bytes.`,
+      `Part ${oversized.number} is larger than the volume's part size of ${partSize} bytes.`,
     );
   }
+  return Math.max(...parts.map((part) => (part.number - 1) * partSize + part.size));
+}
+
+/** A signed part can be sent without asking again, so it is charged first. */
+export async function signParts(service: Service, call: VolumeCall, parts: Part[]): Promise<SignedRequest[]> {
+  const { table } = service;
+  const { multipart } = await untilWon(async () => {
+    const [upload, row] = await readBoth(service, call);
+    mustBeOpen(call, row);
+    const stored = reachOf(parts, row.value.multipart.partSize);
+    const charges = await chargeWrites(table, upload.value, chargeName(call), "raise", { stored });
+    const paid = charges.length === 0 || (await table.transact([...charges, unchanged(upload), unchanged(row)]));
+    return paid ? row.value : LOST_RACE;
+  });
   return Promise.all(parts.map((part) => service.objects.signPart(multipart, part, URL_SECONDS)));
 }
 

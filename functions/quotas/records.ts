@@ -1,0 +1,47 @@
+/** What the table holds about quotas. Deposits come back with their packages; the rest concerns unfinished work. */
+
+import type { RowKey, RowSet } from "../stores/rows.ts";
+
+export const MEASURES = ["stored", "content", "listed", "volumes", "uploads", "packages"] as const;
+export type Measure = (typeof MEASURES)[number];
+
+/**
+ * `stored` is the bytes of volumes, `content` those of the files in them, and `listed` those of declared pages of
+ * entries. `listed`, `volumes` and `uploads` count only while an upload is unfinished.
+ */
+export type Load = Partial<Record<Measure, number>>;
+
+export function sumOf(loads: Load[]): Load {
+  return Object.fromEntries(MEASURES.map((name) => [name, loads.reduce((sum, load) => sum + (load[name] ?? 0), 0)]));
+}
+
+/** Room that is taken for what is not among an account's packages yet. It lapses by itself, so a kill leaks nothing. */
+export interface Claim {
+  id: string;
+  load: Load;
+  /** Of an upload: the claim lasts as long as that does. */
+  serial?: string;
+  /** Of a transfer: the claim lasts until the journal has gone past this entry. */
+  after?: number;
+}
+
+/** One row an account, so that of two who want the last room one loses its transaction. */
+export interface Ledger {
+  /** Its packages when they were last counted. Those since then still have their claims. */
+  held: Load;
+  claims: Claim[];
+}
+
+export const ledgerKey = (kind: string, name: string): RowKey<Ledger> => ({
+  pk: `ledger#${kind}#${name}`,
+  sk: "ledger",
+});
+
+/** What each volume and page of an upload is charged, and their sum. */
+export const chargesOf = (serial: string): RowSet<Load> => ({ pk: `charges#${serial}`, prefix: "" });
+
+/** The packages that came through an invitation, whoever owns them now. */
+export const depositsOf = (invitee: string): RowSet<{ id: string; bytes: number; content?: number }> => ({
+  pk: `deposits#${invitee}`,
+  prefix: "",
+});
