@@ -1,4 +1,5 @@
 import type { Me } from "./api/access.ts";
+import type { TableOfContents } from "./api/description.ts";
 import type { DownloadRequest, Downloads, ListedEntry, Listing, SignedRequest } from "./api/files.ts";
 import type { Job } from "./api/jobs.ts";
 import type { Package, Volume } from "./api/packages.ts";
@@ -77,8 +78,8 @@ export class FirnClient {
     return this.connection.pages(`${packageRoute(id)}/volumes`);
   }
 
-  /** A link to the package's plain-text table of contents. */
-  tableOfContents(id: string): Promise<SignedRequest> {
+  /** The heading of a package's plain-text table of contents, and a link to the rest. */
+  tableOfContents(id: string): Promise<TableOfContents> {
     return this.connection.call("GET", `${packageRoute(id)}/toc`);
   }
 

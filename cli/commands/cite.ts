@@ -1,3 +1,26 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
+import type { Citations } from "../../shared/api/description.ts";
+import { parseId } from "../../shared/ids.ts";
+import { connect } from "../connect.ts";
+import { examples } from "../help.ts";
+import { print, printJson, say } from "../terminal.ts";
 
-export function register(_program: Command): void {}
+async function cite(typed: string, { format }: { format: keyof Citations }): Promise<void> {
+  const client = connect();
+  const id = parseId(typed);
+  const [citations, { description }] = await Promise.all([client.descriptions.citations(id), client.package(id)]);
+  await (format === "datacite" ? printJson([citations.datacite]) : print(citations[format].split("\n")));
+  if (description.citation) say(`Its authors ask you to cite: ${description.citation}`);
+}
+
+export function register(program: Command): void {
+  program
+    .command("cite")
+    .description("print a citation of a package")
+    .argument("<id>", "a package id")
+    .addOption(new Option("--format <FORMAT>", "its form").choices(["text", "bibtex", "datacite"]).default("text"))
+    .addOption(new Option("--bibtex", "as BibTeX").implies({ format: "bibtex" }).conflicts("datacite"))
+    .addOption(new Option("--datacite", "as DataCite JSON").implies({ format: "datacite" }))
+    .addHelpText("after", examples("firn cite 20260115-run7 --bibtex >> references.bib"))
+    .action(cite);
+}

@@ -1,8 +1,10 @@
 import type { Command } from "commander";
 import type { Package, Volume } from "../../shared/api/packages.ts";
 import type { FirnClient } from "../../shared/client.ts";
+import { briefFacts, type Fact, factLines } from "../../shared/description/show.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
+import { targetName } from "../../shared/lineage/targets.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { describeAccess } from "../access-options.ts";
 import { connect } from "../connect.ts";
@@ -26,25 +28,22 @@ async function findPackage(client: FirnClient, id: string): Promise<Package> {
 
 function describe(found: Package): string[] {
   const { totals } = found;
-  const facts: [string, string | undefined][] = [
+  const facts: Fact[] = [
     ["Package", found.id],
-    ["Title", found.description.title],
+    ...briefFacts(found.description),
     ["Owner", found.owner],
     ["Access", describeAccess(found)],
     ["Folder", found.folder],
     ["Sealed", `${formatInstant(found.sealedAt)} UTC`],
     ["Holds", `${formatCount(totals.files, "file")}, ${formatSize(totals.bytes)}`],
-    ...found.links.map((link): [string, string] => [
-      "Link",
-      `${link.type} ${link.package ?? link.doi ?? link.url ?? "a restricted source"}`,
-    ]),
+    ...found.links.map((link): Fact => ["Link", `${link.type} ${targetName(link)}`]),
     ["Borrows from", found.borrowsFrom.join(", ")],
     ["Keep until", found.keepUntil && `${formatInstant(found.keepUntil)} UTC`],
     ["Damaged", found.damaged && "a volume that it relies on failed a check; see `firn verify` and `firn repair`"],
     ["Digest", found.digest],
     ["Stored", `${formatSize(found.storedBytes)} in ${formatCount(found.volumes, "volume")}`],
   ];
-  return facts.flatMap(([label, value]) => (value ? `${label}:`.padEnd(14) + value : []));
+  return factLines(facts);
 }
 
 const CHECKS = { read: "every byte was read", presence: "presence, size and stored checksum only" };

@@ -1,36 +1,28 @@
 import type { Command } from "commander";
-import type { SignedRequest } from "../../shared/api/files.ts";
+import { EXIT, FirnError } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
-import { retrying } from "../../shared/retry.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
-import { write } from "../terminal.ts";
+import { say, write } from "../terminal.ts";
+import { refreshCopies } from "../toc/copies.ts";
+import { fetchToc } from "../toc/fetch.ts";
 
-async function toc(typed: string): Promise<void> {
-  const client = connect();
-  const id = parseId(typed);
-  // Asked for outside the loop, so that a wrong address fails as soon as it does for other commands.
-  let link: SignedRequest | undefined = await client.tableOfContents(id);
-  let printed = 0;
-  await retrying(client.connection.retry, async () => {
-    const signed = link ?? (await client.tableOfContents(id));
-    link = undefined;
-    // Another try starts from the top, and passes over what was printed.
-    let received = 0;
-    for await (const chunk of (await client.connection.sendSigned(signed, { method: "GET" })).body) {
-      const fresh = chunk.subarray(printed - received);
-      received += chunk.length;
-      printed += fresh.length;
-      await write(fresh);
-    }
-  });
+async function toc(id: string | undefined, { all, directory }: { all?: boolean; directory?: string }): Promise<void> {
+  if (id !== undefined && !all && directory === undefined) return fetchToc(connect(), parseId(id), write);
+  if (id !== undefined || !all || directory === undefined)
+    throw new FirnError("invalid", "Name one package, or give both --all and -C DIR.");
+  const { fetched, unchanged, removed, failed } = await refreshCopies(connect(), directory);
+  say(`${fetched} fetched, ${unchanged} unchanged, ${removed} removed${failed ? `, ${failed} not fetched` : ""}.`);
+  if (failed > 0) process.exitCode = EXIT.no;
 }
 
 export function register(program: Command): void {
   program
     .command("toc")
-    .description("print a package's table of contents")
-    .argument("<id>", "a package id")
-    .addHelpText("after", examples("firn toc 20260115-run7 > run7-contents.txt"))
+    .description("print a package's table of contents, or keep copies of them all")
+    .argument("[id]", "a package id")
+    .option("--all", "keep one file for each package that you may read, and fetch only what has changed")
+    .option("-C, --directory <DIR>", "the folder for --all")
+    .addHelpText("after", examples("firn toc 20260115-run7", "firn toc --all -C tocs && grep -rl tas_day tocs"))
     .action(toc);
 }

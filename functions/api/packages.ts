@@ -1,12 +1,12 @@
 import { z } from "zod";
-import { DownloadRequest, Downloads, SignedRequest } from "../../shared/api/files.ts";
+import { TableOfContents } from "../../shared/api/description.ts";
+import { DownloadRequest, Downloads } from "../../shared/api/files.ts";
 import { Package, Volume } from "../../shared/api/packages.ts";
 import { disguiseLenders } from "../catalog/aliases.ts";
 import { signDownloads } from "../catalog/downloads.ts";
 import { listPackages, presentPackage, readablePackage } from "../catalog/packages.ts";
 import { listVolumes } from "../catalog/volumes.ts";
-import { packageFileKey } from "../format/keys.ts";
-import { URL_SECONDS } from "../stores/object-store.ts";
+import { signTableOfContents } from "../descriptions/table-of-contents.ts";
 import { PageQuery } from "./cursors.ts";
 import { pageOf, type Route, route } from "./route.ts";
 
@@ -47,12 +47,12 @@ export const packageRoutes: Route[] = [
     method: "get",
     path: "/packages/{id}/toc",
     audience: "reader",
-    summary: "A link to the plain-text table of contents",
+    summary: "The plain-text table of contents: its heading, and a link to its file list",
     params: IdParams,
-    answer: SignedRequest,
+    answer: TableOfContents,
     async handle({ service, caller, params, absolute }) {
-      const key = packageFileKey((await readablePackage(service.table, caller, params.id)).id, "table-of-contents.txt");
-      return absolute(await service.objects.signRead({ key }, { seconds: URL_SECONDS }));
+      const { heading, files } = await signTableOfContents(service, caller, params.id);
+      return { heading, files: files && absolute(files) };
     },
   }),
   route({

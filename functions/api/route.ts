@@ -17,6 +17,8 @@ export interface Call<Params, Query, Body> {
   params: Params;
   query: Query;
   body: Body;
+  /** The URL at which the caller reaches the service. */
+  base: string;
   /** Gives a presigned URL of the embedded store the origin at which the caller reaches the service. */
   absolute(request: SignedRequest): SignedRequest;
 }
@@ -93,6 +95,7 @@ export function addRoute(app: OpenAPIHono, service: Service, tag: string, defini
       params: validate(params, context.req.param(), "path"),
       query: validate(query, context.req.query(), "query"),
       body: body && validate(body, await jsonBody(context), "body"),
+      base,
       absolute: (request) => (request.url.startsWith("/") ? { ...request, url: base + request.url } : request),
     });
     return answer ? context.json(result as object) : context.body(null, 204);

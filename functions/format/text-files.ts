@@ -2,7 +2,8 @@
 
 import type { Package } from "../../shared/api/packages.ts";
 import { checksumLines } from "../../shared/checksums.ts";
-import { printable } from "../../shared/names.ts";
+import { descriptionFacts, type Fact, factLines } from "../../shared/description/show.ts";
+import { targetName } from "../../shared/lineage/targets.ts";
 import { formatCount, formatMtime, formatSize } from "../../shared/units.ts";
 import { type PackageFile, volumeKey } from "./keys.ts";
 import { FORMAT_VERSION } from "./package-json.ts";
@@ -46,26 +47,29 @@ const INDEX: TextFile = {
   },
 };
 
+/** The last line of the heading. It follows the only empty line, which is how the file list is found. */
+export const TOC_COLUMNS = `${"Bytes".padStart(15)}  ${"Modified (UTC)".padEnd(19)}  Path`;
+
 export const TABLE_OF_CONTENTS: TextFile = {
   name: "table-of-contents.txt",
   heading(pack) {
     const { files, bytes } = pack.totals;
-    const facts: [string, string | undefined][] = [
+    const { visibility, group, embargoUntil } = pack;
+    const facts: Fact[] = [
       ["Package", pack.id],
-      ["Title", pack.description.title],
+      ...descriptionFacts(pack.description),
+      ...pack.links.map((link): Fact => [link.type, targetName(link)]),
       ["Owner", pack.owner],
+      ["Access", visibility === "group" ? "readable by its group" : visibility],
+      ["Group", group],
+      ["Embargo", embargoUntil && `private until ${embargoUntil}`],
       ["Folder", pack.folder],
       ["Archived", pack.sealedAt],
-      ...pack.links.map((link): [string, string] => [link.type, link.package ?? link.doi ?? link.url ?? ""]),
       ["Contents", `${formatCount(files, "file")}, ${formatSize(bytes)} (${formatCount(bytes, "byte")})`],
       ["Borrows from", pack.borrowsFrom.join(", ")],
       ["Format", `Firn ${FORMAT_VERSION}. ${ESCAPES}`],
     ];
-    return lines([
-      ...facts.flatMap(([label, value]) => (value ? `${`${label}:`.padEnd(14)}${printable(value)}` : [])),
-      "",
-      `${"Bytes".padStart(15)}  ${"Modified (UTC)".padEnd(19)}  Path`,
-    ]);
+    return lines([...factLines(facts), "", TOC_COLUMNS]);
   },
   body(_pack, entries) {
     const line = ({ type, size, mtime, path, target }: StoredEntry): string => {

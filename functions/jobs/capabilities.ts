@@ -1,4 +1,5 @@
 import { coolJob, freezeJob } from "../cold/freeze.ts";
+import { DESCRIPTIONS } from "../descriptions/rewrite.ts";
 import { FIXITY } from "../fixity/capability.ts";
 import { abortAbandonedUploads, abortJob } from "../ingest/abort.ts";
 import { sealJob } from "../ingest/seal.ts";
@@ -19,5 +20,6 @@ export const CAPABILITIES: Capability[] = [
   RECALL,
   FIXITY,
   MIRROR,
+  DESCRIPTIONS,
   SIGN_IN,
 ];

@@ -14,6 +14,7 @@ import {
   volumeRowKey,
 } from "../catalog/records.ts";
 import { depositsOf } from "../quotas/records.ts";
+import { changesHeading, STALE_HEADINGS } from "../descriptions/records.ts";
 import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { auditEventOf } from "./audit.ts";
@@ -94,6 +95,7 @@ async function packageWrites(table: Table, entry: JournalEntry, id: string): Pro
   const writes: Write[] = [put(keyIn(historyOf(id), entryName(entry.number)), entry)];
   if (head && head !== row?.value)
     writes.push(upsert(headKey(id), row, head), ...(await reindex(table, row?.value, head)));
+  if (changesHeading(change)) writes.push(put(idKeyIn(STALE_HEADINGS, id), id));
   if (change.type === "deleted") writes.push(put(idKeyIn(UNPURGED, id), id));
   const volume = "volume" in change ? await getRow(table, volumeRowKey(id, change.volume)) : undefined;
   if (volume?.value.state === "verified") writes.push(replace(volume, changedVolume(volume.value, entry)));

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { ALGORITHM_NAMES } from "../checksums.ts";
 import { BATCH_ENTRIES, MAX_PART_BYTES, MAX_PARTS, MAX_ROOTS, MAX_SIGNED_PARTS, MIN_PART_BYTES } from "../limits.ts";
 import { Instant, Share } from "./access.ts";
-import { Description } from "./description.ts";
+import { NewDescription } from "./description.ts";
 import { Entry, MemberPath, Mtime, Sha256, SignedRequest, Size, VolumeNumber } from "./files.ts";
 import { Failure } from "./jobs.ts";
 import { Link, MAX_LINKS } from "./links.ts";
@@ -15,7 +15,7 @@ export const OpenUpload = z.object({
   name: z.string().min(1).max(4096).describe("The source's own name"),
   source: z.string().min(1).max(4096).describe("Any text that names the source; the same text resumes its upload"),
   folder: Folder,
-  description: Description.optional(),
+  description: NewDescription.optional(),
   links: z.array(Link).max(MAX_LINKS).optional(),
   access: Share.omit({ owner: true }).optional().describe("By default private, in the group of its folder"),
   keepUntil: Instant.optional(),

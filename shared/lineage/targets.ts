@@ -29,7 +29,7 @@ function decoded(path: string): string {
   }
 }
 
-function bareDoi(typed: string): string | undefined {
+export function bareDoi(typed: string): string | undefined {
   const path = RESOLVER.exec(typed)?.[1];
   const doi = path === undefined ? typed.replace(DOI_LABEL, "") : decoded(path);
   return DOI.test(doi) && doi.length <= MAX_DOI_LENGTH ? doi : undefined;

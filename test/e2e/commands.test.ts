@@ -74,7 +74,8 @@ describe("packages, info and toc", () => {
   });
 
   it("prints the table of contents once, even if its download breaks off", async () => {
-    const whole = await (await fetch((await service.client.tableOfContents("first")).url)).text();
+    const { heading, files } = await service.client.tableOfContents("first");
+    const whole = heading + (await (await fetch(files.url, { headers: files.headers })).text());
     expect(whole).toContain("run7/a.txt");
     const proxy = await startProxy(service);
     const cut = proxy.on(isDownload, { response: { cutAfter: 30 } });
