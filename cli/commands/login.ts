@@ -2,6 +2,7 @@ import { hostname } from "node:os";
 import type { Command } from "commander";
 import type { IssuedToken } from "../../shared/api/access.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
+import { parseJoinLink } from "../../shared/join-link.ts";
 import { clientFor, parseServiceUrl } from "../connect.ts";
 import { examples } from "../help.ts";
 import { profilePath, readProfile, saveProfile } from "../profile.ts";
@@ -31,7 +32,9 @@ async function signIn(url: string, insist?: boolean): Promise<IssuedToken | unde
 }
 
 async function login(typed: string, options: Options): Promise<void> {
-  const url = parseServiceUrl(typed);
+  const link = parseJoinLink(typed);
+  const url = parseServiceUrl(link?.url ?? typed);
+  options.token ??= link?.token;
   if (options.sso && options.token !== undefined) throw new FirnError("invalid", "Give --sso or --token, not both.");
   // A profile that cannot be read should fail before a token is made for it.
   readProfile();
@@ -56,7 +59,7 @@ export function register(program: Command): void {
   program
     .command("login")
     .description("sign in or check a token, and save it with the service's address")
-    .argument("<url>", "the service's address")
+    .argument("<url>", "the service's address, or an invitation or read link")
     .option(
       "--token <token>",
       "by default it is read from standard input or asked for, where other users cannot see it",

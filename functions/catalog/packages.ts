@@ -2,7 +2,8 @@ import type { Link } from "../../shared/api/links.ts";
 import type { Package, Tombstone } from "../../shared/api/packages.ts";
 import type { Page } from "../../shared/connection.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { isId } from "../../shared/ids.ts";
+import { escapeId, isId } from "../../shared/ids.ts";
+import { MAX_REQUEST_BYTES } from "../../shared/limits.ts";
 import { printable } from "../../shared/names.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
 import { getRow, getRows, pageOfRows, type Row } from "../stores/rows.ts";
@@ -99,5 +100,11 @@ export function describeTombstone({ is: _is, toc: _toc, ...tombstone }: Tombston
 export async function listPackages(table: Table, caller: Caller, cursor?: string): Promise<Page<Package>> {
   const { values, next } = await pageOfRows(table, PACKAGES, cursor);
   const readable = (await getPackages(table, values)).filter((pack) => mayRead(caller, pack));
-  return { items: await Promise.all(readable.map((pack) => presentPackage(table, caller, pack))), next };
+  let bytes = 0;
+  const fitting = readable.filter((pack, at) => {
+    bytes += Buffer.byteLength(JSON.stringify(pack));
+    return at === 0 || bytes <= MAX_REQUEST_BYTES / 2;
+  });
+  const items = await Promise.all(fitting.map((pack) => presentPackage(table, caller, pack)));
+  return { items, next: fitting.length < readable.length ? escapeId(fitting.at(-1)?.id ?? "") : next };
 }

@@ -101,7 +101,7 @@ async function resume(
     totals,
     keepUntil: request.keepUntil ?? row.value.keepUntil,
     checksums: furtherAlgorithms([...(row.value.checksums ?? []), ...(request.checksums ?? [])]),
-    description: { ...row.value.description, ...description },
+    description: description ?? row.value.description,
   };
   const claims = await openingWrites(service.table, upload, "resumed");
   return (await service.table.transact([replace(row, upload), ...claims])) ? upload : LOST_RACE;

@@ -13,8 +13,8 @@ import {
   type VerifiedVolume,
   volumeRowKey,
 } from "../catalog/records.ts";
-import { depositsOf } from "../quotas/records.ts";
 import { changesHeading, STALE_HEADINGS } from "../descriptions/records.ts";
+import { depositsOf } from "../quotas/records.ts";
 import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { auditEventOf } from "./audit.ts";
