@@ -1,4 +1,5 @@
 import type { Settings } from "./settings.ts";
+import type { Database } from "./stores/database.ts";
 import type { ObjectStore } from "./stores/object-store.ts";
 import type { Queue } from "./stores/queue.ts";
 import type { Table } from "./stores/table.ts";
@@ -14,6 +15,8 @@ export interface Service {
   /** Takes the second copy, if the operator keeps one. */
   mirror?: ObjectStore;
   table: Table;
+  /** For searches. On AWS only the search function and the worker have it. */
+  database?: Database;
   queue: Queue;
   settings: Settings;
   /** The SHA-256, in hex, of the administrator's token. Only the API is given it. */

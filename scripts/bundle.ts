@@ -32,7 +32,7 @@ export async function bundleCommand(folder = DIST): Promise<string> {
     format: "esm",
     platform: "node",
     target: "node20.19",
-    external: ["libsql"],
+    external: ["libsql", "@duckdb/node-api"],
     banner: { js: REQUIRE },
     write: false,
   });

@@ -21,16 +21,18 @@ import { FixityClient } from "./client/fixity.ts";
 import { KeepingClient, packageRoute } from "./client/keeping.ts";
 import { LineageClient } from "./client/lineage.ts";
 import { LoginClient } from "./client/logins.ts";
+import { MetadataClient } from "./client/metadata.ts";
 import { QuotaClient } from "./client/quotas.ts";
 import { RecallClient } from "./client/recalls.ts";
 import { RepairClient } from "./client/repairs.ts";
+import { SearchClient } from "./client/searches.ts";
 import { Connection, type ConnectionOptions, type Page } from "./connection.ts";
 import { FirnError, isErrorCode } from "./errors.ts";
 import { sleep } from "./retry.ts";
 import type { HttpRequest } from "./transport.ts";
 
-/** A full path in the folder view, or a package and, optionally, a path inside it. */
-export type Place = { package: string; path?: string } | { package?: undefined; path: string };
+/** A full path in the folder view, or a package and, optionally, a path inside it. With `search`, the path is "/". */
+export type Place = { package: string; path?: string } | { package?: undefined; path: string; search?: number };
 
 export type UploadHandle = Pick<Upload, "id" | "session">;
 
@@ -44,6 +46,8 @@ export class FirnClient {
   readonly logins: LoginClient;
   readonly quotas: QuotaClient;
   readonly access: AccessClient;
+  readonly metadata: MetadataClient;
+  readonly searches: SearchClient;
   readonly keeping: KeepingClient;
   readonly recalls: RecallClient;
   readonly fixity: FixityClient;
@@ -56,6 +60,8 @@ export class FirnClient {
     this.logins = new LoginClient(this.connection);
     this.quotas = new QuotaClient(this.connection);
     this.access = new AccessClient(this.connection);
+    this.metadata = new MetadataClient(this.connection);
+    this.searches = new SearchClient(this.connection, (id) => this.waitForJob(id));
     this.keeping = new KeepingClient(this.connection);
     this.recalls = new RecallClient(this.connection);
     this.fixity = new FixityClient(this.connection);

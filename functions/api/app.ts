@@ -14,12 +14,14 @@ import { jobRoutes } from "./jobs.ts";
 import { keepingRoutes } from "./keeping.ts";
 import { lineageRoutes } from "./lineage.ts";
 import { loginRoutes } from "./logins.ts";
+import { metadataRoutes } from "./metadata.ts";
 import { packageRoutes } from "./packages.ts";
 import { asFirnError, problemResponse } from "./problems.ts";
 import { quotaRoutes } from "./quotas.ts";
 import { recallRoutes } from "./recalls.ts";
 import { repairRoutes } from "./repairs.ts";
 import { addRoute, type Route } from "./route.ts";
+import { searchRoutes } from "./searches.ts";
 import { sharingRoutes } from "./sharing.ts";
 import { signInPages } from "./sign-in.ts";
 import { storedRoutes } from "./stored.ts";
@@ -34,6 +36,7 @@ const RESOURCES: Record<string, Route[]> = {
   keeping: keepingRoutes,
   recalls: recallRoutes,
   fixity: [...fixityRoutes, ...repairRoutes],
+  search: [...searchRoutes, ...metadataRoutes],
   jobs: jobRoutes,
   access: [...userRoutes, ...tokenRoutes, ...loginRoutes, ...quotaRoutes],
 };

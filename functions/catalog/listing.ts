@@ -6,6 +6,7 @@ import { BATCH_ENTRIES, BATCH_TEXT } from "../../shared/limits.ts";
 import { parseFullPath, pathBelow } from "../../shared/paths.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
 import { locationOf } from "../format/stored-entry.ts";
+import { findSearch, savedHits } from "../search/results.ts";
 import type { Service } from "../service.ts";
 import type { Table } from "../stores/table.ts";
 import { disguiseLenders } from "./aliases.ts";
@@ -56,7 +57,14 @@ async function openInView(table: Table, caller: Caller, typed: string): Promise<
   };
 }
 
+async function openSearch(table: Table, caller: Caller, id: number): Promise<Opened> {
+  const search = await findSearch(table, caller, id);
+  if (!search.found) throw new FirnError("conflict", `The search ${id} has no result yet. See \`firn jobs ${id}\`.`);
+  return { below: ({ after }) => savedHits(table, caller, search, after) };
+}
+
 export function openPlace(table: Table, caller: Caller, place: Place): Promise<Opened> {
+  if (place.package === undefined && place.search !== undefined) return openSearch(table, caller, place.search);
   return place.package === undefined
     ? openInView(table, caller, place.path)
     : openInPackage(table, caller, place.package, place.path ?? "");
@@ -123,6 +131,7 @@ export async function listPlace(
   const items: ListedEntry[] = [];
   const endAt = Date.now() + PAGE_MS;
   let text = 0;
+  let last: Shown | undefined;
   for await (const batch of opened.below(options)) {
     const room = Date.now() > endAt && items.length > 0 ? 0 : (options.limit ?? BATCH_ENTRIES) - items.length;
     const taken = batch.slice(0, room).filter((shown) => {
@@ -131,7 +140,8 @@ export async function listPlace(
       return fits;
     });
     items.push(...(await describeEntries(service, caller, taken)));
-    if (taken.length < batch.length) return { entry, items, next: items.at(-1)?.path };
+    last = taken.at(-1) ?? last;
+    if (taken.length < batch.length) return { entry, items, next: last?.cursor ?? last?.path };
   }
   return { entry, items };
 }

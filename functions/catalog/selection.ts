@@ -15,7 +15,8 @@ import { openPlace } from "./listing.ts";
 import type { Shown } from "./view.ts";
 import { type VolumeRef, volumeName } from "./volumes.ts";
 
-export function placeOf(target: { package?: string; path?: string }): Place {
+export function placeOf(target: Omit<Selection, "patterns">): Place {
+  if (target.search !== undefined) return { path: "/", search: target.search };
   return target.package === undefined
     ? { path: parseFullPath(target.path ?? "/") }
     : { package: target.package, path: target.path };
@@ -23,16 +24,17 @@ export function placeOf(target: { package?: string; path?: string }): Place {
 
 /** A selection in a few words, for a job's subject. */
 export function describeSelection(selection: Selection): string {
-  return printable([selection.package, selection.path, ...(selection.patterns ?? [])].filter(Boolean).join(" ")).slice(
-    0,
-    200,
-  );
+  return printable(
+    [selection.search && `search ${selection.search}`, selection.package, selection.path, ...(selection.patterns ?? [])]
+      .filter(Boolean)
+      .join(" "),
+  ).slice(0, 200);
 }
 
 /** Fails at once if the target is not there for this caller, or a pattern is not valid. */
 export async function checkSelection(table: Table, caller: Caller, selection: Selection): Promise<void> {
-  if (selection.package === undefined && selection.path === undefined) {
-    throw new FirnError("invalid", "Name a package or a path.");
+  if ((selection.package ?? selection.path ?? selection.search) === undefined) {
+    throw new FirnError("invalid", "Name a package, a path or a search.");
   }
   for (const pattern of selection.patterns ?? []) compileSelector(placeOf(selection), pattern);
   await openPlace(table, caller, placeOf(selection));
@@ -55,7 +57,7 @@ export async function* selectedEntries(
     return;
   }
   for await (const batch of below({ recursive: true, after }))
-    yield { shown: batch.filter(selects), cursor: batch.at(-1)?.path ?? "" };
+    yield { shown: batch.filter(selects), cursor: batch.at(-1)?.cursor ?? batch.at(-1)?.path ?? "" };
 }
 
 export function volumeOf({ pack, entry }: Shown): VolumeRef | undefined {

@@ -14,6 +14,8 @@ export interface Shown {
   path: string;
   pack?: PackageRecord;
   entry?: StoredEntry;
+  /** What to give as `after` to go on behind it, where its path will not do. */
+  cursor?: string;
 }
 
 /** One package's say about a path. */

@@ -13,6 +13,8 @@ export interface StoredEntry extends Entry {
   offset?: number;
   /** The package whose volume it is, if it is borrowed. */
   from?: string;
+  /** Its type, if that was recognised by its content. Only such a file has extracted metadata. */
+  mime?: string;
 }
 
 export function locationOf(id: string, entry: StoredEntry): Location | undefined {

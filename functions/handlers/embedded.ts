@@ -3,8 +3,11 @@
 import { once } from "node:events";
 import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
+import { totalmem } from "node:os";
+import { resolve } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
+import { MiB } from "../../shared/limits.ts";
 import { sleep } from "../../shared/retry.ts";
 import { hashToken, newToken } from "../access/tokens.ts";
 import { createApp } from "../api/app.ts";
@@ -12,6 +15,7 @@ import { resumeJobs, sweep } from "../jobs/sweep.ts";
 import { handleMessage } from "../jobs/worker.ts";
 import type { Log, Service } from "../service.ts";
 import { Settings } from "../settings.ts";
+import { openDatabase } from "../stores/duckdb/open.ts";
 import { type EmbeddedStores, openEmbeddedStores } from "../stores/embedded/open.ts";
 import { DEFAULT_RECALL_DELAY } from "../stores/restore-times.ts";
 import { getRow, put, type RowKey } from "../stores/rows.ts";
@@ -113,6 +117,7 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       now,
       settings,
       mirror: mirror?.objects,
+      database: openDatabase(resolve(options.dataDir, "cache"), Math.round(totalmem() / MiB / 4)),
       announce: (type, detail) => callWebhook(settings.webhook, type, detail),
       adminTokenHash: async () => admin.hash,
     };

@@ -8,6 +8,7 @@ import { packageFileKey, sixDigits, stagingPrefix } from "../format/keys.ts";
 import { encodePackageJson, type SealedVolume } from "../format/package-json.ts";
 import { indexRows } from "../journal/apply.ts";
 import { record } from "../journal/journal.ts";
+import { queuePackage } from "../search/records.ts";
 import type { Service } from "../service.ts";
 import { clearPrefix, readWhole } from "../stores/documents.ts";
 import { LOST_RACE, queryRows, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
@@ -70,6 +71,7 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
     await noteLinks(table, pack);
     const writes = [
       replace(upload, pack),
+      queuePackage(pack.id),
       ...(await indexRows(table, pack)),
       ...(await unlistUpload(table, upload.value)),
     ];

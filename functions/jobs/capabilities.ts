@@ -10,6 +10,8 @@ import { rebuildJob } from "../rebuild/rebuild.ts";
 import { RECALL } from "../recall/capability.ts";
 import { purgeJob, startForgottenPurges } from "../retention/purge.ts";
 import { lockJob } from "../retention/retain.ts";
+import { SEARCH } from "../search/upkeep.ts";
+import { TAGS } from "../tags/capability.ts";
 import type { Capability } from "./job.ts";
 
 /** All that the workers and the sweep can do. The names of jobs are stored, so they stay. */
@@ -17,6 +19,8 @@ export const CAPABILITIES: Capability[] = [
   { jobs: [verifyVolumeJob, sealJob, abortJob], chores: [abortAbandonedUploads] },
   { jobs: [coolJob, freezeJob, rebuildJob], chores: [] },
   { jobs: [lockJob, purgeJob], chores: [startForgottenPurges] },
+  SEARCH,
+  TAGS,
   RECALL,
   FIXITY,
   MIRROR,

@@ -102,6 +102,11 @@ export function describeJob(job: JobRecord): Job {
   return { id, kind, subject, owner, state, createdAt, updatedAt, progress, result, failure };
 }
 
+/** Saved searches are numbered from the same counter, so a slow one can go on as the job with its number. */
+export async function nextJobNumber(table: Table): Promise<number> {
+  return (((await table.next("jobs")) - 1) % JOB_NUMBERS) + 1;
+}
+
 export function wakeJob(queue: Queue, job: number, timer?: { step: number; seconds: number }): Promise<void> {
   const message: JobMessage = { version: 1, job, step: timer?.step };
   return queue.send(JSON.stringify(message), timer?.seconds);
@@ -114,12 +119,12 @@ export function wakeJob(queue: Queue, job: number, timer?: { step: number; secon
 export async function startJob<Input>(
   service: Service,
   kind: Pick<JobKind<Input, never>, "name" | "internal">,
-  about: { owner: string; subject: string; input: NoInfer<Input> },
+  about: { owner: string; subject: string; input: NoInfer<Input>; id?: number },
   writesFor: (id: number) => Write[] = () => [],
 ): Promise<JobRecord | undefined> {
-  const id = (((await service.table.next("jobs")) - 1) % JOB_NUMBERS) + 1;
+  const id = about.id ?? (await nextJobNumber(service.table));
   const times = { createdAt: timestamp(service), updatedAt: timestamp(service), dueAt: service.now() };
-  const job: JobRecord = { id, kind: kind.name, ...about, state: "queued", ...times, steps: 0, tries: 0 };
+  const job: JobRecord = { ...about, id, kind: kind.name, state: "queued", ...times, steps: 0, tries: 0 };
   const writes = [
     create(jobKey(id), job),
     put(openJobKey(id), id),

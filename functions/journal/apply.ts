@@ -15,6 +15,7 @@ import {
 } from "../catalog/records.ts";
 import { changesHeading, STALE_HEADINGS } from "../descriptions/records.ts";
 import { depositsOf } from "../quotas/records.ts";
+import { queueTags, TAG_BATCHES } from "../search/records.ts";
 import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { auditEventOf } from "./audit.ts";
@@ -111,6 +112,10 @@ async function changeWrites(table: Table, entry: JournalEntry): Promise<Write[]>
         return upsert(key, sum, (sum?.value ?? 0) + change.usd);
       });
       return Promise.all(sums);
+    }
+    case "tagged": {
+      const tags = { batch: change.batch, pages: change.pages, entry: number };
+      return [put(keyIn(TAG_BATCHES, tags.batch), tags), queueTags(tags)];
     }
     case "user": {
       const { name, subject } = change.user;

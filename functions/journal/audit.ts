@@ -1,5 +1,5 @@
 import type { AuditEvent } from "../../shared/api/access.ts";
-import { formatUsd } from "../../shared/units.ts";
+import { formatCount, formatUsd } from "../../shared/units.ts";
 import type { Change, JournalEntry } from "./changes.ts";
 
 function inWords(change: Change): [subject: string, ...details: (string | false | undefined)[]] {
@@ -30,6 +30,8 @@ function inWords(change: Change): [subject: string, ...details: (string | false 
         `job ${change.job}`,
         change.usd < 0 ? `${formatUsd(-change.usd)} given back` : formatUsd(change.usd),
       ];
+    case "tagged":
+      return [change.subject, formatCount(change.files, "file")];
     case "user":
       return [
         change.user.name,

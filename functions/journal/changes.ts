@@ -18,6 +18,8 @@ export type Change =
   | { type: "moved"; package: string; folder: string }
   | { type: "described"; package: string; description: Description }
   | { type: "linked"; package: string; links: Link[] }
+  /** The pages under tags/<batch>/ take effect. */
+  | { type: "tagged"; batch: string; pages: number; files: number; subject: string }
   | { type: "user"; user: UserRecord }
   | { type: "group"; group: Group }
   /** With neither user nor group, the folder's grant is gone. */

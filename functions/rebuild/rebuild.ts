@@ -13,6 +13,8 @@ import { decodePackageJson, decodeTombstone, type PackageJson } from "../format/
 import { afterSeal } from "../ingest/after-seal.ts";
 import type { JobKind } from "../jobs/job.ts";
 import { catchUp, journalPosition, record } from "../journal/journal.ts";
+import { indexPending } from "../search/indexing.ts";
+import { queueEverything } from "../search/upkeep.ts";
 import type { Service } from "../service.ts";
 import { readWhole } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
@@ -30,6 +32,8 @@ interface Checkpoint {
   /** The last folder under packages/ that is done. */
   after?: string;
   within?: Within;
+  /** All packages are back, and the search index is being made. */
+  indexing?: boolean;
 }
 
 function note(findings: Rebuilt["orphaned"], text: string): void {
@@ -169,7 +173,7 @@ export const rebuildJob: JobKind<null, Checkpoint> = {
     let at: Checkpoint = structuredClone(step.job.checkpoint) ?? { report: empty };
     const { report } = at;
     if ((await catchUp(service, step.timeIsUp)) === undefined) return { checkpoint: at };
-    for (;;) {
+    while (!at.indexing) {
       // "~" sorts after every name inside a package's folder.
       const key = await firstKey(
         service.objects,
@@ -190,6 +194,11 @@ export const rebuildJob: JobKind<null, Checkpoint> = {
       if (step.timeIsUp()) return { checkpoint: at };
       await step.save(structuredClone(at));
     }
+    if (!at.indexing) await queueEverything(service);
+    at = { report, indexing: true };
+    await step.save(structuredClone(at));
+    step.report({ phase: "indexing", done: 0, total: 0, unit: "packages" });
+    if (!(await indexPending(service, step.timeIsUp))) return { checkpoint: at };
     const { lost } = await journalPosition(service.table);
     if (lost)
       note(report.problems, `Entry ${lost} of the journal is missing or damaged, so the change that it made is lost.`);

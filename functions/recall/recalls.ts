@@ -23,6 +23,7 @@ const MAX_REQUEST_BYTES = 300 * 1024;
 function requestKey({ caller, selection, dryRun }: RecallInput, days: number): RowKey<number> {
   const request = [
     caller.name,
+    selection.search,
     selection.package,
     selection.path,
     selection.patterns?.toSorted() ?? [],
@@ -58,7 +59,12 @@ function speedUp(service: Service, job: RecallJob, tier: Tier): Promise<Tier> {
  */
 export async function startRecall(service: Service, caller: Caller, request: RecallRequest): Promise<JobRecord> {
   const { tier = "standard", days = DEFAULT_DAYS, dryRun, only } = request;
-  const selection = { package: request.package, path: request.path, patterns: request.patterns };
+  const selection = {
+    search: request.search,
+    package: request.package,
+    path: request.path,
+    patterns: request.patterns,
+  };
   const input: RecallInput = { caller, selection, dryRun, only };
   if (Buffer.byteLength(JSON.stringify(input)) > MAX_REQUEST_BYTES)
     throw new FirnError("too-large", "The patterns of one recall can take up 300 KiB. Make several recalls of them.");

@@ -6,8 +6,10 @@ import { encodeTombstone } from "../format/package-json.ts";
 import { releaseHolds } from "../ingest/borrowing.ts";
 import { ensureJob, type JobKind, type JobRecord } from "../jobs/job.ts";
 import { UNPURGED } from "../journal/apply.ts";
+import { metadataPages } from "../metadata/pages.ts";
+import { HAS_DELETED } from "../search/records.ts";
 import type { Service } from "../service.ts";
-import { drop, dropRows, getRows, queryRows, scanRows } from "../stores/rows.ts";
+import { drop, dropRows, getRows, put, queryRows, scanRows } from "../stores/rows.ts";
 
 /** Removes the objects and rows of a deleted package, and leaves its tombstone in their place. */
 export const purgeJob: JobKind<{ id: string }, null> = {
@@ -36,9 +38,11 @@ export const purgeJob: JobKind<{ id: string }, null> = {
       }
     }
     if (head.toc) await dropRows(table, tocPages(head.toc));
+    for await (const rows of scanRows(table, volumesOf(id)))
+      for (const { value } of rows) await dropRows(table, metadataPages(value));
     await dropRows(table, volumesOf(id));
     await releaseHolds(table, id);
-    await table.transact([drop(idKeyIn(UNPURGED, id))]);
+    await table.transact([drop(idKeyIn(UNPURGED, id)), put(HAS_DELETED, null)]);
     return { result: { id } };
   },
 };

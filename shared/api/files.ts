@@ -44,6 +44,7 @@ export const Tier = z.enum(["bulk", "standard", "expedited"]);
 export type Tier = z.infer<typeof Tier>;
 
 export const Selection = z.object({
+  search: z.int().min(1).optional().describe("The hits of a saved search, in place of a package or a path"),
   package: z.string().max(1024).optional(),
   path: z.string().max(20_000).optional().describe("A full path; with `package`, a path inside that"),
   patterns: z.array(z.string().max(16_384)).max(1000).optional().describe("As for `firn get`; by default everything"),
@@ -66,6 +67,7 @@ export type ListedEntry = z.infer<typeof ListedEntry>;
 export const Cursor = z.string().max(32_000).optional().describe("The `next` of the page before");
 
 export const ListQuery = z.object({
+  search: z.coerce.number().int().min(1).optional().describe("List the hits of a saved search"),
   package: z.string().optional().describe("List this package alone; `path` is then a path inside it"),
   path: z.string().optional(),
   recursive: z.enum(["true", "false"]).optional(),

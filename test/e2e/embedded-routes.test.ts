@@ -94,6 +94,9 @@ const expectations = (): Record<string, Expectation> => ({
   "POST /logins": [[409, 409, 409, 409, 409, 401], { body: { device: "d" } }],
   "POST /logins/{login}/token": [[404, 404, 404, 404, 404, 401], { login: "none", body: { secret: "s" } }],
 
+  "POST /searches": [READERS, { body: { query: {}, facets: ["package.id", "path"] } }],
+  "GET /searches/{search}": [OWN_THING, { search: made.search }],
+
   "GET /jobs": [USERS],
   "GET /jobs/{job}": [[200, 404, 404, 404, 404, 401], { job: made.recall }],
   "POST /recalls": [SIGNED_IN_READERS, { body: SELECTION }],
@@ -146,6 +149,7 @@ beforeAll(async () => {
     ).token,
     revoked: revoked.token,
   });
+  made.search = (await owner.client.searches.run({ query: {} })).id;
   made.token = (await owner.client.access.createToken({ name: "spare" })).id;
   made.recall = (await owner.client.connection.call("POST", "/recalls", { body: { ...SELECTION, days: 2 } })).id;
   await rig.work();

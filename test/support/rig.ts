@@ -9,11 +9,13 @@ import { sweep } from "../../functions/jobs/sweep.ts";
 import { handleMessage } from "../../functions/jobs/worker.ts";
 import type { Service } from "../../functions/service.ts";
 import { Settings } from "../../functions/settings.ts";
+import { openDatabase } from "../../functions/stores/duckdb/open.ts";
 import type { RunOptions } from "../../scripts/processes.ts";
 import { sleep } from "../../shared/retry.ts";
 import { openStores } from "../stores/backend.ts";
 import { atEnd } from "./cleanup.ts";
 import { serviceAt } from "./service.ts";
+import { tempFolder } from "./temp.ts";
 
 /** Stands between the service and a store's method. `real` makes the call. */
 export type Interceptor = (call: { method: string; args; real: (...args) => unknown }) => unknown;
@@ -48,6 +50,7 @@ export async function startRig({ mirror = false, ...typed } = {}) {
   const service: Service = {
     objects: watched(stores.objects),
     table: watched(stores.table),
+    database: openDatabase(tempFolder(), 1024),
     queue: watched({
       send: async (body, seconds = 0) => void control.messages.push({ body, dueAt: now() + seconds * 1000 }),
     }),
@@ -101,6 +104,7 @@ export async function startRig({ mirror = false, ...typed } = {}) {
     /** Leaves the bucket, and nothing else. */
     async loseTable() {
       service.table = watched((await openStores(now)).table);
+      service.database = openDatabase(tempFolder(), 1024);
       control.messages.length = 0;
     },
     work,

@@ -1,0 +1,70 @@
+/** Extracted metadata in the table. It belongs to stored bytes, so it is found by volume and offset, borrowed or not. */
+
+import { gunzipSync, gzipSync } from "node:zlib";
+import { KiB } from "../../shared/limits.ts";
+import type { Extracted } from "../../shared/metadata.ts";
+import type { VolumeRecord } from "../catalog/records.ts";
+import { getVolumes, volumeName } from "../catalog/volumes.ts";
+import { locationOf, type StoredEntry } from "../format/stored-entry.ts";
+import { keyIn, put, queryRows, type RowSet } from "../stores/rows.ts";
+import type { Table } from "../stores/table.ts";
+
+/** One file's metadata as JSON is at most this long, so a page fits an item whatever it holds. */
+export const MAX_EXTRACTED_BYTES = 256 * KiB;
+const PAGE_BYTES = 320 * KiB;
+
+export type MetadataAt = [offset: number, metadata: Extracted];
+
+/** Of one sending of one volume. Each page is keyed by its last offset. */
+export const metadataPages = (volume: Pick<VolumeRecord, "attempt">): RowSet<null> => ({
+  pk: `metadata#${volume.attempt}`,
+  prefix: "",
+});
+
+const offsetName = (offset: number): string => String(offset).padStart(15, "0");
+
+/** The files must be a whole run of the volume's files with metadata, in order. Safe to repeat, however the runs are cut. */
+export async function writeMetadata(
+  table: Table,
+  volume: Pick<VolumeRecord, "attempt">,
+  files: MetadataAt[],
+): Promise<void> {
+  const pages: { last: number; lines: string[]; bytes: number }[] = [];
+  for (const file of files) {
+    const line = JSON.stringify(file);
+    const bytes = Buffer.byteLength(line);
+    if ((pages.at(-1)?.bytes ?? Infinity) + bytes > PAGE_BYTES) pages.push({ last: 0, lines: [], bytes: 0 });
+    const page = pages.at(-1) as (typeof pages)[number];
+    Object.assign(page, { last: file[0], bytes: page.bytes + bytes }).lines.push(line);
+  }
+  await table.batch(
+    pages.map(({ last, lines }) => put(keyIn(metadataPages(volume), offsetName(last)), null, gzipSync(`[${lines}]`))),
+  );
+}
+
+/** Keeps the page that it read last, so entries in list order cost little. */
+export class MetadataReader {
+  readonly #table: Table;
+  readonly #volumes = new Map<string, VolumeRecord | undefined>();
+  #page: { volume: string; files: Map<number, Extracted> } | undefined;
+
+  constructor(table: Table) {
+    this.#table = table;
+  }
+
+  /** Only a file whose content was recognised has any. */
+  async of(id: string, entry: StoredEntry): Promise<Extracted | undefined> {
+    const at = entry.mime === undefined ? undefined : locationOf(id, entry);
+    if (!at) return undefined;
+    const name = volumeName(at);
+    if (this.#page?.volume === name && this.#page.files.has(at.offset)) return this.#page.files.get(at.offset);
+    if (!this.#volumes.has(name)) this.#volumes.set(name, (await getVolumes(this.#table, [at]))[0]);
+    const volume = this.#volumes.get(name);
+    const [row] = volume
+      ? await queryRows(this.#table, metadataPages(volume), { from: offsetName(at.offset), limit: 1 })
+      : [];
+    if (!row?.blob) return undefined;
+    this.#page = { volume: name, files: new Map(JSON.parse(gunzipSync(row.blob).toString())) };
+    return this.#page.files.get(at.offset);
+  }
+}

@@ -1,0 +1,113 @@
+/** Opens the index as it stands, for one caller. */
+
+import { createHash } from "node:crypto";
+import { stepsTo } from "../catalog/mounts.ts";
+import type { PackageRecord } from "../catalog/records.ts";
+import type { Service } from "../service.ts";
+import type { Database, Session } from "../stores/database.ts";
+import { databaseOf, type IndexedPackage, type Snapshot, SnapshotKeeper } from "./snapshot.ts";
+
+const COVERINGS_KEPT = 8;
+
+/** Nothing in it changes while it is open. Its temporary table `readable` has the rows of `packages` that are visible. */
+export interface OpenIndex {
+  session: Session;
+  snapshot: Snapshot;
+  readable: IndexedPackage[];
+  /** A table of the rows that a newer visible package covers, if there can be any. */
+  covered?: string;
+}
+
+interface Engine {
+  keeper: SnapshotKeeper;
+  /** The names of the tables of covered rows, the one used last at the end. */
+  coverings: string[];
+  turn: Promise<unknown>;
+}
+
+const engines = new WeakMap<Database, Engine>();
+
+/** Those whose area is, holds or lies in another's. */
+function overlapping(packages: IndexedPackage[]): IndexedPackage[] {
+  const byArea = new Map<string, IndexedPackage[]>();
+  for (const one of packages) for (const area of one.areas) if (!byArea.get(area)?.push(one)) byArea.set(area, [one]);
+  const found = new Set<IndexedPackage>();
+  const met = new Set<string>();
+  for (const [area, here] of byArea) {
+    const above = stepsTo(area).filter(({ folder }) => byArea.has(folder));
+    for (const { folder } of above) met.add(folder);
+    if (here.length > 1 || above.length > 0) met.add(area);
+  }
+  for (const area of met) for (const one of byArea.get(area) ?? []) found.add(one);
+  return packages.filter((one) => found.has(one));
+}
+
+export const numbersOf = (packages: IndexedPackage[]): string => `[${packages.map(({ number }) => number)}]`;
+
+/** As in the folder view: the newest entry at a path covers the others, and if it is no directory, all below it too. */
+async function findCovered(engine: Engine, session: Session, readable: IndexedPackage[]): Promise<string | undefined> {
+  const rivals = overlapping(readable);
+  if (rivals.length === 0) return undefined;
+  const fingerprint = JSON.stringify(rivals.map(({ number, pack }) => [number, pack.folder]));
+  const name = `covered_${createHash("sha256").update(fingerprint).digest("hex").slice(0, 24)}`;
+  if (!engine.coverings.includes(name)) {
+    await session.rows(
+      `CREATE OR REPLACE TABLE ${name} AS
+       WITH entries AS NOT MATERIALIZED (
+         SELECT row, age, type, folder || dir || name AS path FROM files JOIN packages USING (pkg)
+         WHERE pkg IN (SELECT unnest($1::INTEGER[]))),
+       contested AS (
+         SELECT path, arg_min(row, age) AS shown, arg_min(type, age) <> 'directory' AND bool_or(type = 'directory') AS blocks
+         FROM entries WHERE hash(path) IN (SELECT hash(path) FROM entries GROUP BY ALL HAVING count(*) > 1) GROUP BY path)
+       SELECT row FROM entries JOIN contested USING (path) WHERE row <> shown
+       UNION SELECT row FROM entries e JOIN contested c ON c.blocks AND starts_with(e.path, c.path || '/')`,
+      [numbersOf(rivals)],
+    );
+  }
+  engine.coverings = [...engine.coverings.filter((other) => other !== name), name];
+  for (const old of engine.coverings.splice(0, engine.coverings.length - COVERINGS_KEPT))
+    await session.rows(`DROP TABLE ${old}`);
+  return name;
+}
+
+export interface IndexOptions {
+  visible(pack: PackageRecord): boolean;
+  /** Whether to work out `covered`. */
+  folderView?: boolean;
+  /** Interrupts the work, which then fails as `unavailable`. */
+  signal?: AbortSignal;
+}
+
+/** Call indexPending first, for all that has been acknowledged to be in. */
+export async function withIndex<T>(
+  service: Service,
+  options: IndexOptions,
+  work: (index: OpenIndex) => Promise<T>,
+): Promise<T> {
+  const database = databaseOf(service);
+  const engine = engines.get(database) ?? { keeper: new SnapshotKeeper(), coverings: [], turn: Promise.resolve() };
+  engines.set(database, engine);
+  const session = await database.connect();
+  const interrupt = (): void => session.interrupt();
+  options.signal?.addEventListener("abort", interrupt);
+  try {
+    const opening = engine.turn.then(async (): Promise<OpenIndex> => {
+      const snapshot = await engine.keeper.refresh(service, session);
+      const readable = snapshot.packages.filter(({ pack }) => options.visible(pack));
+      const covered = options.folderView ? await findCovered(engine, session, readable) : undefined;
+      // From its first read on, the transaction keeps these views and tables, whatever later refreshes replace.
+      await session.rows("BEGIN");
+      await session.rows("CREATE TEMP TABLE readable AS FROM packages WHERE pkg IN (SELECT unnest($1::INTEGER[]))", [
+        numbersOf(readable),
+      ]);
+      return { session, snapshot, readable, covered };
+    });
+    engine.turn = opening.catch(() => undefined);
+    const index = await opening;
+    if (options.signal?.aborted) interrupt();
+    return await work(index);
+  } finally {
+    options.signal?.removeEventListener("abort", interrupt);
+    session.close();
+  }
+}

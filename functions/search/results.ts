@@ -1,0 +1,123 @@
+/** Saved searches. Their hits are kept as package and path, and are looked up, with the access of the moment, when read. */
+
+import { gunzipSync, gzipSync } from "node:zlib";
+import type { Search } from "../../shared/api/searches.ts";
+import { inBatches } from "../../shared/entries.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { type Caller, mayManage, mayRead } from "../access/policy.ts";
+import { fullPathOf } from "../catalog/mounts.ts";
+import { getPackages } from "../catalog/packages.ts";
+import { TocReader } from "../catalog/toc.ts";
+import type { Shown } from "../catalog/view.ts";
+import { dueName } from "../jobs/job.ts";
+import type { Service } from "../service.ts";
+import { drop, dropRows, getRow, keyIn, put, queryRows, type RowKey, type RowSet, scanRows } from "../stores/rows.ts";
+import type { Table } from "../stores/table.ts";
+
+export interface SearchRecord extends Search {
+  /** Names the pages of the run that ended. */
+  run?: string;
+}
+
+export interface Hit {
+  id: string;
+  path: string;
+}
+
+/** Hits that lie far apart each cost a page of a table of contents, so few are looked up at a time. */
+const HITS_AT_ONCE = 100;
+
+export const searchKey = (id: number): RowKey<SearchRecord> => ({ pk: `search#${id}`, sk: "search" });
+
+/** Each page is keyed by the place of its last hit, from 1. */
+const pagesOf = (id: number, run = ""): RowSet<null> => ({ pk: `search#${id}`, prefix: `page#${run}` });
+const placeName = (place: number): string => String(place).padStart(12, "0");
+
+const EXPIRING: RowSet<number> = { pk: "searches#expiring", prefix: "" };
+
+export const noteExpiry = ({ id, expiresAt }: Search): ReturnType<typeof put<number>> =>
+  put(keyIn(EXPIRING, `${dueName(Date.parse(expiresAt))}#${id}`), id);
+
+export async function saveHits(table: Table, id: number, run: string, hits: AsyncIterable<Hit[]>): Promise<void> {
+  let place = 0;
+  let writes = [];
+  for await (const page of inBatches(hits, { entries: 1000, text: 60_000 })) {
+    place += page.length;
+    const blob = gzipSync(JSON.stringify(page.map((hit) => [hit.id, hit.path])), { level: 2 });
+    if (writes.push(put(keyIn(pagesOf(id, run), placeName(place)), null, blob)) < 25) continue;
+    await table.batch(writes);
+    writes = [];
+  }
+  if (writes.length > 0) await table.batch(writes);
+}
+
+export async function findSearch(table: Table, caller: Caller, id: number): Promise<SearchRecord> {
+  const search = (await getRow(table, searchKey(id)))?.value;
+  if (search && mayManage(caller, search)) return search;
+  throw new FirnError("not-found", `There is no search ${id}. Searches are their owner's, and are kept for 30 days.`);
+}
+
+async function lookUp(
+  table: Table,
+  caller: Caller,
+  hits: [string, string][],
+  before: number,
+  readers: Map<string, TocReader>,
+): Promise<Shown[]> {
+  const shown: Shown[] = [];
+  const packages = (await getPackages(table, [...new Set(hits.map(([id]) => id))])).filter((pack) =>
+    mayRead(caller, pack),
+  );
+  for (const toc of readers.keys()) if (!packages.some((pack) => pack.toc === toc)) readers.delete(toc);
+  const lookups = packages.map(async (pack) => {
+    const own = hits.flatMap(([id, path], at) => (id === pack.id ? { path, at } : []));
+    const reader = readers.get(pack.toc) ?? new TocReader(table, pack.toc);
+    readers.set(pack.toc, reader);
+    const entries = await reader.findAll(own.map(({ path }) => path));
+    for (const [index, { at }] of own.entries()) {
+      const entry = entries[index];
+      if (entry) shown[at] = { path: fullPathOf(pack, entry), pack, entry, cursor: `/${before + at + 1}` };
+    }
+  });
+  await Promise.all(lookups);
+  return shown.filter(Boolean);
+}
+
+/** In list order, after the hit whose cursor is given. */
+export async function* savedHits(
+  table: Table,
+  caller: Caller,
+  { id, run }: SearchRecord,
+  cursor = "/0",
+): AsyncGenerator<Shown[]> {
+  let place = Number(cursor.slice(1));
+  if (!Number.isSafeInteger(place) || place < 0)
+    throw new FirnError("invalid", "The cursor is not one of this search.");
+  const readers = new Map<string, TocReader>();
+  for await (const [row] of scanRows(table, pagesOf(id, run), { after: placeName(place), limit: 1 })) {
+    const page: [string, string][] = JSON.parse(gunzipSync(row?.blob as Uint8Array).toString());
+    const last = Number(row?.sk.slice(-12));
+    for (; place < last; place = Math.min(place + HITS_AT_ONCE, last)) {
+      const start = page.length - (last - place);
+      const shown = await lookUp(table, caller, page.slice(start, start + HITS_AT_ONCE), place, readers);
+      if (shown.length > 0) yield shown;
+    }
+  }
+}
+
+export async function hasExpiredSearches(service: Service): Promise<boolean> {
+  return (await queryRows(service.table, EXPIRING, { to: dueName(service.now()), limit: 1 })).length > 0;
+}
+
+/** False if it was told to stop early. */
+export async function dropExpiredSearches({ table, now }: Service, stop: () => boolean): Promise<boolean> {
+  for await (const rows of scanRows(table, EXPIRING, { to: dueName(now()) })) {
+    for (const row of rows) {
+      await table.transact([drop(searchKey(row.value))]);
+      await dropRows(table, pagesOf(row.value));
+      await table.transact([drop(row)]);
+      if (stop()) return false;
+    }
+  }
+  return true;
+}

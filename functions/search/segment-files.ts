@@ -1,0 +1,153 @@
+/** Segments as files: Parquet written from JSON lines in the database's folder, and moved to and from the bucket. */
+
+import { createReadStream, createWriteStream } from "node:fs";
+import { appendFile, mkdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { type FieldValue, foldField, numberIn } from "../../shared/metadata.ts";
+import type { Database, Session } from "../stores/database.ts";
+import { clearPrefix } from "../stores/documents.ts";
+import type { ObjectStore } from "../stores/object-store.ts";
+import { randomName } from "../stores/rows.ts";
+import { type Piece, writeInParts } from "../stores/write-in-parts.ts";
+import { type About, PARQUET_FILES, type Segment, segmentKey } from "./records.ts";
+
+const VALUE = { field: "VARCHAR", text: "VARCHAR", num: "DOUBLE", is_text: "BOOLEAN" };
+
+/** A field's values are rows of `facts` or `tags`, sorted by field, so that a query reads only the fields that it names. */
+export const TABLES = {
+  files: {
+    order: "row",
+    columns: {
+      row: "BIGINT",
+      pkg: "INTEGER",
+      dir: "VARCHAR",
+      name: "VARCHAR",
+      type: "VARCHAR",
+      size: "BIGINT",
+      mtime: "DOUBLE",
+      uid: "BIGINT",
+      gid: "BIGINT",
+      sha256: "VARCHAR",
+      mime: "VARCHAR",
+      home: "VARCHAR",
+      volume: "INTEGER",
+      ident: "UUID",
+    },
+  },
+  facts: { order: "field, row", columns: { row: "BIGINT", ...VALUE } },
+  /** A row with no text removes the field. Of a file's rows for a field, those with the highest `seq` hold. */
+  tags: {
+    order: "field, ident",
+    columns: { ident: "UUID", seq: "BIGINT", label: "VARCHAR", place: "INTEGER", ...VALUE },
+  },
+};
+
+export type TableName = keyof typeof TABLES;
+
+export function valueRows(field: string, value: FieldValue): object[] {
+  return [value]
+    .flat()
+    .map((one) => ({
+      field: foldField(field),
+      text: String(one).toWellFormed(),
+      num: numberIn(one),
+      is_text: typeof one === "string",
+    }));
+}
+
+/** For the paths of the service's own files, which a view or COPY cannot take as parameters. Never for users' values. */
+export const sqlText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+
+export function readJsonLines(path: string, columns: Record<string, string>): string {
+  const types = Object.entries(columns).map(([name, type]) => `"${name}": '${type}'`);
+  return `read_json(${sqlText(path)}, format = 'newline_delimited', columns = {${types}}, maximum_object_size = 2000000)`;
+}
+
+export const jsonLines = (rows: object[]): string => rows.map((row) => `${JSON.stringify(row)}\n`).join("");
+
+export const localPath = (database: Database, name: string, file = ""): string =>
+  join(database.folder, "segments", name, file);
+
+/** With no segments, a relation that has the columns and no rows. */
+export function readParquet(database: Database, segments: Segment[], table: TableName): string {
+  const names = segments.filter(({ kind }) => (PARQUET_FILES[kind] as readonly string[]).includes(table));
+  if (names.length > 0)
+    return `read_parquet([${names.map(({ name }) => sqlText(localPath(database, name, `${table}.parquet`)))}], hive_partitioning = false)`;
+  return `(SELECT ${Object.entries(TABLES[table].columns).map(([name, type]) => `NULL::${type} AS "${name}"`)} WHERE false)`;
+}
+
+/** A segment that is being made, in the place where the cache will find it. */
+export class SegmentDraft {
+  readonly name: string;
+  readonly #database: Database;
+  readonly #kind: Segment["kind"];
+
+  static async begin(database: Database, kind: Segment["kind"], now: number): Promise<SegmentDraft> {
+    const draft = new SegmentDraft(database, kind, now);
+    await mkdir(draft.#path(""), { recursive: true });
+    for (const table of PARQUET_FILES[kind]) await draft.add(table, []);
+    return draft;
+  }
+
+  private constructor(database: Database, kind: Segment["kind"], now: number) {
+    this.name = `${now}-${randomName()}`;
+    this.#database = database;
+    this.#kind = kind;
+  }
+
+  add(table: TableName, rows: object[]): Promise<void> {
+    return appendFile(this.#path(`${table}.jsonl`), jsonLines(rows));
+  }
+
+  /** Writes each table from the rows that were added, or from the relation given for it, and puts all into the bucket. */
+  async upload(
+    session: Session,
+    objects: ObjectStore,
+    about: About,
+    sourceOf?: (table: TableName) => string,
+  ): Promise<Segment> {
+    let rows: number | undefined;
+    for (const table of PARQUET_FILES[this.#kind]) {
+      const { columns, order } = TABLES[table];
+      const source = sourceOf?.(table) ?? readJsonLines(this.#path(`${table}.jsonl`), columns);
+      const path = this.#path(`${table}.parquet`);
+      const [copied] = await session.rows<{ Count: number }>(
+        `COPY (SELECT * FROM ${source} ORDER BY ${order}) TO ${sqlText(path)} (FORMAT parquet, COMPRESSION zstd, PARQUET_VERSION v2)`,
+      );
+      rows ??= copied?.Count;
+      await rm(this.#path(`${table}.jsonl`));
+      const pieces = async function* (): AsyncGenerator<Piece> {
+        for await (const bytes of createReadStream(path, { highWaterMark: 1 << 20 })) yield { bytes };
+      };
+      for await (const _part of writeInParts(objects, segmentKey(this.name, `${table}.parquet`), pieces));
+    }
+    await objects.put(segmentKey(this.name, "about.json"), Buffer.from(JSON.stringify(about)));
+    await writeFile(this.#path("about.json"), JSON.stringify(about));
+    return { name: this.name, kind: this.#kind, rows: rows ?? 0 };
+  }
+
+  /** Only if it is sure that no row names it. */
+  async discard(objects: ObjectStore): Promise<void> {
+    await rm(this.#path(""), { recursive: true, force: true });
+    await clearPrefix(objects, segmentKey(this.name, ""), () => false);
+  }
+
+  #path(file: string): string {
+    return localPath(this.#database, this.name, file);
+  }
+}
+
+/** Brings a segment into the cache, unless it is there. about.json comes last, and so says that the rest is whole. */
+export async function fetchSegment(database: Database, objects: ObjectStore, { name, kind }: Segment): Promise<About> {
+  const about = localPath(database, name, "about.json");
+  if (!(await stat(about).catch(() => undefined))) {
+    await mkdir(localPath(database, name), { recursive: true });
+    for (const file of [...PARQUET_FILES[kind].map((table) => `${table}.parquet`), "about.json"]) {
+      const draft = localPath(database, name, randomName());
+      await pipeline(objects.read({ key: segmentKey(name, file) }), createWriteStream(draft));
+      await rename(draft, localPath(database, name, file));
+    }
+  }
+  return JSON.parse(await readFile(about, "utf8"));
+}
