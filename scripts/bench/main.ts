@@ -8,6 +8,7 @@ import { succeed } from "../processes.ts";
 import { scratchFolder } from "../sandbox.ts";
 import { largeFiles } from "./large-files.ts";
 import type { Benchmark, Result } from "./measure.ts";
+import { search } from "./search.ts";
 import { smallFiles } from "./small-files.ts";
 import { startUp } from "./start-up.ts";
 
@@ -15,6 +16,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   "small-files": smallFiles,
   "large-files": largeFiles,
   "start-up": startUp,
+  search,
 };
 
 async function firstLine(tool: string, ...args: string[]): Promise<string> {
@@ -37,8 +39,8 @@ function row(work: string, ...cells: string[]): string {
 }
 
 function resultRow({ work, firn, peer, figure, unit, atMost }: Result): string {
-  const verdict = figure <= atMost ? "met" : "MISSED";
-  return row(work, firn, peer, figure.toFixed(unit === "x" ? 2 : 0) + unit, atMost + unit, verdict);
+  const target = atMost === undefined ? [] : [atMost + unit, figure <= atMost ? "met" : "MISSED"];
+  return row(work, firn, peer, figure.toFixed(unit === " MiB" ? 0 : 2) + unit, ...target);
 }
 
 async function run(names: string[], { scale }: { scale: number }): Promise<void> {

@@ -25,8 +25,9 @@ export interface Result {
   peer: string;
   /** What is held against the target, in `unit`. */
   figure: number;
-  unit: "x" | " MiB";
-  atMost: number;
+  unit: "x" | " MiB" | " s";
+  /** Absent where there is no target. */
+  atMost?: number;
 }
 
 export type Benchmark = (bench: Bench) => AsyncIterable<Result>;
@@ -48,4 +49,8 @@ export async function measure({ folder }: Bench, env: Environment, ...commands: 
 export function timeRatio(work: string, firn: Cost, peer: Cost, atMost: number): Result {
   const shown = ({ seconds }: Cost): string => `${seconds.toFixed(2)} s`;
   return { work, firn: shown(firn), peer: shown(peer), figure: firn.seconds / peer.seconds, unit: "x", atMost };
+}
+
+export function inSeconds(work: string, seconds: number, atMost?: number): Result {
+  return { work, firn: `${seconds.toFixed(2)} s`, peer: "", figure: seconds, unit: " s", atMost };
 }
