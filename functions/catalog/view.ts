@@ -1,6 +1,6 @@
 /** The folder view: at each path, the entry of the newest package that the caller may read. */
 
-import { compareText, isFolderSized, joinPath, nameOf, pathBelow } from "../../shared/paths.ts";
+import { comparePaths, compareText, isFolderSized, joinPath, nameOf, parentOf, pathBelow } from "../../shared/paths.ts";
 import type { StoredEntry } from "../format/stored-entry.ts";
 import { queryRows, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
@@ -72,6 +72,20 @@ export class FolderView {
       node = node && isDirectory(node) ? (await this.#run(node, { only: name })).nodes[0] : undefined;
     }
     return node;
+  }
+
+  /** What shows at each of many paths. Their directories are looked up once, and their pages read in order. */
+  async resolveAll(paths: string[]): Promise<Map<string, ViewNode | undefined>> {
+    const found = new Map<string, ViewNode | undefined>([["/", await this.resolve("/")]]);
+    const find = async (path: string): Promise<ViewNode | undefined> => {
+      if (found.has(path)) return found.get(path);
+      const parent = await find(parentOf(path) || "/");
+      const run = parent && isDirectory(parent) ? await this.#run(parent, { only: nameOf(path) }) : undefined;
+      found.set(path, run?.nodes[0]);
+      return run?.nodes[0];
+    };
+    for (const path of paths.toSorted(comparePaths)) await find(path);
+    return found;
   }
 
   /** What a directory holds, by name. */

@@ -2,10 +2,13 @@
 
 import { FirnError } from "../../shared/errors.ts";
 import { ensureJob, getJob, type JobKind } from "../jobs/job.ts";
+import type { JournalEntry } from "../journal/changes.ts";
 import { JOURNAL_PREFIX, journalKey, journalPosition } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
-import { readWhole } from "../stores/documents.ts";
+import { readDocument, readWhole } from "../stores/documents.ts";
+import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow, put, type RowKey } from "../stores/rows.ts";
+import { tagPageKey } from "../tags/batches.ts";
 import { putChecked } from "./mirror-listings.ts";
 
 const AFTER_FAILURE_MS = 600_000;
@@ -16,7 +19,18 @@ const JOB: RowKey<number> = { pk: "mirror", sk: "journal-job" };
 /** The key of the last entry that was copied. */
 const COPIED: RowKey<string> = { pk: "mirror", sk: "journal" };
 
-export const mirrorJournalJob: JobKind<null, null> = {
+/** The tag pages that an entry puts into effect. A damaged entry names none, and is copied as it is. */
+async function tagPagesOf(objects: ObjectStore, key: string): Promise<string[]> {
+  const entry = await readDocument<JournalEntry | undefined>(objects, key).catch((error) => {
+    if (!(error instanceof SyntaxError)) throw error;
+  });
+  const change = entry ? entry.change : undefined;
+  if (change?.type !== "tagged") return [];
+  return Array.from({ length: change.pages }, (_, at) => tagPageKey(change.batch, at + 1));
+}
+
+/** The checkpoint is the last tag page that was copied. */
+export const mirrorJournalJob: JobKind<null, string | null> = {
   name: "mirror-journal",
   internal: true,
   async run({ table, objects, mirror }, step) {
@@ -25,6 +39,11 @@ export const mirrorJournalJob: JobKind<null, null> = {
     const after = last && (await mirror.head({ key: last })) ? last : undefined;
     for await (const key of objects.list(JOURNAL_PREFIX, after)) {
       const bytes = await readWhole(objects, { key });
+      const pages = bytes.includes('"tagged"') ? await tagPagesOf(objects, key) : [];
+      for (const page of pages.slice(pages.indexOf(step.job.checkpoint ?? "") + 1)) {
+        await putChecked(mirror, page, await readWhole(objects, { key: page }));
+        if (step.timeIsUp()) return { checkpoint: page };
+      }
       if (!(await mirror.head({ key }))) await putChecked(mirror, key, bytes);
       else if (!(await readWhole(mirror, { key })).equals(bytes)) {
         const advice = "One of the two is damaged, or the second copy belongs to another archive.";

@@ -1,0 +1,53 @@
+/** What tagging and importing share: a batch is written page by page, and then takes effect or is thrown away. */
+
+import { FirnError } from "../../shared/errors.ts";
+import type { TagSet } from "../../shared/tags.ts";
+import type { Caller } from "../access/policy.ts";
+import type { JobRecord } from "../jobs/job.ts";
+import { catchUp, record } from "../journal/journal.ts";
+import type { ShownFile } from "../metadata/read.ts";
+import { identityOf } from "../metadata/resources.ts";
+import { TAG_BATCHES } from "../search/records.ts";
+import type { Service } from "../service.ts";
+import { clearPrefix } from "../stores/documents.ts";
+import { getRow, keyIn } from "../stores/rows.ts";
+import { type TagChange, tagBatchPrefix } from "./batches.ts";
+
+/** The index orders at most 2^25 changes within one journal entry. */
+export const MAX_TAG_PAGES = 6000;
+
+export interface BatchInput {
+  caller: Caller;
+  batch: string;
+}
+
+export function changeOf({ pack, entry }: ShownFile, set: TagSet): TagChange {
+  return { file: identityOf(pack.id, entry), package: pack.id, path: entry.path, set };
+}
+
+export const notYours = ({ pack }: ShownFile): string => `only the owner of the package ${pack.id} can tag it`;
+
+export function checkPageCount(pages: number): void {
+  if (pages > MAX_TAG_PAGES)
+    throw new FirnError("too-large", "These are too many tags for one change, so none was set. Tag a part at a time.");
+}
+
+const isInEffect = async ({ table }: Service, batch: string): Promise<boolean> =>
+  !!(await getRow(table, keyIn(TAG_BATCHES, batch)));
+
+/** Safe to repeat. */
+export function commitBatch(
+  service: Service,
+  { input: { caller, batch }, subject }: JobRecord<BatchInput>,
+  { pages, files }: { pages: number; files: number },
+): Promise<void> {
+  return record(service, caller.name, async () =>
+    pages === 0 || (await isInEffect(service, batch)) ? undefined : { type: "tagged", batch, pages, files, subject },
+  );
+}
+
+/** A job may fail after its entry has reached the journal, and then the pages must stay. */
+export async function discardBatch(service: Service, { input: { batch } }: JobRecord<BatchInput>): Promise<void> {
+  await catchUp(service);
+  if (!(await isInEffect(service, batch))) await clearPrefix(service.objects, tagBatchPrefix(batch), () => false);
+}

@@ -1,0 +1,125 @@
+/** Turns staged records, each with a path and its own tags, into one batch. */
+
+import type { ImportRequest, Tagged, TagRecord } from "../../shared/api/metadata.ts";
+import { FirnError, hasCode } from "../../shared/errors.ts";
+import { foldField, schemaOf } from "../../shared/metadata.ts";
+import { printable } from "../../shared/names.ts";
+import { parseFullPath } from "../../shared/paths.ts";
+import { describeBadRecord, isReadOnly, NOTHING_IMPORTED, type TagSet, tagsProblem } from "../../shared/tags.ts";
+import { type Caller, mayManage, mayRead } from "../access/policy.ts";
+import { FolderView, type Shown } from "../catalog/view.ts";
+import { getJob, type JobKind, type JobRecord, startJob } from "../jobs/job.ts";
+import { indexTags, isFile, type ShownFile, taggedMetadata } from "../metadata/read.ts";
+import type { Service } from "../service.ts";
+import { LOST_RACE, randomName, replace, untilWon } from "../stores/rows.ts";
+import { type TagChange, writeTagPage } from "./batches.ts";
+import { type BatchInput, changeOf, commitBatch, discardBatch, notYours } from "./commit.ts";
+import { findStaged, readStagedPage, unstage } from "./staging.ts";
+
+const PROBLEMS_KEPT = 100;
+
+interface Importing extends Tagged {
+  read: number;
+  pages: number;
+}
+
+function fullPath(typed: string): string | undefined {
+  try {
+    return parseFullPath(typed);
+  } catch (error) {
+    if (hasCode(error, "invalid")) return undefined;
+    throw error;
+  }
+}
+
+/** The file that a record is for, or why it is bad. */
+function judge(caller: Caller, { path, set }: TagRecord, shown: Shown | undefined): ShownFile | string {
+  if (!shown) return fullPath(path) ? "there is no such file" : 'a path must start with "/" and hold no ".."';
+  if (!isFile(shown)) return "it is a folder, and only files and links have tags";
+  return mayManage(caller, shown.pack) ? (tagsProblem(set) ?? shown) : notYours(shown);
+}
+
+/** Also removes the fields that a file has in the schemas that are written, and that are not written themselves. */
+async function cleaningChanges(service: Service, files: ShownFile[], sets: TagSet[]): Promise<TagChange[]> {
+  const changes: TagChange[] = [];
+  for await (const [file, { fields }] of taggedMetadata(service, files)) {
+    const set = sets[changes.length] as TagSet;
+    const written = new Set(Object.keys(set).map(foldField));
+    const schemas = new Set([...written].map(schemaOf));
+    const stale = Object.keys(fields).filter(
+      (field) => schemas.has(schemaOf(field)) && !written.has(foldField(field)) && !isReadOnly(field),
+    );
+    changes.push(changeOf(file, { ...Object.fromEntries(stale.map((field) => [field, null])), ...set }));
+  }
+  return changes;
+}
+
+export const importJob: JobKind<BatchInput & ImportRequest & { key: string; serial: string }, Importing> = {
+  name: "import-tags",
+  async run(service, step) {
+    const { caller, batch, key, serial, pages, skipBad, clean, dryRun } = step.job.input;
+    const state = structuredClone(step.job.checkpoint) ?? { read: 0, pages: 0, files: 0, skipped: 0, problems: [] };
+    if (clean && !(await indexTags(service, step.timeIsUp))) return { checkpoint: state };
+    const view = new FolderView(service.table, (pack) => mayRead(caller, pack));
+    while (state.read < pages) {
+      step.report({ phase: "finding the files", done: state.read, total: pages, unit: "pages" });
+      const records = await readStagedPage(service, serial, ++state.read);
+      const paths = records.map(({ path }) => fullPath(path));
+      const found = await view.resolveAll(paths.flatMap((path) => path ?? []));
+      const files: ShownFile[] = [];
+      const sets: TagSet[] = [];
+      for (const [at, record] of records.entries()) {
+        const verdict = judge(caller, record, found.get(paths[at] ?? ""));
+        if (typeof verdict !== "string") {
+          files.push(verdict);
+          sets.push(record.set);
+        } else if (!skipBad)
+          throw new FirnError("invalid", `${describeBadRecord(record, verdict)}. ${NOTHING_IMPORTED}`);
+        else if (state.skipped++ < PROBLEMS_KEPT) state.problems.push(describeBadRecord(record, verdict));
+      }
+      state.files += files.length;
+      if (!dryRun && files.length > 0) {
+        const changes = clean
+          ? await cleaningChanges(service, files, sets)
+          : files.map((file, at) => changeOf(file, sets[at] as TagSet));
+        await writeTagPage(service.objects, batch, ++state.pages, changes);
+      }
+      await step.save(structuredClone(state));
+      if (step.timeIsUp()) return { checkpoint: state };
+    }
+    await commitBatch(service, step.job, state);
+    const row = dryRun ? undefined : await findStaged(service, caller, key);
+    if (row?.value.job?.id === step.job.id) await unstage(service, row);
+    return { result: { files: state.files, skipped: state.skipped, problems: state.problems } satisfies Tagged };
+  },
+  onFailure: discardBatch,
+};
+
+/** If the same import is under way, that is the job. */
+export function startImport(service: Service, caller: Caller, key: string, request: ImportRequest): Promise<JobRecord> {
+  const asked = JSON.stringify(request);
+  return untilWon(async () => {
+    const row = await findStaged(service, caller, key);
+    if (row?.value.pages !== request.pages)
+      throw new FirnError(
+        "conflict",
+        `This import has ${row?.value.pages ?? 0} pages, not ${request.pages}. Run it again.`,
+      );
+    const last = row.value.job && (await getJob(service.table, row.value.job.id));
+    if (last?.state === "queued" || last?.state === "running") {
+      if (row.value.job?.request === asked) return last;
+      throw new FirnError(
+        "conflict",
+        `Job ${last.id} is importing the same records with other options. Wait for it to end.`,
+      );
+    }
+    const input = { ...request, caller, key, serial: row.value.serial, batch: randomName() };
+    const job = await startJob(
+      service,
+      importJob,
+      { owner: caller.name, subject: printable(request.subject), input },
+      (id) => [replace(row, { ...row.value, touchedAt: service.now(), job: { id, request: asked } })],
+    );
+    return job ?? LOST_RACE;
+  });
+}
