@@ -109,7 +109,7 @@ function tooLarge(pattern: string, problem: string): FirnError {
   return new FirnError("too-large", `The pattern ${printable(pattern.slice(0, 60))}... ${problem}. Use a simpler one.`);
 }
 
-function expandBraces(pattern: string): Set<string> {
+export function expandBraces(pattern: string): Set<string> {
   const expanded = new Set<string>();
   const pending = [pattern];
   let count = 1;

@@ -6,7 +6,7 @@ import { formatCount } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { TargetListing } from "../extract/listing.ts";
 import { examples } from "../help.ts";
-import { parseTarget, TARGET_HELP } from "../target.ts";
+import { orSearch, parseTarget, searchOption, TARGET_HELP } from "../target.ts";
 import { print, say, shellWord, write } from "../terminal.ts";
 
 type Stored = Pick<ListedEntry, "sha256" | "checksums" | "state">;
@@ -104,13 +104,14 @@ export function register(program: Command): void {
       "Print lines that `sha256sum -c` (or md5sum, b2sum, ...) accepts in the folder that `firn get` wrote to. A digest " +
         "that was not recorded is computed by downloading the data; if that is cold, the exit code is 3.",
     )
-    .argument("<target>", TARGET_HELP)
+    .argument("[target]", TARGET_HELP)
     .argument("[pattern...]", "only these paths or globs")
+    .addOption(searchOption())
     .option("-t, --type <ALGO>", `one of ${ALGORITHM_NAMES.join(", ")}`, parseAlgorithm, "sha256")
     .option("--volumes", "of a package's own volumes, named by their keys in the bucket")
     .addHelpText(
       "after",
       examples("firn checksum 20260115-run7 | sha256sum -c", "firn checksum /arch/run7 '*.nc' -t md5"),
     )
-    .action(checksum);
+    .action(orSearch(checksum));
 }

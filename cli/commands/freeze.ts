@@ -6,7 +6,7 @@ import { formatCount, formatSize } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { followJob } from "../follow-job.ts";
 import { examples } from "../help.ts";
-import { parseSelection, TARGET_HELP } from "../target.ts";
+import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
 import { print, printJson } from "../terminal.ts";
 
 async function freeze(target: string, patterns: string[], options: { json?: boolean }): Promise<void> {
@@ -30,9 +30,10 @@ export function register(program: Command): void {
   program
     .command("freeze")
     .description("send the volumes that hold these files to the cold tier now")
-    .argument("<target>", TARGET_HELP)
+    .argument("[target]", TARGET_HELP)
     .argument("[pattern...]", "only these paths or globs")
+    .addOption(searchOption())
     .option("--json", "print one JSON object")
     .addHelpText("after", examples("firn freeze 20260115-run7"))
-    .action(freeze);
+    .action(orSearch(freeze));
 }

@@ -16,7 +16,7 @@ import { examples } from "../help.ts";
 import { getWithSources } from "../lineage/with-sources.ts";
 import { byRecalling } from "../recall/arrivals.ts";
 import { tierOption } from "../recall/options.ts";
-import { parseSelection, parseTarget, TARGET_HELP } from "../target.ts";
+import { isSearchTarget, orSearch, parseSelection, parseTarget, searchOption, TARGET_HELP } from "../target.ts";
 import { print, say, shellWord } from "../terminal.ts";
 
 interface GetOptions {
@@ -30,8 +30,8 @@ interface GetOptions {
 }
 
 const DETAILS = `
-A package's paths are written under DIR; the path /a/b becomes DIR/b. Each file is checked against its SHA-256
-before it gets its name. Run the same command to go on after an interruption.
+A package's paths are written under DIR; the path /a/b becomes DIR/b, and a search's hit /a/b becomes DIR/a/b.
+Each file is checked against its SHA-256 before it gets its name. Run it again to go on after an interruption.
 
 Patterns take *, ?, [...], ** and {a,b}; quote them. One without "/" matches a name at any depth, and a directory
 brings all that it holds.
@@ -49,7 +49,9 @@ async function showPlan({ items, totals }: Plan, directory: string, prefix = "")
 function coldAdvice({ cold }: Report, words: string[], { directory, overwrite }: GetOptions): string {
   const coming = cold.recalling === cold.files;
   const command = (name: string, flags: string[]): string => {
-    const line = words.some((word) => word.startsWith("-")) ? [...flags, "--", ...words] : [...words, ...flags];
+    const line = words.some((word) => word.startsWith("-") && !isSearchTarget(word))
+      ? [...flags, "--", ...words]
+      : [...words, ...flags];
     return ["firn", name, ...line].map(shellWord).join(" ");
   };
   const flags = [...(directory === "." ? [] : ["-C", directory]), ...(overwrite ? ["--overwrite"] : []), "--wait"];
@@ -119,6 +121,10 @@ async function get(target: string, patterns: string[], options: GetOptions): Pro
     process.exitCode = EXIT.no;
   }
   if (plan.totals.entries === 0 && patterns.length > 0) return;
+  if (plan.totals.entries === 0 && isSearchTarget(target)) {
+    process.exitCode = EXIT.no;
+    return say("firn: The search has no hits that you can read.");
+  }
   if (options.dryRun) return showPlan(plan, options.directory);
   const report = await extract(client, plan, [target, ...patterns], options);
   try {
@@ -135,8 +141,9 @@ export function register(program: Command): void {
   program
     .command("get")
     .description("fetch files from the archive, and check each one")
-    .argument("<target>", TARGET_HELP)
+    .argument("[target]", TARGET_HELP)
     .argument("[pattern...]", "fetch only these paths or globs")
+    .addOption(searchOption())
     .option("-C, --directory <dir>", "write under this directory", ".")
     .option("--overwrite", "replace files that are there with other content")
     .option("-v, --verbose", "name each file as it is fetched, linked or found present")
@@ -146,5 +153,5 @@ export function register(program: Command): void {
     .option("--dry-run", "print the selected paths, and write nothing")
     .addHelpText("after", DETAILS)
     .addHelpText("after", examples("firn get 20260301-run7 -C restored", "firn get /arch/ab0123/run7 '*.nc' logs"))
-    .action(get);
+    .action(orSearch(get));
 }

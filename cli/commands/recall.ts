@@ -5,7 +5,7 @@ import { examples } from "../help.ts";
 import { describeOrder, describeQuote, describeState } from "../recall/describe.ts";
 import { followRecall, planned } from "../recall/follow.ts";
 import { tierOption, wholeNumber } from "../recall/options.ts";
-import { parseSelection, TARGET_HELP } from "../target.ts";
+import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
 import { print, printJson, say } from "../terminal.ts";
 
 interface RecallOptions {
@@ -36,8 +36,9 @@ export function register(program: Command): void {
   program
     .command("recall")
     .description("bring the volumes that hold these files back from the cold tier")
-    .argument("<target>", TARGET_HELP)
+    .argument("[target]", TARGET_HELP)
     .argument("[pattern...]", "only these paths or globs")
+    .addOption(searchOption())
     .addOption(tierOption("how fast, and so how dear; by default standard"))
     .option("--days <n>", "how long the files stay readable; by default 7", wholeNumber(365))
     .option("--dry-run", "print each tier's wait and price, and spend nothing")
@@ -48,5 +49,5 @@ export function register(program: Command): void {
       "after",
       examples("firn recall 20260115-run7 --dry-run", "firn recall /arch/ab0123/run7 '*.nc' --tier bulk"),
     )
-    .action(recall);
+    .action(orSearch(recall));
 }

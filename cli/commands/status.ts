@@ -5,7 +5,7 @@ import { formatCount, formatSize } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
 import { formatInstant } from "../listing.ts";
-import { parseSelection, TARGET_HELP } from "../target.ts";
+import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
 import { print, printJson } from "../terminal.ts";
 
 const ANSWERS = {
@@ -30,8 +30,9 @@ export function register(program: Command): void {
   program
     .command("status")
     .description("show how much is online, cold, recalling and recalled")
-    .argument("<target>", TARGET_HELP)
+    .argument("[target]", TARGET_HELP)
     .argument("[pattern...]", "only these paths or globs")
+    .addOption(searchOption())
     .addOption(
       new Option(
         "--is <state>",
@@ -40,9 +41,11 @@ export function register(program: Command): void {
     )
     .option("--json", "print one JSON object")
     .addHelpText("after", examples("firn status /arch/ab0123", "firn status 20260115-run7 --is cold && echo on ice"))
-    .action(async (target: string, patterns: string[], options: { is?: keyof typeof ANSWERS; json?: boolean }) => {
-      const status = await connect().keeping.status(parseSelection(target, patterns));
-      if (options.is && !ANSWERS[options.is](status)) process.exitCode = EXIT.no;
-      await (options.json ? printJson([status]) : print(describe(status)));
-    });
+    .action(
+      orSearch(async (target: string, patterns: string[], options: { is?: keyof typeof ANSWERS; json?: boolean }) => {
+        const status = await connect().keeping.status(parseSelection(target, patterns));
+        if (options.is && !ANSWERS[options.is](status)) process.exitCode = EXIT.no;
+        await (options.json ? printJson([status]) : print(describe(status)));
+      }),
+    );
 }

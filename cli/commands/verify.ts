@@ -14,7 +14,7 @@ import { type LocalEntry, localSource } from "../source/files.ts";
 import { parseLocalPath } from "../source/roots.ts";
 import { walk } from "../source/walk.ts";
 import { Warnings } from "../source/warnings.ts";
-import { parseTarget, TARGET_HELP } from "../target.ts";
+import { isSearchTarget, orSearch, parseTarget, searchOption, TARGET_HELP } from "../target.ts";
 import { print, printJson, say, warn } from "../terminal.ts";
 
 const NAMES_SHOWN = 3;
@@ -75,6 +75,7 @@ function verify(target: string, patterns: string[], options: Options): Promise<v
     throw new FirnError("invalid", message);
   };
   if (options.against !== undefined) {
+    if (isSearchTarget(target)) refuse("--against compares a whole package or folder, so it takes no --search.");
     if (patterns.length > 0) refuse("--against takes no patterns. Name a folder as the target, or use --exclude.");
     return compare(target, { ...options, against: options.against });
   }
@@ -93,8 +94,9 @@ export function register(program: Command): void {
         "With --against, read every byte of a local copy instead, and compare names, types, sizes, SHA-256 and link " +
         "targets with the archive. Prints each difference, and exits with 1 if there is any.",
     )
-    .argument("<TARGET>", TARGET_HELP)
+    .argument("[TARGET]", TARGET_HELP)
     .argument("[PATTERN...]", "only these paths or globs")
+    .addOption(searchOption())
     .option("--recall", "first recall what is cold, which takes hours and costs money")
     .addOption(new Option("--tier <TIER>", "how fast to recall").choices(["bulk", "standard", "expedited"]))
     .addOption(
@@ -113,5 +115,5 @@ export function register(program: Command): void {
         "firn verify /arch/run7 --against . -x",
       ),
     )
-    .action(verify);
+    .action(orSearch(verify));
 }

@@ -48,6 +48,7 @@ export class TargetListing {
   }
 
   async *candidates(client: FirnClient): AsyncGenerator<Candidate[]> {
+    if ("search" in this.#target) return yield* this.#hits(client);
     const top = await client.stat(this.#target);
     if (top && top.path !== "/") yield [this.#candidate(top)];
     if (top && top.type !== "directory") return;
@@ -55,6 +56,24 @@ export class TargetListing {
     const whole = this.#selectors.length === 0 || roots.length > MOST_ROOTS;
     for await (const page of listRoots(client, this.#target, whole ? [""] : roots)) {
       yield page.map((entry) => this.#candidate(entry));
+    }
+  }
+
+  /** A search over all versions can find one path twice, and only one of the two could be written. */
+  async *#hits(client: FirnClient): AsyncGenerator<Candidate[]> {
+    let last: ListedEntry | undefined;
+    for await (const page of client.list(this.#target)) {
+      const selected = page.map((entry) => this.#candidate(entry)).filter(({ selected }) => selected);
+      for (const { item } of selected) {
+        if (item.path === last?.path) {
+          throw new FirnError(
+            "invalid",
+            `The search found ${item.path} in both ${last.package} and ${item.package}. Search again for one version, as with --where package.id=${item.package}.`,
+          );
+        }
+        last = item;
+      }
+      yield selected;
     }
   }
 

@@ -27,6 +27,13 @@ export const STEPS: Step[] = [
     run: [["packages"], ["ls", "-lR", "/rawdata"], ["info", "run7"], ["toc", "run7"]],
   },
   {
+    say: "Find files by name, size or words, and count them by a field.",
+    run: [
+      ["search", "--name", "*.bin", "--where", "resources.size>2M", "-l"],
+      ["search", "mass", "balance", "--count-by", "resources.mimetype"],
+    ],
+  },
+  {
     say: "Get all of it back, and compare the copy with the package.",
     run: [
       ["get", "run7", "-C", "restored"],

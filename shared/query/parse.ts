@@ -30,7 +30,7 @@ export type Query =
 
 const ORDERS: Record<string, Order> = { $lt: "<", $lte: "<=", $gt: ">", $gte: ">=" };
 const FIELD_OPERATORS = "$eq $ne $gt $gte $lt $lte $in $nin $exists $regex $not";
-const TIME_FIELDS = ["resources.mtime", "resources.created"];
+export const TIME_FIELDS = ["resources.mtime", "resources.created"];
 
 const invalid = (message: string): FirnError => new FirnError("invalid", printable(message));
 const isObject = (value: unknown): value is Record<string, unknown> =>
