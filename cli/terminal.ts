@@ -25,11 +25,15 @@ export function print(lines: string | string[]): Promise<void> {
   return write([lines].flat().reduce((text, line) => `${text}${printable(line)}\n`, ""));
 }
 
+/** Compact JSON that is safe to show on a terminal. */
+export function jsonText(value: unknown): string {
+  const unicodeEscape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return JSON.stringify(value).replace(/[\x7f-\x9f\u2028-\u202e]/g, unicodeEscape);
+}
+
 /** Results for programs: compact JSON, one value a line. */
 export function printJson(values: unknown[]): Promise<void> {
-  const unicodeEscape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  const line = (value: unknown): string => JSON.stringify(value).replace(/[\x7f-\x9f\u2028-\u202e]/g, unicodeEscape);
-  return write(values.map((value) => `${line(value)}\n`).join(""));
+  return write(values.map((value) => `${jsonText(value)}\n`).join(""));
 }
 
 /** A message for the person, on standard error and in the log. */

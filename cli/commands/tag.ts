@@ -1,3 +1,59 @@
 import type { Command } from "commander";
+import type { Tagged } from "../../shared/api/metadata.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { foldField } from "../../shared/metadata.ts";
+import type { TagSet } from "../../shared/tags.ts";
+import { formatCount } from "../../shared/units.ts";
+import { connect } from "../connect.ts";
+import { followJob } from "../follow-job.ts";
+import { examples } from "../help.ts";
+import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
+import { print, printJson } from "../terminal.ts";
 
-export function register(_program: Command): void {}
+/** A field that is given several times gets a list. */
+function parseTags(assignments: string[], removed: string[]): TagSet {
+  const tags = new Map<string, [string, TagSet[string]]>(removed.map((field) => [foldField(field), [field, null]]));
+  for (const assignment of assignments) {
+    const [, field, value] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
+    if (field === undefined || value === undefined)
+      throw new FirnError(
+        "invalid",
+        `${assignment} is not of the form schema.Field=VALUE. Quote a value that has spaces.`,
+      );
+    const [, earlier] = tags.get(foldField(field)) ?? [];
+    if (earlier === null) throw new FirnError("invalid", `${field} is both set and removed. Setting it is enough.`);
+    tags.set(foldField(field), [field, earlier === undefined ? value : [earlier, value].flat()]);
+  }
+  return Object.fromEntries(tags.values());
+}
+
+async function tag(
+  target: string,
+  assignments: string[],
+  options: { remove?: string[]; json?: boolean },
+): Promise<void> {
+  const set = parseTags(assignments, options.remove ?? []);
+  const client = connect();
+  const job = await client.metadata.tag(parseSelection(target), set);
+  const { files } = (await followJob(client, job.id)).result as Tagged;
+  await (options.json ? printJson([{ files }]) : print(`Tagged ${formatCount(files, "file")}.`));
+}
+
+export function register(program: Command): void {
+  program
+    .command("tag")
+    .description("set or remove metadata fields on files, a package or a search's hits")
+    .argument("[target]", TARGET_HELP)
+    .argument("[schema.Field=VALUE...]", "the fields to set; repeat a field for a list")
+    .addOption(searchOption())
+    .option("--remove <schema.Field>", "remove a field; may be repeated", (field, all: string[] = []) => [
+      ...all,
+      field,
+    ])
+    .option("--json", "print one JSON object")
+    .addHelpText(
+      "after",
+      examples('firn tag /arch/run7 netcdf.Title="Run 7"', "firn tag --search 12 --remove project.Draft"),
+    )
+    .action(orSearch(tag));
+}

@@ -2,6 +2,7 @@
 
 import type { ImportRequest, Tagged, TagRecord } from "../../shared/api/metadata.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
+import { MAX_FOLDER_DEPTH, MAX_PATH_BYTES } from "../../shared/limits.ts";
 import { foldField, schemaOf } from "../../shared/metadata.ts";
 import { printable } from "../../shared/names.ts";
 import { parseFullPath } from "../../shared/paths.ts";
@@ -17,6 +18,8 @@ import { type BatchInput, changeOf, commitBatch, discardBatch, notYours } from "
 import { findStaged, readStagedPage, unstage } from "./staging.ts";
 
 const PROBLEMS_KEPT = 100;
+/** No file lies deeper. */
+const MAX_DEPTH = MAX_FOLDER_DEPTH + MAX_PATH_BYTES / 2 + 1;
 
 interface Importing extends Tagged {
   read: number;
@@ -65,7 +68,9 @@ export const importJob: JobKind<BatchInput & ImportRequest & { key: string; seri
       step.report({ phase: "finding the files", done: state.read, total: pages, unit: "pages" });
       const records = await readStagedPage(service, serial, ++state.read);
       const paths = records.map(({ path }) => fullPath(path));
-      const found = await view.resolveAll(paths.flatMap((path) => path ?? []));
+      const found = await view.resolveAll(
+        paths.flatMap((path) => (path && path.split("/").length <= MAX_DEPTH ? path : [])),
+      );
       const files: ShownFile[] = [];
       const sets: TagSet[] = [];
       for (const [at, record] of records.entries()) {
