@@ -1,21 +1,10 @@
-import { mkdirSync, renameSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { bundleExtractionThread, REQUIRE, writeAtomically } from "./extraction-thread.ts";
 
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 export const DIST = join(ROOT, "dist");
-
-/** Bundled CommonJS packages call `require` for Node's own modules. */
-export const REQUIRE =
-  'import { createRequire as newRequire } from "node:module";const require = newRequire(import.meta.url);';
-
-function writeAtomically(path: string, contents: Uint8Array, mode: number): void {
-  mkdirSync(dirname(path), { recursive: true });
-  const draft = `${path}.${process.pid}`;
-  writeFileSync(draft, contents, { mode });
-  renameSync(draft, path);
-}
 
 /**
  * Builds the command into a folder inside the checkout, where libsql can be found, and returns its entry file.
@@ -36,6 +25,7 @@ export async function bundleCommand(folder = DIST): Promise<string> {
     banner: { js: REQUIRE },
     write: false,
   });
+  bundleExtractionThread(folder);
   const entry = join(folder, "firn.js");
   const isEntry = ({ path }: { path: string }): boolean => path === entry;
   for (const { path, contents } of outputFiles.filter((file) => !isEntry(file))) writeAtomically(path, contents, 0o644);

@@ -9,6 +9,8 @@ export interface Extracted {
   fields: Fields;
   /** A netCDF file's whole header. */
   header?: unknown;
+  /** The start of a README. */
+  text?: string;
   /** Why some or all of it could not be read. */
   note?: string;
 }

@@ -5,8 +5,9 @@ import type { Location } from "../../shared/api/files.ts";
 import type { Checksums } from "../../shared/checksums.ts";
 import type { Entry } from "../../shared/entries.ts";
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
+import type { Extracted } from "../../shared/metadata.ts";
 
-/** A line of files.jsonl.gz. Every file that is not empty has a volume and an offset. */
+/** An entry of the table of contents. Every file that is not empty has a volume and an offset. */
 export interface StoredEntry extends Entry {
   checksums?: Checksums;
   volume?: number;
@@ -15,6 +16,11 @@ export interface StoredEntry extends Entry {
   from?: string;
   /** Its type, if that was recognised by its content. Only such a file has extracted metadata. */
   mime?: string;
+}
+
+/** A line of files.jsonl.gz. */
+export interface ListedEntry extends StoredEntry {
+  metadata?: Extracted;
 }
 
 export function locationOf(id: string, entry: StoredEntry): Location | undefined {
@@ -40,26 +46,32 @@ export function decodeEntries(bytes: Uint8Array): StoredEntry[] {
 }
 
 const LINES_A_BATCH = 1000;
+const TEXT_A_BATCH = 8_000_000;
 
-/** Streams a whole files.jsonl.gz in batches of a fixed size, passing over its first `skip` entries. */
+/** Streams a whole files.jsonl.gz in batches of a bounded size, passing over its first `skip` entries. */
 export async function* readEntries(
   key: string,
   chunks: AsyncIterable<Uint8Array>,
   skip = 0,
-): AsyncGenerator<StoredEntry[]> {
+): AsyncGenerator<ListedEntry[]> {
   // The callback may ignore a failure, since that also reaches the loop below.
   const text = pipeline(Readable.from(chunks), createGunzip({ chunkSize: 256 * 1024 }), () => undefined).setEncoding(
     "utf8",
   );
   let lines: string[] = [];
+  let length = 0;
   let partial = "";
   try {
     for await (const piece of text) {
       const whole = (partial + piece).split("\n");
       partial = whole.pop() ?? "";
-      lines = lines.concat(whole.slice(skip));
+      for (const line of whole.slice(skip)) {
+        length += line.length;
+        if (lines.push(line) < LINES_A_BATCH && length < TEXT_A_BATCH) continue;
+        yield JSON.parse(`[${lines}]`);
+        [lines, length] = [[], 0];
+      }
       skip = Math.max(skip - whole.length, 0);
-      while (lines.length >= LINES_A_BATCH) yield JSON.parse(`[${lines.splice(0, LINES_A_BATCH)}]`);
     }
     if (lines.length > 0) yield JSON.parse(`[${lines}]`);
   } catch (error) {

@@ -23,6 +23,7 @@ interface Destination {
 export interface StoredFile extends Digests {
   /** Undefined for an empty file. */
   location?: Location;
+  mime?: string;
 }
 
 const rootOf = (path: string): string => path.split("/", 1)[0] ?? "";
@@ -82,16 +83,22 @@ export async function findStored(
       const same =
         entry?.size === file.size && entry.mtime === file.mtime && (file.sha256 ?? entry.sha256) === entry.sha256;
       return same && entry.sha256
-        ? { index, sha256: entry.sha256, checksums: entry.checksums, location: locationOf(pack.id, entry) }
+        ? {
+            index,
+            sha256: entry.sha256,
+            checksums: entry.checksums,
+            mime: entry.mime,
+            location: locationOf(pack.id, entry),
+          }
         : [];
     });
     const unfit = await unfitVolumes(
       table,
       matches.flatMap(({ location }) => location ?? []),
     );
-    for (const { index, sha256, checksums, location } of matches) {
+    for (const { index, sha256, checksums, mime, location } of matches) {
       if (!location || unfit.size === 0 || !unfit.has(volumeName(location)))
-        found[index] = { sha256, checksums, location };
+        found[index] = { sha256, checksums, mime, location };
     }
   }
   return found;

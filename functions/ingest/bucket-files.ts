@@ -5,6 +5,8 @@ import { encodedPages } from "../catalog/toc.ts";
 import { type PackageFile, packageFileKey } from "../format/keys.ts";
 import { decodeEntries } from "../format/stored-entry.ts";
 import { TEXT_FILES } from "../format/text-files.ts";
+import { withMetadata } from "../metadata/listing.ts";
+import { MetadataReader } from "../metadata/pages.ts";
 import type { Service } from "../service.ts";
 import type { Table } from "../stores/table.ts";
 import { type Piece, type Writing, writeInParts } from "../stores/write-in-parts.ts";
@@ -21,8 +23,12 @@ async function* piecesOf(
 ): AsyncGenerator<Piece> {
   const text = TEXT_FILES.find((file) => file.name === name);
   if (text && from === undefined) yield { bytes: Buffer.from(text.heading(pack)) };
+  const metadata = new MetadataReader(table);
   for await (const { cursor, bytes } of encodedPages(table, toc, from)) {
-    yield { cursor, bytes: text ? text.body(pack, decodeEntries(bytes)) : bytes };
+    yield {
+      cursor,
+      bytes: text ? text.body(pack, decodeEntries(bytes)) : await withMetadata(metadata, pack.id, bytes),
+    };
   }
 }
 

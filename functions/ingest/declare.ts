@@ -78,6 +78,7 @@ export async function declareEntries(
       );
     }
     if (file.checksums) entry.checksums = file.checksums;
+    if (file.mime) entry.mime = file.mime;
     if (file.location)
       Object.assign(entry, { volume: file.location.volume, offset: file.location.offset, from: file.location.package });
   }

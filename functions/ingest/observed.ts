@@ -4,6 +4,8 @@ import { readDocument } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import type { ObservedFile } from "./read-volume.ts";
 
+type Observed = Pick<VolumeRecord, "number" | "attempt"> & { pages?: number };
+
 /** A place in the files that were found in a tar. It survives JSON. */
 export interface ObservedPosition {
   volume: number;
@@ -13,15 +15,15 @@ export interface ObservedPosition {
 
 /** Walks through the files that verification found in one tar, a page at a time. */
 export class ObservedFiles {
-  readonly volume: VolumeRecord;
+  readonly volume: Observed;
   readonly position: ObservedPosition;
   readonly #load: (page: number) => Promise<ObservedFile[]>;
   #files: ObservedFile[] | undefined;
 
-  constructor(objects: ObjectStore, serial: string, volume: VolumeRecord, position?: ObservedPosition) {
+  constructor(objects: ObjectStore, serial: string, volume: Observed, position?: ObservedPosition) {
     this.volume = volume;
     this.position = position ?? { volume: volume.number, page: 1, index: 0 };
-    const pages = "pages" in volume ? (volume.pages ?? 0) : 0;
+    const { pages = 0 } = volume;
     this.#load = async (page) =>
       page > pages ? [] : readDocument(objects, observedPageKey(serial, volume.attempt, page));
   }

@@ -8,13 +8,21 @@ import { textLength } from "../../shared/entries.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { BATCH_ENTRIES, BATCH_TEXT, MiB } from "../../shared/limits.ts";
 import { type ScannerState, TarScanner } from "../../shared/tar/scan.ts";
+import { HEAD_BYTES, recognise } from "../extraction/recognise.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
 
 /** A quarter of Lambda's bandwidth. A volume that surely fits the step at this rate needs no state that can be saved. */
 const SURE_BYTES_A_MS = (20 * MiB) / 1000;
 
-/** A regular file as the service found it in a tar. */
-export type ObservedFile = [path: string, size: number, sha256: string, offset: number, checksums?: Checksums];
+/** A regular file as the service found it in a tar. A file volume has one, with no path, if it was recognised. */
+export type ObservedFile = [
+  path: string,
+  size: number,
+  sha256: string,
+  offset: number,
+  checksums?: Checksums | null,
+  mime?: string,
+];
 
 export interface Reading {
   offset: number;
@@ -23,6 +31,9 @@ export interface Reading {
   volumeHash?: string;
   fileHash?: string;
   scanner?: ScannerState;
+  /** The first bytes of the file that is being read. */
+  head?: number[];
+  recognised?: number;
 }
 
 export interface VolumeRead {
@@ -30,6 +41,8 @@ export interface VolumeRead {
   sha256?: string;
   checksums?: Checksums;
   pages: number;
+  /** How many files have a type. */
+  recognised?: number;
   problem?: string;
 }
 
@@ -69,7 +82,11 @@ export async function readVolume(
   options: ReadOptions,
 ): Promise<VolumeRead | { paused: Reading }> {
   const [from, volumeHash, fileHash] = await begin(object.size, options);
-  let { offset, pages } = from;
+  let { offset, pages, recognised = 0 } = from;
+  let head = [...(from.head ?? [])];
+  const keepHead = (bytes: Uint8Array): void => {
+    for (let at = 0; head.length < HEAD_BYTES && at < bytes.length; at++) head.push(bytes[at] as number);
+  };
   let files: ObservedFile[] = [];
   let text = 0;
   const handOver = async (): Promise<void> => {
@@ -81,12 +98,19 @@ export async function readVolume(
       start({ type, path }) {
         if (type === "other") throw new FirnError("invalid", `${path} is not a plain file, a directory or a link.`);
       },
-      content: (bytes) => fileHash.update(bytes),
+      content(bytes) {
+        keepHead(bytes);
+        fileHash.update(bytes);
+      },
       end(member) {
         const { sha256, checksums } = fileHash.finish();
         if (member.type !== "file") return;
         const { path, size, offset } = member;
-        files.push(checksums ? [path, size, sha256, offset, checksums] : [path, size, sha256, offset]);
+        const mime = recognise(head, path);
+        head = [];
+        if (mime) recognised++;
+        if (mime) files.push([path, size, sha256, offset, checksums ?? null, mime]);
+        else files.push(checksums ? [path, size, sha256, offset, checksums] : [path, size, sha256, offset]);
         text += textLength({ path, checksums });
       },
     },
@@ -107,6 +131,7 @@ export async function readVolume(
     ? objects.read(object, { offset, length: object.size - offset })
     : []) {
     volumeHash.update(chunk);
+    if (kind === "file") keepHead(chunk);
     problem = problemIn(() => scanner.feed(chunk));
     if (problem) break;
     offset += chunk.length;
@@ -117,9 +142,14 @@ export async function readVolume(
     const saved = volumeHash.save();
     if (saved === undefined) return { paused: START };
     await handOver();
-    return { paused: { offset, pages, volumeHash: saved, fileHash: fileHash.save(), scanner: state } };
+    return {
+      paused: { offset, pages, volumeHash: saved, fileHash: fileHash.save(), scanner: state, head, recognised },
+    };
   }
   problem ??= problemIn(() => scanner.finish());
+  const digests = volumeHash.finish();
+  const mime = kind === "file" && recognise(head, "");
+  if (mime) recognised = files.push(["", object.size, digests.sha256, 0, null, mime]);
   await handOver();
-  return problem ? { pages, problem } : { pages, ...volumeHash.finish() };
+  return problem ? { pages, problem } : { pages, recognised, ...digests };
 }

@@ -158,7 +158,13 @@ export class Reconciler {
         `${entry.path} is a hard link to ${entry.link}, which is not an earlier file like it.`,
       );
     }
-    Object.assign(entry, { volume: first.volume, offset: first.offset, from: first.from, checksums: first.checksums });
+    Object.assign(entry, {
+      volume: first.volume,
+      offset: first.offset,
+      from: first.from,
+      checksums: first.checksums,
+      mime: first.mime,
+    });
   }
 
   async #locate(entry: StoredEntry, number: number): Promise<void> {
@@ -167,8 +173,11 @@ export class Reconciler {
       if (!volume) return this.#differ(number, `${entry.path} is in volume ${number}, which was not sent.`);
       if (this.#isUsed(number)) return this.#differ(number, `${entry.path} is out of place in volume ${number}.`);
       this.#used |= 1n << BigInt(number);
-      if (volume.kind === "file")
-        return this.#compare(entry, number, volume.state === "verified" ? { ...volume, offset: 0 } : undefined);
+      if (volume.kind === "file") {
+        if (volume.state !== "verified") return this.#compare(entry, number, undefined);
+        const file = await new ObservedFiles(this.#service.objects, this.#upload.serial, volume).peek();
+        return this.#compare(entry, number, { ...volume, offset: 0, mime: file?.[5] });
+      }
       await this.#leaveTar();
       this.#tar = new ObservedFiles(this.#service.objects, this.#upload.serial, volume);
     }
@@ -180,15 +189,21 @@ export class Reconciler {
     }
     if (found?.[0] !== entry.path) return this.#differ(number, `${entry.path} was not found in volume ${number}.`);
     tar.advance();
-    this.#compare(entry, number, { size: found[1], sha256: found[2], offset: found[3], checksums: found[4] });
+    const [, size, sha256, offset, checksums, mime] = found;
+    this.#compare(entry, number, { size, sha256, offset, checksums: checksums ?? undefined, mime });
   }
 
-  #compare(entry: StoredEntry, number: number, found: (Digests & { size: number; offset: number }) | undefined): void {
+  #compare(
+    entry: StoredEntry,
+    number: number,
+    found: (Digests & { size: number; offset: number; mime?: string }) | undefined,
+  ): void {
     if (found?.size !== entry.size || found.sha256 !== entry.sha256) {
       this.#differ(number, `${entry.path} did not arrive as declared: its SHA-256 is not ${entry.sha256}.`);
       return;
     }
     if (found.checksums) entry.checksums = found.checksums;
+    if (found.mime) entry.mime = found.mime;
     if (entry.size === 0) entry.volume = undefined;
     else entry.offset = found.offset;
   }

@@ -1,7 +1,8 @@
 import type { Failure } from "../../shared/api/jobs.ts";
 import type { RejectedVolume, VolumeRecord } from "../catalog/records.ts";
+import { metadataPages } from "../metadata/pages.ts";
 import { type Service, timestamp } from "../service.ts";
-import { getRow, type Row, replace } from "../stores/rows.ts";
+import { dropRows, getRow, type Row, replace } from "../stores/rows.ts";
 import type { Write } from "../stores/table.ts";
 
 /**
@@ -19,6 +20,7 @@ export async function rejectVolume(
   const common = { number, kind, partSize, first, attempt, multipart, updatedAt: timestamp(service) };
   const write = replace<RejectedVolume>(row, { ...common, state: "rejected", failure, pages });
   if (!(await table.transact([write, ...conditions]))) return undefined;
+  await dropRows(table, metadataPages({ attempt }));
   await objects.abortMultipart(multipart);
   const object = await objects.head({ key: multipart.key });
   // An object seen while the row is still this attempt's cannot be a later attempt's, and it is deleted by its version.

@@ -5,14 +5,18 @@ import {
   type UploadRecord,
   type VerifiedVolume,
   type VerifyingVolume,
+  type VolumeRecord,
   volumeRowKey,
 } from "../catalog/records.ts";
+import { MAX_EXTRACTION_MS } from "../extraction/extract.ts";
 import { observedPageKey } from "../format/keys.ts";
 import { type JobKind, startJob, wakeJob } from "../jobs/job.ts";
+import { metadataPages } from "../metadata/pages.ts";
 import { type Service, timestamp } from "../service.ts";
 import { putDocument } from "../stores/documents.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
-import { getRow, type Row, replace, unchanged } from "../stores/rows.ts";
+import { dropRows, getRow, type Row, replace, unchanged } from "../stores/rows.ts";
+import { type Extracting, extractVolume } from "./extract-volume.ts";
 import { type Reading, readVolume, type VolumeRead } from "./read-volume.ts";
 import { rejectVolume } from "./reject.ts";
 import { uploadOfJob } from "./uploads.ts";
@@ -27,7 +31,10 @@ interface Input {
 
 interface Checkpoint {
   object: ObjectInfo;
-  reading: Reading;
+  reading?: Reading;
+  /** Once the whole volume has been read. */
+  read?: VolumeRead;
+  extracting?: Extracting;
 }
 
 /** Whatever object ends up at the key is judged by its content, so it does not matter which call made it. */
@@ -43,6 +50,9 @@ async function joinParts(objects: ObjectStore, { multipart, size }: VerifyingVol
   }
 }
 
+const isAsDeclared = (volume: VerifyingVolume, object: ObjectInfo, read: VolumeRead): boolean =>
+  read.sha256 === volume.sha256 && object.size === volume.size;
+
 async function judge(
   service: Service,
   row: Row<VerifyingVolume>,
@@ -50,7 +60,7 @@ async function judge(
   read: VolumeRead,
 ): Promise<void> {
   const { job: _job, ...volume } = row.value;
-  if (object && read.sha256 === volume.sha256 && object.size === volume.size) {
+  if (object && isAsDeclared(row.value, object, read)) {
     const { key, version, checksum: storeChecksum } = object;
     const times = { verifiedAt: timestamp(service), updatedAt: timestamp(service) };
     const verified: VerifiedVolume = {
@@ -72,8 +82,8 @@ async function judge(
 }
 
 /**
- * Joins a volume's parts, reads it back, and marks it verified or rejected. The files that it finds are left in pages
- * for the seal to compare with the entry list, so verification starts while the client is still sending.
+ * Joins a volume's parts, reads it back, extracts its metadata, and marks it verified or rejected. The files that it finds
+ * are left in pages for the seal to compare with the entry list, so verification starts while the client is still sending.
  */
 export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
   name: "verify-volume",
@@ -88,19 +98,37 @@ export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
       const row = current as Row<VerifyingVolume>;
       const object = checkpoint?.object ?? (await joinParts(objects, row.value));
       const missing: VolumeRead = { pages: 0, problem: "Its parts are no longer there." };
-      const read = !object
+      const orMissing = (error: unknown): VolumeRead => {
+        if (hasCode(error, "not-found")) return missing;
+        throw error;
+      };
+      let read = !object
         ? missing
-        : await readVolume(objects, object, row.value.kind, {
+        : (checkpoint?.read ??
+          (await readVolume(objects, object, row.value.kind, {
             from: checkpoint?.reading,
             further: input.further,
             msLeft: step.msLeft,
             timeIsUp: step.timeIsUp,
             onProgress: (done) => step.report({ phase: "verifying", done, total: object.size, unit: "bytes" }),
             onPage: (page, files) => putDocument(objects, observedPageKey(input.serial, input.attempt, page), files),
-          }).catch((error) => {
-            if (hasCode(error, "not-found")) return missing;
-            throw error;
-          });
+          }).catch(orMissing)));
+      if (object && !("paused" in read) && read.recognised && isAsDeclared(row.value, object, read)) {
+        if (!checkpoint?.read && step.msLeft() < 2 * MAX_EXTRACTION_MS) return { checkpoint: { object, read } };
+        const found = {
+          serial: input.serial,
+          volume: row.value,
+          object,
+          pages: read.pages,
+          recognised: read.recognised,
+        };
+        const left = await extractVolume(service, step, found, checkpoint?.extracting).catch(orMissing);
+        // A rejection in the meantime has not seen what was written after it.
+        const now = (await getRow<VolumeRecord>(table, row))?.value;
+        if (now?.attempt !== input.attempt || now.state === "rejected") await dropRows(table, metadataPages(input));
+        if (left && "done" in left) return { checkpoint: { object, read, extracting: left } };
+        read = left ?? read;
+      }
       if (!("paused" in read)) await judge(service, row, object, read);
       else if (object) return { checkpoint: { object, reading: read.paused } };
     }

@@ -42,6 +42,30 @@ export async function writeMetadata(
   );
 }
 
+/** Takes a volume's files in order, and writes them a few pages at a time. */
+export class MetadataWriter {
+  readonly #table: Table;
+  readonly #volume: Pick<VolumeRecord, "attempt">;
+  #files: MetadataAt[] = [];
+  #text = 0;
+
+  constructor(table: Table, volume: Pick<VolumeRecord, "attempt">) {
+    this.#table = table;
+    this.#volume = volume;
+  }
+
+  async add(file: MetadataAt): Promise<void> {
+    this.#files.push(file);
+    this.#text += JSON.stringify(file).length;
+    if (this.#text > 8 * PAGE_BYTES) await this.flush();
+  }
+
+  async flush(): Promise<void> {
+    if (this.#files.length > 0) await writeMetadata(this.#table, this.#volume, this.#files);
+    [this.#files, this.#text] = [[], 0];
+  }
+}
+
 /** Keeps the page that it read last, so entries in list order cost little. */
 export class MetadataReader {
   readonly #table: Table;

@@ -23,6 +23,7 @@ import { resumableHash } from "../ingest/resumable-hash.ts";
 import { changedHead, changedVolume, indexRows } from "../journal/apply.ts";
 import type { JournalEntry } from "../journal/changes.ts";
 import { POSITION } from "../journal/journal.ts";
+import { restoreMetadata } from "../metadata/listing.ts";
 import type { Service } from "../service.ts";
 import { getRow, getRows, LOST_RACE, put, scanRows, unchanged, untilWon, upsert } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
@@ -80,7 +81,7 @@ export async function restoreToc(
   let { entries, pages } = from;
   for await (const batch of readEntries(key, service.objects.read({ key }), entries)) {
     hash.update(batch.map(digestLine).join(""));
-    pages = await appendToToc(service.table, from.toc, pages, batch);
+    pages = await appendToToc(service.table, from.toc, pages, await restoreMetadata(service.table, document.id, batch));
     entries += batch.length;
     if (stop()) return { toc: from.toc, entries, pages, hash: hash.save() };
   }

@@ -1,0 +1,47 @@
+/** Extracted metadata on its way into files.jsonl.gz, and back out of it. */
+
+import { gunzipSync } from "node:zlib";
+import { MiB } from "../../shared/limits.ts";
+import { getVolumes } from "../catalog/volumes.ts";
+import { decodeEntries, encodeEntries, type ListedEntry, type StoredEntry } from "../format/stored-entry.ts";
+import type { Table } from "../stores/table.ts";
+import { type MetadataAt, type MetadataReader, writeMetadata } from "./pages.ts";
+
+const MEMBER_TEXT = 4 * MiB;
+
+/** A page of the table of contents with each file's metadata, as gzip members. */
+export async function withMetadata(reader: MetadataReader, id: string, page: Uint8Array): Promise<Uint8Array> {
+  if (!gunzipSync(page, { chunkSize: MiB / 4 }).includes('"mime":')) return page;
+  const members: Uint8Array[] = [];
+  let entries: ListedEntry[] = [];
+  let text = 0;
+  for (const entry of decodeEntries(page)) {
+    if (text > MEMBER_TEXT) {
+      members.push(await encodeEntries(entries));
+      [entries, text] = [[], 0];
+    }
+    const metadata = await reader.of(id, entry);
+    entries.push(metadata ? { ...entry, metadata } : entry);
+    if (metadata) text += JSON.stringify(metadata).length;
+  }
+  return Buffer.concat([...members, await encodeEntries(entries)]);
+}
+
+/** Writes the metadata of the package's own volumes, and returns the entries without any. Lenders restore theirs. */
+export async function restoreMetadata(table: Table, id: string, entries: ListedEntry[]): Promise<StoredEntry[]> {
+  const byVolume = new Map<number, MetadataAt[]>();
+  for (const { metadata, from, link, volume, offset } of entries) {
+    if (!metadata || (from ?? link) !== undefined || volume === undefined || offset === undefined) continue;
+    if (!byVolume.has(volume)) byVolume.set(volume, []);
+    byVolume.get(volume)?.push([offset, metadata]);
+  }
+  for (const [volume, files] of byVolume) {
+    const [record] = await getVolumes(table, [{ package: id, volume }]);
+    if (record) await writeMetadata(table, record, files);
+  }
+  return entries.map((entry) => {
+    if (!entry.metadata) return entry;
+    const { metadata: _metadata, ...stored } = entry;
+    return stored;
+  });
+}
