@@ -1,5 +1,6 @@
 import { App, Validations } from "aws-cdk-lib";
 import { AwsSolutionsChecks } from "cdk-nag";
+import { bundleHandlers } from "./bundle.ts";
 import { MirrorStack } from "./mirror-stack.ts";
 import { parseStackSettings } from "./settings.ts";
 import { FirnStack } from "./stack.ts";
@@ -11,7 +12,7 @@ const COMMAND_DEFAULTS = { "aws:cdk:enable-path-metadata": true, "aws:cdk:enable
  * The app for these settings, given as CDK context. Bad ones throw a FirnError. Its `synth()` writes the template and
  * the bundles to `outdir`, and fails on any cdk-nag finding that has no stated reason.
  */
-export function buildApp(context: Record<string, unknown>, outdir: string): App {
+export async function buildApp(context: Record<string, unknown>, outdir: string): Promise<App> {
   const app = new App({
     context: { ...COMMAND_DEFAULTS, ...context },
     outdir,
@@ -20,7 +21,7 @@ export function buildApp(context: Record<string, unknown>, outdir: string): App 
     performanceReporting: false,
   });
   const settings = parseStackSettings(app.node.getAllContext());
-  const stack = new FirnStack(app, settings);
+  const stack = new FirnStack(app, settings, await bundleHandlers(settings, outdir));
   if (settings.mirrorRegion) stack.addStackDependency(new MirrorStack(app, settings, settings.mirrorRegion));
   Validations.of(app).addPlugins(new AwsSolutionsChecks(app, { writeSuppressionsToCloudFormation: true }));
   return app;

@@ -26,7 +26,7 @@ function typedContext(): Record<string, string> {
 
 try {
   const outdir = process.env.CDK_OUTDIR ?? join(ROOT, "cdk.out");
-  const { stacks } = buildApp({ ...cdkJson.context, ...typedContext() }, outdir).synth();
+  const { stacks } = (await buildApp({ ...cdkJson.context, ...typedContext() }, outdir)).synth();
   if (!process.env.CDK_OUTDIR) for (const stack of stacks) console.log(`Wrote ${stack.templateFullPath}`);
 } catch (error) {
   if (!(error instanceof FirnError)) throw error;

@@ -13,25 +13,35 @@ interface Stores {
   queue: IQueue;
 }
 
-type Role = "api" | "worker" | "sweep";
+/** "mirror" is the worker in the second bucket. */
+type Role = "api" | "search" | "worker" | "mirror" | "sweep";
 
 const READ = ["s3:GetObject", "s3:GetObjectVersion"];
 const PUT = ["s3:PutObject"];
-/** PutObject also covers starting a multipart upload, its parts, and completing it. */
+/** PutObject also covers starting a multipart upload, its parts (a copied one also reads its source), and completing it. */
 const WRITE = [...PUT, "s3:ListMultipartUploadParts", "s3:AbortMultipartUpload"];
 /** Objects are removed by version. Nobody has DeleteObject, which would hide one behind a delete marker. */
 const REMOVE = ["s3:DeleteObjectVersion"];
 const MANAGE = [...READ, ...WRITE, ...REMOVE];
 const TIER = ["s3:PutObjectVersionTagging", "s3:RestoreObject"];
 const LOCK = ["s3:GetObjectRetention", "s3:PutObjectRetention"];
+const KEEP = [...MANAGE, ...TIER, ...LOCK];
+const APPEND = [...READ, ...PUT];
+/** On the bucket: removing a key finds its versions first, and clearing a prefix its unfinished uploads. */
+const LIST_TO_REMOVE = ["s3:ListBucketVersions", "s3:ListBucketMultipartUploads"];
 
 /** A presigned URL acts with the rights of its signer, so the API's cover what clients send and fetch. */
 const OBJECTS: Record<string, Partial<Record<Role, string[]>>> = {
-  "packages/*": { api: READ, worker: [...MANAGE, ...TIER, ...LOCK] },
+  "packages/*": { api: READ, search: READ, worker: KEEP, mirror: KEEP },
   "packages/*/volumes/*": { api: [...WRITE, ...REMOVE] },
-  "uploads/*": { api: PUT, worker: MANAGE },
-  "repairs/*": { api: WRITE, worker: MANAGE },
-  "journal/*": { api: [...READ, ...PUT], worker: [...READ, ...PUT], sweep: READ },
+  "uploads/*": { api: [...READ, ...PUT, ...REMOVE], worker: MANAGE, mirror: MANAGE },
+  "repairs/*": { api: WRITE, worker: MANAGE, mirror: MANAGE },
+  "journal/*": { api: APPEND, search: READ, worker: APPEND, mirror: APPEND, sweep: READ },
+  "index/*": { search: MANAGE, worker: MANAGE },
+  "tags/*": { search: READ, worker: MANAGE, mirror: MANAGE },
+  "catalogs/*": { api: READ, search: READ, worker: MANAGE, mirror: MANAGE },
+  "catalogs/*/submitted/*": { api: WRITE },
+  "copies/*": { api: [...READ, ...WRITE], worker: [...READ, ...WRITE] },
 };
 
 /** A transaction needs the actions of its parts. */
@@ -51,7 +61,7 @@ function asInFinding(value: Resolved): string {
 
 function allowBucket(fn: ServiceFunction, role: Role, bucket: IBucket): void {
   // For the journal. Without it, too, S3 answers 403 for a key that is not there.
-  fn.allow(["s3:ListBucket"], [bucket.bucketArn]);
+  fn.allow(["s3:ListBucket", ...(role === "sweep" ? [] : LIST_TO_REMOVE)], [bucket.bucketArn]);
   for (const [pattern, { [role]: actions }] of Object.entries(OBJECTS)) {
     if (!actions) continue;
     const arn = bucket.arnForObjects(pattern);
@@ -80,13 +90,17 @@ export function grantApi(fn: ServiceFunction, stores: Stores, secretArns: string
   fn.allow(["secretsmanager:GetSecretValue"], secretArns);
 }
 
+export function grantSearch(fn: ServiceFunction, stores: Stores, adminTokenArn: string): void {
+  allowStores(fn, "search", stores);
+  fn.allow(BATCH_WRITE, [stores.table.tableArn]);
+  fn.allow(["secretsmanager:GetSecretValue"], [adminTokenArn]);
+}
+
 /** The event source adds the right to receive from the queue. Only the worker reaches the second bucket. */
 export function grantWorker(fn: ServiceFunction, stores: Stores): void {
-  const { bucket, mirror, table } = stores;
+  const { mirror, table } = stores;
   allowStores(fn, "worker", stores);
-  if (mirror) allowBucket(fn, "worker", mirror);
-  const buckets = (mirror ? [bucket, mirror] : [bucket]).map(({ bucketArn }) => bucketArn);
-  fn.allow(["s3:ListBucketVersions", "s3:ListBucketMultipartUploads"], buckets);
+  if (mirror) allowBucket(fn, "mirror", mirror);
   fn.allow(BATCH_WRITE, [table.tableArn]);
   const bus = Stack.of(fn).formatArn({ service: "events", resource: "event-bus", resourceName: "default" });
   fn.allow(["events:PutEvents"], [bus], { StringEquals: { "events:source": "firn" } });

@@ -53,7 +53,9 @@ const StackSettings = z.object({
   apiBurstLimit: whole(1, 5000).default(400),
   workerTimeoutSeconds: whole(60, 1800).default(900),
   // 1,769 MB is one vCPU, which hashing needs.
-  workerMemoryMb: whole(1769, 10_240).default(2048),
+  workerMemoryMb: whole(1769, 10_240).default(4096),
+  searchMemoryMb: whole(1769, 10_240).default(4096),
+  searchArchitecture: z.enum(["x86_64", "arm64"], { error: "must be x86_64 or arm64" }).default("x86_64"),
   workerConcurrency: whole(2, 1000).default(50),
   logRetentionDays: z
     .literal(LOG_DAYS, { error: `must be one of ${LOG_DAYS.join(", ")}` })

@@ -1,6 +1,7 @@
-import { type App, Aws, CfnOutput, Duration, Stack } from "aws-cdk-lib";
+import { type App, Aws, CfnOutput, Duration, Size, Stack } from "aws-cdk-lib";
 import { RecursiveLoop } from "aws-cdk-lib/aws-lambda";
 import { Bucket } from "aws-cdk-lib/aws-s3";
+import type { Bundles } from "./bundle.ts";
 import { AdminToken } from "./constructs/admin-token.ts";
 import { Alarms } from "./constructs/alarms.ts";
 import { ArchiveBucket } from "./constructs/archive-bucket.ts";
@@ -9,16 +10,18 @@ import { Gateway } from "./constructs/gateway.ts";
 import { JobQueue } from "./constructs/job-queue.ts";
 import { ServiceFunction } from "./constructs/service-function.ts";
 import { mirrorBucketName } from "./mirror-name.ts";
-import { grantApi, grantSweep, grantWorker } from "./permissions.ts";
+import { grantApi, grantSearch, grantSweep, grantWorker } from "./permissions.ts";
 import { type StackSettings, serviceSettings } from "./settings.ts";
 
 /** The most that the CDK lets an HTTP API wait. */
 const API_TIMEOUT = Duration.seconds(29);
 const SWEEP_EVERY = Duration.minutes(1);
+/** For the cache of index segments. It is the most that Lambda gives. */
+const CACHE_DISK = Size.gibibytes(10);
 
 /** The ids of the bucket and the table must never change: CloudFormation would put empty ones in their place. */
 export class FirnStack extends Stack {
-  constructor(app: App, settings: StackSettings) {
+  constructor(app: App, settings: StackSettings, bundles: Bundles) {
     super(app, settings.stackName, { description: "Firn, a research-data archive" });
     const { stackName, bucketName, mirrorRegion, coldClass, objectLock } = settings;
     const workerTimeout = Duration.seconds(settings.workerTimeoutSeconds);
@@ -52,16 +55,32 @@ export class FirnStack extends Stack {
       },
     };
 
-    const api = new ServiceFunction(this, "Api", { ...common, entry: "api", memorySize: 1769, timeout: API_TIMEOUT });
+    const api = new ServiceFunction(this, "Api", {
+      ...common,
+      bundle: bundles.api,
+      memorySize: 1769,
+      timeout: API_TIMEOUT,
+    });
     api.lambda.addEnvironment("FIRN_ADMIN_TOKEN_SECRET", adminToken.secretArn);
     const { oidcClientSecretArn } = settings;
     if (oidcClientSecretArn) api.lambda.addEnvironment("FIRN_OIDC_CLIENT_SECRET_ARN", oidcClientSecretArn);
     grantApi(api, stores, [adminToken.secretArn, ...(oidcClientSecretArn ? [oidcClientSecretArn] : [])]);
-    gateway.serve(api.lambda, API_TIMEOUT);
+
+    const search = new ServiceFunction(this, "Search", {
+      ...common,
+      bundle: bundles.search,
+      memorySize: settings.searchMemoryMb,
+      ephemeralStorageSize: CACHE_DISK,
+      timeout: API_TIMEOUT,
+    });
+    search.lambda.addEnvironment("FIRN_ADMIN_TOKEN_SECRET", adminToken.secretArn);
+    grantSearch(search, stores, adminToken.secretArn);
+    gateway.serve({ api: api.lambda, search: search.lambda }, API_TIMEOUT);
 
     const worker = new ServiceFunction(this, "Worker", {
       ...common,
-      entry: "worker",
+      bundle: bundles.worker,
+      ephemeralStorageSize: CACHE_DISK,
       memorySize: settings.workerMemoryMb,
       timeout: workerTimeout,
       // A job is a chain of messages, which Lambda would cut after about 16. Jobs have their own cap on steps.
@@ -72,7 +91,7 @@ export class FirnStack extends Stack {
 
     const sweep = new ServiceFunction(this, "Sweep", {
       ...common,
-      entry: "sweep",
+      bundle: bundles.sweep,
       memorySize: 512,
       timeout: SWEEP_EVERY,
     });
@@ -83,7 +102,7 @@ export class FirnStack extends Stack {
       emails: settings.alarmEmails,
       api: gateway.api,
       deadLetters: jobs.deadLetters,
-      functions: [api, worker, sweep],
+      functions: [api, search, worker, sweep],
     });
 
     new CfnOutput(this, "Url", { value: gateway.url });

@@ -2,11 +2,12 @@ import type { Context, SQSBatchResponse, SQSEvent } from "aws-lambda";
 import { noticeObject } from "../cold/events.ts";
 import { handleMessage } from "../jobs/worker.ts";
 import { beginInvocation, lambdaService } from "./lambda.ts";
+import { lambdaDatabase } from "./lambda-database.ts";
 
 /** Kept back for a step to finish its unit of work, save its checkpoint and hand on. */
 const MARGIN_MS = 60_000;
 
-const service = lambdaService();
+const service = { ...lambdaService(), database: lambdaDatabase() };
 
 /** The queue carries the jobs' own messages, and S3's events by way of EventBridge. */
 async function deliver(body: string, msLeft: () => number): Promise<void> {

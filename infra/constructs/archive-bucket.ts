@@ -54,6 +54,18 @@ export class ArchiveBucket extends Bucket {
           expiredObjectDeleteMarker: true,
         },
         {
+          id: "replaced-index-segments",
+          prefix: "index/",
+          noncurrentVersionExpiration: Duration.days(1),
+          expiredObjectDeleteMarker: true,
+        },
+        {
+          id: "copies",
+          prefix: "copies/",
+          expiration: Duration.days(1),
+          noncurrentVersionExpiration: Duration.days(1),
+        },
+        {
           id: "cold-volumes",
           prefix: PACKAGES_PREFIX,
           tagFilters: { [COLD_TAG.key]: COLD_TAG.value },

@@ -14,6 +14,16 @@ import { Construct } from "constructs";
 import type { StackSettings } from "../settings.ts";
 import { CustomDomain } from "./custom-domain.ts";
 
+/** All that needs the database. `{proxy+}` is everything below a path. */
+const SEARCH_PATHS = [
+  "/v1/searches",
+  "/v1/searches/{proxy+}",
+  "/v1/metadata",
+  "/v1/metadata/{proxy+}",
+  "/search",
+  "/packages/{proxy+}",
+];
+
 const ACCESS_LOG = {
   requestId: "$context.requestId",
   time: "$context.requestTime",
@@ -25,7 +35,7 @@ const ACCESS_LOG = {
   integrationError: "$context.integrationErrorMessage",
 };
 
-/** The HTTP API. It is made before its route, so that the function behind it can be told its address. */
+/** The HTTP API. It is made before its routes, so that the functions behind it can be told its address. */
 export class Gateway extends Construct {
   readonly api: HttpApi;
   readonly domain?: DomainName;
@@ -50,13 +60,16 @@ export class Gateway extends Construct {
     });
   }
 
-  /** Sends every request to the function. */
-  serve(handler: IFunction, timeout: Duration): void {
-    const route = new HttpRoute(this, "Route", {
-      httpApi: this.api,
-      routeKey: HttpRouteKey.DEFAULT,
-      integration: new HttpLambdaIntegration("Proxy", handler, { timeout }),
-    });
+  /** Sends SEARCH_PATHS to the search function, and all else to the API's. */
+  serve({ api, search }: Record<"api" | "search", IFunction>, timeout: Duration): void {
+    this.#route("Route", HttpRouteKey.DEFAULT, new HttpLambdaIntegration("Proxy", api, { timeout }));
+    const searching = new HttpLambdaIntegration("Search", search, { timeout });
+    for (const path of SEARCH_PATHS)
+      this.#route(`Route ${path.replaceAll("/", " ")}`, HttpRouteKey.with(path), searching);
+  }
+
+  #route(id: string, routeKey: HttpRouteKey, integration: HttpLambdaIntegration): void {
+    const route = new HttpRoute(this, id, { httpApi: this.api, routeKey, integration });
     Validations.of(route).acknowledge({
       id: "AwsSolutions-APIG4",
       reason: "The service checks each request's token itself, in the same way on every back end.",

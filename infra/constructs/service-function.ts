@@ -1,4 +1,4 @@
-import { type App, type Duration, Validations } from "aws-cdk-lib";
+import { type Duration, Validations } from "aws-cdk-lib";
 import { Rule, Schedule } from "aws-cdk-lib/aws-events";
 import { LambdaFunction } from "aws-cdk-lib/aws-events-targets";
 import { PolicyStatement, Role, ServicePrincipal } from "aws-cdk-lib/aws-iam";
@@ -12,11 +12,11 @@ import {
 } from "aws-cdk-lib/aws-lambda";
 import { LogGroup, type RetentionDays } from "aws-cdk-lib/aws-logs";
 import { Construct } from "constructs";
-import { bundleHandler } from "../bundle.ts";
+import type { Bundle } from "../bundle.ts";
 
-interface Props extends Pick<FunctionOptions, "environment" | "memorySize" | "timeout" | "recursiveLoop"> {
-  /** The name of its file in functions/handlers. */
-  entry: string;
+interface Props
+  extends Pick<FunctionOptions, "environment" | "memorySize" | "timeout" | "recursiveLoop" | "ephemeralStorageSize"> {
+  bundle: Bundle;
   logRetention: RetentionDays;
 }
 
@@ -25,18 +25,18 @@ export class ServiceFunction extends Construct {
   readonly lambda: Lambda;
   readonly role: Role;
 
-  constructor(scope: Construct, id: string, { entry, logRetention, ...options }: Props) {
+  constructor(scope: Construct, id: string, { bundle, logRetention, ...options }: Props) {
     super(scope, id);
     const logGroup = new LogGroup(this, "Logs", { retention: logRetention });
     this.role = new Role(this, "Role", { assumedBy: new ServicePrincipal("lambda.amazonaws.com") });
     logGroup.grantWrite(this.role);
     this.lambda = new Lambda(this, "Function", {
       ...options,
-      description: `Firn ${entry}`,
-      code: Code.fromAsset(bundleHandler(entry, (this.node.root as App).outdir)),
+      description: `Firn ${bundle.entry}`,
+      code: Code.fromAsset(bundle.folder, { assetHash: bundle.hash }),
       handler: "index.handler",
       runtime: Runtime.NODEJS_24_X,
-      architecture: Architecture.ARM_64,
+      architecture: bundle.architecture === "arm64" ? Architecture.ARM_64 : Architecture.X86_64,
       role: this.role,
       logGroup,
       loggingFormat: LoggingFormat.JSON,

@@ -25,6 +25,7 @@ interface FunctionProperties {
   Handler: string;
   Role: string;
   Timeout?: number;
+  MemorySize?: number;
   Environment?: { Variables: Record<string, string> };
 }
 
@@ -55,7 +56,14 @@ export interface Deployment {
 }
 
 async function deployFunction(stack: Stack, id: string, platform: Platform): Promise<DeployedFunction> {
-  const { Runtime, Handler, Role, Timeout = 3, Environment } = stack.properties<FunctionProperties>(id);
+  const {
+    Runtime,
+    Handler,
+    Role,
+    Timeout = 3,
+    MemorySize = 128,
+    Environment,
+  } = stack.properties<FunctionProperties>(id);
   if (Runtime !== LAMBDA_RUNTIME) throw new Error(`${id} asks for ${Runtime}, but tools.ts has ${LAMBDA_RUNTIME}.`);
   const asset = stack.template.Resources[id]?.Metadata?.["aws:asset:path"];
   if (typeof asset !== "string") throw new Error(`${id} has no asset metadata that leads to its bundle.`);
@@ -73,6 +81,7 @@ async function deployFunction(stack: Stack, id: string, platform: Platform): Pro
     timeoutMs: Timeout * 1000,
     environment: {
       ...Object.fromEntries(variables),
+      AWS_LAMBDA_FUNCTION_MEMORY_SIZE: String(MemorySize),
       AWS_ENDPOINT_URL: role.url,
       NODE_COMPILE_CACHE: join(platform.assembly, "compile-cache"),
     },

@@ -53,14 +53,20 @@ const S3_ACTIONS: Record<string, string> = {
 };
 const S3_PLAIN_PARAMETER = /^(x-|response-|max-)|-(marker|token)$|^(prefix|delimiter|start-after|encoding-type)$/i;
 /** Each of these asks for a further action. */
-const S3_UNMAPPED_HEADER = /^x-amz-(copy-source|tagging|acl|grant-|object-lock-|bypass-)/i;
+const S3_UNMAPPED_HEADER = /^x-amz-(tagging|acl|grant-|object-lock-|bypass-)/i;
 
 const TRANSACTION_ACTIONS: Record<string, string> = {
   Put: "PutItem",
   Update: "UpdateItem",
   Delete: "DeleteItem",
+  Get: "GetItem",
   ConditionCheck: "ConditionCheckItem",
 };
+
+function sourceNeed(source: string): Need {
+  const [path = "", version] = source.replace(/^\//, "").split("?versionId=");
+  return { action: version ? "s3:GetObjectVersion" : "s3:GetObject", resource: arnOf("s3", decodeURIComponent(path)) };
+}
 
 function s3Needs({ method, url, headers }: AwsRequest): Need[] | undefined {
   const path = decodeURIComponent(url.pathname.slice(1));
@@ -69,7 +75,12 @@ function s3Needs({ method, url, headers }: AwsRequest): Need[] | undefined {
   if ([...parameters, ...Object.keys(headers)].some((name) => S3_UNMAPPED_HEADER.test(name))) return undefined;
   const choosing = parameters.filter((name) => !S3_PLAIN_PARAMETER.test(name)).sort();
   const action = S3_ACTIONS[[method, key ? "object" : "bucket", ...choosing].join(" ")];
-  return action ? [{ action: `s3:${action}`, resource: arnOf("s3", key ? path : bucket) }] : undefined;
+  if (!action) return undefined;
+  const need = { action: `s3:${action}`, resource: arnOf("s3", key ? path : bucket) };
+  const source = headers["x-amz-copy-source"] ?? url.searchParams.get("x-amz-copy-source");
+  if (!source) return [need];
+  // Only UploadPartCopy: CopyObject also copies tags, which asks for more.
+  return url.searchParams.has("partNumber") ? [need, sourceNeed(String(source))] : undefined;
 }
 
 function tableNeed(action: string | undefined, { TableName, IndexName }: Input): Need {
@@ -90,7 +101,7 @@ export function needsOf(request: AwsRequest): Need[] | undefined {
   if (/^dynamodb:Batch(Get|Write)Item$/.test(action)) {
     return Object.keys(json.RequestItems ?? {}).map((TableName) => tableNeed(name, { TableName }));
   }
-  if (action === "dynamodb:TransactWriteItems") {
+  if (/^dynamodb:Transact(Get|Write)Items$/.test(action)) {
     return json.TransactItems?.flatMap(Object.entries).map(([kind, of]) => tableNeed(TRANSACTION_ACTIONS[kind], of));
   }
   if (/^sqs:((Send|Receive|Delete)Message(Batch)?|ChangeMessageVisibility|GetQueueAttributes)$/.test(action)) {

@@ -1,6 +1,9 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { EventEmitter, once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { AWS_ENVIRONMENT } from "./account.ts";
 import { besideThis } from "./tools.ts";
 
@@ -26,6 +29,8 @@ export class LocalFunction {
   readonly #setup: FunctionSetup;
   readonly #replies = new EventEmitter().setMaxListeners(0);
   readonly #pending = new Set<string>();
+  /** Its /tmp. */
+  readonly #temp = mkdtempSync(join(tmpdir(), "firn-lambda-"));
   #child: ChildProcess | undefined;
   #stopped = false;
   /** All that it printed. */
@@ -57,6 +62,7 @@ export class LocalFunction {
   stop(): void {
     this.#stopped = true;
     this.#child?.kill("SIGKILL");
+    rmSync(this.#temp, { recursive: true, force: true, maxRetries: 3 });
   }
 
   #start(): ChildProcess {
@@ -65,6 +71,7 @@ export class LocalFunction {
       ...AWS_ENVIRONMENT,
       ...environment,
       HOME: code,
+      TMPDIR: this.#temp,
       TZ: "UTC",
       _HANDLER: handler,
       AWS_LAMBDA_FUNCTION_NAME: name,

@@ -3,6 +3,8 @@
 S3's API can change a class only by a copy, which is another version.
 """
 
+import gc
+
 from localstack.http import Response
 from localstack.runtime.main import main
 from localstack.services.edge import ROUTER
@@ -18,4 +20,6 @@ def set_storage_class(request, **_):
 
 
 ROUTER.add("/_firn/storage-class", set_storage_class, methods=["POST"])
+# By default, Python keeps walking the service models for garbage.
+gc.set_threshold(50_000)
 main()

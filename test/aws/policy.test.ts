@@ -2,6 +2,7 @@
 
 import { expect, it } from "vitest";
 import { callAws } from "../../scripts/emulators/account.ts";
+import { needsOf } from "../../scripts/emulators/iam-actions.ts";
 import { FirnClient } from "../../shared/client.ts";
 import { open, sendVolume, tarOf } from "../support/by-hand.ts";
 import { atEnd } from "../support/cleanup.ts";
@@ -25,6 +26,17 @@ it("refuses an allowed action on another resource, and a call that it does not k
   await expect(asApi("dynamodb:Query", { TableName: "another" })).rejects.toThrow("AccessDenied");
   await expect(asApi("dynamodb:ListTables", {})).rejects.toThrow("AccessDenied");
   expect(deployment.refusals()).toContain(`${api}: dynamodb:ListTables on (not in iam-actions.ts)`);
+});
+
+it("asks of a copied part the right to read its source too, and knows no other copy", () => {
+  const headers = { "x-amz-copy-source": "/b/packages/a%20b?versionId=7", "x-amz-copy-source-range": "bytes=0-9" };
+  const needs = (query) =>
+    needsOf({ service: "s3", method: "PUT", url: new URL(`http://127.0.0.1/b/copies/c${query}`), headers });
+  expect(needs("?partNumber=1&uploadId=u")).toEqual([
+    { action: "s3:PutObject", resource: "arn:aws:s3:::b/copies/c" },
+    { action: "s3:GetObjectVersion", resource: "arn:aws:s3:::b/packages/a b" },
+  ]);
+  expect(needs("")).toBeUndefined();
 });
 
 it("lets the worker put events only as firn", async () => {

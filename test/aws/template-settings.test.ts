@@ -33,6 +33,7 @@ describe("the stack's settings", () => {
     [{ workerTimeoutSeconds: "15m" }, /workerTimeoutSeconds: must be a whole number from 60 to 1800 \(given "15m"\)/],
     [{ workerTimeoutSeconds: "" }, /workerTimeoutSeconds: must be a whole number/],
     [{ workerMemoryMb: 512 }, /workerMemoryMb: must be a whole number from 1769/],
+    [{ searchArchitecture: "amd64" }, /searchArchitecture: must be x86_64 or arm64/],
     [{ workerConcurrency: "1" }, /workerConcurrency: must be a whole number from 2/],
     [{ apiRateLimit: 0 }, /apiRateLimit: must be a whole number from 1/],
     [{ logRetentionDays: "100" }, /logRetentionDays: must be one of 1, 3, 5/],

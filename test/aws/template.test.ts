@@ -1,4 +1,4 @@
-import { mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Stack } from "aws-cdk-lib";
@@ -12,9 +12,9 @@ import { buildApp } from "../../infra/app.ts";
 const scratch = mkdtempSync(join(tmpdir(), "firn-template-"));
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
-function synthesise(name, settings) {
+async function synthesise(name, settings) {
   const outdir = join(scratch, name);
-  const app = buildApp(settings, outdir);
+  const app = await buildApp(settings, outdir);
   const { stacks } = app.synth();
   const [stack, mirror] = [false, true].map((second) => stacks.find(({ id }) => id.endsWith("-mirror") === second));
   const template = Template.fromJSON(stack.template);
@@ -46,14 +46,15 @@ function text(value) {
   return `<${value.Ref ?? value["Fn::GetAtt"].join(".")}>`;
 }
 
-const FUNCTIONS = ["Api", "Worker", "Sweep"];
+const FUNCTIONS = ["Api", "Search", "Worker", "Sweep"];
+const WITH_DUCKDB = ["Search", "Worker"];
 const DENIES_PLAIN_HTTP = { Effect: "Deny", Condition: { Bool: { "aws:SecureTransport": "false" } } };
 const containing = (item) => expect.arrayContaining([expect.objectContaining(item)]);
 
 describe("the stack with no settings", () => {
   let app, outdir, stack, template, all, one, rights;
-  beforeAll(() => {
-    ({ app, outdir, stack, template, all, one, rights } = synthesise("default", {}));
+  beforeAll(async () => {
+    ({ app, outdir, stack, template, all, one, rights } = await synthesise("default", {}));
   });
 
   it("has a private, versioned, encrypted bucket that takes only TLS", () => {
@@ -83,15 +84,24 @@ describe("the stack with no settings", () => {
     expect(rule.ExposedHeaders).toEqual(["ETag", "Content-Range"]);
   });
 
-  it("clears unfinished multipart uploads later than the service does, and expires nothing but old working papers", () => {
+  it("clears unfinished multipart uploads later than the service does, and expires nothing but what can be made again", () => {
     const { Rules } = one("S3::Bucket").Properties.LifecycleConfiguration;
     const abort = Rules.find((rule) => rule.AbortIncompleteMultipartUpload);
     expect(abort).toMatchObject({ Status: "Enabled" });
     expect(abort.Prefix).toBeUndefined();
     expect(abort.AbortIncompleteMultipartUpload.DaysAfterInitiation).toBeGreaterThan(ABANDONED_DAYS);
     const expiring = Rules.filter((rule) => Object.keys(rule).some((key) => key.includes("Expir")));
-    expect(expiring).toMatchObject([{ Prefix: "uploads/", NoncurrentVersionExpiration: { NoncurrentDays: 7 } }]);
-    expect(Object.keys(expiring[0]).filter((key) => key.startsWith("Expiration"))).toEqual([]);
+    expect(expiring).toMatchObject([
+      { Prefix: "uploads/", NoncurrentVersionExpiration: { NoncurrentDays: 7 } },
+      { Prefix: "index/", NoncurrentVersionExpiration: { NoncurrentDays: 1 } },
+      { Prefix: "copies/", NoncurrentVersionExpiration: { NoncurrentDays: 1 }, ExpirationInDays: 1 },
+    ]);
+    expect(
+      expiring
+        .slice(0, 2)
+        .flatMap(Object.keys)
+        .filter((key) => key.startsWith("Expiration")),
+    ).toEqual([]);
   });
 
   it("moves tagged volumes of 128 KiB or more to Deep Archive at the next pass, and locks nothing", () => {
@@ -148,11 +158,17 @@ describe("the stack with no settings", () => {
     const { Properties } = one("Lambda::Function", name);
     expect(Properties).toMatchObject({
       Runtime: "nodejs24.x",
-      Architectures: ["arm64"],
+      Architectures: [WITH_DUCKDB.includes(name) ? "x86_64" : "arm64"],
       Handler: "index.handler",
       LoggingConfig: { LogFormat: "JSON", LogGroup: { Ref: one("Logs::LogGroup", name).id } },
     });
-    expect(readdirSync(join(outdir, `asset.${Properties.Code.S3Key.replace(".zip", "")}`))).toEqual(["index.mjs"]);
+    const folder = join(outdir, `asset.${Properties.Code.S3Key.replace(".zip", "")}`);
+    const files = readdirSync(folder, { recursive: true });
+    expect(files.reduce((sum, file) => sum + statSync(join(folder, file)).size, 0)).toBeLessThan(250e6);
+    if (WITH_DUCKDB.includes(name)) {
+      expect(files).toContain(join("node_modules/@duckdb/node-bindings-linux-x64/libduckdb.so"));
+      expect(Properties).toMatchObject({ MemorySize: 4096, EphemeralStorage: { Size: 10_240 } });
+    } else expect(files).toEqual(["index.mjs"]);
     const { FIRN_SETTINGS, FIRN_ADMIN_TOKEN_SECRET, ...variables } = Properties.Environment.Variables;
     expect(variables).toMatchObject({
       FIRN_BUCKET: { Ref: one("S3::Bucket").id },
@@ -161,14 +177,26 @@ describe("the stack with no settings", () => {
       POWERTOOLS_SERVICE_NAME: "Firn",
     });
     expect(JSON.parse(text(FIRN_SETTINGS)).publicUrl).toBe(`<${one("ApiGatewayV2::Api").id}.ApiEndpoint>`);
-    expect(FIRN_ADMIN_TOKEN_SECRET).toEqual(name === "Api" ? { Ref: one("SecretsManager::Secret").id } : undefined);
+    expect(FIRN_ADMIN_TOKEN_SECRET).toEqual(
+      ["Api", "Search"].includes(name) ? { Ref: one("SecretsManager::Secret").id } : undefined,
+    );
   });
 
-  it("sends every request to the API function, throttled and logged", () => {
-    expect(one("ApiGatewayV2::Route").Properties.RouteKey).toBe("$default");
-    const integration = one("ApiGatewayV2::Integration").Properties;
-    expect(integration).toMatchObject({ PayloadFormatVersion: "2.0", TimeoutInMillis: 29_000 });
-    expect(text(integration.IntegrationUri)).toBe(`<${one("Lambda::Function", "Api").id}.Arn>`);
+  it("sends what needs the database to the search function and the rest to the API, throttled and logged", () => {
+    const routes = all("ApiGatewayV2::Route").map(({ Properties: { RouteKey, Target } }) => {
+      const integration = stack.template.Resources[Target["Fn::Join"][1][1].Ref].Properties;
+      expect(integration).toMatchObject({ PayloadFormatVersion: "2.0", TimeoutInMillis: 29_000 });
+      return `${RouteKey} ${/^<(\w+?)Function/.exec(text(integration.IntegrationUri))[1]}`;
+    });
+    expect(routes.sort()).toEqual([
+      "$default Api",
+      "ANY /packages/{proxy+} Search",
+      "ANY /search Search",
+      "ANY /v1/metadata Search",
+      "ANY /v1/metadata/{proxy+} Search",
+      "ANY /v1/searches Search",
+      "ANY /v1/searches/{proxy+} Search",
+    ]);
     const stage = one("ApiGatewayV2::Stage").Properties;
     expect(stage).toMatchObject({ StageName: "$default", AutoDeploy: true });
     expect(stage.DefaultRouteSettings).toEqual({ ThrottlingRateLimit: 200, ThrottlingBurstLimit: 400 });
@@ -206,13 +234,16 @@ describe("the stack with no settings", () => {
     }
   });
 
-  it("lets the API change only volumes, working papers, repairs and the journal, and remove only versions of volumes", () => {
+  it("lets the API change only volumes, working papers, repairs, submitted catalogs, copies and the journal", () => {
     expect(
       rights("Api")
         .filter((right) => /^s3:(Put|Delete)/.test(right))
         .sort(),
     ).toEqual([
       "s3:DeleteObjectVersion bucket/packages/*/volumes/*",
+      "s3:DeleteObjectVersion bucket/uploads/*",
+      "s3:PutObject bucket/catalogs/*/submitted/*",
+      "s3:PutObject bucket/copies/*",
       "s3:PutObject bucket/journal/*",
       "s3:PutObject bucket/packages/*/volumes/*",
       "s3:PutObject bucket/repairs/*",
@@ -220,7 +251,15 @@ describe("the stack with no settings", () => {
     ]);
   });
 
-  it("keeps the sweep to the table, reading the journal and sending messages, and the token to the API", () => {
+  it("lets the search function change only the index", () => {
+    expect(
+      rights("Search")
+        .filter((right) => /^s3:(Put|Delete|Restore)/.test(right))
+        .sort(),
+    ).toEqual(["s3:DeleteObjectVersion bucket/index/*", "s3:PutObject bucket/index/*"]);
+  });
+
+  it("keeps the sweep to the table, reading the journal and sending messages, and the token to those that answer requests", () => {
     const others = rights("Sweep").filter((right) => !/^(dynamodb|logs):/.test(right));
     expect(others.sort()).toEqual([
       "s3:GetObject bucket/journal/*",
@@ -230,6 +269,7 @@ describe("the stack with no settings", () => {
     ]);
     expect(FUNCTIONS.filter((name) => rights(name).some((right) => right.startsWith("secretsmanager:")))).toEqual([
       "Api",
+      "Search",
     ]);
   });
 
@@ -317,8 +357,8 @@ describe("the stack with no settings", () => {
 
 describe("the stack with settings", () => {
   let app, stack, mirror, all, one, rights;
-  beforeAll(() => {
-    ({ app, stack, mirror, all, one, rights } = synthesise("set", {
+  beforeAll(async () => {
+    ({ app, stack, mirror, all, one, rights } = await synthesise("set", {
       stackName: "Cold",
       domainName: "firn.example.org",
       hostedZoneId: "Z0EXAMPLE",
@@ -327,7 +367,8 @@ describe("the stack with settings", () => {
       apiRateLimit: "20",
       apiBurstLimit: "30",
       workerTimeoutSeconds: "1800",
-      workerMemoryMb: "4096",
+      workerMemoryMb: "3008",
+      searchMemoryMb: "8192",
       workerConcurrency: "7",
       logRetentionDays: "365",
       coldClass: "GLACIER",
@@ -366,14 +407,17 @@ describe("the stack with settings", () => {
 
   it("applies the limits, the retention and the addresses", () => {
     const worker = one("Lambda::Function", "Worker").Properties;
-    expect(worker).toMatchObject({ Timeout: 1800, MemorySize: 4096 });
+    expect(worker).toMatchObject({ Timeout: 1800, MemorySize: 3008 });
+    expect(one("Lambda::Function", "Search").Properties.MemorySize).toBe(8192);
     expect(one("SQS::Queue", "JobsQueue").Properties.VisibilityTimeout).toBeGreaterThan(1800);
     expect(one("Lambda::EventSourceMapping").Properties.ScalingConfig).toEqual({ MaximumConcurrency: 7 });
     expect(one("ApiGatewayV2::Stage").Properties.DefaultRouteSettings).toEqual({
       ThrottlingRateLimit: 20,
       ThrottlingBurstLimit: 30,
     });
-    expect(all("Logs::LogGroup").map(({ Properties }) => Properties.RetentionInDays)).toEqual([365, 365, 365, 365]);
+    expect(all("Logs::LogGroup").map(({ Properties }) => Properties.RetentionInDays)).toEqual([
+      365, 365, 365, 365, 365,
+    ]);
     expect(one("SNS::Subscription").Properties).toMatchObject({ Protocol: "email", Endpoint: "ops@example.org" });
   });
 
@@ -407,7 +451,7 @@ describe("the stack with settings", () => {
     }
   });
 
-  it("lets only the worker reach the second bucket, as it does the first", () => {
+  it("lets only the worker reach the second bucket, as it does the first but for the index and copies", () => {
     const SECOND = /arn:\S+-mirror-[^/]+/;
     const onSecond = (name) =>
       rights(name)
@@ -415,11 +459,11 @@ describe("the stack with settings", () => {
         .map((right) => right.replace(SECOND, "bucket"));
     expect(onSecond("Worker").sort()).toEqual(
       rights("Worker")
-        .filter((right) => right.includes(" bucket"))
+        .filter((right) => right.includes(" bucket") && !/bucket\/(index|copies)/.test(right))
         .sort(),
     );
     expect(onSecond("Worker")).toContain("s3:RestoreObject bucket/packages/*");
-    expect(["Api", "Sweep"].flatMap(onSecond)).toEqual([]);
+    expect(["Api", "Search", "Sweep"].flatMap(onSecond)).toEqual([]);
   });
 
   it("counts errors under the stack's own name", () => {
@@ -435,9 +479,9 @@ describe("the stack with settings", () => {
   });
 });
 
-it("uses a given certificate and bucket, and leaves DNS and the bucket's set-up to the operator", () => {
+it("uses a given certificate and bucket, and leaves DNS and the bucket's set-up to the operator", async () => {
   const certificateArn = "arn:aws:acm:eu-central-1:123456789012:certificate/12345678-1234-1234-1234-123456789012";
-  const { all, one, rights } = synthesise("given", {
+  const { all, one, rights } = await synthesise("given", {
     domainName: "firn.example.org",
     certificateArn,
     bucketName: "survivor",
