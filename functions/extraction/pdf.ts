@@ -1,16 +1,18 @@
 /** unpdf is held at 1.4: version 2 needs Node 24. */
 
-import { getDocument, PDFDataRangeTransport, PDFDateString } from "unpdf/pdfjs";
+import { getResolvedPDFJS } from "unpdf";
 import type { Extracted } from "../../shared/metadata.ts";
 import { plainFields } from "./plain-fields.ts";
 import type { Source } from "./source.ts";
+
+const { getDocument, PDFDataRangeTransport, PDFDateString } = await getResolvedPDFJS();
 
 const timeOf = (text?: string): string | undefined => PDFDateString.toDateObject(text ?? "")?.toISOString();
 
 export async function readPdf(source: Source): Promise<Extracted> {
   const range = new PDFDataRangeTransport(source.size, null);
   // A read that throws here ends the thread, which is reported like any other failure.
-  range.requestDataRange = (begin, end) => {
+  range.requestDataRange = (begin: number, end: number) => {
     setImmediate(() => range.onDataRange(begin, new Uint8Array(source.read(begin, end - begin))));
   };
   const loading = getDocument({ range, disableAutoFetch: true, disableStream: true, verbosity: 0 });
