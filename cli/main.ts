@@ -39,6 +39,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   search: () => import("./commands/search.ts"),
   tag: () => import("./commands/tag.ts"),
   meta: () => import("./commands/meta.ts"),
+  catalog: () => import("./commands/catalog.ts"),
   uploads: () => import("./commands/uploads.ts"),
   login: () => import("./commands/login.ts"),
   logout: () => import("./commands/logout.ts"),

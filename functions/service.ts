@@ -19,6 +19,8 @@ export interface Service {
   database?: Database;
   queue: Queue;
   settings: Settings;
+  /** Where the embedded server listens. */
+  ownUrl?: string;
   /** The SHA-256, in hex, of the administrator's token. Only the API is given it. */
   adminTokenHash?(): Promise<string>;
   /** The client secret for the sign-in provider, where it is kept out of the settings. */
@@ -32,4 +34,9 @@ export interface Service {
 
 export function timestamp(clock: Pick<Service, "now">): string {
   return new Date(clock.now()).toISOString();
+}
+
+/** What lasting URLs start with. It never comes from a request, whose sender chooses the host that it names. */
+export function baseUrlOf({ settings, ownUrl }: Pick<Service, "settings" | "ownUrl">): string {
+  return settings.publicUrl ?? ownUrl ?? "";
 }

@@ -16,6 +16,7 @@ import type {
   UploadVolume,
 } from "./api/uploads.ts";
 import { AccessClient } from "./client/access.ts";
+import { CatalogClient } from "./client/catalogs.ts";
 import { DescriptionClient } from "./client/descriptions.ts";
 import { FixityClient } from "./client/fixity.ts";
 import { KeepingClient, packageRoute } from "./client/keeping.ts";
@@ -26,6 +27,7 @@ import { QuotaClient } from "./client/quotas.ts";
 import { RecallClient } from "./client/recalls.ts";
 import { RepairClient } from "./client/repairs.ts";
 import { SearchClient } from "./client/searches.ts";
+import { SubmissionClient } from "./client/submissions.ts";
 import { Connection, type ConnectionOptions, type Page } from "./connection.ts";
 import { FirnError, isErrorCode } from "./errors.ts";
 import { sleep } from "./retry.ts";
@@ -48,6 +50,8 @@ export class FirnClient {
   readonly access: AccessClient;
   readonly metadata: MetadataClient;
   readonly searches: SearchClient;
+  readonly submissions: SubmissionClient;
+  readonly catalogs: CatalogClient;
   readonly keeping: KeepingClient;
   readonly recalls: RecallClient;
   readonly fixity: FixityClient;
@@ -62,6 +66,8 @@ export class FirnClient {
     this.access = new AccessClient(this.connection);
     this.metadata = new MetadataClient(this.connection);
     this.searches = new SearchClient(this.connection, (id) => this.waitForJob(id));
+    this.submissions = new SubmissionClient(this.connection);
+    this.catalogs = new CatalogClient(this.connection);
     this.keeping = new KeepingClient(this.connection);
     this.recalls = new RecallClient(this.connection);
     this.fixity = new FixityClient(this.connection);

@@ -1,6 +1,7 @@
 /** What `import ... from "firn"` gives. Code inside Firn imports from the modules themselves. */
 
 export type * from "./api/access.ts";
+export type * from "./api/catalogs.ts";
 export type * from "./api/description.ts";
 export type * from "./api/files.ts";
 export type * from "./api/fixity.ts";
@@ -14,6 +15,7 @@ export type * from "./api/quotas.ts";
 export type * from "./api/recalls.ts";
 export type * from "./api/repairs.ts";
 export type * from "./api/searches.ts";
+export type * from "./api/submissions.ts";
 export type * from "./api/uploads.ts";
 export { FirnClient, type Place, type UploadHandle } from "./client.ts";
 export type { ConnectionOptions } from "./connection.ts";

@@ -94,3 +94,8 @@ export function admitRecall(caller: Caller, settings: { anonymousRecalls: boolea
     "A recall costs money, so this archive needs an account for it. Sign in, or ask the package's owner.",
   );
 }
+
+/** A private catalog lists what its owner may read, so it is the owner's alone. */
+export function mayReadCatalog(caller: Caller, catalog: { owner: string; public: boolean }): boolean {
+  return catalog.public || mayManage(caller, catalog);
+}

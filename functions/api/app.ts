@@ -7,7 +7,10 @@ import { printable } from "../../shared/names.ts";
 import { formatSize } from "../../shared/units.ts";
 import { VERSION } from "../../shared/version.ts";
 import type { Service } from "../service.ts";
+import { addCatalogFiles } from "./catalog-files.ts";
+import { catalogRoutes } from "./catalogs.ts";
 import { descriptionRoutes } from "./descriptions.ts";
+import { addFileUrls } from "./file-urls.ts";
 import { fileRoutes } from "./files.ts";
 import { fixityRoutes } from "./fixity.ts";
 import { jobRoutes } from "./jobs.ts";
@@ -25,6 +28,7 @@ import { searchRoutes } from "./searches.ts";
 import { sharingRoutes } from "./sharing.ts";
 import { signInPages } from "./sign-in.ts";
 import { storedRoutes } from "./stored.ts";
+import { submissionRoutes } from "./submissions.ts";
 import { tokenRoutes } from "./tokens.ts";
 import { uploadRoutes } from "./uploads.ts";
 import { userRoutes } from "./users.ts";
@@ -37,6 +41,7 @@ const RESOURCES: Record<string, Route[]> = {
   recalls: recallRoutes,
   fixity: [...fixityRoutes, ...repairRoutes],
   search: [...searchRoutes, ...metadataRoutes],
+  catalogs: [...catalogRoutes, ...submissionRoutes],
   jobs: jobRoutes,
   access: [...userRoutes, ...tokenRoutes, ...loginRoutes, ...quotaRoutes],
 };
@@ -63,6 +68,8 @@ export function createApp(service: Service): OpenAPIHono {
   const tooLarge = new FirnError("too-large", `A request has at most ${formatSize(MAX_REQUEST_BYTES)}.`);
   app.use(bodyLimit({ maxSize: MAX_REQUEST_BYTES, onError: () => problemResponse(tooLarge) }));
   addPublicRoutes(app);
+  addCatalogFiles(app, service);
+  addFileUrls(app, service);
   app.route("/", signInPages(service));
   for (const [tag, routes] of Object.entries(RESOURCES)) for (const route of routes) addRoute(app, service, tag, route);
   app.notFound(({ req }) =>

@@ -66,6 +66,12 @@ async function jsonBody(context: Context): Promise<unknown> {
   }
 }
 
+export async function callerOf(service: Service, context: Context, audience: Audience): Promise<Caller> {
+  const caller = await authenticate(service, /^Bearer +(\S+)$/i.exec(context.req.header("authorization") ?? "")?.[1]);
+  admit(caller, audience);
+  return caller;
+}
+
 export function addRoute(app: OpenAPIHono, service: Service, tag: string, definition: Route): void {
   const { method, summary, audience, params, query, body, answer } = definition;
   const path = `/v1${definition.path}`;
@@ -85,10 +91,8 @@ export function addRoute(app: OpenAPIHono, service: Service, tag: string, defini
     },
   });
   app.on(method, path.replace(/\{(\w+)\}/g, ":$1"), async (context) => {
-    const token = /^Bearer +(\S+)$/i.exec(context.req.header("authorization") ?? "")?.[1];
     const base = service.settings.publicUrl ?? new URL(context.req.url).origin;
-    const caller = await authenticate(service, token);
-    admit(caller, audience);
+    const caller = await callerOf(service, context, audience);
     const result = await definition.handle({
       service,
       caller,

@@ -7,6 +7,7 @@ import { FirnError } from "../../shared/errors.ts";
 import { escapeId } from "../../shared/ids.ts";
 import { COLD_MIN_BYTES } from "../../shared/limits.ts";
 import { inParallel } from "../../shared/parallel.ts";
+import { CHANGED, STORAGE_CHANGED, touch } from "../catalogs/records.ts";
 import { sixDigits } from "../format/keys.ts";
 import { type Service, timestamp } from "../service.ts";
 import { getRow, getRows, LOST_RACE, pageOfRows, replace, untilWon } from "../stores/rows.ts";
@@ -53,7 +54,11 @@ export function updateVolume(
     if (row?.value.state !== "verified") return undefined;
     const volume = await change(row.value);
     const same = JSON.stringify(volume) === JSON.stringify(row.value);
-    return same || (await table.transact([replace(row, volume)])) ? volume : LOST_RACE;
+    const moved = (["coldClass", "restoring", "restoredUntil"] as const).some(
+      (fact) => volume.storage?.[fact] !== (row.value as VerifiedVolume).storage?.[fact],
+    );
+    const marks = moved ? [touch(CHANGED), touch(STORAGE_CHANGED)] : [];
+    return same || (await table.transact([replace(row, volume), ...marks])) ? volume : LOST_RACE;
   });
 }
 

@@ -116,6 +116,7 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       log,
       now,
       settings,
+      ownUrl: url,
       mirror: mirror?.objects,
       database: openDatabase(resolve(options.dataDir, "cache"), Math.round(totalmem() / MiB / 4)),
       announce: (type, detail) => callWebhook(settings.webhook, type, detail),

@@ -4,6 +4,7 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { noteLinks } from "../catalog/links.ts";
 import { describePackage } from "../catalog/packages.ts";
 import { historyOf, type PackageRecord, type UploadRecord, volumesOf } from "../catalog/records.ts";
+import { CHANGED, touch } from "../catalogs/records.ts";
 import { packageFileKey, sixDigits, stagingPrefix } from "../format/keys.ts";
 import { encodePackageJson, type SealedVolume } from "../format/package-json.ts";
 import { indexRows } from "../journal/apply.ts";
@@ -72,6 +73,7 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
     const writes = [
       replace(upload, pack),
       queuePackage(pack.id),
+      touch(CHANGED),
       ...(await indexRows(table, pack)),
       ...(await unlistUpload(table, upload.value)),
     ];

@@ -1,3 +1,4 @@
+import { CATALOGING } from "../catalogs/capability.ts";
 import { coolJob, freezeJob } from "../cold/freeze.ts";
 import { DESCRIPTIONS } from "../descriptions/rewrite.ts";
 import { FIXITY } from "../fixity/capability.ts";
@@ -21,6 +22,7 @@ export const CAPABILITIES: Capability[] = [
   { jobs: [lockJob, purgeJob], chores: [startForgottenPurges] },
   SEARCH,
   TAGS,
+  CATALOGING,
   RECALL,
   FIXITY,
   MIRROR,

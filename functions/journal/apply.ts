@@ -13,6 +13,7 @@ import {
   type VerifiedVolume,
   volumeRowKey,
 } from "../catalog/records.ts";
+import { ACCESS_CHANGED, CHANGED, catalogKey, touch } from "../catalogs/records.ts";
 import { changesHeading, STALE_HEADINGS } from "../descriptions/records.ts";
 import { depositsOf } from "../quotas/records.ts";
 import { queueTags, TAG_BATCHES } from "../search/records.ts";
@@ -117,6 +118,8 @@ async function changeWrites(table: Table, entry: JournalEntry): Promise<Write[]>
       const tags = { batch: change.batch, pages: change.pages, entry: number };
       return [put(keyIn(TAG_BATCHES, tags.batch), tags), queueTags(tags)];
     }
+    case "catalog":
+      return [put(catalogKey(change.catalog.name), change.catalog)];
     case "user": {
       const { name, subject } = change.user;
       return [put(keyIn(USERS, name), change.user), ...(subject ? [put(subjectKey(subject), name)] : [])];
@@ -145,5 +148,15 @@ async function changeWrites(table: Table, entry: JournalEntry): Promise<Write[]>
 
 /** They fit one transaction, with room for one more. */
 export async function writesFor(table: Table, entry: JournalEntry): Promise<Write[]> {
-  return [put(keyIn(AUDIT, entryName(entry.number)), auditEventOf(entry)), ...(await changeWrites(table, entry))];
+  const { type } = entry.change;
+  const hides = ["shared", "user", "catalog"].includes(type);
+  const marks = [
+    ...(hides ? [ACCESS_CHANGED] : []),
+    ...(hides || ["moved", "described", "deleted", "tagged"].includes(type) ? [CHANGED] : []),
+  ];
+  return [
+    put(keyIn(AUDIT, entryName(entry.number)), auditEventOf(entry)),
+    ...marks.map(touch),
+    ...(await changeWrites(table, entry)),
+  ];
 }

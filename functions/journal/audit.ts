@@ -32,6 +32,8 @@ function inWords(change: Change): [subject: string, ...details: (string | false 
       ];
     case "tagged":
       return [change.subject, formatCount(change.files, "file")];
+    case "catalog":
+      return [change.catalog.name, change.catalog.public ? "public" : "private", change.catalog.retired && "retired"];
     case "user":
       return [
         change.user.name,

@@ -5,6 +5,7 @@ import type { Description } from "../../shared/api/description.ts";
 import type { Link } from "../../shared/api/links.ts";
 import type { Tombstone } from "../../shared/api/packages.ts";
 import type { TokenRecord, UserRecord } from "../access/records.ts";
+import type { CatalogDefinition } from "../catalogs/records.ts";
 
 interface OfVolume {
   package: string;
@@ -20,6 +21,7 @@ export type Change =
   | { type: "linked"; package: string; links: Link[] }
   /** The pages under tags/<batch>/ take effect. */
   | { type: "tagged"; batch: string; pages: number; files: number; subject: string }
+  | { type: "catalog"; catalog: CatalogDefinition }
   | { type: "user"; user: UserRecord }
   | { type: "group"; group: Group }
   /** With neither user nor group, the folder's grant is gone. */

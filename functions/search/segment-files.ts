@@ -46,14 +46,12 @@ export const TABLES = {
 export type TableName = keyof typeof TABLES;
 
 export function valueRows(field: string, value: FieldValue): object[] {
-  return [value]
-    .flat()
-    .map((one) => ({
-      field: foldField(field),
-      text: String(one).toWellFormed(),
-      num: numberIn(one),
-      is_text: typeof one === "string",
-    }));
+  return [value].flat().map((one) => ({
+    field: foldField(field),
+    text: String(one).toWellFormed(),
+    num: numberIn(one),
+    is_text: typeof one === "string",
+  }));
 }
 
 /** For the paths of the service's own files, which a view or COPY cannot take as parameters. Never for users' values. */

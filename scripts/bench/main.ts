@@ -6,6 +6,7 @@ import { formatSize } from "../../shared/units.ts";
 import { bundleCommand } from "../bundle.ts";
 import { succeed } from "../processes.ts";
 import { scratchFolder } from "../sandbox.ts";
+import { catalog } from "./catalog.ts";
 import { largeFiles } from "./large-files.ts";
 import type { Benchmark, Result } from "./measure.ts";
 import { search } from "./search.ts";
@@ -17,6 +18,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   "large-files": largeFiles,
   "start-up": startUp,
   search,
+  catalog,
 };
 
 async function firstLine(tool: string, ...args: string[]): Promise<string> {

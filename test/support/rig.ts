@@ -65,7 +65,8 @@ export async function startRig({ mirror = false, ...typed } = {}) {
   const server = createServer((request, response) => stores.serveSigned?.(request, response) || api(request, response));
   await once(server.listen(0, "127.0.0.1"), "listening");
   atEnd(() => server.close().closeAllConnections());
-  const remote = serviceAt(`http://127.0.0.1:${server.address().port}`, token);
+  service.ownUrl = `http://127.0.0.1:${server.address().port}`;
+  const remote = serviceAt(service.ownUrl, token);
 
   /** Delivers messages until none is due. */
   async function work() {

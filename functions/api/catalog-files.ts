@@ -1,0 +1,61 @@
+/** The lasting URLs of catalogs. They are outside /v1, and end as intake expects. */
+
+import type { Context, Hono } from "hono";
+import { FirnError } from "../../shared/errors.ts";
+import { clearedPrefix } from "../catalogs/clearance.ts";
+import { readableCatalog } from "../catalogs/definitions.ts";
+import { snapshotKey } from "../catalogs/records.ts";
+import { collectionOf, currentStamp, topLevelCatalog } from "../catalogs/serving.ts";
+import type { Service } from "../service.ts";
+import { URL_SECONDS } from "../stores/object-store.ts";
+import { callerOf } from "./route.ts";
+
+const CATALOG_FILE =
+  /^\/catalogs\/([a-z0-9_-]{1,120}?)(_removed)?(?:\/(\d{8}T\d{9}Z))?\.(json|parquet\.json|csv\.gz|parquet|unmatched\.csv\.gz)$/;
+
+async function serveCatalogFile(
+  service: Service,
+  context: Context,
+  [, name = "", removed, asked, ending = ""]: RegExpExecArray,
+): Promise<Response> {
+  const { table, objects } = service;
+  const definition = await readableCatalog(table, await callerOf(service, context, "reader"), name);
+  if (asked && !(await objects.head({ key: snapshotKey(name, asked) })))
+    throw new FirnError("not-found", `${name} has no snapshot ${asked}.`);
+  const stamp = asked ?? (await currentStamp(service, definition));
+  if (ending.endsWith("json")) {
+    return context.json(
+      await collectionOf(service, definition, stamp, {
+        removed: !!removed,
+        table: ending === "json" ? "csv.gz" : "parquet",
+      }),
+    );
+  }
+  const file = ending.startsWith("unmatched") ? ending : `${removed ? "removed" : "rows"}.${ending}`;
+  const key = (await clearedPrefix(service, definition, stamp)) + file;
+  // A presigned URL is for GET alone.
+  if (context.req.method !== "HEAD")
+    return context.redirect((await objects.signRead({ key }, { seconds: URL_SECONDS })).url, 302);
+  const size = String((await objects.head({ key }))?.size ?? 0);
+  return context.body(null, 200, {
+    "content-length": size,
+    "content-type": "application/octet-stream",
+    "accept-ranges": "bytes",
+  });
+}
+
+export function addCatalogFiles(app: Pick<Hono, "get">, service: Service): void {
+  for (const path of ["/catalog.yaml", "/catalogs/index.yaml"]) {
+    app.get(path, async (context) => {
+      const text = await topLevelCatalog(service, await callerOf(service, context, "reader"));
+      return context.body(text, 200, {
+        "content-type": "application/yaml",
+        "content-length": String(Buffer.byteLength(text)),
+      });
+    });
+  }
+  app.get("/catalogs/*", (context, next) => {
+    const match = CATALOG_FILE.exec(context.req.path);
+    return match ? serveCatalogFile(service, context, match) : next();
+  });
+}

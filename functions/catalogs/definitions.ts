@@ -1,0 +1,86 @@
+import type { Catalog, CatalogRequest } from "../../shared/api/catalogs.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { parseFullPath } from "../../shared/paths.ts";
+import { parseQuery } from "../../shared/query/parse.ts";
+import { ANONYMOUS, type Caller, mayManage, mayReadCatalog } from "../access/policy.ts";
+import { getUser } from "../access/users.ts";
+import { record } from "../journal/journal.ts";
+import { baseUrlOf, type Service, timestamp } from "../service.ts";
+import { getRow, scanRows } from "../stores/rows.ts";
+import type { Table } from "../stores/table.ts";
+import { CATALOGS, type CatalogDefinition, catalogKey } from "./records.ts";
+import { resolveTemplate } from "./templates.ts";
+
+const MOST_CATALOGS_A_USER = 100;
+
+/** Whose eyes a catalog is built with: anyone's if it is public, else its owner's. */
+export async function audienceOf(service: Service, definition: CatalogDefinition): Promise<Caller> {
+  const at = timestamp(service);
+  const user = definition.public ? undefined : await getUser(service.table, definition.owner);
+  if (!user) return { name: ANONYMOUS, kind: "anonymous", admin: false, groups: [], scope: "read", at };
+  return { name: user.name, kind: "user", admin: user.admin, groups: user.groups, scope: "read", at };
+}
+
+export async function readableCatalog(table: Table, caller: Caller, name: string): Promise<CatalogDefinition> {
+  const definition = (await getRow(table, catalogKey(name)))?.value;
+  if (definition && mayReadCatalog(caller, definition)) return definition;
+  throw new FirnError("not-found", `There is no catalog ${name}. A private one needs its owner's token.`);
+}
+
+export async function listCatalogs(
+  table: Table,
+  wanted: (definition: CatalogDefinition) => boolean,
+): Promise<CatalogDefinition[]> {
+  const found: CatalogDefinition[] = [];
+  for await (const rows of scanRows(table, CATALOGS))
+    found.push(...rows.flatMap(({ value }) => (!value.retired && wanted(value) ? value : [])));
+  return found;
+}
+
+export function describeCatalog(service: Service, { name, title, owner, public: open }: CatalogDefinition): Catalog {
+  return { name, title, owner, public: open, url: `${baseUrlOf(service)}/catalogs/${name}.json` };
+}
+
+/** Makes a catalog or changes the caller's own. A new one is private, and the caller's. */
+export function changeCatalog(
+  service: Service,
+  caller: Caller,
+  name: string,
+  change: (definition: CatalogDefinition) => CatalogDefinition,
+): Promise<void> {
+  return record(service, caller.name, async () => {
+    const old = (await getRow(service.table, catalogKey(name)))?.value;
+    if (old && !mayManage(caller, old))
+      throw new FirnError("forbidden", `The name ${name} belongs to someone else's catalog.`);
+    if (
+      !old &&
+      !caller.admin &&
+      (await listCatalogs(service.table, ({ owner }) => owner === caller.name)).length >= MOST_CATALOGS_A_USER
+    ) {
+      throw new FirnError("too-large", `A user has at most ${MOST_CATALOGS_A_USER} catalogs.`);
+    }
+    const catalog = change({ ...(old ?? { name, owner: caller.name, public: false }), retired: undefined });
+    return JSON.stringify(catalog) === JSON.stringify(old) ? undefined : { type: "catalog", catalog };
+  });
+}
+
+export function defineCatalog(service: Service, caller: Caller, name: string, request: CatalogRequest): Promise<void> {
+  const { query, columns } = request;
+  if (request.under === undefined && !query)
+    throw new FirnError("invalid", "Name a folder with --under, or give a query.");
+  if (JSON.stringify(request).length > 50_000)
+    throw new FirnError("too-large", "A catalog's definition has at most 50,000 characters.");
+  if (query) parseQuery(query);
+  const source = {
+    under: request.under && parseFullPath(request.under),
+    query,
+    template: resolveTemplate(request),
+    columns,
+  };
+  return changeCatalog(service, caller, name, (old) => ({
+    ...old,
+    source,
+    public: request.public ?? old.public,
+    title: request.title ?? old.title,
+  }));
+}
