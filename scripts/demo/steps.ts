@@ -34,6 +34,14 @@ export const STEPS: Step[] = [
     ],
   },
   {
+    say: "Make a catalog for intake-esm, with columns from the file names. It updates itself, and each state can be cited.",
+    write: { "profiles.yaml": 'project: Glacier\npath: "{run}/{instrument}"\nfile: "profile-{profile}.bin"\n' },
+    run: [
+      ["catalog", "build", "demo_glacier_archive", "--under", "/rawdata/run7/radar", "--template", "profiles.yaml"],
+      ["catalog", "list", "demo_glacier_archive"],
+    ],
+  },
+  {
     say: "Get all of it back, and compare the copy with the package.",
     run: [
       ["get", "run7", "-C", "restored"],
