@@ -31,6 +31,26 @@ export function orSearch<Options>(
   };
 }
 
+export function catalogOption(): Option {
+  return new Option(
+    "--catalog <file>",
+    "the rows of a catalog that intake-esm saved, in place of the target",
+  ).conflicts("search");
+}
+
+/** Wraps the action of a command that also has catalogOption. */
+export function orCatalog<Options>(
+  onCatalog: (file: string, options: Options) => Promise<void>,
+  otherwise: (first: string | undefined, rest: string[], options: Options) => Promise<void>,
+): (first: string | undefined, rest: string[], options: Options & { catalog?: string }) => Promise<void> {
+  return (first, rest, options) => {
+    if (options.catalog === undefined) return otherwise(first, rest, options);
+    if (first !== undefined)
+      throw new FirnError("invalid", "--catalog takes no target or pattern. Narrow the search before you save it.");
+    return onCatalog(options.catalog, options);
+  };
+}
+
 export function parseTarget(typed: string): Place {
   const search = SEARCH_TARGET.exec(typed)?.[1];
   if (search) return { path: "/", search: Number(search) };

@@ -16,7 +16,16 @@ import { examples } from "../help.ts";
 import { getWithSources } from "../lineage/with-sources.ts";
 import { byRecalling } from "../recall/arrivals.ts";
 import { tierOption } from "../recall/options.ts";
-import { isSearchTarget, orSearch, parseSelection, parseTarget, searchOption, TARGET_HELP } from "../target.ts";
+import {
+  catalogOption,
+  isSearchTarget,
+  orCatalog,
+  orSearch,
+  parseSelection,
+  parseTarget,
+  searchOption,
+  TARGET_HELP,
+} from "../target.ts";
 import { print, say, shellWord } from "../terminal.ts";
 
 interface GetOptions {
@@ -38,6 +47,8 @@ brings all that it holds.
 
 Cold files are left out, with exit code 3. --wait recalls them, which costs money, and fetches them as they arrive.
 
+--catalog writes each row's file, or whole zarr store, under DIR/<id of its package>.
+
 --with-sources writes the package, and all that it derives from, each under DIR/<id>. A source that is restricted or
 deleted is named, with exit code 1. DOIs and URLs are only named.`;
 
@@ -46,10 +57,10 @@ async function showPlan({ items, totals }: Plan, directory: string, prefix = "")
   say(`Would put ${formatCount(totals.files, "file")} (${formatSize(totals.bytes)}) into ${directory}.`);
 }
 
-function coldAdvice({ cold }: Report, words: string[], { directory, overwrite }: GetOptions): string {
+function coldAdvice({ cold }: Pick<Report, "cold">, words: string[], { directory, overwrite }: GetOptions): string {
   const coming = cold.recalling === cold.files;
   const command = (name: string, flags: string[]): string => {
-    const line = words.some((word) => word.startsWith("-") && !isSearchTarget(word))
+    const line = words.some((word) => word.startsWith("-") && !isSearchTarget(word) && !word.startsWith("--catalog="))
       ? [...flags, "--", ...words]
       : [...words, ...flags];
     return ["firn", name, ...line].map(shellWord).join(" ");
@@ -77,13 +88,27 @@ async function extract(
   return report;
 }
 
-/** Fetches one package of a chain into DIR/<id>, and returns whether files were left cold. */
-async function getLinked(client: FirnClient, id: string, options: GetOptions, wait: boolean): Promise<boolean> {
+function sayUnmatched(listing: TargetListing, target: string): void {
+  for (const pattern of listing.unmatched) {
+    say(`firn: Nothing matches ${shellWord(pattern)}. \`firn ls -R ${shellWord(target)}\` shows what is there.`);
+    process.exitCode = EXIT.no;
+  }
+}
+
+/** Fetches from one of several packages into DIR/<id>, and returns what was left cold. */
+async function getUnderId(
+  client: FirnClient,
+  id: string,
+  patterns: string[],
+  options: GetOptions,
+): Promise<Report["cold"] | undefined> {
   const directory = join(options.directory, id);
-  const plan = await makePlan(new TargetListing({ package: id }, []).candidates(client));
+  const listing = new TargetListing({ package: id }, patterns);
+  const plan = await makePlan(listing.candidates(client));
+  sayUnmatched(listing, id);
   if (options.dryRun) {
     await showPlan(plan, directory, `${id}/`);
-    return false;
+    return undefined;
   }
   // The user named DIR, but not this: a link here could lead anywhere.
   if (lstatSync(directory, { throwIfNoEntry: false })?.isSymbolicLink())
@@ -91,17 +116,48 @@ async function getLinked(client: FirnClient, id: string, options: GetOptions, wa
       "conflict",
       `${directory} is a symbolic link. Move it away, or name another directory with -C.`,
     );
-  const report = await extract(client, plan, [id], { ...options, directory, wait });
-  if (report.cold.files > 0 && !options.wait) say(coldAdvice(report, [id], { ...options, directory }));
+  const report = await extract(client, plan, [id, ...patterns], { ...options, directory });
   report.close(directory);
-  return report.cold.files > 0;
+  return report.cold.files > 0 ? report.cold : undefined;
 }
 
-async function get(target: string, patterns: string[], options: GetOptions): Promise<void> {
+/** Fetches one package of a chain, and returns whether files were left cold. */
+async function getLinked(client: FirnClient, id: string, options: GetOptions, wait: boolean): Promise<boolean> {
+  const cold = await getUnderId(client, id, [], { ...options, wait });
+  if (cold && !options.wait) say(coldAdvice({ cold }, [id], { ...options, directory: join(options.directory, id) }));
+  return cold !== undefined;
+}
+
+function checkOptions(options: GetOptions): void {
   if (options.directory === "")
     throw new FirnError("invalid", 'The directory after -C is empty. Write "." for this one.');
   if (options.tier && !options.wait)
     throw new FirnError("invalid", "--tier is for the recall that --wait starts. Add --wait, or use `firn recall`.");
+}
+
+async function getSubset(file: string, options: GetOptions): Promise<void> {
+  checkOptions(options);
+  const { eachSelection } = await import("../catalogs/subset.ts");
+  const client = connect();
+  const left: { id: string; patterns: string[] }[] = [];
+  const cold = { files: 0, bytes: 0, recalling: 0 };
+  await eachSelection(client, file, async (id, patterns) => {
+    const more = await getUnderId(client, id, patterns, { ...options, wait: false });
+    if (!more) return;
+    left.push({ id, patterns });
+    for (const count of ["files", "bytes", "recalling"] as const) cold[count] += more[count];
+    // Ordered now and joined below, so that the packages' hours of waiting overlap.
+    if (options.wait) await client.recalls.start({ ...parseSelection(id, patterns), tier: options.tier });
+  });
+  if (options.wait) for (const { id, patterns } of left) await getUnderId(client, id, patterns, options);
+  else if (left.length > 0) {
+    say(coldAdvice({ cold }, [`--catalog=${file}`], options));
+    process.exitCode ||= EXIT.notYet;
+  }
+}
+
+async function get(target: string, patterns: string[], options: GetOptions): Promise<void> {
+  checkOptions(options);
   const place = parseTarget(target);
   const listing = new TargetListing(place, patterns);
   const client = connect();
@@ -116,10 +172,7 @@ async function get(target: string, patterns: string[], options: GetOptions): Pro
     return;
   }
   const plan = await makePlan(listing.candidates(client));
-  for (const pattern of listing.unmatched) {
-    say(`firn: Nothing matches ${shellWord(pattern)}. \`firn ls -R ${shellWord(target)}\` shows what is there.`);
-    process.exitCode = EXIT.no;
-  }
+  sayUnmatched(listing, target);
   if (plan.totals.entries === 0 && patterns.length > 0) return;
   if (plan.totals.entries === 0 && isSearchTarget(target)) {
     process.exitCode = EXIT.no;
@@ -144,6 +197,7 @@ export function register(program: Command): void {
     .argument("[target]", TARGET_HELP)
     .argument("[pattern...]", "fetch only these paths or globs")
     .addOption(searchOption())
+    .addOption(catalogOption().conflicts("withSources"))
     .option("-C, --directory <dir>", "write under this directory", ".")
     .option("--overwrite", "replace files that are there with other content")
     .option("-v, --verbose", "name each file as it is fetched, linked or found present")
@@ -153,5 +207,5 @@ export function register(program: Command): void {
     .option("--dry-run", "print the selected paths, and write nothing")
     .addHelpText("after", DETAILS)
     .addHelpText("after", examples("firn get 20260301-run7 -C restored", "firn get /arch/ab0123/run7 '*.nc' logs"))
-    .action(orSearch(get));
+    .action(orCatalog(getSubset, orSearch(get)));
 }

@@ -1,11 +1,13 @@
 import type { Command } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
+import type { Recall } from "../../shared/api/recalls.ts";
+import type { FirnClient } from "../../shared/client.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
 import { describeOrder, describeQuote, describeState } from "../recall/describe.ts";
 import { followRecall, planned } from "../recall/follow.ts";
 import { tierOption, wholeNumber } from "../recall/options.ts";
-import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
+import { catalogOption, orCatalog, orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
 import { print, printJson, say } from "../terminal.ts";
 
 interface RecallOptions {
@@ -17,19 +19,44 @@ interface RecallOptions {
 }
 
 const DETAILS = `
-Prints the job's number. The same command joins a recall that is still under way, at no further cost.`;
+Prints the job's number. The same command joins a recall that is still under way, at no further cost.
+--catalog starts one recall for each package that the rows name.`;
 
-async function recall(target: string, patterns: string[], options: RecallOptions): Promise<void> {
-  const { tier, days, dryRun, wait, json } = options;
-  const client = connect();
+async function order(client: FirnClient, target: string, patterns: string[], options: RecallOptions): Promise<Recall> {
+  const { tier, days, dryRun, json } = options;
   const request = { ...parseSelection(target, patterns), tier, days, dryRun };
-  let latest = await planned(client, await client.recalls.start(request));
-  if (dryRun && latest.quote) return json ? printJson([latest.quote]) : print(describeQuote(latest.quote));
+  const latest = await planned(client, await client.recalls.start(request));
+  if (dryRun && latest.quote) {
+    await (json ? printJson([latest.quote]) : print(describeQuote(latest.quote)));
+    return latest;
+  }
   if (!json) await print(String(latest.id));
   say(describeOrder(latest));
-  if (wait) latest = await followRecall(client, latest);
-  else say(`State: ${describeState(latest)}. \`firn jobs ${latest.id}\` shows how it stands.`);
+  return latest;
+}
+
+async function conclude(client: FirnClient, ordered: Recall, { dryRun, wait, json }: RecallOptions): Promise<void> {
+  if (dryRun && ordered.quote) return;
+  const latest = wait ? await followRecall(client, ordered) : ordered;
+  if (!wait) say(`State: ${describeState(latest)}. \`firn jobs ${latest.id}\` shows how it stands.`);
   if (json) await printJson([latest]);
+}
+
+async function recall(target: string, patterns: string[], options: RecallOptions): Promise<void> {
+  const client = connect();
+  await conclude(client, await order(client, target, patterns, options), options);
+}
+
+/** All are ordered before any is waited for, since each takes hours. */
+async function recallSubset(file: string, options: RecallOptions): Promise<void> {
+  const { eachSelection } = await import("../catalogs/subset.ts");
+  const client = connect();
+  const ordered: Recall[] = [];
+  await eachSelection(client, file, async (id, patterns) => {
+    say(`${id}:`);
+    ordered.push(await order(client, id, patterns, options));
+  });
+  for (const one of ordered) await conclude(client, one, options);
 }
 
 export function register(program: Command): void {
@@ -39,6 +66,7 @@ export function register(program: Command): void {
     .argument("[target]", TARGET_HELP)
     .argument("[pattern...]", "only these paths or globs")
     .addOption(searchOption())
+    .addOption(catalogOption())
     .addOption(tierOption("how fast, and so how dear; by default standard"))
     .option("--days <n>", "how long the files stay readable; by default 7", wholeNumber(365))
     .option("--dry-run", "print each tier's wait and price, and spend nothing")
@@ -49,5 +77,5 @@ export function register(program: Command): void {
       "after",
       examples("firn recall 20260115-run7 --dry-run", "firn recall /arch/ab0123/run7 '*.nc' --tier bulk"),
     )
-    .action(orSearch(recall));
+    .action(orCatalog(recallSubset, orSearch(recall)));
 }

@@ -30,6 +30,12 @@ const butRefused = (statuses: number[], status = 409) => [status, ...statuses.sl
 const FILES = { "run/a": "alpha" };
 const PART = { number: 1, size: 1, sha256: sha256("x") };
 const SELECTION = { package: "pack" };
+const CATALOG = { under: "/users/owner", template: "cmip6" };
+const SUBMISSION = {
+  spec: { esmcat_version: "0.1.0", attributes: [], assets: { column_name: "uri", format: "zarr" } },
+  columns: ["uri", "project"],
+  rows: [{ at: "line 2", cells: ["gs://bucket/store", "p"] }],
+};
 const FUTURE = "2099-01-01T00:00:00Z";
 
 let rig: Rig;
@@ -105,6 +111,12 @@ const expectations = (): Record<string, Expectation> => ({
   "POST /searches": [READERS, { body: { query: {}, facets: ["package.id", "path"] } }],
   "GET /searches/{search}": [OWN_THING, { search: made.search }],
 
+  "GET /catalogs": [READERS],
+  "PUT /catalogs/{name}": [[200, 403, 403, 403, 401, 401], { name: "a_b_c", body: CATALOG }],
+  "DELETE /catalogs/{name}": [[200, 404, 404, 403, 401, 401], { name: "a_b_c" }],
+  "GET /catalogs/{name}/snapshots": [OWN_THING, { name: "a_b_c" }],
+  "POST /catalogs/{name}/submissions": [[200, 403, 403, 403, 401, 401], { name: "a_b_c", body: SUBMISSION }],
+
   "GET /jobs": [USERS],
   "GET /jobs/{job}": [[200, 404, 404, 404, 404, 401], { job: made.recall }],
   "POST /recalls": [SIGNED_IN_READERS, { body: SELECTION }],
@@ -157,6 +169,7 @@ beforeAll(async () => {
     ).token,
     revoked: revoked.token,
   });
+  await owner.client.catalogs.build("a_b_c", CATALOG);
   made.search = (await owner.client.searches.run({ query: {} })).id;
   made.token = (await owner.client.access.createToken({ name: "spare" })).id;
   made.recall = (await owner.client.connection.call("POST", "/recalls", { body: { ...SELECTION, days: 2 } })).id;
