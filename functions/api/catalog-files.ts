@@ -8,6 +8,7 @@ import { snapshotKey } from "../catalogs/records.ts";
 import { collectionOf, currentStamp, topLevelCatalog } from "../catalogs/serving.ts";
 import type { Service } from "../service.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
+import { answerHead } from "./file-urls.ts";
 import { callerOf } from "./route.ts";
 
 const CATALOG_FILE =
@@ -33,15 +34,9 @@ async function serveCatalogFile(
   }
   const file = ending.startsWith("unmatched") ? ending : `${removed ? "removed" : "rows"}.${ending}`;
   const key = (await clearedPrefix(service, definition, stamp)) + file;
-  // A presigned URL is for GET alone.
   if (context.req.method !== "HEAD")
     return context.redirect((await objects.signRead({ key }, { seconds: URL_SECONDS })).url, 302);
-  const size = String((await objects.head({ key }))?.size ?? 0);
-  return context.body(null, 200, {
-    "content-length": size,
-    "content-type": "application/octet-stream",
-    "accept-ranges": "bytes",
-  });
+  return answerHead(context, (await objects.head({ key }))?.size ?? 0);
 }
 
 export function addCatalogFiles(app: Pick<Hono, "get">, service: Service): void {
