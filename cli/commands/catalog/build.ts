@@ -23,7 +23,7 @@ interface Options {
 /** JSON is YAML too. */
 async function parsed<T>(text: string, what: string): Promise<T> {
   try {
-    return (await import("yaml")).parse(text, { schema: "core" });
+    return (await import("yaml")).default.parse(text, { schema: "core" });
   } catch (cause) {
     throw new FirnError("invalid", `${what} cannot be read: ${messageOf(cause)}`, { cause });
   }
