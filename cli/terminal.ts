@@ -46,8 +46,3 @@ export function say(message: string): void {
 export function warn(message: string): void {
   say(`firn: warning: ${message}`);
 }
-
-/** Quotes a word of a command that the user is told to type. */
-export function shellWord(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-}

@@ -6,6 +6,7 @@ import { FileSystem } from "aws-cdk-lib";
 import { build } from "esbuild";
 import { ROOT } from "../scripts/bundle.ts";
 import { bundleExtractionThread, REQUIRE } from "../scripts/extraction-thread.ts";
+import { webAssetsDefinition } from "../scripts/web-assets.ts";
 import { FirnError } from "../shared/errors.ts";
 import { MiB } from "../shared/limits.ts";
 import { type Binding, linuxBinding } from "./duckdb-binding.ts";
@@ -59,6 +60,7 @@ async function bundleHandler(entry: Entry, outdir: string, binding?: Binding): P
     // The SDK's ES modules shed the commands that are not used.
     mainFields: ["module", "main"],
     external: ["@duckdb/node-bindings-*"],
+    define: webAssetsDefinition(),
     banner: { js: REQUIRE },
   });
   if (entry === "worker") bundleExtractionThread(folder);

@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { bundleExtractionThread, REQUIRE, writeAtomically } from "./extraction-thread.ts";
+import { webAssetsDefinition } from "./web-assets.ts";
 
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 export const DIST = join(ROOT, "dist");
@@ -22,6 +23,7 @@ export async function bundleCommand(folder = DIST): Promise<string> {
     platform: "node",
     target: "node20.19",
     external: ["libsql", "@duckdb/node-api"],
+    define: webAssetsDefinition(),
     banner: { js: REQUIRE },
     write: false,
   });

@@ -35,14 +35,19 @@ async function wholeBody(body: HttpRequest["body"]): Promise<BodyInit | undefine
   return new Blob(pieces);
 }
 
-export const fetchTransport: Transport = async ({ url, body, ...init }) => {
-  const response = await fetch(url, { ...init, body: await wholeBody(body) });
-  return {
-    status: response.status,
-    header: (name) => response.headers.get(name) ?? undefined,
-    body: chunksOf(response.body),
+/** A transport over anything that works like fetch. */
+export function transportOver(send: (url: string, init: RequestInit) => Promise<Response>): Transport {
+  return async ({ url, body, ...init }) => {
+    const response = await send(url, { ...init, body: await wholeBody(body) });
+    return {
+      status: response.status,
+      header: (name) => response.headers.get(name) ?? undefined,
+      body: chunksOf(response.body),
+    };
   };
-};
+}
+
+export const fetchTransport = transportOver((url, init) => fetch(url, init));
 
 export async function readText(body: AsyncIterable<Uint8Array>): Promise<string> {
   const decoder = new TextDecoder();

@@ -1,6 +1,7 @@
 import type { Package } from "../../shared/api/packages.ts";
 import type { FirnClient } from "../../shared/client.ts";
-import { shellWord, warn } from "../terminal.ts";
+import { shellWord } from "../../shared/shell.ts";
+import { warn } from "../terminal.ts";
 import type { Destination } from "./open.ts";
 
 /** When the files are archived already, what the flags ask for is done to the package that has them. */

@@ -2,12 +2,13 @@ import type { Command } from "commander";
 import type { ListedEntry } from "../../shared/api/files.ts";
 import { ALGORITHM_NAMES, type Algorithm, checksumLines, parseAlgorithm } from "../../shared/checksums.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
+import { shellWord } from "../../shared/shell.ts";
 import { formatCount } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { TargetListing } from "../extract/listing.ts";
 import { examples } from "../help.ts";
 import { orSearch, parseTarget, searchOption, TARGET_HELP } from "../target.ts";
-import { print, say, shellWord, write } from "../terminal.ts";
+import { print, say, write } from "../terminal.ts";
 
 type Stored = Pick<ListedEntry, "sha256" | "checksums" | "state">;
 

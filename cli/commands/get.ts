@@ -4,6 +4,7 @@ import type { Command } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
+import { shellWord } from "../../shared/shell.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { Destination } from "../extract/destination.ts";
@@ -17,7 +18,7 @@ import { getWithSources } from "../lineage/with-sources.ts";
 import { byRecalling } from "../recall/arrivals.ts";
 import { tierOption } from "../recall/options.ts";
 import { isSearchTarget, orSearch, parseSelection, parseTarget, searchOption, TARGET_HELP } from "../target.ts";
-import { print, say, shellWord } from "../terminal.ts";
+import { print, say } from "../terminal.ts";
 
 interface GetOptions {
   directory: string;

@@ -3,12 +3,13 @@ import type { IssuedLink } from "../../shared/api/quotas.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { parseJoinLink } from "../../shared/join-link.ts";
 import { parseFolder } from "../../shared/paths.ts";
+import { shellWord } from "../../shared/shell.ts";
 import { formatSize, parseSize } from "../../shared/units.ts";
 import { parseWhen } from "../access-options.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
 import { formatInstant } from "../listing.ts";
-import { print, printJson, say, shellWord } from "../terminal.ts";
+import { print, printJson, say } from "../terminal.ts";
 
 interface Options {
   read?: string;

@@ -64,6 +64,8 @@ async function serve(options: Options): Promise<void> {
   await print([
     `Firn is serving ${dataDir} at ${server.url}`,
     "Its cold tier is a simulation: cold data stays on this disk.",
+    "This link signs a browser in, once:",
+    `  ${server.signInUrl}`,
     ...next.split("\n"),
   ]);
   await stopped;

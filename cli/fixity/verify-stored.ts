@@ -1,11 +1,12 @@
 import type { Tier } from "../../shared/api/files.ts";
 import type { Verification } from "../../shared/api/fixity.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
+import { shellWord } from "../../shared/shell.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { followJob } from "../follow-job.ts";
 import { parseSelection } from "../target.ts";
-import { print, printJson, say, shellWord } from "../terminal.ts";
+import { print, printJson, say } from "../terminal.ts";
 
 export interface StoredOptions {
   recall?: boolean;

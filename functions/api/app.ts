@@ -19,6 +19,7 @@ import { lineageRoutes } from "./lineage.ts";
 import { loginRoutes } from "./logins.ts";
 import { metadataRoutes } from "./metadata.ts";
 import { packageRoutes } from "./packages.ts";
+import { createSite } from "./pages/site.ts";
 import { asFirnError, problemResponse } from "./problems.ts";
 import { quotaRoutes } from "./quotas.ts";
 import { recallRoutes } from "./recalls.ts";
@@ -72,6 +73,10 @@ export function createApp(service: Service): OpenAPIHono {
   addFileUrls(app, service);
   app.route("/", signInPages(service));
   for (const [tag, routes] of Object.entries(RESOURCES)) for (const route of routes) addRoute(app, service, tag, route);
+  app.route(
+    "/",
+    createSite(service, (request) => app.fetch(request)),
+  );
   app.notFound(({ req }) =>
     problemResponse(new FirnError("not-found", `There is no route ${req.method} ${printable(req.path)}.`)),
   );

@@ -10,6 +10,7 @@ import { authenticate } from "../access/authenticate.ts";
 import { type Audience, admit, type Caller } from "../access/policy.ts";
 import type { Service } from "../service.ts";
 import { Problem } from "./problems.ts";
+import { baseOf, tokenOf } from "./session.ts";
 
 export interface Call<Params, Query, Body> {
   service: Service;
@@ -67,7 +68,7 @@ async function jsonBody(context: Context): Promise<unknown> {
 }
 
 export async function callerOf(service: Service, context: Context, audience: Audience): Promise<Caller> {
-  const caller = await authenticate(service, /^Bearer +(\S+)$/i.exec(context.req.header("authorization") ?? "")?.[1]);
+  const caller = await authenticate(service, tokenOf(service, context));
   admit(caller, audience);
   return caller;
 }
@@ -91,7 +92,7 @@ export function addRoute(app: OpenAPIHono, service: Service, tag: string, defini
     },
   });
   app.on(method, path.replace(/\{(\w+)\}/g, ":$1"), async (context) => {
-    const base = service.settings.publicUrl ?? new URL(context.req.url).origin;
+    const base = baseOf(service, context);
     const caller = await callerOf(service, context, audience);
     const result = await definition.handle({
       service,

@@ -2,31 +2,25 @@
 
 import { type Context, Hono } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
-import type { CookieOptions } from "hono/utils/cookie";
 import { ERROR_CODES, FirnError } from "../../shared/errors.ts";
-import { hashToken } from "../access/tokens.ts";
+import { hashToken, issueToken } from "../access/tokens.ts";
 import { newSecret, PENDING_SECONDS } from "../login/pending.ts";
 import { beginSignIn, CALLBACK_PATH, finishSignIn, type Purpose } from "../login/sign-in.ts";
 import { answerLogin, attachBrowser, unconfirmedLogin } from "../login/terminal.ts";
 import type { Service } from "../service.ts";
 import { asFirnError } from "./problems.ts";
+import { baseOf, beginSession, cookieOptions, SESSION_SECONDS } from "./session.ts";
 import { confirmPage, messagePage, PAGE_POLICY } from "./sign-in-pages.ts";
 
 const COOKIE = "firn-sign-in";
+
+/** The name of a token that was made for a browser's session, and ends with it. */
+export const BROWSER_TOKEN = "browser session";
 
 export const terminalPath = (id: string): string => `/sign-in/terminal/${id}`;
 
 /** SameSite does not stop a form on another host of the same institution, so ours proves that it knows the cookie. */
 const proofOf = (secret: string): string => hashToken(`form ${secret}`);
-
-const baseOf = (service: Service, context: Context): string =>
-  service.settings.publicUrl ?? new URL(context.req.url).origin;
-
-/** The prefix keeps other hosts of the domain from setting the cookie. Browsers allow it only with https. */
-function cookieOptions(service: Service, context: Context): CookieOptions {
-  const prefix = baseOf(service, context).startsWith("https:") ? "host" : undefined;
-  return { prefix, path: "/", httpOnly: true, sameSite: "Lax" };
-}
 
 function keepSecret(service: Service, context: Context, secret: string): void {
   setCookie(context, COOKIE, secret, { ...cookieOptions(service, context), maxAge: PENDING_SECONDS });
@@ -43,7 +37,14 @@ export async function sendToProvider(service: Service, context: Context, purpose
 
 async function callback(service: Service, context: Context): Promise<Response> {
   const { user, purpose } = await finishSignIn(service, context.req.url, keptSecret(service, context));
-  if (!("login" in purpose)) throw new FirnError("invalid", "Only a terminal can be signed in. Run `firn login`.");
+  if (!("login" in purpose)) {
+    const expiresAt = new Date(
+      service.now() + Math.min(SESSION_SECONDS, service.settings.oidc?.tokenLifetime ?? Infinity) * 1000,
+    ).toISOString();
+    const terms = { name: BROWSER_TOKEN, owner: user.name, scope: user.admin ? "admin" : "write", expiresAt } as const;
+    beginSession(service, context, (await issueToken(service, user.name, terms)).token);
+    return context.redirect(purpose.returnTo, 303);
+  }
   const secret = newSecret();
   const login = await attachBrowser(service, purpose.login, user.name, secret);
   keepSecret(service, context, secret);

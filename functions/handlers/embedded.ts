@@ -10,10 +10,12 @@ import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
 import { MiB } from "../../shared/limits.ts";
 import { sleep } from "../../shared/retry.ts";
 import { hashToken, newToken } from "../access/tokens.ts";
+import { ADMINISTRATOR } from "../access/users.ts";
 import { createApp } from "../api/app.ts";
 import { resumeJobs, sweep } from "../jobs/sweep.ts";
 import { handleMessage } from "../jobs/worker.ts";
-import type { Log, Service } from "../service.ts";
+import { makeOneTimeCode } from "../login/one-time.ts";
+import { baseUrlOf, type Log, type Service } from "../service.ts";
 import { Settings } from "../settings.ts";
 import { openDatabase } from "../stores/duckdb/open.ts";
 import { type EmbeddedStores, openEmbeddedStores } from "../stores/embedded/open.ts";
@@ -46,6 +48,8 @@ export interface EmbeddedServer {
   url: string;
   /** Undefined if it was made elsewhere: only its hash is stored. */
   adminToken?: string;
+  /** Signs a browser in as the administrator, once. */
+  signInUrl: string;
   service: Service;
   close(): Promise<void>;
 }
@@ -139,7 +143,8 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       await Promise.all([...workers, sweeping]);
       await Promise.all([stores.close(), mirror?.close()]);
     };
-    return { url, adminToken: admin.token, service, close };
+    const signInUrl = `${baseUrlOf(service)}/sign-in/once?code=${await makeOneTimeCode(service, ADMINISTRATOR.name)}`;
+    return { url, signInUrl, adminToken: admin.token, service, close };
   } catch (error) {
     await Promise.all([stores.close(), mirror?.close()]);
     throw error;
