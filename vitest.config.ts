@@ -41,6 +41,7 @@ export default defineConfig({
       suite("e2e", MINUTE, BUILD),
       suite("faults", 2 * MINUTE, BUILD),
       suite("interop", 2 * MINUTE, BUILD),
+      suite("browser", 2 * MINUTE, BUILD),
       awsSuite(),
       suite("large", 20 * MINUTE, BUILD),
       suite("samples", 5 * MINUTE, "test/support/setup-samples.ts", BUILD),
