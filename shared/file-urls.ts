@@ -1,6 +1,7 @@
 /** A file's lasting URL names its path by an opaque key, since API Gateway decodes paths. Fixed for good. */
 
 import { escapeId, unescapeId } from "./ids.ts";
+import { escapeText } from "./names.ts";
 
 /** The path in the package, in unpadded base64url. */
 export function fileKey(path: string): string {
@@ -15,7 +16,7 @@ export function filePath(id: string, path: string): string {
   return `/files/${escapeId(id)}/${fileKey(path)}${/\.[A-Za-z0-9]{1,8}$/.exec(path)?.[0] ?? ""}`;
 }
 
-/** Reads the path of a lasting URL. What follows the key is a path below it, as a zarr reader appends. */
+/** Reads the path of a lasting URL, as it was sent. What follows the key is a path below it, as a zarr reader appends. */
 export function parseFilePath(urlPath: string): { package: string; path: string } | undefined {
   const [, id, key, rest = ""] = /^\/files\/([\w.~-]+)\/([\w-]+)(?:\.[A-Za-z0-9]{1,8})?(\/.*)?$/s.exec(urlPath) ?? [];
   if (!id || !key) return undefined;
@@ -25,7 +26,9 @@ export function parseFilePath(urlPath: string): { package: string; path: string 
     );
     return {
       package: unescapeId(id),
-      path: new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes) + rest.replace(/\/+$/, ""),
+      path:
+        new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes) +
+        escapeText(decodeURIComponent(rest)).replace(/\/+$/, ""),
     };
   } catch {
     return undefined;

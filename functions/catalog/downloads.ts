@@ -4,7 +4,7 @@ import { KiB, MiB } from "../../shared/limits.ts";
 import { locationOf } from "../format/stored-entry.ts";
 import type { Service } from "../service.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
-import type { PackageRecord } from "./records.ts";
+import type { PackageRecord, VerifiedVolume } from "./records.ts";
 import { TocReader } from "./toc.ts";
 import { currentVolumes, stateOf, volumeIn } from "./volumes.ts";
 
@@ -54,13 +54,12 @@ async function findSpans(
   return { spans, covered: files.length };
 }
 
-/** Signs the byte ranges that hold these files of a package, and no others. */
-export async function signDownloads(
+/** The volumes that hold some files of a package, by volumeName. Fails with `cold` unless all can be read now. */
+export async function readableVolumes(
   service: Service,
   pack: PackageRecord,
-  files: DownloadRequest["files"],
-): Promise<Downloads> {
-  const { spans, covered } = await findSpans(service, pack, files);
+  spans: Location[],
+): Promise<Map<string, VerifiedVolume>> {
   const volumes = await currentVolumes(service, spans);
   const cold = spans.find((span) => ["cold", "recalling"].includes(stateOf(volumeIn(volumes, span), service.now())));
   if (cold) {
@@ -69,6 +68,17 @@ export async function signDownloads(
       state === "cold" ? "Recall them first, with `firn recall` or POST /v1/recalls." : "They are on their way.";
     throw new FirnError("cold", `Some of these files of ${pack.id} are ${state}. ${advice}`, { facts: { state } });
   }
+  return volumes;
+}
+
+/** Signs the byte ranges that hold these files of a package, and no others. */
+export async function signDownloads(
+  service: Service,
+  pack: PackageRecord,
+  files: DownloadRequest["files"],
+): Promise<Downloads> {
+  const { spans, covered } = await findSpans(service, pack, files);
+  const volumes = await readableVolumes(service, pack, spans);
   const ranges = spans.map(async (span) => {
     const { key, version, size } = volumeIn(volumes, span);
     const range = span.length === size ? undefined : span;

@@ -1,3 +1,4 @@
+import { expireCopies } from "../catalog/copies.ts";
 import { CATALOGING } from "../catalogs/capability.ts";
 import { coolJob, freezeJob } from "../cold/freeze.ts";
 import { DESCRIPTIONS } from "../descriptions/rewrite.ts";
@@ -20,6 +21,7 @@ export const CAPABILITIES: Capability[] = [
   { jobs: [verifyVolumeJob, sealJob, abortJob], chores: [abortAbandonedUploads] },
   { jobs: [coolJob, freezeJob, rebuildJob], chores: [] },
   { jobs: [lockJob, purgeJob], chores: [startForgottenPurges] },
+  { jobs: [], chores: [expireCopies] },
   SEARCH,
   TAGS,
   CATALOGING,

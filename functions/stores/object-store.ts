@@ -43,6 +43,13 @@ export interface Multipart {
   partSize: number;
 }
 
+export interface ReadGrant {
+  range?: ByteRange;
+  seconds: number;
+  /** The file name that a browser offers. */
+  saveAs?: string;
+}
+
 export interface WriteOptions {
   /** Fail with `conflict` rather than cover an object that is there. */
   ifAbsent?: boolean;
@@ -76,6 +83,8 @@ export interface ObjectStore {
   createMultipart(key: string, partSize: number): Promise<Multipart>;
   /** A part that is sent again replaces the earlier one. If that fails, the earlier one is either intact or gone. */
   putPart(upload: Multipart, number: number, body: Uint8Array): Promise<void>;
+  /** Fills a part from a stored object. S3 does it without sending the bytes, but only from an object of over 5 MB. */
+  copyPart(upload: Multipart, number: number, source: ObjectRef, range: ByteRange): Promise<void>;
   /** The parts that have arrived whole, by number. `not-found` once the upload is completed or aborted. */
   listParts(upload: Multipart): Promise<Part[]>;
   /**
@@ -92,5 +101,5 @@ export interface ObjectStore {
   /** A PUT that takes only a body of this size and SHA-256. A URL that starts with "/" is on the service's own origin. */
   signPart(upload: Multipart, part: Part, seconds: number): Promise<SignedRequest>;
   /** A GET. With a range it serves that range and no other; without, the holder may ask for any. */
-  signRead(ref: ObjectRef, options: { range?: ByteRange; seconds: number }): Promise<SignedRequest>;
+  signRead(ref: ObjectRef, options: ReadGrant): Promise<SignedRequest>;
 }

@@ -6,13 +6,23 @@ import {
   ListPartsCommand,
   type Part as StoredPart,
   UploadPartCommand,
+  UploadPartCopyCommand,
 } from "@aws-sdk/client-s3";
 import type { Part } from "../../../shared/api/uploads.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { MAX_PART_BYTES, MAX_PARTS } from "../../../shared/limits.ts";
-import { checkPart, checkWhole } from "../object-checks.ts";
-import type { Multipart, ObjectInfo, WriteOptions } from "../object-store.ts";
-import { answerFor, type Bucket, checksumOf, conditionOf, ignoreMissing, locate, versionOf } from "./bucket.ts";
+import { checkPart, checkRange, checkWhole } from "../object-checks.ts";
+import type { ByteRange, Multipart, ObjectInfo, ObjectRef, WriteOptions } from "../object-store.ts";
+import {
+  answerFor,
+  type Bucket,
+  checksumOf,
+  conditionOf,
+  ignoreMissing,
+  locate,
+  rangeHeader,
+  versionOf,
+} from "./bucket.ts";
 
 type UploadRef = Pick<Multipart, "key" | "id">;
 
@@ -46,6 +56,25 @@ export function partCommand(bucket: Bucket, upload: Multipart, part: Part, body?
 export async function putPart(bucket: Bucket, upload: Multipart, number: number, body: Uint8Array): Promise<void> {
   const part = { number, size: body.length, sha256: hexOf(checksumOf(body)) };
   await answerFor(upload.key, bucket.client.send(partCommand(bucket, upload, part, body)));
+}
+
+export async function copyPart(
+  bucket: Bucket,
+  upload: Multipart,
+  number: number,
+  source: ObjectRef,
+  range: ByteRange,
+): Promise<void> {
+  checkRange(range);
+  const { Bucket, Key, VersionId } = locate(bucket, source);
+  const path = [Bucket, ...Key.split("/")].map(encodeURIComponent).join("/");
+  const command = new UploadPartCopyCommand({
+    ...locateUpload(bucket, upload),
+    PartNumber: number,
+    CopySource: VersionId ? `${path}?versionId=${encodeURIComponent(VersionId)}` : path,
+    CopySourceRange: rangeHeader(range),
+  });
+  await answerFor(Key, bucket.patientClient.send(command));
 }
 
 async function storedParts(bucket: Bucket, upload: UploadRef): Promise<StoredPart[]> {

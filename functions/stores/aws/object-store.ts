@@ -4,6 +4,7 @@ import { lockObject, markCold, restoreObject } from "./cold.ts";
 import {
   abortMultipart,
   completeMultipart,
+  copyPart,
   createMultipart,
   listMultiparts,
   listParts,
@@ -26,6 +27,7 @@ export function s3ObjectStore(bucket: Bucket): ObjectStore {
     lock: (ref, until) => lockObject(bucket, ref, until),
     createMultipart: (key, partSize) => createMultipart(bucket, key, partSize),
     putPart: (upload, number, body) => putPart(bucket, upload, number, body),
+    copyPart: (upload, number, source, range) => copyPart(bucket, upload, number, source, range),
     listParts: (upload) => listParts(bucket, upload),
     completeMultipart: (upload, count, options) => completeMultipart(bucket, upload, count, options),
     abortMultipart: (upload) => abortMultipart(bucket, upload),

@@ -2,8 +2,9 @@ import { GetObjectCommand } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import type { SignedRequest } from "../../../shared/api/files.ts";
 import type { Part } from "../../../shared/api/uploads.ts";
+import { attachment } from "../attachment.ts";
 import { checkRange, checkUrlSeconds } from "../object-checks.ts";
-import type { ByteRange, Multipart, ObjectRef } from "../object-store.ts";
+import type { Multipart, ObjectRef, ReadGrant } from "../object-store.ts";
 import { type Bucket, locate, rangeHeader } from "./bucket.ts";
 import { partCommand } from "./multiparts.ts";
 
@@ -37,7 +38,7 @@ export async function signPart(bucket: Bucket, upload: Multipart, part: Part, se
 export async function signRead(
   bucket: Bucket,
   ref: ObjectRef,
-  { range, seconds }: { range?: ByteRange; seconds: number },
+  { range, seconds, saveAs }: ReadGrant,
 ): Promise<SignedRequest> {
   if (range) checkRange(range);
   const headers: Record<string, string> = range ? { range: rangeHeader(range) } : {};
@@ -46,7 +47,7 @@ export async function signRead(
     Range: headers.range,
     // Users' bytes must never be shown as a page.
     ResponseContentType: "application/octet-stream",
-    ResponseContentDisposition: "attachment",
+    ResponseContentDisposition: attachment(saveAs),
   });
   return grant(headers, seconds, (options) => getSignedUrl(bucket.client, command, options));
 }

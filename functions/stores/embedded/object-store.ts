@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
+import { buffer } from "node:stream/consumers";
 import { FirnError } from "../../../shared/errors.ts";
 import { checkPart, checkRange } from "../object-checks.ts";
 import type { ObjectStore } from "../object-store.ts";
@@ -10,7 +11,7 @@ import { CHECKSUM_HEADER } from "./signed-requests.ts";
 import type { Signer } from "./signer.ts";
 
 export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multiparts): ObjectStore {
-  return {
+  const store: ObjectStore = {
     put: (key, body, options) => bucket.put(key, body, options).catch(rethrow),
     head: (ref) => bucket.head(ref).catch(rethrow),
     list: (prefix, after) => bucket.list(prefix, after),
@@ -46,6 +47,9 @@ export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multipa
       return uploads.write(upload, part, Readable.from([body])).catch(rethrow);
     },
 
+    copyPart: async (upload, number, source, range) =>
+      store.putPart(upload, number, await buffer(store.read(source, range))),
+
     async *listMultiparts(prefix) {
       yield* uploads.list(prefix);
     },
@@ -60,8 +64,9 @@ export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multipa
       return signer.sign("PUT", { key: upload.key, query }, headers, seconds);
     },
 
-    async signRead({ key, version }, { range, seconds }) {
+    async signRead({ key, version }, { range, seconds, saveAs }) {
       const query = new URLSearchParams(version === undefined ? {} : { version });
+      if (saveAs !== undefined) query.set("name", saveAs);
       const headers: Record<string, string> = {};
       if (range) {
         checkRange(range);
@@ -70,4 +75,5 @@ export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multipa
       return signer.sign("GET", { key, query }, headers, seconds);
     },
   };
+  return store;
 }

@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { finished } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { type ErrorCode, FirnError, systemCode } from "../../../shared/errors.ts";
+import { attachment } from "../attachment.ts";
 import type { ByteRange } from "../object-store.ts";
 import { type Bucket, readChunks } from "./bucket.ts";
 import { rethrow } from "./disk.ts";
@@ -67,7 +68,7 @@ async function sendObject(bucket: Bucket, grant: Grant, req: IncomingMessage, re
     // Users' bytes are served from the service's own origin, so no browser may take them for a page.
     res.writeHead(asked ? 206 : 200, {
       "content-type": "application/octet-stream",
-      "content-disposition": "attachment",
+      "content-disposition": attachment(grant.query.get("name") ?? undefined),
       "x-content-type-options": "nosniff",
       "accept-ranges": "bytes",
       "content-length": range.length,
