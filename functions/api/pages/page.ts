@@ -50,6 +50,12 @@ export async function firstOf<T>(pages: AsyncIterable<T[]>): Promise<T[]> {
   return [];
 }
 
+export async function allOf<T>(pages: AsyncIterable<T[]>): Promise<T[]> {
+  const all: T[] = [];
+  for await (const items of pages) all.push(...items);
+  return all;
+}
+
 export function link(path: string, query: Record<string, string | number | string[] | undefined> = {}): string {
   const pairs = Object.entries(query).flatMap(([name, value]) =>
     [value ?? []].flat().flatMap((one) => (one === "" ? [] : [[name, String(one)]])),
