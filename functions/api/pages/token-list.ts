@@ -20,7 +20,7 @@ function allowance({ invitation, package: id, scope }: Token): Markup {
 }
 
 export function tokenList({ me }: Visit, tokens: Token[], none: string): Markup {
-  if (tokens.length === 0) return html`<p class="quiet">${none}</p>`;
+  if (tokens.length === 0) return html`<p class="quiet none-yet">${none}</p>`;
   const item = (token: Token): Markup => {
     const inUse = token.id === me?.token;
     const effect = inUse ? "You will be signed out." : "It stops working at once.";

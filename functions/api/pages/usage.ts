@@ -51,13 +51,11 @@ export function usageChart(rows: UsageRow[]): Markup {
 export function usageTable(heading: string, rows: UsageRow[]): Markup {
   const line = (row: UsageRow): Markup =>
     html`<tr><th scope="row">${row.name}<small>${formatCount(row.packages, "package")}${row.quota !== undefined && `, quota ${formatSize(row.quota)}`}</small></th>
-      ${Object.values(partsOf(row)).map((bytes) => html`<td class="number">${formatSize(bytes)}</td>`)}
+      ${Object.values(partsOf(row)).map((bytes) => html`<td class="number wide-only">${formatSize(bytes)}</td>`)}
       <td class="number">${formatSize(row.bytes)}</td><td class="number">${formatUsd(row.usdPerMonth)}</td></tr>`;
-  const columns = ["Online", "Recalled", "Cold", "In all", "A month"].map(
-    (name) => html`<th class="number">${name}</th>`,
-  );
-  return html`<div class="scroll usage" tabindex="0" role="group" aria-label="Usage of each ${heading.toLowerCase()}"><table>
-    <thead><tr><th>${heading}</th>${columns}</tr></thead><tbody>${rows.map(line)}</tbody></table></div>`;
+  const columns = ["Online", "Recalled", "Cold"].map((name) => html`<th class="number wide-only">${name}</th>`);
+  return html`<table class="usage" aria-label="Usage of each ${heading.toLowerCase()}">
+    <thead><tr><th>${heading}</th>${columns}<th class="number">In all</th><th class="number">A month</th></tr></thead><tbody>${rows.map(line)}</tbody></table>`;
 }
 
 /** Each account against its own quota. */
@@ -67,9 +65,9 @@ export function quotaMeters(accounts: Usage[]): Markup {
     const budget = recalls?.budget === undefined ? "" : ` of ${formatUsd(recalls.budget)}`;
     return html`<li><div class="ends"><b>${kind === "user" ? "Yours" : `Group ${name}`}</b>
       <span>${formatSize(bytes)}${quota === undefined ? ", no quota" : ` of ${formatSize(quota)}`}</span></div>
-      ${stateBar(usage, Math.max(quota ?? 0, bytes))}
+      ${quota !== undefined && stateBar(usage, Math.max(quota, bytes))}
       <small class="quiet">${packages === 0 ? "Nothing is archived yet." : `${formatCount(packages, "package")}, ${formatUsd(usdPerMonth)} a month.`}
       ${recalls && (recalls.usd > 0 || budget) && `Recalls this month: ${formatUsd(recalls.usd)}${budget}.`}</small></li>`;
   };
-  return html`<ul class="plain meters">${accounts.map(meter)}</ul>${accounts.some(({ bytes }) => bytes > 0) && legend()}`;
+  return html`<ul class="plain meters">${accounts.map(meter)}</ul>${accounts.some(({ bytes, quota }) => bytes > 0 && quota !== undefined) && legend()}`;
 }
