@@ -1,1 +1,23 @@
-export {};
+/** Reads, hashes and sends away from the page, which stays responsive. It takes one order, and the page ends it. */
+
+import { FirnClient } from "../../shared/client.ts";
+import { FirnError, messageOf } from "../../shared/errors.ts";
+import type { News, Order, Progress } from "./messages.ts";
+import { UploadRun } from "./run.ts";
+import { browserSource } from "./source.ts";
+
+/** Long enough for a laptop to find its network again. */
+const PATIENCE_MS = 120_000;
+
+const tell = (news: News): void => postMessage(news);
+
+addEventListener("message", async ({ data }: MessageEvent<Order>) => {
+  const onRetry = (error: unknown): void => tell({ is: "retrying", message: messageOf(error) });
+  const onProgress = (progress: Progress): void => tell({ is: "progress", ...progress });
+  const client = new FirnClient({ url: location.origin, retry: { patienceMs: PATIENCE_MS, onRetry } });
+  try {
+    tell({ is: "sealed", ...(await new UploadRun(client, await browserSource(), data, onProgress).run()) });
+  } catch (error) {
+    tell({ is: "failed", message: messageOf(error), code: error instanceof FirnError ? error.code : undefined });
+  }
+});

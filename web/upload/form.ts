@@ -1,0 +1,59 @@
+/** What the user typed: read for the service, and kept in this browser until the upload is sealed. */
+
+import type { Share } from "../../shared/api/access.ts";
+import { cleanDescription } from "../../shared/description/clean.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { parseFolder } from "../../shared/paths.ts";
+import type { Terms } from "./messages.ts";
+
+type TextField = HTMLInputElement | HTMLTextAreaElement;
+
+const textFields = (form: HTMLFormElement): TextField[] => [
+  ...form.querySelectorAll<TextField>("input[name], textarea[name]"),
+];
+
+export function termsOf(form: HTMLFormElement): Terms {
+  const typed = Object.fromEntries(
+    textFields(form).map(({ name, value, dataset }) => [name, "lines" in dataset ? value.split("\n") : value]),
+  );
+  const description = cleanDescription(typed, (problem) => {
+    throw new FirnError("invalid", `Check the description. ${problem}.`);
+  });
+  const [visibility, group] = form.querySelector("select")?.value.split(" ") ?? [];
+  return {
+    owner: form.dataset.owner ?? "",
+    folder: parseFolder(String(typed.folder).trim()),
+    // Without one, a resumed upload keeps the description that it has.
+    description: Object.keys(description).length > 0 ? description : undefined,
+    access: visibility ? ({ visibility, group } as Share) : undefined,
+  };
+}
+
+/** A browser may forbid storage. The upload works without it, and the form must then be filled in again. */
+function withDraft(form: HTMLFormElement, label: string, use: (key: string) => void): void {
+  try {
+    use(`firn-upload-1 ${form.dataset.owner} ${label}`);
+  } catch (error) {
+    console.warn("The form is not kept:", error);
+  }
+}
+
+/** Who may read it is not kept, so that nothing becomes public by a leftover. */
+export function keepDraft(form: HTMLFormElement, label: string): void {
+  const draft = Object.fromEntries(textFields(form).map(({ name, value }) => [name, value]));
+  withDraft(form, label, (key) => localStorage.setItem(key, JSON.stringify(draft)));
+}
+
+/** Fills only the fields that the user has not changed. */
+export function restoreDraft(form: HTMLFormElement, label: string): void {
+  withDraft(form, label, (key) => {
+    const draft = JSON.parse(localStorage.getItem(key) ?? "{}");
+    for (const field of textFields(form)) {
+      if (field.value === field.defaultValue) field.value = draft[field.name] ?? field.value;
+    }
+  });
+}
+
+export function dropDraft(form: HTMLFormElement, label: string): void {
+  withDraft(form, label, (key) => localStorage.removeItem(key));
+}

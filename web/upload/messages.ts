@@ -1,0 +1,30 @@
+/** What the page and its worker tell each other. */
+
+import type { Package } from "../../shared/api/packages.ts";
+import type { OpenUpload } from "../../shared/api/uploads.ts";
+import type { ErrorCode } from "../../shared/errors.ts";
+import type { Listing } from "./listing.ts";
+
+export type Terms = Pick<OpenUpload, "description" | "access"> & { owner: string; folder: string };
+
+export interface Order {
+  listing: Listing;
+  terms: Terms;
+}
+
+export interface Progress {
+  phase: string;
+  bytes?: { done: number; total: number; earlier: number };
+}
+
+export interface Outcome {
+  sealed: Package;
+  /** The package was there before this run, and keeps its own description and readers. */
+  already: boolean;
+}
+
+export type News =
+  | ({ is: "progress" } & Progress)
+  | ({ is: "sealed" } & Outcome)
+  | { is: "retrying"; message: string }
+  | { is: "failed"; message: string; code?: ErrorCode };

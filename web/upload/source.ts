@@ -1,0 +1,62 @@
+/** A browser's files, as the shared packer wants them. */
+
+import { createSHA256 } from "hash-wasm";
+import { FirnError } from "../../shared/errors.ts";
+import type { NewHasher } from "../../shared/hashing.ts";
+import { BATCH_ENTRIES } from "../../shared/limits.ts";
+import type { List, OpenFile, Source } from "../../shared/upload/source.ts";
+import type { PickedEntry } from "./listing.ts";
+
+export function listOver<T>(records: T[] = []): List<T> {
+  return {
+    get length() {
+      return records.length;
+    },
+    push: (record) => void records.push(record),
+    *read(start = 0, end = records.length) {
+      for (let at = start; at < end; at += BATCH_ENTRIES) yield records.slice(at, Math.min(at + BATCH_ENTRIES, end));
+    },
+  };
+}
+
+/** WebCrypto cannot hash a stream, and hash-wasm makes an instance only asynchronously, so hashers take turns on one. */
+async function hashers(): Promise<NewHasher> {
+  const engine = await createSHA256();
+  const fresh = engine.init().save();
+  let holder: { state: Uint8Array } | undefined;
+  return () => {
+    const mine = { state: fresh };
+    const turn = (): typeof engine => {
+      if (holder === mine) return engine;
+      if (holder) holder.state = engine.save();
+      holder = mine;
+      return engine.load(mine.state);
+    };
+    const hex = (): string => {
+      const digest = turn().digest("hex");
+      holder = undefined;
+      return digest;
+    };
+    return { update: (bytes) => void turn().update(bytes), hex };
+  };
+}
+
+/** A File is a snapshot: once the file on disk has changed, reading it fails, and just as it does without permission. */
+function open({ file, path, size }: PickedEntry): OpenFile {
+  const bytesAt = async (position: number, length: number): Promise<Uint8Array> => {
+    const piece = file?.slice(position, position + length);
+    const bytes = await piece?.arrayBuffer().catch(() => undefined);
+    if (bytes?.byteLength === length) return new Uint8Array(bytes);
+    const message = `${path} cannot be read: it has changed or moved since it was chosen, or you may not read it.`;
+    throw new FirnError("source-changed", message, { facts: { path } });
+  };
+  return {
+    read: async (into, position) => into.set(await bytesAt(position, into.length)),
+    confirm: async () => void (await bytesAt(0, Math.min(size, 1))),
+    close: () => undefined,
+  };
+}
+
+export async function browserSource(): Promise<Source<PickedEntry>> {
+  return { open, newHasher: await hashers(), newList: () => listOver() };
+}
