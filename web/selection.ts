@@ -16,7 +16,7 @@ export function watchSelection(): void {
   const set = (selector: string, text: string): void => form.querySelector(selector)?.replaceChildren(text);
   const show = (): void => {
     const chosen = ticked();
-    set("[data-count]", chosen.length > 0 ? `${chosen.length} selected` : "Nothing selected, so all of it");
+    set("[data-count]", chosen.length > 0 ? `${chosen.length} selected` : "All, or those you tick");
     set(
       "pre",
       [form.dataset.selection, ...chosen.map((box) => shellWord(box.value))].join(" ") +

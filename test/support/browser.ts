@@ -70,5 +70,5 @@ export async function expectAccessible(page: Page) {
   const findings = violations
     .filter(({ impact }) => impact === "serious" || impact === "critical")
     .flatMap(({ id, nodes }) => nodes.map(({ html, failureSummary }) => `${id}: ${html}\n${failureSummary}`));
-  expect(findings, `accessibility of ${page.url()}`).toEqual([]);
+  if (findings.length > 0) throw new Error(`axe-core on ${page.url()}:\n${findings.join("\n")}`);
 }

@@ -27,9 +27,14 @@ function tagsCard(fields: Fields, file: { package: string; path: string }, edita
     html`<tr><th scope="row"><small>${name}</small><span class="prose">${[value].flat().join(", ")}</span></th>${editable && html`<td class="tight">${remove(name)}</td>`}</tr>`;
   const add = html`${given(file)}<div class="row fields">${field("Field", html`<input id="tag-name" required placeholder="project.Station">`, "grow")}
     ${field("Value", html`<input name="set" data-key="tag-name" required>`, "grow")}<button>Set</button></div>`;
+  const table = (rows: typeof tags): Markup => html`<table><tbody>${rows.map(row)}</tbody></table>`;
+  // A netCDF file's many attributes are in its header already.
+  const attributes = tags.filter(([name]) => schemaOf(name) === "netcdf");
+  const others = tags.filter((tag) => !attributes.includes(tag));
   return card(
     "Metadata and tags",
-    html`${tags.length > 0 ? html`<table><tbody>${tags.map(row)}</tbody></table>` : html`<p class="quiet">It has none.</p>`}${editable && apiForm(call, add)}`,
+    html`${tags.length === 0 && html`<p class="quiet">It has none.</p>`}${others.length > 0 && table(others)}${editable && apiForm(call, add)}
+      ${attributes.length > 0 && html`<details><summary>${formatCount(attributes.length, "netCDF field")}</summary>${table(attributes)}</details>`}`,
   );
 }
 
@@ -75,7 +80,7 @@ export const filePages: Page[] = [
         title: nameOf(entry.path),
         body: html`${folderCrumbs(parentOf(entry.path))}<h1>${nameOf(entry.path)}</h1><div class="columns"><div>
           <div class="card">${fetching(entry, file, base)}</div>${metadata?.note && html`<p class="note">${metadata.note}</p>`}
-          ${!!metadata?.header && card("netCDF header", html`<pre>${renderCdl(metadata.header as NetcdfHeader)}</pre>`)}
+          ${!!metadata?.header && card("netCDF header", html`<pre class="cdl" tabindex="0" role="group" aria-label="The header as CDL">${renderCdl(metadata.header as NetcdfHeader)}</pre>`)}
           ${tagsCard(metadata?.fields ?? {}, file, editable)}</div>${card("Details", facts(about))}</div>`,
       };
     },

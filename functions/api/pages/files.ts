@@ -15,6 +15,8 @@ const FILES_A_PAGE = 100;
 
 export const isReadable = ({ state }: ListedEntry): boolean => state === "online" || state === "recalled";
 
+const isDownloadable = (entry: ListedEntry): boolean => entry.type === "file" && isReadable(entry);
+
 export const fileLink = (entry: ListedEntry): string =>
   `${packageLink(entry.package ?? "")}/files/${fileKey(entry.member ?? "")}`;
 
@@ -37,7 +39,7 @@ function row(entry: ListedEntry, target: Target): Markup {
   const inside = target.package
     ? `${link(packageLink(target.package), { path: entry.member ?? "" })}#files`
     : link("/folders", { path: entry.path });
-  const url = entry.type === "file" && isReadable(entry) && html`data-url="${downloadLink(entry)}"`;
+  const url = isDownloadable(entry) && html`data-url="${downloadLink(entry)}"`;
   return html`<tr><td class="tight"><input type="checkbox" name="pattern" value="${entry.path}" aria-label="Select ${nameOf(entry.path)}" ${url}></td>
     <th scope="row"><a href="${isFolder ? inside : fileLink(entry)}">${isFolder ? html`<strong>${nameOf(entry.path)}/</strong>` : nameOf(entry.path)}</a>
       ${entry.target && html`<small>links to ${entry.target}</small>`}${target.search !== undefined && html`<small>${parentOf(entry.path)}</small>`}</th>
@@ -53,12 +55,13 @@ export function fileList(entries: ListedEntry[], target: Target): Markup {
   );
   const inner = target.package && target.path ? ` ${shellWord(target.path)}` : "";
   return html`<form method="post" action="/recall" data-selection="${getCommand(target)}" data-whole="${inner}">${hidden}
-    <table><thead><tr><th class="tight"><input type="checkbox" data-all aria-label="Select all on this page"><span class="unseen">Select</span></th>
-      <th>Name</th><th class="number">Size</th><th class="wide-only">Modified</th><th>State</th></tr></thead>
-    <tbody>${entries.map((entry) => row(entry, target))}</tbody></table>
-    <div class="row"><span class="grow quiet" data-count></span><button type="button" data-download>Download</button><button>Recall…</button></div>
+    <div class="row"><span class="grow quiet" data-count></span>
+      <span>${entries.some(isDownloadable) && html`<button type="button" class="small" data-download>Download</button>`} <button class="small">Recall…</button></span></div>
     <div class="note" role="status"></div>
-    <details><summary>Fetch with the firn command</summary>${copyable(getCommand(target) + inner)}</details></form>`;
+    <details><summary>Fetch with the firn command</summary>${copyable(getCommand(target) + inner)}</details>
+    <table class="files"><thead><tr><th class="tight"><input type="checkbox" data-all aria-label="Select all on this page"><span class="unseen">Select</span></th>
+      <th>Name</th><th class="number">Size</th><th class="wide-only">Modified</th><th>State</th></tr></thead>
+    <tbody>${entries.map((entry) => row(entry, target))}</tbody></table></form>`;
 }
 
 /** Each step of a path, as a link. */

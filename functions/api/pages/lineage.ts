@@ -5,7 +5,7 @@ import type { Lineage, LineageNode } from "../../../shared/api/links.ts";
 import { renderTree } from "../../../shared/lineage/render.ts";
 import { type Markup, packageLink } from "./page.ts";
 
-const BOX = { width: 200, height: 48, gapX: 16, gapY: 44 };
+const BOX = { width: 220, height: 48, gapX: 16, gapY: 44 };
 const MOST_ROWS_EACH_WAY = 3;
 const MOST_IN_A_ROW = 4;
 const LABEL_CHARACTERS = 27;
@@ -67,7 +67,7 @@ export function lineagePicture(lineage: Lineage): Markup {
   const boxes = lineage.nodes.flatMap((node) =>
     [places.get(node.id)].flatMap((place) => (place ? box(node, place, node.id === lineage.root) : [])),
   );
-  return html`<div class="scroll" tabindex="0" role="group" aria-label="A picture of the lineage"><svg class="lineage" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}">
+  return html`<div class="scroll" tabindex="0" role="group" aria-label="A picture of the lineage"><svg class="lineage ${width > 2 * step && "broad"}" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}">
     <marker id="head" viewBox="0 0 8 8" refX="2" refY="4" markerWidth="6" markerHeight="6" orient="auto"><path d="M0 0 8 4 0 8z"/></marker>${arrows}${boxes}</svg></div>
     <p class="quiet"><small>Sources are above. Solid: derived from it. Dashed: updates it. Dotted: refers to it.${places.size < lineage.nodes.length && " Only the nearest are drawn."}</small></p>
     <details><summary>As text</summary><pre>${renderTree(lineage).join("\n")}</pre></details>`;

@@ -103,7 +103,7 @@ async function packageView(visit: Visit, pack: Package): Promise<View> {
   const here = (inner: string, cursor?: string): string =>
     `${link(packageLink(id), { path: inner || "/", cursor })}#files`;
   const title = description.title ?? id;
-  const cite = html`${copyable(citations.text)}<details><summary>BibTeX</summary>${copyable(citations.bibtex)}</details>`;
+  const cite = html`<div class="citation">${copyable(citations.text)}<details><summary>BibTeX</summary>${copyable(citations.bibtex)}</details></div>`;
   return {
     title,
     head: datasetMarkup(pack, base),

@@ -2,8 +2,9 @@ import { html, raw } from "hono/html";
 import MarkdownIt from "markdown-it";
 import type { Markup } from "./page.ts";
 
-/** No raw HTML, and no images, since nothing is loaded from other hosts. Links lead only to the web and to mail. */
-const markdown = new MarkdownIt({ html: false }).disable("image");
+/** No raw HTML, and an image is only named, since nothing is loaded from other hosts. Links lead only to the web and to mail. */
+const markdown = new MarkdownIt({ html: false });
+markdown.renderer.rules.image = (tokens, at) => markdown.utils.escapeHtml(`[${tokens[at]?.content || "image"}]`);
 markdown.validateLink = (url) => /^(https?:\/\/|mailto:)/i.test(url);
 markdown.core.ruler.push("fit the page", ({ tokens }) => {
   for (const token of tokens.flatMap((one) => [one, ...(one.children ?? [])])) {

@@ -35,7 +35,7 @@ async function quoteFor({ client }: Visit, selection: Selection): Promise<Recall
 function choices({ me, service }: Visit, selection: Selection, { tiers, budget }: Quote): Markup {
   const mayRecall = isUser(me) || service.settings.anonymousRecalls;
   const row = ({ tier, seconds, usd }: Quote["tiers"][number]): Markup =>
-    html`<tr><th scope="row"><label>${mayRecall && html`<input type="radio" name="tier" value="${tier}" ${tier === "standard" && "checked"}>`} ${tier}</label></th>
+    html`<tr><th scope="row" class="tight"><label>${mayRecall && html`<input type="radio" name="tier" value="${tier}" ${tier === "standard" && "checked"}>`} ${tier}</label></th>
       <td>up to ${formatDuration(seconds)}</td><td class="number">${formatUsd(usd)}</td></tr>`;
   const table = html`<table><thead><tr><th>Tier</th><th>Wait</th><th class="number">Price</th></tr></thead><tbody>${tiers.map(row)}</tbody></table>
     <p class="quiet">Prices include the download.${budget && ` This month you have spent ${formatUsd(budget.spent)} of ${formatUsd(budget.usd)}.`}</p>`;

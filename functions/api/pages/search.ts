@@ -27,7 +27,7 @@ interface Asked {
 export function searchForm({ q, query, filter }: Asked = { q: "", query: "", filter: [] }): Markup {
   const example = '{"resources.size": {"$gt": 1048576}, "resources.name": {"$regex": "[.]nc$"}}';
   return html`<form action="/search" role="search">${filter.map((one) => html`<input type="hidden" name="filter" value="${one}">`)}
-    <div class="row query"><input class="grow" type="search" name="q" value="${q}" aria-label="Words to search for" placeholder="Titles, descriptions, file names"><button class="primary">Search</button></div>
+    <div class="row query"><input class="grow" type="search" name="q" value="${q}" aria-label="Words to search for" placeholder="Words or file names"><button class="primary">Search</button></div>
     <details ${query && "open"}><summary>Advanced query</summary>
       ${field("A query in JSON, with $and, $or, $gt, $in, $regex and the like", html`<textarea name="query" rows="3" spellcheck="false" placeholder="${example}">${query}</textarea>`)}</details></form>`;
 }
@@ -61,8 +61,9 @@ async function searchFor({ client, query: url }: Visit, asked: Asked): Promise<S
   return client.connection.call("POST", "/searches", { body: { query, facets: Object.keys(FACETS) } });
 }
 
-function facetList({ field: name, values }: Facet, asked: Asked): Markup | false {
-  const open = values.filter(({ value }) => !asked.filter.includes(`${name}=${value}`)).slice(0, VALUES_SHOWN);
+function facetList({ field: name, values }: Facet, asked: Asked, total: number): Markup | false {
+  // A value that every result has would narrow nothing.
+  const open = values.filter(({ count }) => count < total).slice(0, VALUES_SHOWN);
   const item = ({ value, count }: Facet["values"][number]): Markup =>
     html`<li><a href="${link("/search", { ...asked, filter: [...asked.filter, `${name}=${value}`] })}" rel="nofollow">${value}</a><span class="quiet">${count.toLocaleString("en")}</span></li>`;
   return (
@@ -97,11 +98,11 @@ async function results(visit: Visit, asked: Asked): Promise<Markup | Response> {
     found.total > 0
       ? fileList(items, { search: id })
       : html`<p>No file matches. Try fewer words; each must be in a title, a description or a path.</p>`;
-  const facets = found.facets.flatMap((facet) => facetList(facet, asked) || []);
-  return html`<div id="results"><div class="row">${filterChips(asked)}</div>${hints.map((hint) => html`<p class="note">${hint}</p>`)}
+  const facets = found.facets.flatMap((facet) => facetList(facet, asked, found.total) || []);
+  return html`<div id="results"><div class="row">${filterChips(asked)}${facets.length > 0 && html`<a class="button small stacked-only" href="#facets">Narrow down</a>`}</div>${hints.map((hint) => html`<p class="note">${hint}</p>`)}
     <div class="columns"><div><section class="card"><h2>${formatCount(found.total, "file")} <span class="quiet">· ${formatSize(found.bytes)}</span></h2>${list}</section>
       ${nextPage(next && link("/search", { ...asked, search: id, cursor: next }))}</div>
-      ${facets.length > 0 && html`<section class="card"><h2>Narrow down</h2>${facets}</section>`}</div></div>`;
+      ${facets.length > 0 && html`<section class="card" id="facets"><h2>Narrow down</h2>${facets}</section>`}</div></div>`;
 }
 
 export const searchPages: Page[] = [
