@@ -4,6 +4,7 @@ import type { Command } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
+import { shellWord } from "../../shared/shell.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { Destination } from "../extract/destination.ts";
@@ -26,7 +27,7 @@ import {
   searchOption,
   TARGET_HELP,
 } from "../target.ts";
-import { print, say, shellWord } from "../terminal.ts";
+import { print, say } from "../terminal.ts";
 
 interface GetOptions {
   directory: string;
