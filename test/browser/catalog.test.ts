@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { beforeAll, expect, it } from "vitest";
 import { expectAccessible, useBrowser } from "../support/browser.ts";
 import { submit } from "../support/by-hand.ts";
@@ -141,7 +141,10 @@ it("leads from the folders to a package, whose title, README and file names stay
   });
 
   await page.getByLabel("Select core.nc").check();
-  expect(await page.textContent("[data-selection] pre")).toBe("firn get --wait cores cores/core.nc");
+  const [, ...command] = (await page.textContent("[data-selection] pre")).split(" ");
+  const fetched = tempFolder();
+  await firn(...command, "-C", fetched);
+  expect(readdirSync(fetched, { recursive: true })).toEqual(["cores", "cores/core.nc"]);
 
   await follow(page, linkTo(page, "The whole table of contents"));
   await page.getByText("cores/core.nc").waitFor();
