@@ -17,7 +17,8 @@ export async function cachedTool(name: string, install: (folder: string) => Prom
   try {
     await install(folder);
     if (!existsSync(link)) await rm(link, { force: true });
-    await symlink(folder, link);
+    // Windows lets any user make a junction; elsewhere the type is ignored.
+    await symlink(folder, link, "junction");
   } catch (error) {
     await rm(folder, { recursive: true, force: true });
     if (!existsSync(link)) throw error;
