@@ -3,6 +3,7 @@ import { AccessLogFormat } from "aws-cdk-lib/aws-apigateway";
 import {
   type DomainName,
   HttpApi,
+  HttpMethod,
   HttpRoute,
   HttpRouteKey,
   LogGroupLogDestination,
@@ -65,7 +66,7 @@ export class Gateway extends Construct {
     this.#route("Route", HttpRouteKey.DEFAULT, new HttpLambdaIntegration("Proxy", api, { timeout }));
     const searching = new HttpLambdaIntegration("Search", search, { timeout });
     for (const path of SEARCH_PATHS)
-      this.#route(`Route ${path.replaceAll("/", " ")}`, HttpRouteKey.with(path), searching);
+      this.#route(`Route ${path.replaceAll("/", " ")}`, HttpRouteKey.with(path, HttpMethod.ANY), searching);
   }
 
   #route(id: string, routeKey: HttpRouteKey, integration: HttpLambdaIntegration): void {

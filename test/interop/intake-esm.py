@@ -9,11 +9,15 @@ import time
 import traceback
 from pathlib import Path
 
+import dask
 import intake
 import numpy
 import xarray
 
 ARCHIVE, SOURCES, OPEN_IT, ADD_TOKEN = sys.argv[1:]
+
+# The netCDF library is not thread-safe, and now and then fails when intake-esm opens two files at once.
+dask.config.set(scheduler="synchronous")
 
 
 def write_own():
