@@ -23,7 +23,12 @@ function suite(name: string, timeout: number, ...globalSetup: string[]): TestPro
 /** Its own tests, and the store contract and the end-to-end suite once more, on the emulators. */
 function awsSuite(): TestProjectInlineConfiguration {
   const { test } = suite("aws", 5 * MINUTE, BUILD, "test/aws/setup.ts");
-  const include = ["test/aws/**/*.test.ts", "test/stores/contract.test.ts", "test/{e2e,faults}/**/*.test.ts"];
+  const include = [
+    "test/aws/**/*.test.ts",
+    "test/stores/contract.test.ts",
+    "test/e2e/**/*.test.ts",
+    "test/faults/{jobs,archive-big-file}.test.ts",
+  ];
   // What these test happens on the client's disk and terminal, whatever the back end.
   const clientOnly = ["help", "archive-lists", "get-destination", "verify-against"].map(
     (name) => `test/e2e/${name}.test.ts`,

@@ -22,3 +22,7 @@ export async function pythonEnvironment(requirements: string): Promise<string> {
   });
   return join(folder, "bin");
 }
+
+export async function intakeEsmPython(): Promise<string> {
+  return join(await pythonEnvironment(join(import.meta.dirname, "intake-esm.txt")), "python");
+}

@@ -1,6 +1,5 @@
-import { join } from "node:path";
 import { formatCount } from "../../shared/units.ts";
-import { pythonEnvironment } from "../python.ts";
+import { intakeEsmPython } from "../python.ts";
 import { entriesAt, makeCmipArchive, serve } from "./cmip-archive.ts";
 import { type Benchmark, inSeconds, measure, timeRatio } from "./measure.ts";
 import { TWO_FIELDS, timeSearch } from "./search.ts";
@@ -14,7 +13,7 @@ assert len(found.df) == int(sys.argv[2]), len(found.df)`;
 
 export const catalog: Benchmark = async function* (bench) {
   console.log(`${formatCount(entriesAt(bench), "row")}, beside intake-esm`);
-  const python = join(await pythonEnvironment(join(import.meta.dirname, "..", "intake-esm.txt")), "python");
+  const python = await intakeEsmPython();
   await makeCmipArchive(bench);
   yield* await serve(bench, async (served) => {
     const built = await served.firn("catalog", "build", NAME, "--under", "/CMIP6", "--template", "cmip6", "--public");

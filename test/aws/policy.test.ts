@@ -15,8 +15,8 @@ const api = functionId(deployment.stack, "Api");
 
 it("refuses a call whose action has been taken out of the template", async () => {
   const client = new FirnClient({ url: deployment.url, token: deployment.token, retry: { patienceMs: 0 } });
-  const upload = await open(client, "refused");
-  await expect(sendVolume(client, upload, tarOf({ a: "alpha" }))).rejects.toThrow();
+  const sending = open(client, "refused").then((upload) => sendVolume(client, upload, tarOf({ a: "alpha" })));
+  await expect(sending).rejects.toThrow();
   expect(deployment.refusals()).toContainEqual(expect.stringContaining(`${api}: s3:PutObject on arn:aws:s3:::`));
 });
 

@@ -2,7 +2,7 @@ import { readdirSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { beforeAll, expect, it } from "vitest";
 import { launch } from "../../scripts/processes.ts";
-import { pythonEnvironment } from "../../scripts/python.ts";
+import { intakeEsmPython } from "../../scripts/python.ts";
 import { atEnd } from "../support/cleanup.ts";
 import { codeUnder } from "../support/docs.ts";
 import { startRig } from "../support/rig.ts";
@@ -28,7 +28,7 @@ const filesIn = (folder: string) =>
 beforeAll(async () => {
   requireSamples();
   samples = resolve(process.env.FIRN_SAMPLES, "cmip");
-  const python = join(await pythonEnvironment("scripts/intake-esm.txt"), "python");
+  const python = await intakeEsmPython();
   const cwd = tempFolder();
   const rig = await startRig();
   const firn = async (...args: string[]) => {
