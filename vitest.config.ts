@@ -23,10 +23,11 @@ function suite(name: string, timeout: number, ...globalSetup: string[]): TestPro
 /** Its own tests, and the store contract and the end-to-end suite once more, on the emulators. */
 function awsSuite(): TestProjectInlineConfiguration {
   const { test } = suite("aws", 5 * MINUTE, BUILD, "test/aws/setup.ts");
+  const endToEnd = process.env.FIRN_AWS_MAIN_FLOWS ? "{access,archive,file-urls,get,ingest,rebuild,search}" : "**/*";
   const include = [
     "test/aws/**/*.test.ts",
     "test/stores/contract.test.ts",
-    "test/e2e/**/*.test.ts",
+    `test/e2e/${endToEnd}.test.ts`,
     "test/faults/{jobs,archive-big-file}.test.ts",
   ];
   // What these test happens on the client's disk and terminal, whatever the back end.
