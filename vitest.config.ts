@@ -23,7 +23,7 @@ function suite(name: string, timeout: number, ...globalSetup: string[]): TestPro
 /** Its own tests, and the store contract and the end-to-end suite once more, on the emulators. */
 function awsSuite(): TestProjectInlineConfiguration {
   const { test } = suite("aws", 5 * MINUTE, BUILD, "test/aws/setup.ts");
-  const endToEnd = process.env.FIRN_AWS_MAIN_FLOWS ? "{access,archive,file-urls,get,ingest,rebuild,search}" : "**/*";
+  const endToEnd = process.env.FIRN_AWS_MAIN_FLOWS ? "{archive,file-urls,get,ingest,rebuild,search}" : "**/*";
   const include = [
     "test/aws/**/*.test.ts",
     "test/stores/contract.test.ts",
