@@ -2,11 +2,12 @@
 
 import type { TableOfContents } from "../../shared/api/description.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
+import { TOC_COLUMNS } from "../../shared/format/listings.ts";
 import { MiB } from "../../shared/limits.ts";
 import type { Caller } from "../access/policy.ts";
 import { presentPackage, readablePackage } from "../catalog/packages.ts";
 import { packageFileKey } from "../format/keys.ts";
-import { TABLE_OF_CONTENTS, TOC_COLUMNS } from "../format/text-files.ts";
+import { TABLE_OF_CONTENTS } from "../format/text-files.ts";
 import type { Service } from "../service.ts";
 import { type ObjectInfo, type ObjectStore, URL_SECONDS } from "../stores/object-store.ts";
 

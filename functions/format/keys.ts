@@ -1,6 +1,7 @@
 /** Where things are in the bucket. docs/format.md describes them. */
 
 import type { VolumeKind } from "../../shared/api/packages.ts";
+import { volumePath } from "../../shared/format/listings.ts";
 import { escapeId, isId, unescapeId } from "../../shared/ids.ts";
 
 export const PACKAGE_FILES = [
@@ -21,7 +22,7 @@ export const packagePrefix = (id: string): string => `${PACKAGES_PREFIX}${escape
 export const packageFileKey = (id: string, file: PackageFile): string => packagePrefix(id) + file;
 
 export function volumeKey(id: string, volume: { number: number; kind: VolumeKind }): string {
-  return `${packagePrefix(id)}volumes/${sixDigits(volume.number)}.${volume.kind}`;
+  return packagePrefix(id) + volumePath(volume);
 }
 
 export const tombstoneKey = (id: string): string => `${packagePrefix(id)}tombstone.json`;

@@ -3,15 +3,13 @@ import { promisify } from "node:util";
 import { createGunzip, gunzipSync, gzip } from "node:zlib";
 import type { Location } from "../../shared/api/files.ts";
 import type { Checksums } from "../../shared/checksums.ts";
-import type { Entry } from "../../shared/entries.ts";
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
+import { jsonLines, type PlacedEntry, parseJsonLines } from "../../shared/format/listings.ts";
 import type { Extracted } from "../../shared/metadata.ts";
 
 /** An entry of the table of contents. Every file that is not empty has a volume and an offset. */
-export interface StoredEntry extends Entry {
+export interface StoredEntry extends PlacedEntry {
   checksums?: Checksums;
-  volume?: number;
-  offset?: number;
   /** The package whose volume it is, if it is borrowed. */
   from?: string;
   /** Its type, if that was recognised by its content. Only such a file has extracted metadata. */
@@ -30,7 +28,7 @@ export function locationOf(id: string, entry: StoredEntry): Location | undefined
 
 /** One gzip member. Members joined end to end are a gzip file. */
 export function encodeEntries(entries: StoredEntry[]): Promise<Uint8Array> {
-  return promisify(gzip)(entries.map((entry) => `${JSON.stringify(entry)}\n`).join(""), {
+  return promisify(gzip)(jsonLines(entries), {
     level: 2,
     chunkSize: 256 * 1024,
   });
@@ -45,35 +43,18 @@ export function decodeEntries(bytes: Uint8Array): StoredEntry[] {
   );
 }
 
-const LINES_A_BATCH = 1000;
-const TEXT_A_BATCH = 8_000_000;
-
 /** Streams a whole files.jsonl.gz in batches of a bounded size, passing over its first `skip` entries. */
 export async function* readEntries(
   key: string,
   chunks: AsyncIterable<Uint8Array>,
   skip = 0,
 ): AsyncGenerator<ListedEntry[]> {
-  // The callback may ignore a failure, since that also reaches the loop below.
+  // The callback may ignore a failure, since that also reaches the reader below.
   const text = pipeline(Readable.from(chunks), createGunzip({ chunkSize: 256 * 1024 }), () => undefined).setEncoding(
     "utf8",
   );
-  let lines: string[] = [];
-  let length = 0;
-  let partial = "";
   try {
-    for await (const piece of text) {
-      const whole = (partial + piece).split("\n");
-      partial = whole.pop() ?? "";
-      for (const line of whole.slice(skip)) {
-        length += line.length;
-        if (lines.push(line) < LINES_A_BATCH && length < TEXT_A_BATCH) continue;
-        yield JSON.parse(`[${lines}]`);
-        [lines, length] = [[], 0];
-      }
-      skip = Math.max(skip - whole.length, 0);
-    }
-    if (lines.length > 0) yield JSON.parse(`[${lines}]`);
+    yield* parseJsonLines<ListedEntry>(text, skip);
   } catch (error) {
     if (!(error instanceof SyntaxError) && !systemCode(error)?.startsWith("Z_")) throw error;
     throw new FirnError("invalid", `${key} is damaged: ${messageOf(error)}`);
