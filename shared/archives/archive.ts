@@ -27,6 +27,8 @@ export interface Member extends Pick<Entry, "size" | "mode" | "mtime" | "uid" | 
 
 export type ArchiveFormat = "tar" | "tar.gz" | "tar.bz2" | "tar.xz" | "zip" | "7z" | "dmftar";
 
+export type OnOddity = (message: string) => void;
+
 export interface Archive {
   format: ArchiveFormat;
   /**
@@ -34,5 +36,5 @@ export interface Archive {
    * `invalid`, at the latest after the last member. `onOddity` hears of what is tolerated but that a user should know,
    * such as bytes after a tar's end.
    */
-  members(onOddity?: (message: string) => void): AsyncIterable<Member>;
+  members(onOddity?: OnOddity): AsyncIterable<Member>;
 }

@@ -13,11 +13,15 @@ export interface TarHeader {
   mtime: number;
   uid: number;
   gid: number;
-  /** Its content is a map and fragments, not the file's bytes. */
-  sparse?: boolean;
+  /** The GNU.sparse records, by the rest of their keys. With them, its content is fragments and not the file's bytes. */
+  sparse?: Record<string, string>;
+  /** The GNU.volume records, which start a volume of a multi-volume tar. */
+  volume?: Record<string, string>;
+  /** It has extended attributes or an access control list. */
+  attributes?: boolean;
 }
 
-export type Overrides = Partial<Pick<TarHeader, "path" | "target" | "size" | "mtime" | "uid" | "gid" | "sparse">>;
+export type Overrides = Partial<Omit<TarHeader, "flag" | "type" | "mode">>;
 
 const TYPES: Record<string, TarHeader["type"]> = {
   "\0": "file",
@@ -28,8 +32,11 @@ const TYPES: Record<string, TarHeader["type"]> = {
   "5": "directory",
 };
 
+export const BLOCK = 512;
 const SPACE = 0x20;
 const ascii = new TextDecoder();
+
+export const paddingAfter = (size: number): number => (BLOCK - (size % BLOCK)) % BLOCK;
 
 const damaged = (what: string, at: number): FirnError => new FirnError("invalid", `The tar has ${what} at byte ${at}.`);
 
@@ -43,7 +50,7 @@ function textField(block: Uint8Array, start: number, length: number): string {
 }
 
 /** Octal, or GNU's base 256 when the top bit is set. NaN if it is neither. */
-function numberField(block: Uint8Array, start: number, length: number): number {
+export function numberField(block: Uint8Array, start: number, length: number): number {
   const first = block[start] ?? 0;
   const end = start + length;
   if (first & 0x80) {
@@ -61,7 +68,7 @@ function numberField(block: Uint8Array, start: number, length: number): number {
   return value;
 }
 
-function hasValidChecksum(block: Uint8Array): boolean {
+export function hasValidChecksum(block: Uint8Array): boolean {
   let sum = 0;
   let high = 0;
   for (let at = 0; at < 512; at++) {
@@ -79,7 +86,9 @@ export function parseHeader(block: Uint8Array, at: number): TarHeader {
   if (!hasValidChecksum(block)) throw damaged("a damaged header", at);
   const flag = String.fromCharCode(block[156] ?? 0);
   // GNU's magic ends in a space, and keeps times where ustar has the prefix.
-  const prefix = block[257] === 0x75 && block[262] === 0 ? textField(block, 345, 155) : "";
+  // star signs the end of the block, and keeps times in the end of the prefix.
+  const prefixBytes = block[508] === 0x74 && block[509] === 0x61 && block[510] === 0x72 ? 131 : 155;
+  const prefix = block[257] === 0x75 && block[262] === 0 ? textField(block, 345, prefixBytes) : "";
   const name = textField(block, 0, 100);
   const header: TarHeader = {
     flag,
@@ -109,6 +118,18 @@ export function parseLongName(bytes: Uint8Array): string {
   return escapeName(name);
 }
 
+function addGnuRecord(overrides: Overrides, key: string, value: Uint8Array): void {
+  const [, group, name = ""] = key.split(".");
+  if (group !== "sparse" && group !== "volume") return;
+  const records = overrides[group] ?? {};
+  overrides[group] = records;
+  const text = name === "name" ? parseLongName(value) : escapeName(value);
+  // Sparse format 0.0 repeats two keys, where 0.1 has one list.
+  if (group === "sparse" && (name === "offset" || name === "numbytes")) {
+    records.map = records.map === undefined ? text : `${records.map},${text}`;
+  } else records[name] = text;
+}
+
 /** Reads the `LENGTH key=value\n` records of a pax header that starts at byte `at`. Unknown keys are passed over. */
 export function parsePaxRecords(bytes: Uint8Array, at: number): Overrides {
   const overrides: Overrides = {};
@@ -124,7 +145,8 @@ export function parsePaxRecords(bytes: Uint8Array, at: number): Overrides {
     if (value.length === 0) continue;
     if (key === "path") overrides.path = parseLongName(value);
     else if (key === "linkpath") overrides.target = parseLongName(value);
-    else if (key.startsWith("GNU.sparse.")) overrides.sparse = true;
+    else if (key.startsWith("GNU.")) addGnuRecord(overrides, key, value);
+    else if (/^(SCHILY|LIBARCHIVE)\.(xattr|acl)\./.test(key)) overrides.attributes = true;
     else if (key === "size" || key === "uid" || key === "gid" || key === "mtime") {
       const text = ascii.decode(value);
       if (!(key === "mtime" ? /^-?\d{1,13}(\.\d*)?$/ : /^\d{1,15}$/).test(text)) throw damaged(`a bad pax ${key}`, at);

@@ -5,9 +5,16 @@
 
 import { FirnError } from "../errors.ts";
 import { MiB } from "../limits.ts";
-import { type Overrides, parseHeader, parseLongName, parsePaxRecords, type TarHeader } from "./parse.ts";
+import {
+  BLOCK,
+  type Overrides,
+  paddingAfter,
+  parseHeader,
+  parseLongName,
+  parsePaxRecords,
+  type TarHeader,
+} from "./parse.ts";
 
-const BLOCK = 512;
 const MAX_EXTENSION_BYTES = MiB;
 /** Type flags of the members that describe the next one: pax (also Solaris), global pax, GNU long name and link. */
 const EXTENSIONS = "xXgLK";
@@ -33,8 +40,6 @@ export interface ScannerState {
   global: Overrides;
   ended: boolean;
 }
-
-const paddingAfter = (size: number): number => (BLOCK - (size % BLOCK)) % BLOCK;
 
 export class TarScanner {
   readonly #visitor: TarVisitor;

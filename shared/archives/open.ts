@@ -1,0 +1,100 @@
+import { FirnError } from "../errors.ts";
+import { KiB } from "../limits.ts";
+import { BLOCK } from "../tar/parse.ts";
+import type { Archive, ArchiveBytes, ArchiveFormat, OnOddity } from "./archive.ts";
+import { Cursor, isZero, readRange } from "./cursor.ts";
+import { gunzip } from "./inflate.ts";
+import { isTarHeader, tarMembers } from "./tar.ts";
+import { openZip } from "./zip.ts";
+import { findDirectory, splitZip } from "./zip-directory.ts";
+
+/** Gives all that the bytes hold, and fails as `invalid` if they are cut short or their checksum differs. */
+export type Decompress = (bytes: ArchiveBytes, onOddity: OnOddity) => AsyncIterable<Uint8Array>;
+
+/** The readers that only the command has. */
+export interface MoreReaders {
+  bzip2: Decompress;
+  xz: Decompress;
+  sevenZip(bytes: ArchiveBytes): Promise<Archive>;
+}
+
+/** Enough to tell an empty tar from a disk image, which also starts with zeros. */
+const HEAD_BYTES = 64 * KiB;
+
+const MAGIC = Object.entries({
+  gzip: "\x1f\x8b",
+  bzip2: "BZh",
+  xz: "\xfd7zXZ\0",
+  "7z": "7z\xbc\xaf\x27\x1c",
+  zip: "PK\x03\x04",
+  "split zip": "PK\x07\x08",
+  Zstandard: "\x28\xb5\x2f\xfd",
+  LZ4: "\x04\x22\x4d\x18",
+  lzip: "LZIP",
+  compress: "\x1f\x9d",
+  RAR: "Rar!\x1a\x07",
+  cpio: "07070",
+  ar: "!<arch>\n",
+});
+
+const startsAsTar = (head: Uint8Array): boolean =>
+  isTarHeader(head.subarray(0, BLOCK)) || (head.length >= 2 * BLOCK && head.length < HEAD_BYTES && isZero(head));
+
+async function openCompressed(
+  bytes: ArchiveBytes,
+  name: string,
+  format: ArchiveFormat,
+  decompress: Decompress,
+): Promise<Archive> {
+  const start = new Cursor(decompress(bytes, () => {}));
+  if (!startsAsTar(await start.read(HEAD_BYTES).finally(() => start.close()))) {
+    throw new FirnError(
+      "invalid",
+      `${name} is one compressed file (${format.slice(3)}), with no tar inside. Store it as it is with firn archive.`,
+    );
+  }
+  return {
+    format,
+    members: (onOddity = () => {}) => tarMembers(new Cursor(decompress(bytes, onOddity)), { onOddity, offsets: false }),
+  };
+}
+
+/** Tells the format by the content. `name` is for messages, and must be safe to show. */
+export async function openArchive(bytes: ArchiveBytes, name: string, more?: MoreReaders): Promise<Archive> {
+  const head = await readRange(bytes, 0, HEAD_BYTES);
+  // A tar comes first, since it starts with a name, which can look like any magic.
+  if (startsAsTar(head)) {
+    return {
+      format: "tar",
+      members: (onOddity = () => {}) => tarMembers(new Cursor(bytes), { onOddity, offsets: true }),
+    };
+  }
+  const start = String.fromCharCode(...head.subarray(0, 8));
+  const [kind] = MAGIC.find(([, magic]) => start.startsWith(magic)) ?? [];
+  const refusal = (why: string): FirnError => new FirnError("invalid", `${name} ${why}`);
+  switch (kind) {
+    case "gzip":
+      return openCompressed(bytes, name, "tar.gz", (_, onOddity) => gunzip(bytes.read(0, bytes.size), onOddity));
+    case "bzip2":
+    case "xz":
+    case "7z":
+      if (!more) throw refusal(`is in the ${kind} format, which the service does not unpack. Use firn import.`);
+      if (kind === "7z") return more.sevenZip(bytes);
+      return openCompressed(bytes, name, kind === "xz" ? "tar.xz" : "tar.bz2", more[kind]);
+    case "zip":
+    case "split zip":
+    case undefined: {
+      const directory = await findDirectory(bytes, name);
+      if (directory) return openZip(bytes, directory);
+      if (kind === "split zip") throw splitZip(name);
+      if (kind === "zip")
+        throw refusal("is a zip that is cut short: its directory is missing. Copy it again from its source.");
+      if (bytes.size === 0) throw refusal("is empty.");
+      if (String.fromCharCode(...head.subarray(257, 262)) === "ustar")
+        throw refusal("is a tar whose first header is damaged.");
+      throw refusal("is not an archive that Firn knows. Store it as it is with firn archive.");
+    }
+    default:
+      throw refusal(`is in the ${kind} format, which Firn does not unpack. Extract it, and archive the folder.`);
+  }
+}

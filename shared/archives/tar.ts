@@ -1,0 +1,121 @@
+import { FirnError } from "../errors.ts";
+import { BLOCK, hasValidChecksum, type Overrides, paddingAfter } from "../tar/parse.ts";
+import { type TarMember, TarScanner } from "../tar/scan.ts";
+import type { Member, OnOddity } from "./archive.ts";
+import { type Cursor, cutShort, isZero } from "./cursor.ts";
+import { readSparseMap, withHolesFilled } from "./sparse.ts";
+
+/** Character and block devices, and FIFOs. */
+const SPECIAL_FLAGS = "346";
+
+export const isTarHeader = (block: Uint8Array): boolean => block.length === BLOCK && hasValidChecksum(block);
+
+/**
+ * Reads a member's headers, of which `block` is the first, and leaves the cursor after the last. Undefined if the tar
+ * ends instead. `global` is updated.
+ */
+export async function readHeaders(
+  block: Uint8Array,
+  input: Cursor,
+  global: Overrides,
+): Promise<{ member: TarMember; header: Uint8Array } | undefined> {
+  let member: TarMember | undefined;
+  const scanner = new TarScanner(
+    { start: (started) => void (member = started), content() {}, end() {} },
+    { offset: input.position - block.length, padding: 0, next: {}, global, ended: false },
+  );
+  for (let header = block; ; header = await input.read(BLOCK)) {
+    if (header.length < BLOCK) throw cutShort("a header");
+    scanner.feed(header);
+    if (member) return { member, header };
+    if (scanner.ended) return void scanner.finish();
+  }
+}
+
+/** Passes all up to the next header, and returns that, or nothing at the end of the bytes. */
+async function passEnd(input: Cursor, onOddity: OnOddity): Promise<Uint8Array> {
+  let stray: number | undefined;
+  let block = await input.read(BLOCK);
+  for (; block.length > 0; block = await input.read(BLOCK)) {
+    if (isZero(block)) continue;
+    if (isTarHeader(block)) break;
+    stray ??= input.position - block.length;
+  }
+  if (stray !== undefined) onOddity(`Bytes after the tar's end, from byte ${stray}, are no member and were left out.`);
+  if (block.length > 0)
+    onOddity(`More members follow the tar's end, from byte ${input.position - BLOCK}. They were read too.`);
+  return block;
+}
+
+function typeOf({ flag, type, path, size }: TarMember, onOddity: OnOddity): Member["type"] {
+  // An incremental dump's directory holds a list of its names.
+  if (flag === "D") return "directory";
+  if (type === "other" && !SPECIAL_FLAGS.includes(flag)) {
+    onOddity(`${path} is of an unknown type (code ${flag.charCodeAt(0)}), and was read as a file, as tar reads it.`);
+    return "file";
+  }
+  if (type !== "file" && size > 0) onOddity(`${path} is no file, but holds ${size} bytes, which were left out.`);
+  return type;
+}
+
+export interface TarOptions {
+  onOddity: OnOddity;
+  /** Whether to give members their offsets, which only serve if the cursor reads the archive's own bytes. */
+  offsets: boolean;
+  /** The failure for a tar without end blocks, where that is more than an oddity. */
+  unended?: FirnError;
+}
+
+/** Reads the cursor to its end, so that a compressed stream's checksum is tested, and closes it. */
+export async function* tarMembers(input: Cursor, { onOddity, offsets, unended }: TarOptions): AsyncGenerator<Member> {
+  let global: Overrides = {};
+  let anyAttributes = false;
+  try {
+    for (let block = await input.read(BLOCK); block.length > 0; ) {
+      const found = await readHeaders(block, input, global);
+      if (!found) {
+        global = {};
+        block = await passEnd(input, onOddity);
+        if (block.length === 0) return;
+        continue;
+      }
+      const { member, header } = found;
+      if (member.flag === "M" || member.volume?.filename !== undefined) {
+        throw new FirnError(
+          "invalid",
+          `This is a later volume of a multi-volume tar: ${member.volume?.filename ?? member.path} starts in an earlier one. Import the whole dmftar folder, or extract the volumes with tar -M.`,
+        );
+      }
+      if (member.attributes && !anyAttributes) {
+        anyAttributes = true;
+        onOddity(`Extended attributes and access control lists are not read. ${member.path} is the first with any.`);
+      }
+      const sparse = member.flag === "S" || member.sparse ? await readSparseMap(member, header, input) : undefined;
+      const { path, mode, uid, gid, offset } = member;
+      const facts = { mode, uid, gid, mtime: Math.round(member.mtime * 1e6) / 1e6 };
+      if (sparse) {
+        yield {
+          ...facts,
+          path: sparse.path,
+          type: "file",
+          size: sparse.size,
+          content: () => withHolesFilled(sparse, input),
+        };
+      } else if (member.flag !== "V") {
+        const type = typeOf(member, onOddity);
+        const size = type === "file" ? member.size : 0;
+        const plain: Member = { ...facts, path, type, size, content: () => input.stretch(offset, size, path) };
+        if (type === "symlink" || type === "hardlink") plain.target = member.target;
+        if (type === "file" && offsets) plain.offset = offset;
+        yield plain;
+      }
+      const end = sparse?.end ?? offset + member.size;
+      await input.skipTo(end + paddingAfter(end), sparse?.path ?? path);
+      block = await input.read(BLOCK);
+    }
+    if (unended) throw unended;
+    onOddity("The tar has no end blocks, so it may have been cut short between two members.");
+  } finally {
+    await input.close();
+  }
+}
