@@ -26,3 +26,7 @@ export async function pythonEnvironment(requirements: string): Promise<string> {
 export async function intakeEsmPython(): Promise<string> {
   return join(await pythonEnvironment(join(import.meta.dirname, "intake-esm.txt")), "python");
 }
+
+export async function bagitPython(): Promise<string> {
+  return join(await pythonEnvironment(join(import.meta.dirname, "bagit.txt")), "python");
+}

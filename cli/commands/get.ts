@@ -1,6 +1,6 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
@@ -37,6 +37,7 @@ interface GetOptions {
   wait?: boolean;
   tier?: Tier;
   withSources?: boolean;
+  bag?: boolean;
 }
 
 const DETAILS = `
@@ -48,6 +49,8 @@ brings all that it holds.
 
 Cold files are left out, with exit code 3. --wait recalls them, which costs money, and fetches them as they arrive.
 
+--bag makes DIR a BagIt 1.0 bag, with the files under DIR/data. DIR must hold nothing else.
+
 --catalog writes each row's file, or whole zarr store, under DIR/<id of its package>.
 
 --with-sources writes the package, and all that it derives from, each under DIR/<id>. A source that is restricted or
@@ -58,7 +61,8 @@ async function showPlan({ items, totals }: Plan, directory: string, prefix = "")
   say(`Would put ${formatCount(totals.files, "file")} (${formatSize(totals.bytes)}) into ${directory}.`);
 }
 
-function coldAdvice({ cold }: Pick<Report, "cold">, words: string[], { directory, overwrite }: GetOptions): string {
+function coldAdvice({ cold }: Pick<Report, "cold">, words: string[], options: GetOptions): string {
+  const { directory, overwrite, bag } = options;
   const coming = cold.recalling === cold.files;
   const command = (name: string, flags: string[]): string => {
     const line = words.some((word) => word.startsWith("-") && !isSearchTarget(word) && !word.startsWith("--catalog="))
@@ -67,6 +71,7 @@ function coldAdvice({ cold }: Pick<Report, "cold">, words: string[], { directory
     return ["firn", name, ...line].map(shellWord).join(" ");
   };
   const flags = [...(directory === "." ? [] : ["-C", directory]), ...(overwrite ? ["--overwrite"] : []), "--wait"];
+  if (bag) flags.unshift("--bag");
   const state = `${cold.files === 1 ? "is" : "are"} ${coming ? "being recalled" : "cold"}`;
   return [
     `firn: ${formatCount(cold.files, "file")} (${formatSize(cold.bytes)}) ${state}.`,
@@ -180,9 +185,12 @@ async function get(target: string, patterns: string[], options: GetOptions): Pro
     return say("firn: The search has no hits that you can read.");
   }
   if (options.dryRun) return showPlan(plan, options.directory);
-  const report = await extract(client, plan, [target, ...patterns], options);
+  const bag = options.bag && (await (await import("../bag/write.ts")).openBag(client, plan, options));
+  const into = bag || { plan, directory: options.directory };
+  const report = await extract(client, into.plan, [target, ...patterns], { ...options, directory: into.directory });
   try {
-    report.close(options.directory);
+    report.close(into.directory);
+    if (bag && report.cold.files === 0) await bag.finish();
   } finally {
     if (report.cold.files > 0) {
       say(coldAdvice(report, [target, ...patterns], options));
@@ -205,6 +213,7 @@ export function register(program: Command): void {
     .option("--wait", "recall what is cold, and fetch it as it arrives")
     .addOption(tierOption("with --wait, the recall's tier; by default standard"))
     .option("--with-sources", "also fetch every package that it derives from, each under <dir>/<id>")
+    .addOption(new Option("--bag", "make <dir> a BagIt bag of the files").conflicts(["withSources", "catalog"]))
     .option("--dry-run", "print the selected paths, and write nothing")
     .addHelpText("after", DETAILS)
     .addHelpText("after", examples("firn get 20260301-run7 -C restored", "firn get /arch/ab0123/run7 '*.nc' logs"))
