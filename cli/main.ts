@@ -11,6 +11,7 @@ interface CommandModule {
 /** In the order of the help text. Only the command that is asked for is loaded. */
 const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   archive: () => import("./commands/archive.ts"),
+  import: () => import("./commands/import.ts"),
   ls: () => import("./commands/ls.ts"),
   get: () => import("./commands/get.ts"),
   packages: () => import("./commands/packages.ts"),

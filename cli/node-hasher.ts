@@ -1,7 +1,4 @@
 import { createHash } from "node:crypto";
-import type { NewHasher } from "../shared/hashing.ts";
+import { hashersFrom, type NewHasher } from "../shared/hashing.ts";
 
-export const newHasher: NewHasher = () => {
-  const hash = createHash("sha256");
-  return { update: (bytes) => void hash.update(bytes), hex: () => hash.digest("hex") };
-};
+export const newHasher: NewHasher = hashersFrom(createHash);

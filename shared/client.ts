@@ -28,7 +28,7 @@ import { RecallClient } from "./client/recalls.ts";
 import { RepairClient } from "./client/repairs.ts";
 import { SearchClient } from "./client/searches.ts";
 import { SubmissionClient } from "./client/submissions.ts";
-import { Connection, type ConnectionOptions, type Page } from "./connection.ts";
+import { Connection, type ConnectionOptions, type Page, type PartBody } from "./connection.ts";
 import { FirnError, isErrorCode } from "./errors.ts";
 import { sleep } from "./retry.ts";
 import type { HttpRequest } from "./transport.ts";
@@ -156,6 +156,11 @@ export class FirnClient {
   async signParts(upload: UploadHandle, volume: number, parts: Part[]): Promise<SignedRequest[]> {
     const route = `/volumes/${volume}/parts`;
     return (await this.#inSession<{ requests: SignedRequest[] }>(upload, "POST", route, { parts })).requests;
+  }
+
+  /** Signs a part and sends it to the object store. `body` is called for each try. */
+  sendPart(upload: UploadHandle, volume: number, part: Part, body: () => PartBody): Promise<void> {
+    return this.connection.sendPart(() => this.signParts(upload, volume, [part]), body);
   }
 
   /** Starts the volume's verification, and returns without waiting for it. */

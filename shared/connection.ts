@@ -13,6 +13,8 @@ export interface ConnectionOptions {
 
 export type Query = Record<string, string | number | boolean | undefined>;
 
+export type PartBody = Uint8Array | AsyncIterable<Uint8Array>;
+
 export interface Page<T> {
   items: T[];
   next?: string;
@@ -109,6 +111,14 @@ export class Connection {
     if (response.status === 507) throw new FirnError("disk-full", detail);
     throw new FirnError("unavailable", `The object store answered ${response.status} ${storeCode ?? ""}: ${detail}`, {
       facts: { storeCode },
+    });
+  }
+
+  /** Each try signs anew, which also renews a URL that has expired. */
+  sendPart(sign: () => Promise<SignedRequest[]>, body: () => PartBody): Promise<void> {
+    return retrying(this.retry, async () => {
+      for (const signed of await sign())
+        await readText((await this.sendSigned(signed, { method: "PUT", body: body() })).body);
     });
   }
 

@@ -6,3 +6,13 @@ export interface Hasher {
 }
 
 export type NewHasher = () => Hasher;
+
+/** Takes node:crypto's function, which shared code cannot import. */
+export function hashersFrom(
+  createHash: (name: string) => { update(bytes: Uint8Array | string): unknown; digest(form: "hex"): string },
+): NewHasher {
+  return () => {
+    const hash = createHash("sha256");
+    return { update: (bytes) => void hash.update(bytes), hex: () => hash.digest("hex") };
+  };
+}

@@ -36,3 +36,15 @@ export const MAX_ROOTS = 16;
 
 /** How many of an owner's newest packages at a path are searched for bytes that need not be sent again. */
 export const EARLIER_PACKAGES = 64;
+
+/** What the service unpacks. It reads an archive twice and writes it once, within one step of a job, with its list in memory. */
+export const UNPACK_LIMITS = {
+  /** Both packed and unpacked. */
+  bytes: 5 * GiB,
+  entries: 200_000,
+  /** Characters in all paths and link targets. */
+  text: 32 * MiB,
+  /** Unpacked to packed, once past `freeBytes`. */
+  ratio: 200,
+  freeBytes: 64 * MiB,
+};

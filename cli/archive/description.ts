@@ -106,12 +106,13 @@ async function findDescription(folder: string): Promise<DescriptionFile | undefi
 export async function descriptionFor(
   sources: string[],
   options: DescriptionOptions,
+  offered?: Description,
 ): Promise<{ description?: Description; links?: Link[] }> {
   const only = sources.length === 1 && options.filesFrom === undefined ? sources[0] : undefined;
   let file: DescriptionFile | undefined;
   if (options.describe !== undefined) file = await loadDescription(options.describe);
   else if (only !== undefined) file = await findDescription(only);
-  const description = withFlags(file?.description, options);
+  const description = withFlags(file?.description ?? offered, options);
   const missing = missingFields(description);
   if (missing.length > 0) say(`Hint: no ${missing.join(", ")} given. See \`firn init\` and \`firn describe\`.`);
   return { description: Object.keys(description).length > 0 ? description : undefined, links: file?.links };

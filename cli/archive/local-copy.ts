@@ -1,9 +1,12 @@
 import { createHash } from "node:crypto";
-import type { Package } from "../../shared/api/packages.ts";
+import type { ImportedFrom, Package } from "../../shared/api/packages.ts";
 import { digestLine, type Totals } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { nameOf } from "../../shared/paths.ts";
+import { sentEntries } from "../../shared/upload/declare.ts";
+import type { Deposit, Planning, Shipment } from "../../shared/upload/deposit.ts";
 import { copyFile, countingSink } from "../../shared/upload/pack.ts";
+import { type Plan, planVolumes, type Step } from "../../shared/upload/plan.ts";
 import { type List, lookupIn, recordsOf, type Source } from "../../shared/upload/source.ts";
 import { Progress } from "../progress.ts";
 import type { ExcludeOptions } from "../source/excludes.ts";
@@ -36,16 +39,19 @@ async function chooseRoots(sources: string[], options: SourceOptions): Promise<{
   return { roots, label: `${[...label].slice(0, MAX_LABEL_CHARACTERS).join("")}... (${shortHash(label)})` };
 }
 
+function* entriesOf(plan: Plan<LocalEntry>): Generator<LocalEntry[]> {
+  for (const steps of plan.steps.read()) yield steps.map((step) => step.entry);
+}
+
 /** The files that are to be archived, as one scan found them, and what is known of their hashes. */
-export class LocalCopy {
-  /** Names the source for people, and finds its unfinished upload again: the same on any day and any host. */
+export class LocalCopy implements Deposit {
   readonly label: string;
   readonly source: Source<LocalEntry>;
   readonly cache: HashCache;
   readonly totals: Totals;
   readonly tops: string[];
   readonly excluded: number;
-  /** What a default id is made from. */
+  importedFrom?: ImportedFrom;
   readonly name: string;
   entries: List<LocalEntry>;
   #digest: string | undefined;
@@ -82,6 +88,17 @@ export class LocalCopy {
     if (totals.entries !== entries || totals.files !== files || totals.bytes !== bytes) return false;
     this.#digest ??= await this.#hashAll();
     return this.#digest === digest;
+  }
+
+  async plan({ mark, ...layout }: Planning): Promise<Shipment<LocalEntry>> {
+    const { entries, source, cache } = this;
+    const progress = new Progress("Comparing", "bytes");
+    const marked = mark?.(entries, this.hashing(progress));
+    const plan = await planVolumes(entries, source.newList<Step<LocalEntry>>(), { ...layout, marked });
+    progress.end();
+    // Now and not only at the end, so that an interrupted update does not hash the unchanged files again.
+    if (plan.skipped.files > 0) cache.save(entriesOf(plan));
+    return { plan, source, listing: (digests) => cache.saving(sentEntries(source, plan, digests)) };
   }
 
   async #hashAll(): Promise<string> {

@@ -1,16 +1,19 @@
 import type { Package } from "../../shared/api/packages.ts";
 import { linkInWords } from "../../shared/lineage/targets.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
+import type { Deposit } from "../../shared/upload/deposit.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";
 import type { Plan, Step, Tally } from "../../shared/upload/plan.ts";
-import type { LocalEntry } from "../source/files.ts";
+import type { SourceEntry } from "../../shared/upload/source.ts";
 import { print, printJson, say } from "../terminal.ts";
-import type { LocalCopy } from "./local-copy.ts";
 
-type FileStatus = "sent" | "skipped" | "failed" | "would send";
-type LocalPlan = Plan<LocalEntry>;
+export type FileStatus = "sent" | "skipped" | "failed" | "would send";
+type AnyPlan = Plan<SourceEntry>;
 
 const amount = ({ files, bytes }: Tally): string => `${formatCount(files, "file")} (${formatSize(bytes)})`;
+
+/** Hears what becomes of each file, and then one of alreadyArchived, dryRun and archived. */
+export type Reporter = Pick<Report, keyof Report>;
 
 /** What `firn archive` prints. Standard output has the lines of -v, and then the result. */
 export class Report {
@@ -28,8 +31,8 @@ export class Report {
 
   async files(
     status: FileStatus,
-    lists: Iterable<Step<LocalEntry>[]>,
-    picks: (step: Step<LocalEntry>) => unknown,
+    lists: Iterable<Step<SourceEntry>[]>,
+    picks: (step: Step<SourceEntry>) => unknown,
   ): Promise<void> {
     if (!this.#options.verbose) return;
     for (const steps of lists) {
@@ -39,12 +42,12 @@ export class Report {
     }
   }
 
-  volume(status: FileStatus, plan: LocalPlan, { number, start, end }: PlannedVolume): Promise<void> {
+  volume(status: FileStatus, plan: AnyPlan, { number, start, end }: PlannedVolume): Promise<void> {
     return this.files(status, plan.steps.read(start, end), (step) => step.volume === number && !step.skipped);
   }
 
-  async alreadyArchived(copy: LocalCopy, same: Package): Promise<void> {
-    for (const entries of this.#options.verbose ? copy.entries.read() : []) {
+  async alreadyArchived(deposit: Deposit, same: Package): Promise<void> {
+    for (const entries of this.#options.verbose ? deposit.entries.read() : []) {
       await this.files("skipped", [entries.map((entry) => ({ entry }))], () => true);
     }
     say(`Already archived as ${same.id} in ${same.folder}: ${amount(same.totals)}, all unchanged. Nothing was sent.`);
@@ -52,14 +55,14 @@ export class Report {
     await this.#result(same.id, { ...same, status: "unchanged", sent: { files: 0, bytes: 0 }, skipped });
   }
 
-  async dryRun(copy: LocalCopy, folder: string, { steps, volumes, sent, skipped }: LocalPlan): Promise<void> {
+  async dryRun(deposit: Deposit, folder: string, { steps, volumes, sent, skipped }: AnyPlan): Promise<void> {
     await this.files("would send", steps.read(), (step) => !step.skipped);
     const work = `send ${amount(sent)} in ${formatCount(volumes.length, "volume")} to ${folder}`;
-    const facts = { status: "dry-run", folder, totals: copy.totals, volumes: volumes.length, sent, skipped };
+    const facts = { status: "dry-run", folder, totals: deposit.totals, volumes: volumes.length, sent, skipped };
     await this.#result(`Would ${work}, and skip ${amount(skipped)}.`, facts);
   }
 
-  async archived(sealed: Package, { sent, skipped }: LocalPlan): Promise<void> {
+  async archived(sealed: Package, { sent, skipped }: AnyPlan): Promise<void> {
     const updates = sealed.links.map((link) => ` It ${linkInWords(link)}.`).join("");
     say(`Archived ${amount(sealed.totals)} as ${sealed.id} in ${sealed.folder}, read back and verified.${updates}`);
     if (skipped.files > 0) say(`Sent ${amount(sent)}, and skipped ${amount(skipped)} that were stored already.`);

@@ -1,21 +1,17 @@
 import type { Package } from "../../shared/api/packages.ts";
-import type { Upload, UploadVolume } from "../../shared/api/uploads.ts";
+import type { Upload } from "../../shared/api/uploads.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { formatSize } from "../../shared/units.ts";
-import { declareEntries, sentEntries } from "../../shared/upload/declare.ts";
+import { bytesToSend, checkSealed, deliver, planDeposit, volumesOfUpload } from "../../shared/upload/deliver.ts";
+import type { Deposit, Shipment } from "../../shared/upload/deposit.ts";
 import type { LayoutOptions } from "../../shared/upload/layout.ts";
-import { type Plan, planVolumes, type Step } from "../../shared/upload/plan.ts";
-import { Sender } from "../../shared/upload/send.ts";
-import { markStored } from "../../shared/upload/skip.ts";
+import { type Destination, openUnlessArchived } from "../../shared/upload/open.ts";
 import { followJob } from "../follow-job.ts";
 import { log } from "../log.ts";
 import { Progress } from "../progress.ts";
-import type { LocalEntry } from "../source/files.ts";
 import { say, warn } from "../terminal.ts";
-import type { LocalCopy } from "./local-copy.ts";
-import { type Destination, openUnlessArchived } from "./open.ts";
-import type { Report } from "./report.ts";
+import type { Reporter } from "./report.ts";
 import { applyTerms } from "./terms.ts";
 
 const KEPT_CHECKSUMS = "Files that are stored already keep the digests they have. `firn checksum -t` computes others.";
@@ -25,21 +21,17 @@ export interface RunOptions extends Omit<LayoutOptions, "existing"> {
   dryRun: boolean;
 }
 
-function* entriesOf(plan: Plan<LocalEntry>): Generator<LocalEntry[]> {
-  for (const steps of plan.steps.read()) yield steps.map((step) => step.entry);
-}
-
-/** One run of `firn archive`, from a scanned source to a sealed package. */
+/** One run of `firn archive` or `firn import`, from a scanned source to a sealed package. */
 export class ArchiveRun {
   readonly #client: FirnClient;
-  readonly #copy: LocalCopy;
-  readonly #report: Report;
+  readonly #deposit: Deposit;
+  readonly #report: Reporter;
   readonly #options: RunOptions;
   #keptBytes = 0;
 
-  constructor(client: FirnClient, copy: LocalCopy, report: Report, options: RunOptions) {
+  constructor(client: FirnClient, deposit: Deposit, report: Reporter, options: RunOptions) {
     this.#client = client;
-    this.#copy = copy;
+    this.#deposit = deposit;
     this.#report = report;
     this.#options = options;
   }
@@ -53,75 +45,48 @@ export class ArchiveRun {
   }
 
   async #archive(): Promise<void> {
-    const { to, dryRun } = this.#options;
-    const opening = await openUnlessArchived(this.#client, this.#copy, to, dryRun);
+    const [client, deposit, report] = [this.#client, this.#deposit, this.#report];
+    const { to, dryRun, ...layout } = this.#options;
+    const waitFor = (job: number, { id, state }: Upload): Promise<unknown> => {
+      say(`An earlier run's upload ${id} is still ${state}. Waiting for it.`);
+      return followJob(client, job);
+    };
+    const opening = await openUnlessArchived(client, deposit, to, { dryRun, waitFor });
     if (opening.same) {
-      if (!dryRun) await applyTerms(this.#client, opening.same, to);
-      return this.#report.alreadyArchived(this.#copy, opening.same);
+      if (!dryRun) await applyTerms(client, opening.same, to);
+      return report.alreadyArchived(deposit, opening.same);
     }
-    const { upload, isUpdate } = opening;
-    const existing = upload ? await this.#volumesOf(upload) : [];
-    if (existing.length > 0) say(`Resuming the upload ${upload?.id}.`);
-    const plan = await this.#plan(isUpdate, upload, existing);
+    const { upload } = opening;
+    const shipment = await planDeposit(client, deposit, { ...opening, folder: to.folder }, layout);
+    const { plan } = shipment;
+    if (shipment.resumed) say(`Resuming the upload ${upload?.id}.`);
     if (to.checksums?.length && plan.skipped.files > 0) warn(KEPT_CHECKSUMS);
-    await this.#report.files("skipped", plan.steps.read(), (step) => step.skipped);
-    if (!upload) return this.#report.dryRun(this.#copy, to.folder, plan);
-
-    const planned = new Set(plan.volumes.map(({ number }) => number));
-    for (const { number } of existing) if (!planned.has(number)) await this.#client.discardVolume(upload, number);
-    await this.#report.archived(await this.#sendAndSeal(upload, plan), plan);
+    await report.files("skipped", plan.steps.read(), (step) => step.skipped);
+    if (!upload) return report.dryRun(deposit, to.folder, plan);
+    await report.archived(await this.#sendAndSeal(upload, shipment), plan);
   }
 
-  async #volumesOf(upload: Upload): Promise<UploadVolume[]> {
-    const pages: UploadVolume[][] = [];
-    for await (const page of this.#client.uploadVolumes(upload.id)) pages.push(page);
-    return pages.flat();
-  }
-
-  async #plan(isUpdate: boolean, upload: Upload | undefined, existing: UploadVolume[]): Promise<Plan<LocalEntry>> {
-    const { to, tarBytes, partBytes } = this.#options;
-    const { entries, source, cache } = this.#copy;
-    const progress = new Progress("Comparing", "bytes");
-    const where = { folder: to.folder, upload: upload?.id };
-    const marked = isUpdate ? markStored(this.#client, where, entries, this.#copy.hashing(progress)) : undefined;
-    const steps = source.newList<Step<LocalEntry>>();
-    const plan = await planVolumes(entries, steps, { tarBytes, partBytes, existing, marked });
-    progress.end();
-    // Now and not only at the end, so that an interrupted update does not hash the unchanged files again.
-    if (plan.skipped.files > 0) cache.save(entriesOf(plan));
-    return plan;
-  }
-
-  async #sendAndSeal(upload: Upload, plan: Plan<LocalEntry>): Promise<Package> {
-    const { source, cache } = this.#copy;
-    const total = plan.volumes.reduce((sum, { size }) => sum + size, 0);
+  async #sendAndSeal(upload: Upload, shipment: Shipment): Promise<Package> {
+    const [client, { plan }, total] = [this.#client, shipment, bytesToSend(shipment)];
     log(`Upload ${upload.id}: ${total} bytes in ${plan.volumes.length} volumes.`);
-    await this.#client.quotas.checkRoom(upload.id, total);
+    await client.quotas.checkRoom(upload.id, total);
     const progress = new Progress("Sending", "bytes", total);
-    const digests = await new Sender(this.#client, upload, source, plan, {
+    const delivered = await deliver(client, upload, shipment, {
       onBytes: (count) => {
         this.#keptBytes += count;
         progress.add(count);
       },
       onVolume: (volume) => this.#report.volume("sent", plan, volume),
-    }).sendAll();
-    progress.end();
-    await this.#report.files("sent", plan.steps.read(), (step) => !step.skipped && step.volume === undefined);
-
-    const entries = cache.saving(sentEntries(source, plan, digests));
-    const { pages, digest } = await declareEntries(this.#client, upload, entries, source.newHasher());
-    const sealed = await this.#seal(upload, plan, pages);
-    if (sealed.digest === digest) return sealed;
-    const advice = "Keep your copy, and compare them with `firn verify --against`.";
-    throw new FirnError("mismatch", `${sealed.id} was sealed with other entries than this run sent.\n${advice}`);
-  }
-
-  async #seal(upload: Upload, plan: Plan<LocalEntry>, pages: number): Promise<Package> {
+      onSent: () => {
+        progress.end();
+        return this.#report.files("sent", plan.steps.read(), (step) => !step.skipped && step.volume === undefined);
+      },
+    });
     try {
-      const job = await this.#client.completeUpload(upload, { pages });
-      return (await followJob(this.#client, job.id)).result as Package;
+      const job = await client.completeUpload(upload, delivered.completion);
+      return checkSealed((await followJob(client, job.id)).result as Package, delivered);
     } catch (error) {
-      const volumes = hasCode(error, "mismatch") ? await this.#volumesOf(upload).catch(() => []) : [];
+      const volumes = hasCode(error, "mismatch") ? await volumesOfUpload(client, upload.id).catch(() => []) : [];
       const rejected = new Set(volumes.filter(({ state }) => state === "rejected").map(({ number }) => number));
       for (const volume of plan.volumes) {
         if (rejected.has(volume.number)) await this.#report.volume("failed", plan, volume);

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { Package, Volume } from "../../shared/api/packages.ts";
 import type { FirnClient } from "../../shared/client.ts";
-import { briefFacts, type Fact, factLines } from "../../shared/description/show.ts";
+import { briefFacts, type Fact, factLines, importFacts } from "../../shared/description/show.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
 import { targetName } from "../../shared/lineage/targets.ts";
@@ -37,6 +37,7 @@ function describe(found: Package): string[] {
     ["Sealed", `${formatInstant(found.sealedAt)} UTC`],
     ["Holds", `${formatCount(totals.files, "file")}, ${formatSize(totals.bytes)}`],
     ...found.links.map((link): Fact => ["Link", `${link.type} ${targetName(link)}`]),
+    ...importFacts(found),
     ["Borrows from", found.borrowsFrom.join(", ")],
     ["Keep until", found.keepUntil && `${formatInstant(found.keepUntil)} UTC`],
     ["Damaged", found.damaged && "a volume that it relies on failed a check; see `firn verify` and `firn repair`"],

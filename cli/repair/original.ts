@@ -111,10 +111,9 @@ export class Original {
     const volume: PlannedVolume = { ...planned, existing: { ...planned, state: "open" } };
     let job: Job | undefined;
     const receiver: Receiver<DamagedVolume> = {
-      connection,
       openVolume: async () => undefined,
       arrivedParts: async () => parts,
-      signParts: (to, _volume, wanted) => repairs.signParts(to, wanted),
+      sendPart: (to, _volume, part, body) => connection.sendPart(() => repairs.signParts(to, [part]), body),
       async completeVolume(to, _volume, content) {
         job = await repairs.fromUpload(to, content);
       },

@@ -21,21 +21,21 @@ export class Warnings {
   }
 
   readonly onLeftOut = (disk: string, what: string): void => {
-    this.#add("what is left out", `${disk} is left out: it is ${what}.`);
+    this.add("what is left out", `${disk} is left out: it is ${what}.`);
   };
 
   inspect({ path, target }: Entry): void {
     if (PRIVATE_NAMES.has(nameOf(path))) {
-      this.#add(".git and .ssh", `${diskPath(this.#roots, path)} is about to be archived. -x leaves out hidden files.`);
+      this.add(".git and .ssh", `${diskPath(this.#roots, path)} is about to be archived. -x leaves out hidden files.`);
     }
     if (target === undefined) return;
     const disk = diskPath(this.#roots, path);
     const [top = ""] = posix.join(parentOf(path), target).split("/", 1);
     if (!existsSync(toDisk(disk))) {
-      this.#add("dangling links", `${disk} is a dangling link to ${target}. It is stored as a link.`);
+      this.add("dangling links", `${disk} is a dangling link to ${target}. It is stored as a link.`);
     } else if (target.startsWith("/") || !this.#roots.has(top)) {
       const stored = "It is stored as a link, without what it points to.";
-      this.#add("links that lead outside", `${disk} points outside the package, to ${target}. ${stored}`);
+      this.add("links that lead outside", `${disk} points outside the package, to ${target}. ${stored}`);
     }
   }
 
@@ -46,7 +46,7 @@ export class Warnings {
     }
   }
 
-  #add(kind: string, message: string): void {
+  add(kind: string, message: string): void {
     const count = (this.#counts.get(kind) ?? 0) + 1;
     this.#counts.set(kind, count);
     (count <= SHOWN_OF_A_KIND ? warn : log)(message);

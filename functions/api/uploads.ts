@@ -165,6 +165,6 @@ export const uploadRoutes: Route[] = [
     body: CompleteUpload,
     answer: Job,
     handle: async ({ service, caller, params, query, body }) =>
-      describeJob(await completeUpload(service, { caller, ...params, ...query }, body.pages)),
+      describeJob(await completeUpload(service, { caller, ...params, ...query }, body)),
   }),
 ];

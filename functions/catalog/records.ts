@@ -5,7 +5,7 @@ import type { Description } from "../../shared/api/description.ts";
 import type { ColdClass } from "../../shared/api/files.ts";
 import type { Failure } from "../../shared/api/jobs.ts";
 import type { Link } from "../../shared/api/links.ts";
-import type { Check, Damage, Package, Tombstone } from "../../shared/api/packages.ts";
+import type { Check, Damage, ImportedFrom, Package, Tombstone } from "../../shared/api/packages.ts";
 import type { OpenVolume, Upload } from "../../shared/api/uploads.ts";
 import type { Algorithm } from "../../shared/checksums.ts";
 import { escapeId, foldId } from "../../shared/ids.ts";
@@ -30,6 +30,9 @@ export interface UploadRecord extends Upload {
   sponsor?: string;
   /** The digests to record besides SHA-256. */
   checksums?: Algorithm[];
+  importedFrom?: ImportedFrom;
+  /** While it is being sealed, the one step of the job that may still add volumes and entries. */
+  lister?: string;
 }
 
 export interface PackageRecord extends Package {
@@ -66,7 +69,8 @@ export interface OpenedVolume extends VolumeAttempt {
 export interface VerifyingVolume extends VolumeAttempt {
   state: "verifying";
   size: number;
-  sha256: string;
+  /** What the client declared, if it did. */
+  sha256?: string;
   job: number;
 }
 

@@ -1,7 +1,7 @@
 /** The plain-text files that let a package be understood and recovered without Firn. */
 
 import type { Package } from "../../shared/api/packages.ts";
-import { descriptionFacts, type Fact, factLines } from "../../shared/description/show.ts";
+import { descriptionFacts, type Fact, factLines, importFacts } from "../../shared/description/show.ts";
 import {
   ESCAPES,
   indexHeading,
@@ -55,6 +55,7 @@ export const TABLE_OF_CONTENTS: TextFile = {
       ["Folder", pack.folder],
       ["Archived", pack.sealedAt],
       ["Contents", `${formatCount(files, "file")}, ${formatSize(bytes)} (${formatCount(bytes, "byte")})`],
+      ...importFacts(pack),
       ["Borrows from", pack.borrowsFrom.join(", ")],
       ["Format", `Firn ${FORMAT_VERSION}. ${ESCAPES}`],
     ];

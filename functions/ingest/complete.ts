@@ -1,3 +1,4 @@
+import type { CompleteUpload } from "../../shared/api/uploads.ts";
 import { mayManage } from "../access/policy.ts";
 import { getHead } from "../catalog/packages.ts";
 import type { UploadRecord } from "../catalog/records.ts";
@@ -6,10 +7,11 @@ import { getJob, type JobRecord, startJob } from "../jobs/job.ts";
 import { type Service, timestamp } from "../service.ts";
 import { getRow, LOST_RACE, put, randomName, replace, untilWon } from "../stores/rows.ts";
 import { sealJob } from "./seal.ts";
+import { sentVolume } from "./sent-file.ts";
 import { openSession, type UploadCall } from "./uploads.ts";
 
 /** Starts the seal. A repeat, because the answer was lost, gets the same job even when that has ended. */
-export function completeUpload(service: Service, call: UploadCall, pages: number): Promise<JobRecord> {
+export function completeUpload(service: Service, call: UploadCall, request: CompleteUpload): Promise<JobRecord> {
   const { table } = service;
   return untilWon(async () => {
     const head = (await getHead(table, call.id))?.value;
@@ -20,7 +22,8 @@ export function completeUpload(service: Service, call: UploadCall, pages: number
     if (known && !(reopened && known.state === "failed")) return known;
     const row = await openSession(table, call);
     const { id, serial, owner, session } = row.value;
-    const about = { owner, subject: id, input: { id, serial, pages, toc: randomName() } };
+    if (request.file) await sentVolume(service, row.value, request.file);
+    const about = { owner, subject: id, input: { id, serial, ...request, toc: randomName() } };
     const job = await startJob(service, sealJob, about, (job) => [
       replace<UploadRecord>(row, {
         ...row.value,

@@ -15,7 +15,8 @@ import { openSession, type UploadCall } from "./uploads.ts";
 /** What a page is charged at least, which bounds their number too. */
 const LEAST_PAGE_BYTES = 16 * KiB;
 
-function shapeProblem({ type, size, sha256, target, link, volume }: DeclaredEntry): string | undefined {
+function shapeProblem({ type, size, sha256, target, link, volume, offset }: DeclaredEntry): string | undefined {
+  if (offset !== undefined && volume === undefined) return "an offset needs its volume";
   if ((type === "symlink") !== (target !== undefined)) return "symbolic links, and only they, have a target";
   if (type === "file") {
     if (sha256 === undefined) return "a file needs its sha256";

@@ -46,3 +46,40 @@ export class ObservedFiles {
     this.position.index++;
   }
 }
+
+const PAGES_KEPT = 16;
+
+/** Finds the files of one tar by where their content starts. */
+export class FilesByOffset {
+  readonly #pages: number;
+  readonly #load: (page: number) => Promise<ObservedFile[]>;
+  /** The offset of the last file on each page that has been seen. */
+  readonly #ends = new Map<number, number>();
+  readonly #kept = new Map<number, Map<number, ObservedFile>>();
+
+  constructor(objects: ObjectStore, serial: string, { attempt, pages = 0 }: Observed) {
+    this.#pages = pages;
+    this.#load = (page) => readDocument(objects, observedPageKey(serial, attempt, page));
+  }
+
+  async at(offset: number): Promise<ObservedFile | undefined> {
+    let [low, high] = [1, this.#pages];
+    while (low < high) {
+      const middle = Math.floor((low + high) / 2);
+      if (!this.#ends.has(middle)) await this.#page(middle);
+      if ((this.#ends.get(middle) ?? 0) < offset) low = middle + 1;
+      else high = middle;
+    }
+    return low > this.#pages ? undefined : (await this.#page(low)).get(offset);
+  }
+
+  async #page(page: number): Promise<Map<number, ObservedFile>> {
+    const kept = this.#kept.get(page);
+    if (kept) return kept;
+    const files = await this.#load(page);
+    const byOffset = new Map(files.map((file) => [file[3], file]));
+    this.#ends.set(page, files.at(-1)?.[3] ?? 0);
+    if (this.#kept.set(page, byOffset).size > PAGES_KEPT) this.#kept.delete(this.#kept.keys().next().value as number);
+    return byOffset;
+  }
+}

@@ -13,7 +13,8 @@ import type { Service } from "../service.ts";
 import { readDocument } from "../stores/documents.ts";
 import { getRow } from "../stores/rows.ts";
 import { checkOrder } from "./declare.ts";
-import { ObservedFiles, type ObservedPosition } from "./observed.ts";
+import { FilesByOffset, ObservedFiles, type ObservedPosition } from "./observed.ts";
+import type { ObservedFile } from "./read-volume.ts";
 import { resumableHash } from "./resumable-hash.ts";
 
 const MOST_NAMED = 10;
@@ -47,7 +48,13 @@ export const NOT_STARTED: Reconciled = {
   faulty: [],
 };
 
-/** Takes the declared pages one by one. Each tar must hold one unbroken run of the files that were sent in tars. */
+type Finding = Digests & { size: number; offset: number; mime?: string };
+
+function described([, size, sha256, offset, checksums, mime]: ObservedFile): Finding {
+  return { size, sha256, offset, checksums: checksums ?? undefined, mime };
+}
+
+/** Takes the declared pages one by one. A tar holds one unbroken run of the list, unless its files give their offsets. */
 export class Reconciler {
   readonly #service: Service;
   readonly #upload: UploadRecord;
@@ -57,6 +64,7 @@ export class Reconciler {
   readonly #hash: RunningHash;
   #used: bigint;
   #tar: ObservedFiles | undefined;
+  #unordered: { number: number; files?: FilesByOffset } | undefined;
 
   static async resume(service: Service, upload: UploadRecord, toc: string, from: Reconciled): Promise<Reconciler> {
     const hash = await resumableHash(from.hash);
@@ -97,6 +105,7 @@ export class Reconciler {
     const earlier = async (path: string): Promise<StoredEntry | undefined> =>
       onPage.get(path) ?? this.#written.find(path);
     checkOrder(state.lastPath, entries[0]?.path ?? "");
+    await this.#locateByOffset(entries.filter(({ offset, from }) => offset !== undefined && from === undefined));
     let directory = "";
     for (const entry of entries) {
       const parent = parentOf(entry.path);
@@ -106,7 +115,8 @@ export class Reconciler {
       directory = parent;
       if (entry.link !== undefined) this.#joinHardLink(entry, await earlier(entry.link));
       else if (entry.from !== undefined && !state.lenders.includes(entry.from)) state.lenders.push(entry.from);
-      else if (entry.from === undefined && entry.volume !== undefined) await this.#locate(entry, entry.volume);
+      else if (entry.from === undefined && entry.volume !== undefined && entry.offset === undefined)
+        await this.#locate(entry, entry.volume);
       addToTotals(state.totals, entry);
     }
     if (state.totals.entries > MAX_ENTRIES) {
@@ -167,6 +177,27 @@ export class Reconciler {
     });
   }
 
+  /** For a tar in another order, which may also hold members that later ones replace. */
+  async #locateByOffset(entries: StoredEntry[]): Promise<void> {
+    for (const entry of entries.sort(
+      (a, b) => (a.volume ?? 0) - (b.volume ?? 0) || (a.offset ?? 0) - (b.offset ?? 0),
+    )) {
+      const { path, volume: number = 0, offset = 0 } = entry;
+      if (this.#unordered?.number !== number) {
+        const volume = await this.#volume(number);
+        this.#unordered = {
+          number,
+          files:
+            volume?.kind === "tar" ? new FilesByOffset(this.#service.objects, this.#upload.serial, volume) : undefined,
+        };
+        this.#used |= 1n << BigInt(number);
+      }
+      const found = await this.#unordered.files?.at(offset);
+      if (found) this.#compare(entry, number, described(found));
+      else this.#differ(number, `${path} was not found in volume ${number}.`);
+    }
+  }
+
   async #locate(entry: StoredEntry, number: number): Promise<void> {
     if (this.#tar?.volume.number !== number) {
       const volume = await this.#volume(number);
@@ -189,22 +220,17 @@ export class Reconciler {
     }
     if (found?.[0] !== entry.path) return this.#differ(number, `${entry.path} was not found in volume ${number}.`);
     tar.advance();
-    const [, size, sha256, offset, checksums, mime] = found;
-    this.#compare(entry, number, { size, sha256, offset, checksums: checksums ?? undefined, mime });
+    this.#compare(entry, number, described(found));
   }
 
-  #compare(
-    entry: StoredEntry,
-    number: number,
-    found: (Digests & { size: number; offset: number; mime?: string }) | undefined,
-  ): void {
+  #compare(entry: StoredEntry, number: number, found: Finding | undefined): void {
     if (found?.size !== entry.size || found.sha256 !== entry.sha256) {
       this.#differ(number, `${entry.path} did not arrive as declared: its SHA-256 is not ${entry.sha256}.`);
       return;
     }
     if (found.checksums) entry.checksums = found.checksums;
     if (found.mime) entry.mime = found.mime;
-    if (entry.size === 0) entry.volume = undefined;
+    if (entry.size === 0) [entry.volume, entry.offset] = [undefined, undefined];
     else entry.offset = found.offset;
   }
 

@@ -1,5 +1,6 @@
 /** The job that turns an upload into a package. Each phase returns the checkpoint to go on from. */
 
+import type { CompleteUpload, SentFile } from "../../shared/api/uploads.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { formatCount } from "../../shared/units.ts";
 import { checkReach } from "../access/folders.ts";
@@ -22,22 +23,25 @@ import type { Writing } from "../stores/write-in-parts.ts";
 import { afterSeal } from "./after-seal.ts";
 import { predecessor } from "./borrowing.ts";
 import { LISTING_FILES, writeListing } from "./bucket-files.ts";
+import { SENT_VOLUME } from "./intake.ts";
+import { type Listing, listForClient } from "./list-for-client.ts";
 import { checkVolumesAreThere, publishPackage, tidyAfterSeal } from "./publish.ts";
 import { NOT_STARTED, type Reconciled, Reconciler } from "./reconcile.ts";
 import { rejectVolume } from "./reject.ts";
 import { uploadOfJob } from "./uploads.ts";
 import { startVerifying } from "./verify-volume.ts";
 
-export interface SealInput {
+export interface SealInput extends CompleteUpload {
   id: string;
   serial: string;
-  pages: number;
   toc: string;
 }
 
 type Checkpoint =
-  | { phase: "wait"; from: number }
-  | { phase: "reconcile"; state: Reconciled }
+  /** Without `pages`, the entry list is still to be made. */
+  | { phase: "wait"; from: number; pages?: number }
+  | Listing
+  | { phase: "reconcile"; state: Reconciled; pages: number }
   | { phase: "listings"; pack: PackageRecord; done: number; writing?: Writing }
   | { phase: "check"; pack: PackageRecord; from: number }
   /** From here on the package.json may exist, so the upload can no longer be reopened or aborted. */
@@ -51,13 +55,14 @@ async function waitForVolumes(
   service: Service,
   step: SealStep,
   upload: Row<UploadRecord>,
-  from: number,
+  { from, pages }: Checkpoint & { phase: "wait" },
 ): Promise<Next> {
   let first: number | undefined;
   const progress = { phase: "verifying", done: 0, total: 0, unit: "bytes" };
   for await (const rows of scanRows(service.table, volumesOf(step.job.input.id), { from: sixDigits(from) })) {
     for (const row of rows) {
       const volume = row.value;
+      if (pages === undefined && volume.number > SENT_VOLUME) break;
       if (volume.state === "open") {
         throw new FirnError("conflict", `Volume ${volume.number} is still open. Complete or discard it first.`);
       }
@@ -77,11 +82,15 @@ async function waitForVolumes(
       progress.total += volume.size;
     }
   }
-  if (first === undefined) return { checkpoint: { phase: "reconcile", state: NOT_STARTED } };
+  if (first === undefined)
+    return { checkpoint: pages === undefined ? { phase: "list" } : { phase: "reconcile", state: NOT_STARTED, pages } };
   step.report(progress);
   // Each verification wakes this job when it ends; the timer is for a lost message.
   const waitedSeconds = (service.now() - Date.parse(step.job.createdAt)) / 1000;
-  return { checkpoint: { phase: "wait", from: first }, waitSeconds: Math.min(1 + Math.floor(waitedSeconds / 20), 60) };
+  return {
+    checkpoint: { phase: "wait", from: first, pages },
+    waitSeconds: Math.min(1 + Math.floor(waitedSeconds / 20), 60),
+  };
 }
 
 async function refuse(service: Service, upload: Row<UploadRecord>, found: Reconciled): Promise<never> {
@@ -96,14 +105,18 @@ async function refuse(service: Service, upload: Row<UploadRecord>, found: Reconc
   throw new FirnError("mismatch", [...lines, advice].join("\n"));
 }
 
-async function reconcile(service: Service, step: SealStep, upload: Row<UploadRecord>, from: Reconciled): Promise<Next> {
-  const { pages, toc } = step.job.input;
-  const reconciler = await Reconciler.resume(service, upload.value, toc, from);
+async function reconcile(
+  service: Service,
+  step: SealStep,
+  upload: Row<UploadRecord>,
+  at: Checkpoint & { phase: "reconcile" },
+): Promise<Next> {
+  const [{ pages }, { toc }] = [at, step.job.input];
+  const reconciler = await Reconciler.resume(service, upload.value, toc, at.state);
   while (reconciler.pages < pages) {
     await reconciler.nextPage();
     step.report({ phase: "comparing", done: reconciler.pages, total: pages, unit: "pages" });
-    if (step.timeIsUp() || reconciler.pages % 50 === 0)
-      return { checkpoint: { phase: "reconcile", state: reconciler.save() } };
+    if (step.timeIsUp() || reconciler.pages % 50 === 0) return { checkpoint: { ...at, state: reconciler.save() } };
   }
   let volumes = 0;
   let storedBytes = 0;
@@ -120,7 +133,7 @@ async function reconcile(service: Service, step: SealStep, upload: Row<UploadRec
   const written = new TocReader(service.table, toc);
   await checkReach(service.table, caller, upload.value.folder, async (path) => (await written.find(path))?.type);
   await checkRoomAtSeal(service.table, upload.value, storedBytes, found.totals);
-  const { id, owner, folder, description, keepUntil } = upload.value;
+  const { id, owner, folder, description, keepUntil, importedFrom } = upload.value;
   const roots = (await topEntries(service.table, toc)).map(({ path }) => path);
   const previous = await predecessor(service.table, upload.value, roots);
   const pack: PackageRecord = {
@@ -129,6 +142,7 @@ async function reconcile(service: Service, step: SealStep, upload: Row<UploadRec
     owner: sponsor ?? owner,
     ...access,
     depositedBy: sponsor && owner,
+    importedFrom,
     folder,
     // An update must be newer than what it updates, whatever two machines' clocks say.
     sealedAt: new Date(Math.max(service.now(), previous ? Date.parse(previous.sealedAt) + 1 : 0)).toISOString(),
@@ -179,8 +193,12 @@ async function advance(service: Service, step: SealStep, at: Checkpoint): Promis
       upload?.value.failure?.message ?? `The upload ${input.id} is no longer being sealed.`,
     );
   }
-  if (at.phase === "wait") return waitForVolumes(service, step, upload, at.from);
-  if (at.phase === "reconcile") return reconcile(service, step, upload, at.state);
+  if (at.phase === "wait") return waitForVolumes(service, step, upload, at);
+  if (at.phase === "list") {
+    const pages = await listForClient(service, step, upload, input.file as SentFile, at);
+    return { checkpoint: pages === undefined ? (step.job.checkpoint ?? at) : { phase: "wait", from: 0, pages } };
+  }
+  if (at.phase === "reconcile") return reconcile(service, step, upload, at);
   if (at.phase === "listings") return writeListings(service, step, at);
   const from = await checkVolumesAreThere(service, upload, at.from, step.timeIsUp);
   return { checkpoint: from === undefined ? { phase: "publish", pack: at.pack } : { ...at, from } };
@@ -190,7 +208,11 @@ export const sealJob: JobKind<SealInput, Checkpoint> = {
   name: "seal",
   async run(service, step) {
     for (;;) {
-      const outcome = await advance(service, step, step.job.checkpoint ?? { phase: "wait", from: 0 });
+      const outcome = await advance(
+        service,
+        step,
+        step.job.checkpoint ?? { phase: "wait", from: 0, pages: step.job.input.pages },
+      );
       if ("result" in outcome || outcome.waitSeconds || step.timeIsUp()) return outcome;
       await step.save(outcome.checkpoint);
     }
@@ -203,7 +225,7 @@ export const sealJob: JobKind<SealInput, Checkpoint> = {
     await untilWon(async () => {
       const row = await uploadOfJob(table, job.input);
       if (row?.value.job !== job.id) return undefined;
-      const reopened: UploadRecord = { ...row.value, state: "open", job: undefined, failure };
+      const reopened: UploadRecord = { ...row.value, state: "open", job: undefined, lister: undefined, failure };
       return (await table.transact([replace(row, reopened)])) ? undefined : LOST_RACE;
     });
   },

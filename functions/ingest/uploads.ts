@@ -92,13 +92,14 @@ async function resume(
     if (row.value.job !== undefined) await retryJob(service, row.value.job);
     return row.value;
   }
-  const { totals, description } = request;
+  const { totals, description, importedFrom } = request;
   const upload: UploadRecord = {
     ...row.value,
     session: randomName(),
     updatedAt: timestamp(service),
     ...terms,
     totals,
+    importedFrom,
     keepUntil: request.keepUntil ?? row.value.keepUntil,
     checksums: furtherAlgorithms([...(row.value.checksums ?? []), ...(request.checksums ?? [])]),
     description: description ?? row.value.description,
@@ -158,6 +159,7 @@ export async function openUpload(service: Service, caller: Caller, request: Open
       createdAt: timestamp(service),
       updatedAt: timestamp(service),
       totals: request.totals,
+      importedFrom: request.importedFrom,
       keepUntil: request.keepUntil,
       checksums: furtherAlgorithms(request.checksums),
       description: request.description ?? {},
@@ -198,6 +200,8 @@ export interface UploadCall {
   id: string;
   /** Without one, whatever session is current is meant. */
   session?: string;
+  /** For the job that makes the entry list: see UploadRecord. */
+  lister?: string;
 }
 
 export const takenOver = (id: string): FirnError =>
@@ -207,12 +211,15 @@ export const takenOver = (id: string): FirnError =>
   );
 
 /** The upload, if the caller's session may still add to it. */
-export async function openSession(table: Table, { caller, id, session }: UploadCall): Promise<Row<UploadRecord>> {
+export async function openSession(
+  table: Table,
+  { caller, id, session, lister }: UploadCall,
+): Promise<Row<UploadRecord>> {
   const row = await findUpload(table, caller, id).catch((error) => {
     throw session !== undefined && error instanceof FirnError && error.code === "not-found" ? takenOver(id) : error;
   });
   if (session !== undefined && session !== row.value.session) throw takenOver(id);
-  if (row.value.state !== "open")
+  if (lister === undefined ? row.value.state !== "open" : lister !== row.value.lister)
     throw new FirnError("conflict", `The upload ${id} is ${row.value.state}, and takes nothing more.`);
   return row;
 }

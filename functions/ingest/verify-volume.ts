@@ -1,3 +1,4 @@
+import type { CompleteVolume } from "../../shared/api/uploads.ts";
 import type { Algorithm } from "../../shared/checksums.ts";
 import { hasCode } from "../../shared/errors.ts";
 import {
@@ -51,7 +52,7 @@ async function joinParts(objects: ObjectStore, { multipart, size }: VerifyingVol
 }
 
 const isAsDeclared = (volume: VerifyingVolume, object: ObjectInfo, read: VolumeRead): boolean =>
-  read.sha256 === volume.sha256 && object.size === volume.size;
+  read.sha256 !== undefined && read.sha256 === (volume.sha256 ?? read.sha256) && object.size === volume.size;
 
 async function judge(
   service: Service,
@@ -60,7 +61,7 @@ async function judge(
   read: VolumeRead,
 ): Promise<void> {
   const { job: _job, ...volume } = row.value;
-  if (object && isAsDeclared(row.value, object, read)) {
+  if (object && read.sha256 && isAsDeclared(row.value, object, read)) {
     const { key, version, checksum: storeChecksum } = object;
     const times = { verifiedAt: timestamp(service), updatedAt: timestamp(service) };
     const verified: VerifiedVolume = {
@@ -69,6 +70,7 @@ async function judge(
       key,
       version,
       storeChecksum,
+      sha256: read.sha256,
       checksums: read.checksums,
       pages: read.pages,
       ...times,
@@ -143,7 +145,7 @@ export async function startVerifying(
   service: Service,
   upload: Row<UploadRecord>,
   row: Row<OpenedVolume | VerifiedVolume>,
-  content: { size: number; sha256: string },
+  content: CompleteVolume,
 ): Promise<VerifyingVolume | undefined> {
   const { id, serial, owner, checksums: further } = upload.value;
   const { number, kind, partSize, first, attempt, multipart } = row.value;

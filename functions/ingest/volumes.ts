@@ -8,7 +8,7 @@ import { type OpenedVolume, type UploadRecord, type VolumeRecord, volumeRowKey }
 import { volumeKey } from "../format/keys.ts";
 import { chargeWrites } from "../quotas/quotas.ts";
 import { type Service, timestamp } from "../service.ts";
-import { URL_SECONDS } from "../stores/object-store.ts";
+import { type Multipart, URL_SECONDS } from "../stores/object-store.ts";
 import { getRow, LOST_RACE, type Row, randomName, remove, unchanged, untilWon, upsert } from "../stores/rows.ts";
 import { rejectVolume } from "./reject.ts";
 import { openSession, type UploadCall } from "./uploads.ts";
@@ -123,8 +123,8 @@ function reachOf(parts: Part[], partSize: number): number {
   return Math.max(...parts.map((part) => (part.number - 1) * partSize + part.size));
 }
 
-/** A signed part can be sent without asking again, so it is charged first. */
-export async function signParts(service: Service, call: VolumeCall, parts: Part[]): Promise<SignedRequest[]> {
+/** Charges parts before they are stored, and gives where they go. */
+export async function admitParts(service: Service, call: VolumeCall, parts: Part[]): Promise<Multipart> {
   const { table } = service;
   const { multipart } = await untilWon(async () => {
     const [upload, row] = await readBoth(service, call);
@@ -134,6 +134,11 @@ export async function signParts(service: Service, call: VolumeCall, parts: Part[
     const paid = charges.length === 0 || (await table.transact([...charges, unchanged(upload), unchanged(row)]));
     return paid ? row.value : LOST_RACE;
   });
+  return multipart;
+}
+
+export async function signParts(service: Service, call: VolumeCall, parts: Part[]): Promise<SignedRequest[]> {
+  const multipart = await admitParts(service, call, parts);
   return Promise.all(parts.map((part) => service.objects.signPart(multipart, part, URL_SECONDS)));
 }
 
@@ -162,7 +167,8 @@ export function completeVolume(service: Service, call: VolumeCall, content: Comp
     const known = row?.value;
     // A rejection is reported by the seal, which can name the files.
     if (known?.state === "rejected" && known.failure) return known;
-    if (known && "sha256" in known && known.sha256 === content.sha256 && known.size === content.size) return known;
+    if (known && "size" in known && known.size === content.size && (content.sha256 ?? known.sha256) === known.sha256)
+      return known;
     mustBeOpen(call, row);
     checkParts(call, (await partsOf(service, row.value)) ?? [], content.size, row.value.partSize);
     return (await startVerifying(service, upload, row, content)) ?? LOST_RACE;

@@ -40,12 +40,24 @@ export const Volume = z
   .meta({ id: "Volume" });
 export type Volume = z.infer<typeof Volume>;
 
+export const ImportedFrom = z
+  .object({
+    name: z.string().min(1).max(1024),
+    format: z.string().min(1).max(32).describe("Such as tar.gz, zip or bagit"),
+    size: Size,
+    sha256: Sha256,
+    notes: z.array(z.string().max(500)).max(10).optional().describe("The first things that were odd, or left out"),
+  })
+  .meta({ id: "ImportedFrom" });
+export type ImportedFrom = z.infer<typeof ImportedFrom>;
+
 export const Package = z
   .object({
     id: z.string(),
     owner: z.string(),
     ...Access.shape,
     depositedBy: z.string().optional().describe("The invitation that it came through"),
+    importedFrom: ImportedFrom.optional().describe("The archive that its files were taken out of"),
     folder: z.string(),
     sealedAt: z.string(),
     description: Description,

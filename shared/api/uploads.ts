@@ -6,7 +6,7 @@ import { NewDescription } from "./description.ts";
 import { Entry, MemberPath, Mtime, Sha256, SignedRequest, Size, VolumeNumber } from "./files.ts";
 import { Failure } from "./jobs.ts";
 import { Link, MAX_LINKS } from "./links.ts";
-import { Totals, VolumeKind } from "./packages.ts";
+import { ImportedFrom, Totals, VolumeKind } from "./packages.ts";
 
 const Folder = z.string().max(4096).optional().describe("By default the caller's own, /users/<name>");
 
@@ -25,6 +25,7 @@ export const OpenUpload = z.object({
     .optional()
     .describe("Digests to record besides SHA-256; a resumed upload adds them to those it has"),
   totals: Totals.optional().describe("What the client expects to declare"),
+  importedFrom: ImportedFrom.optional(),
 });
 export type OpenUpload = z.infer<typeof OpenUpload>;
 
@@ -69,19 +70,35 @@ export type Part = z.infer<typeof Part>;
 export const SignParts = z.object({ parts: z.array(Part).min(1).max(MAX_SIGNED_PARTS) });
 export const SignedParts = z.object({ requests: z.array(SignedRequest).describe("One PUT for each part, in order") });
 
-export const CompleteVolume = z.object({ size: Size, sha256: Sha256 });
+export const CompleteVolume = z.object({ size: Size, sha256: Sha256.optional().describe("If given, it is checked") });
 export type CompleteVolume = z.infer<typeof CompleteVolume>;
 
 export const DeclaredEntry = Entry.extend({
   volume: VolumeNumber.optional().describe("The volume that a file was sent in; absent if skipped or a hard link"),
+  offset: Size.optional().describe("Where its content starts, for all files of a tar that is not in list order"),
 }).meta({ id: "DeclaredEntry" });
 export type DeclaredEntry = z.infer<typeof DeclaredEntry>;
 
 export const EntryPage = z.object({ entries: z.array(DeclaredEntry).min(1).max(BATCH_ENTRIES) });
 
-export const CompleteUpload = z.object({
-  pages: z.int().min(1).max(999_999).describe("How many pages of entries were declared in this session"),
-});
+export const SentFile = z
+  .object({
+    name: MemberPath.refine(
+      (name) => !name.includes("/") && name.length <= 1024,
+      "must be a file's name, without a folder",
+    ),
+    mtime: Mtime.optional().describe("By default now"),
+    unpack: z.boolean().optional().describe("It is a tar, tar.gz or zip, and the package is to hold its members"),
+  })
+  .meta({ id: "SentFile" });
+export type SentFile = z.infer<typeof SentFile>;
+
+export const CompleteUpload = z
+  .object({
+    pages: z.int().min(0).max(999_999).optional().describe("How many pages of entries were declared in this session"),
+    file: SentFile.optional().describe("Instead of pages: volume 1 is this file, and the service makes the entry list"),
+  })
+  .refine(({ pages, file }) => (pages === undefined) !== (file === undefined), "give either pages or file");
 export type CompleteUpload = z.infer<typeof CompleteUpload>;
 
 export const EarlierQuery = z.object({

@@ -1,6 +1,7 @@
 /** A description as plain text. */
 
 import type { Author, Description } from "../api/description.ts";
+import type { Package } from "../api/packages.ts";
 import { printable } from "../names.ts";
 import { doiUrl, orcidUrl } from "./identifiers.ts";
 import { joined } from "./values.ts";
@@ -46,4 +47,10 @@ export function briefFacts({ title, authors = [], description = "", licence }: D
     ["Description", about.length > 100 ? `${about.slice(0, 97).join("")}...` : about.join("")],
     ["Licence", licence],
   ];
+}
+
+export function importFacts({ importedFrom: from }: Pick<Package, "importedFrom">): [string, string][] {
+  if (!from) return [];
+  const notes = (from.notes ?? []).map((note): [string, string] => ["Import note", note]);
+  return [["Imported from", `${from.name} (${from.format}, ${from.size} bytes, SHA-256 ${from.sha256})`], ...notes];
 }

@@ -42,7 +42,7 @@ export function* sentEntries<E extends SourceEntry>(
 
 /** Tells the service the whole list. Returns the number of pages, and the digest that the package must have. */
 export async function declareEntries(
-  client: FirnClient,
+  client: Pick<FirnClient, "declareEntries">,
   upload: UploadHandle,
   entries: Iterable<readonly DeclaredEntry[]>,
   hasher: Hasher,
@@ -50,8 +50,8 @@ export async function declareEntries(
   let pages = 0;
   await inParallel(inBatches(entries), PAGES_IN_FLIGHT, (batch) => {
     hasher.update(batch.map(digestLine).join(""));
-    const page = batch.map(({ path, type, size, mode, mtime, uid, gid, sha256, target, link, volume }) => {
-      return { path, type, size, mode, mtime, uid, gid, sha256, target, link, volume };
+    const page = batch.map(({ path, type, size, mode, mtime, uid, gid, sha256, target, link, volume, offset }) => {
+      return { path, type, size, mode, mtime, uid, gid, sha256, target, link, volume, offset };
     });
     return client.declareEntries(upload, ++pages, page);
   });

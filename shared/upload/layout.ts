@@ -1,9 +1,10 @@
 import type { UploadVolume } from "../api/uploads.ts";
 import { FirnError } from "../errors.ts";
-import { MAX_PARTS, MAX_VOLUMES, MiB } from "../limits.ts";
+import { DEFAULT_TAR_BYTES, MAX_PARTS, MAX_VOLUMES, MiB } from "../limits.ts";
 import { comparePaths } from "../paths.ts";
 import { TAR_END_BYTES } from "../tar/write.ts";
 import { formatCount } from "../units.ts";
+import type { OpenFile } from "./source.ts";
 
 const DEFAULT_PART_BYTES = 8 * MiB;
 /** A bigger part is read twice instead of held in memory, which only a file volume allows. */
@@ -15,19 +16,23 @@ export function partSizeFor(size: number, wanted = DEFAULT_PART_BYTES): number {
 }
 
 export interface LayoutOptions {
-  tarBytes: number;
+  tarBytes?: number;
+  /** Lower numbers are taken. */
+  firstNumber?: number;
   partBytes?: number;
   /** The volumes of an interrupted run. Their cuts, numbers and part sizes are kept, so that their bytes still fit. */
   existing?: UploadVolume[];
 }
 
 export interface PlannedVolume extends Pick<UploadVolume, "number" | "kind" | "partSize"> {
-  first: string;
+  first?: string;
   size: number;
   /** Its members lie in the list from `start` up to but not including `end`. */
   start: number;
   end: number;
   existing?: UploadVolume;
+  /** Opens its bytes, if they exist already and are not packed from its members. */
+  verbatim?(): OpenFile | Promise<OpenFile>;
 }
 
 /** Deals the members of a package, in list order, into volumes. */
@@ -39,7 +44,7 @@ export class Layout {
   readonly #existingFiles: Map<string | undefined, UploadVolume>;
   /** Last in list order first. */
   readonly #existingTars: UploadVolume[];
-  #nextNumber = 1;
+  #nextNumber: number;
   #tar: PlannedVolume | undefined;
 
   /** The first tar counts as starting at `top`, the list's first path, so that it keeps its place whatever is added. */
@@ -47,6 +52,7 @@ export class Layout {
     const existing = options.existing ?? [];
     this.#options = options;
     this.#top = top;
+    this.#nextNumber = options.firstNumber ?? 1;
     this.#usedNumbers = new Set(existing.map((volume) => volume.number));
     this.#existingFiles = new Map(existing.filter(({ kind }) => kind === "file").map((file) => [file.first, file]));
     this.#existingTars = existing
@@ -64,7 +70,7 @@ export class Layout {
   /** Returns the number of the tar that takes these bytes. */
   addToTar(index: number, path: string, bytes: number): number {
     const resumed = this.#existingTarAt(path);
-    if (!this.#tar || resumed || this.#tar.size + bytes > this.#options.tarBytes) {
+    if (!this.#tar || resumed || this.#tar.size + bytes > (this.#options.tarBytes ?? DEFAULT_TAR_BYTES)) {
       this.#tar = this.#begin("tar", index, this.#tar ? path : this.#top, resumed);
     }
     this.#grow(this.#tar, index, bytes);

@@ -1,8 +1,9 @@
+import type { NewHasher } from "../hashing.ts";
 import { MiB } from "../limits.ts";
 import { paddingBytes, TAR_END_BYTES, tarHeader } from "../tar/write.ts";
 import type { PlannedVolume } from "./layout.ts";
 import type { Step } from "./plan.ts";
-import type { List, Source, SourceEntry } from "./source.ts";
+import type { List, OpenFile, Source, SourceEntry } from "./source.ts";
 
 /** Takes a volume's bytes. It lends its own memory, so that files are read straight into what is sent. */
 export interface Sink {
@@ -26,7 +27,11 @@ async function put(sink: Sink, bytes: Uint8Array): Promise<void> {
 }
 
 /** Reads a whole file into a sink, and returns its SHA-256. */
-export async function copyFile<E extends SourceEntry>(source: Source<E>, entry: E, sink: Sink): Promise<string> {
+export async function copyFile<E extends { size: number }>(
+  source: { open(entry: E): OpenFile | Promise<OpenFile>; newHasher: NewHasher },
+  entry: E,
+  sink: Sink,
+): Promise<string> {
   const hasher = source.newHasher();
   const file = await source.open(entry);
   try {
@@ -58,6 +63,7 @@ export async function packVolume<E extends SourceEntry>(
   sink: Sink,
   onDigest: (sha256: string) => void,
 ): Promise<void> {
+  if (volume.verbatim) return onDigest(await copyFile({ ...source, open: volume.verbatim }, volume, sink));
   const isTar = volume.kind === "tar";
   for (const batch of steps.read(volume.start, volume.end)) {
     for (const { entry, volume: number, parent } of batch) {

@@ -46,7 +46,7 @@ function emptyDirectories(entries: List<Entry>): Set<string> {
 
 export interface PlanOptions<E extends SourceEntry> extends LayoutOptions {
   /** The whole list again, with the files marked that need not be sent. Without it, all are sent. */
-  marked?: AsyncIterable<Candidates<E>>;
+  marked?: AsyncIterable<Candidates<E>> | Iterable<Candidates<E>>;
 }
 
 /** Decides which volume holds each entry. The same list and options give the same plan. Fills `steps`. */
@@ -56,7 +56,7 @@ export async function planVolumes<E extends SourceEntry>(
   options: PlanOptions<E>,
 ): Promise<Plan<E>> {
   const [entryAt, stepAt] = [lookupIn(entries), lookupIn(steps)];
-  const layout = new Layout(entryAt(0).path, options);
+  const layout = new Layout(entries.length > 0 ? entryAt(0).path : "", options);
   const plan = { steps, volumes: layout.volumes, sent: { files: 0, bytes: 0 }, skipped: { files: 0, bytes: 0 } };
   const empty = emptyDirectories(entries);
   const awaitingChild = new Map<string, number>();

@@ -1,23 +1,19 @@
-import type { SignedRequest } from "../api/files.ts";
 import type { CompleteVolume, OpenVolume, Part } from "../api/uploads.ts";
-import type { Connection } from "../connection.ts";
+import type { PartBody } from "../connection.ts";
 import { MiB } from "../limits.ts";
-import { retrying } from "../retry.ts";
-import { readText } from "../transport.ts";
 import type { PlannedVolume } from "./layout.ts";
 import { packVolume } from "./pack.ts";
 import { BufferPool, type CutPart, PartCutter } from "./parts.ts";
-import type { Plan } from "./plan.ts";
+import type { Plan, Step } from "./plan.ts";
 import { type List, recordsOf, type Source, type SourceEntry } from "./source.ts";
 
 const STREAM_CHUNK_BYTES = MiB / 4;
 
 /** The calls that take volumes: FirnClient's for an upload, or those of a repair. */
 export interface Receiver<Handle> {
-  connection: Connection;
   openVolume(upload: Handle, volume: number, shape: OpenVolume): Promise<unknown>;
   arrivedParts(upload: Handle, volume: number): Promise<Part[]>;
-  signParts(upload: Handle, volume: number, parts: Part[]): Promise<SignedRequest[]>;
+  sendPart(upload: Handle, volume: number, part: Part, body: () => PartBody): Promise<void>;
   completeVolume(upload: Handle, volume: number, content: CompleteVolume): Promise<unknown>;
 }
 
@@ -80,7 +76,7 @@ export class Sender<E extends SourceEntry, Handle> {
   /** Returns the volume's SHA-256. */
   async #pack(volume: PlannedVolume, takePart: (cut: CutPart) => void): Promise<string> {
     const { newHasher } = this.#source;
-    const whole = volume.kind === "tar" ? newHasher() : undefined;
+    const whole = volume.kind === "tar" && !volume.verbatim ? newHasher() : undefined;
     const onPart = (cut: CutPart): void => {
       if (this.#failure) throw this.#failure.error;
       takePart(cut);
@@ -134,35 +130,26 @@ export class Sender<E extends SourceEntry, Handle> {
   }
 
   async #sendPart(volume: PlannedVolume, { part, bytes }: CutPart, arrived: Part | undefined): Promise<void> {
-    const { connection } = this.#client;
     const earlier = arrived?.size === part.size && arrived.sha256 === part.sha256;
-    if (!earlier) {
-      // Each try signs anew, which also renews a URL that has expired.
-      await retrying(connection.retry, async () => {
-        for (const signed of await this.#client.signParts(this.#upload, volume.number, [part])) {
-          const body = bytes ?? this.#readAgain(volume, part);
-          await readText((await connection.sendSigned(signed, { method: "PUT", body })).body);
-        }
-      });
-    }
+    if (!earlier)
+      await this.#client.sendPart(this.#upload, volume.number, part, () => bytes ?? this.#readAgain(volume, part));
     this.#events.onBytes?.(part.size, earlier);
   }
 
   /** A part of a file volume that was too big to hold. */
   async *#readAgain(volume: PlannedVolume, part: Part): AsyncGenerator<Uint8Array> {
-    for (const { entry } of recordsOf(this.#plan.steps.read(volume.start, volume.end))) {
-      const file = await this.#source.open(entry);
-      try {
-        for (let at = 0; at < part.size; at += STREAM_CHUNK_BYTES) {
-          const chunk = new Uint8Array(Math.min(STREAM_CHUNK_BYTES, part.size - at));
-          await file.read(chunk, (part.number - 1) * volume.partSize + at);
-          // Before the last bytes leave, or the store's refusal of a changed file would look like a passing fault.
-          if (at + chunk.length === part.size) await file.confirm();
-          yield chunk;
-        }
-      } finally {
-        file.close();
+    const [step] = recordsOf(this.#plan.steps.read(volume.start, volume.start + 1));
+    const file = await (volume.verbatim?.() ?? this.#source.open((step as Step<E>).entry));
+    try {
+      for (let at = 0; at < part.size; at += STREAM_CHUNK_BYTES) {
+        const chunk = new Uint8Array(Math.min(STREAM_CHUNK_BYTES, part.size - at));
+        await file.read(chunk, (part.number - 1) * volume.partSize + at);
+        // Before the last bytes leave, or the store's refusal of a changed file would look like a passing fault.
+        if (at + chunk.length === part.size) await file.confirm();
+        yield chunk;
       }
+    } finally {
+      file.close();
     }
   }
 }

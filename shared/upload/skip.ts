@@ -9,7 +9,7 @@ import type { List, SourceEntry } from "./source.ts";
  * match a stored one is hashed, and only if its entry has no SHA-256 yet.
  */
 export async function* markStored<E extends SourceEntry>(
-  client: FirnClient,
+  client: Pick<FirnClient, "storedFiles">,
   where: Omit<StoredQuery, "files">,
   entries: List<E>,
   hash: (entry: E) => Promise<string>,

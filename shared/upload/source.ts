@@ -3,6 +3,8 @@
 import type { Entry } from "../entries.ts";
 import type { NewHasher } from "../hashing.ts";
 
+const WINDOW = 512;
+
 export interface SourceEntry extends Entry {
   /** With `link`: the place of that path in the list. */
   linkIndex?: number;
@@ -35,7 +37,25 @@ export function* recordsOf<T>(lists: Iterable<readonly T[]>): Generator<T> {
   for (const list of lists) yield* list;
 }
 
-const WINDOW = 512;
+export function* inGroups<T>(records: Iterable<T>): Generator<T[]> {
+  const group: T[] = [];
+  for (const record of records) if (group.push(record) === WINDOW) yield group.splice(0);
+  yield group;
+}
+
+/** A list in memory. */
+export function listOver<T>(records: T[] = []): List<T> {
+  return {
+    get length() {
+      return records.length;
+    },
+    push: (record) => void records.push(record),
+    *read(start = 0, end = records.length) {
+      for (let at = start; at < end; at += WINDOW) yield records.slice(at, Math.min(at + WINDOW, end));
+    },
+  };
+}
+
 const WINDOWS_KEPT = 16;
 
 /** Finds records by their place in a list, which may still grow. Fast when the places lie near recent ones. */

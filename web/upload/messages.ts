@@ -10,6 +10,8 @@ export type Terms = Pick<OpenUpload, "description" | "access"> & { owner: string
 export interface Order {
   listing: Listing;
   terms: Terms;
+  /** The listing is one archive, and the package is to hold its members. */
+  unpack: boolean;
 }
 
 export interface Progress {

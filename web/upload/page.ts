@@ -2,6 +2,7 @@
 
 import type { Totals } from "../../shared/entries.ts";
 import { type ErrorCode, messageOf } from "../../shared/errors.ts";
+import { serviceCanUnpack } from "../../shared/import/names.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { dropDraft, keepDraft, restoreDraft, termsOf } from "./form.ts";
 import { type Listing, listChosen, listDropped } from "./listing.ts";
@@ -15,6 +16,7 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
 
 const element = (id: string): HTMLElement => document.getElementById(id) as HTMLElement;
 const form = element("upload") as HTMLFormElement;
+const unpack = element("unpack") as HTMLInputElement;
 const bar = document.querySelector("progress") as HTMLProgressElement;
 
 let chosen: Listing | undefined;
@@ -41,6 +43,11 @@ function choose(listing: Listing | undefined): void {
   chosen = listing;
   say("picked", listing ? `${listing.label}: ${contents(listing.totals)}` : "");
   say("unseen", listing?.unseen ?? "");
+  element("unpacking").hidden = !(
+    listing?.totals.entries === 1 &&
+    listing.totals.files === 1 &&
+    serviceCanUnpack(listing.tops[0] ?? "")
+  );
   if (listing) restoreDraft(form, listing.label);
 }
 
@@ -120,7 +127,7 @@ form.addEventListener("submit", (event) => {
   event.preventDefault();
   if (!chosen) return complain("Choose a folder or files first.");
   try {
-    start({ listing: chosen, terms: termsOf(form) });
+    start({ listing: chosen, terms: termsOf(form), unpack: !element("unpacking").hidden && unpack.checked });
   } catch (error) {
     complain(messageOf(error));
   }

@@ -3,21 +3,8 @@
 import { createSHA256 } from "hash-wasm";
 import { FirnError } from "../../shared/errors.ts";
 import type { NewHasher } from "../../shared/hashing.ts";
-import { BATCH_ENTRIES } from "../../shared/limits.ts";
-import type { List, OpenFile, Source } from "../../shared/upload/source.ts";
+import { listOver, type OpenFile, type Source } from "../../shared/upload/source.ts";
 import type { PickedEntry } from "./listing.ts";
-
-export function listOver<T>(records: T[] = []): List<T> {
-  return {
-    get length() {
-      return records.length;
-    },
-    push: (record) => void records.push(record),
-    *read(start = 0, end = records.length) {
-      for (let at = start; at < end; at += BATCH_ENTRIES) yield records.slice(at, Math.min(at + BATCH_ENTRIES, end));
-    },
-  };
-}
 
 /** WebCrypto cannot hash a stream, and hash-wasm makes an instance only asynchronously, so hashers take turns on one. */
 async function hashers(): Promise<NewHasher> {

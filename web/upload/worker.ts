@@ -2,8 +2,9 @@
 
 import { FirnClient } from "../../shared/client.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
+import { archiveToUnpack, chosenFiles } from "./deposits.ts";
 import type { News, Order, Progress } from "./messages.ts";
-import { UploadRun } from "./run.ts";
+import { upload } from "./run.ts";
 import { browserSource } from "./source.ts";
 
 /** Long enough for a laptop to find its network again. */
@@ -16,7 +17,9 @@ addEventListener("message", async ({ data }: MessageEvent<Order>) => {
   const onProgress = (progress: Progress): void => tell({ is: "progress", ...progress });
   const client = new FirnClient({ url: location.origin, retry: { patienceMs: PATIENCE_MS, onRetry } });
   try {
-    tell({ is: "sealed", ...(await new UploadRun(client, await browserSource(), data, onProgress).run()) });
+    const source = await browserSource();
+    const deposit = data.unpack ? archiveToUnpack(source, data.listing) : chosenFiles(source, data.listing, onProgress);
+    tell({ is: "sealed", ...(await upload(client, deposit, data.terms, onProgress)) });
   } catch (error) {
     tell({ is: "failed", message: messageOf(error), code: error instanceof FirnError ? error.code : undefined });
   }

@@ -1,6 +1,7 @@
 import { html } from "hono/html";
 import type { ListedEntry } from "../../../shared/api/files.ts";
 import type { Package, Tombstone, Volume } from "../../../shared/api/packages.ts";
+import { importFacts } from "../../../shared/description/show.ts";
 import { hasCode } from "../../../shared/errors.ts";
 import { escapeId } from "../../../shared/ids.ts";
 import { nameOf } from "../../../shared/paths.ts";
@@ -66,7 +67,8 @@ function checksCard(pack: Package, volumes: Volume[]): Markup {
     "Checksums and checks",
     html`<table><thead><tr><th>Volume</th><th>State</th></tr></thead><tbody>${volumes.slice(0, VOLUMES_SHOWN).map(row)}</tbody></table>
     <p class="quiet">${rest > 0 && html`And ${formatCount(rest, "more volume")}, which <code>firn info</code> lists. `}
-    ${pack.borrowsFrom.length > 0 && "Its unchanged files are in the volumes of earlier packages. "}Each file's own SHA-256 is on its page.</p>`,
+    ${pack.borrowsFrom.length > 0 && "Its unchanged files are in the volumes of earlier packages. "}Each file's own SHA-256 is on its page.</p>
+    ${importFacts(pack).map(([label, text]) => html`<p class="quiet prose">${label}: ${text}</p>`)}`,
   );
 }
 

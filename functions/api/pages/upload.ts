@@ -4,6 +4,7 @@ import { html } from "hono/html";
 import type { Me } from "../../../shared/api/access.ts";
 import type { Upload } from "../../../shared/api/uploads.ts";
 import { FirnError } from "../../../shared/errors.ts";
+import { UNPACK_LIMITS } from "../../../shared/limits.ts";
 import { formatSize } from "../../../shared/units.ts";
 import { BROWSER_SOURCE } from "../../../shared/upload/browser-source.ts";
 import { assetUrl } from "./assets.ts";
@@ -23,6 +24,7 @@ const FILES = html`<div id="drop" class="drop"><p>Drop a folder or files here</p
   <div class="row"><button type="button" data-opens="pick-folder">Choose a folder</button><button type="button" data-opens="pick-files">Choose files</button></div>
   <input id="pick-folder" type="file" webkitdirectory hidden><input id="pick-files" type="file" multiple hidden></div>
   <div role="status"><p id="picked" class="picked"></p><p id="unseen" class="quiet prose"></p></div>
+  <p id="unpacking" hidden><label><input id="unpack" type="checkbox"> Unpack it, so that each file in it can be found and fetched (up to ${formatSize(UNPACK_LIMITS.bytes)})</label></p>
   <p id="pick-problem" class="note bad" role="alert"></p>`;
 
 const DESCRIPTION = html`${line("Title", "title")}

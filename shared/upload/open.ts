@@ -1,17 +1,15 @@
-import type { Share } from "../../shared/api/access.ts";
-import type { Description } from "../../shared/api/description.ts";
-import type { Link } from "../../shared/api/links.ts";
-import type { Package } from "../../shared/api/packages.ts";
-import type { Upload } from "../../shared/api/uploads.ts";
-import type { Algorithm } from "../../shared/checksums.ts";
-import type { FirnClient } from "../../shared/client.ts";
-import { FirnError, hasCode } from "../../shared/errors.ts";
-import { foldId } from "../../shared/ids.ts";
-import { MAX_ROOTS } from "../../shared/limits.ts";
-import { sleep } from "../../shared/retry.ts";
-import { followJob } from "../follow-job.ts";
-import { say } from "../terminal.ts";
-import type { LocalCopy } from "./local-copy.ts";
+import type { Share } from "../api/access.ts";
+import type { Description } from "../api/description.ts";
+import type { Link } from "../api/links.ts";
+import type { Package } from "../api/packages.ts";
+import type { Upload } from "../api/uploads.ts";
+import type { Algorithm } from "../checksums.ts";
+import type { FirnClient } from "../client.ts";
+import { FirnError, hasCode } from "../errors.ts";
+import { foldId } from "../ids.ts";
+import { MAX_ROOTS } from "../limits.ts";
+import { sleep } from "../retry.ts";
+import type { Deposit } from "./deposit.ts";
 
 const PAUSE_BETWEEN_OPENS_MS = 200;
 
@@ -29,11 +27,11 @@ export interface Destination {
 /** Either the package that equals the source already, or what a new one needs. A dry run has no upload. */
 export type Opening = { same: Package } | { same?: undefined; upload?: Upload; isUpdate: boolean };
 
-async function findEqual(copy: LocalCopy, to: Destination, packages: Package[]): Promise<Package | undefined> {
+async function findEqual(deposit: Deposit, to: Destination, packages: Package[]): Promise<Package | undefined> {
   for (const candidate of packages) {
     const fits = !candidate.damaged && candidate.owner === to.owner && candidate.folder === to.folder;
     const named = to.id === undefined || foldId(candidate.id) === foldId(to.id);
-    if (fits && named && (await copy.equals(candidate))) return candidate;
+    if (fits && named && (await deposit.equals(candidate))) return candidate;
   }
   return undefined;
 }
@@ -50,23 +48,24 @@ async function packageNamed(client: FirnClient, id: string | undefined): Promise
 /** Opens an upload unless the source is archived already. Waits out an earlier run that is being sealed or aborted. */
 export async function openUnlessArchived(
   client: FirnClient,
-  copy: LocalCopy,
+  deposit: Deposit,
   to: Destination,
-  dryRun: boolean,
+  { dryRun, waitFor }: { dryRun?: boolean; waitFor(job: number, earlier: Upload): Promise<unknown> },
 ): Promise<Opening> {
   const { folder, id, description, links, access, keepUntil, checksums } = to;
   for (let awaited: number | undefined; ; await sleep(PAUSE_BETWEEN_OPENS_MS)) {
-    const earlier = await client.earlierPackages({ folder, roots: copy.tops.slice(0, MAX_ROOTS) });
+    const roots = deposit.tops.slice(0, MAX_ROOTS);
+    const earlier = roots.length > 0 ? await client.earlierPackages({ folder, roots }) : [];
     const isUpdate = earlier.length > 0;
     const named = dryRun ? await packageNamed(client, id) : [];
-    const same = await findEqual(copy, to, [...earlier, ...named]);
+    const same = await findEqual(deposit, to, [...earlier, ...named]);
     if (same) return { same };
     if (named.length > 0) throw new FirnError("id-taken", `The id ${id} is taken. Choose another with --id.`);
     if (dryRun) return { isUpdate };
 
     let upload: Upload;
     try {
-      const { name, label: source, totals } = copy;
+      const { name, label: source, totals, importedFrom } = deposit;
       upload = await client.openUpload({
         id,
         name,
@@ -78,9 +77,10 @@ export async function openUnlessArchived(
         keepUntil,
         checksums,
         totals,
+        importedFrom,
       });
     } catch (error) {
-      const holder = hasCode(error, "id-taken") && (await findEqual(copy, to, await packageNamed(client, id)));
+      const holder = hasCode(error, "id-taken") && (await findEqual(deposit, to, await packageNamed(client, id)));
       if (holder) return { same: holder };
       throw error;
     }
@@ -88,8 +88,7 @@ export async function openUnlessArchived(
     if (upload.job === undefined) continue;
     const isStuck = upload.job === awaited;
     awaited = upload.job;
-    say(`An earlier run's upload ${upload.id} is still ${upload.state}. Waiting for it.`);
-    await followJob(client, upload.job).catch((error) => {
+    await waitFor(upload.job, upload).catch((error) => {
       if (isStuck) throw error;
     });
   }

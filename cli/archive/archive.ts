@@ -1,0 +1,60 @@
+import type { Description } from "../../shared/api/description.ts";
+import type { Link } from "../../shared/api/links.ts";
+import { EXIT, FirnError } from "../../shared/errors.ts";
+import { formatCount } from "../../shared/units.ts";
+import type { Deposit } from "../../shared/upload/deposit.ts";
+import { accessFrom } from "../access-options.ts";
+import { connect } from "../connect.ts";
+import { linksFrom } from "../link-options.ts";
+import { say } from "../terminal.ts";
+import { descriptionFor } from "./description.ts";
+import { LocalCopy } from "./local-copy.ts";
+import type { ArchiveOptions } from "./options.ts";
+import type { Reporter } from "./report.ts";
+import { ArchiveRun } from "./run.ts";
+
+export interface Origin {
+  describe(): Promise<{ description?: Description; links?: Link[] }>;
+  /** May take long, so it comes after all that can be refused at once. */
+  read(): Promise<Deposit & { excluded?: number }>;
+}
+
+/** Makes a package. If it returns, the package is sealed, or was there already, or this is a dry run. */
+export async function archiveFrom(origin: Origin, options: ArchiveOptions, report: Reporter): Promise<void> {
+  // Until the end, so that a reader who closes the pipe early cannot make an unfinished run look like success.
+  process.exitCode = EXIT.error;
+  const client = connect();
+  const me = await client.me();
+  const { description, links: described = [] } = await origin.describe();
+  const links = [...linksFrom(options), ...described];
+  if (links.length > 0) await client.lineage.check(links);
+  const deposit = await origin.read();
+  if (deposit.excluded) {
+    say(`Leaving out ${formatCount(deposit.excluded, "file or folder", "files and folders")}, as asked.`);
+  }
+  await new ArchiveRun(client, deposit, report, {
+    to: {
+      owner: me.name,
+      folder: options.to ?? me.home,
+      id: options.id,
+      description,
+      links,
+      access: accessFrom(options),
+      keepUntil: options.keepUntil,
+      checksums: options.checksum,
+    },
+    tarBytes: options.volumeSize,
+    partBytes: options.partSize,
+    dryRun: options.dryRun ?? false,
+  }).run();
+  process.exitCode = EXIT.done;
+}
+
+export function archiveSources(sources: string[], options: ArchiveOptions, report: Reporter): Promise<void> {
+  if (options.filesFrom === undefined) {
+    if (sources.length === 0) throw new FirnError("invalid", "Name a file or folder to archive, or a list with -T.");
+    if (options.null) throw new FirnError("invalid", "-0 says how a list is written, so it needs -T.");
+  }
+  const origin = { describe: () => descriptionFor(sources, options), read: () => LocalCopy.scan(sources, options) };
+  return archiveFrom(origin, options, report);
+}

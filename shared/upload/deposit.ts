@@ -1,0 +1,38 @@
+/** What can become a package: a folder, the files chosen in a browser, an existing archive, or a pack. */
+
+import type { ImportedFrom, Package } from "../api/packages.ts";
+import type { DeclaredEntry, SentFile } from "../api/uploads.ts";
+import type { Entry, Totals } from "../entries.ts";
+import type { LayoutOptions } from "./layout.ts";
+import type { Plan, Step } from "./plan.ts";
+import type { VolumeDigests } from "./send.ts";
+import type { List, Source, SourceEntry } from "./source.ts";
+
+export interface Planning extends LayoutOptions {
+  /** Gives a list again, with the files marked that need not be sent. Absent if the service has no earlier package. */
+  mark?<E extends SourceEntry>(entries: List<E>, hash: (entry: E) => Promise<string>): AsyncIterable<Step<E>[]>;
+}
+
+export interface Shipment<E extends SourceEntry = SourceEntry> {
+  plan: Plan<E>;
+  source: Source<E>;
+  /** The entry list, once all is sent; or the one file from which the service makes it. */
+  listing: SentFile | ((digests: VolumeDigests) => Iterable<readonly DeclaredEntry[]>);
+  /** Lets go of what reading holds. */
+  close?(): Promise<void>;
+}
+
+export interface Deposit {
+  /** Names the source for people, and finds its unfinished upload again: the same on any day and any host. */
+  readonly label: string;
+  /** What a default id is made from. */
+  readonly name: string;
+  /** The names at the top. */
+  readonly tops: string[];
+  readonly totals: Totals;
+  readonly entries: List<Entry>;
+  readonly importedFrom?: ImportedFrom;
+  /** Whether a package has exactly these entries. */
+  equals(pack: Package): Promise<boolean>;
+  plan(planning: Planning): Promise<Shipment>;
+}
