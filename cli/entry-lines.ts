@@ -9,7 +9,7 @@ export interface EntryFormat {
 
 const TYPE_LETTERS = { file: "-", directory: "d", symlink: "l" };
 
-function formatMode({ type, mode }: ListedEntry): string {
+export function formatMode({ type, mode }: Pick<ListedEntry, "type" | "mode">): string {
   const triple = (shift: number, special: number, marks: string): string => {
     const bits = mode >> shift;
     return (bits & 4 ? "r" : "-") + (bits & 2 ? "w" : "-") + (mode & special ? marks : "-x").charAt(bits & 1);

@@ -1,56 +1,13 @@
 import type { Command } from "commander";
-import type { ListedEntry } from "../../shared/api/files.ts";
 import { ALGORITHM_NAMES, type Algorithm, checksumLines, parseAlgorithm } from "../../shared/checksums.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { shellWord } from "../../shared/shell.ts";
 import { formatCount } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
 import { TargetListing } from "../extract/listing.ts";
+import { type Sum, sumsOfFiles, sumsOfVolumes } from "../fixity/sums.ts";
 import { examples } from "../help.ts";
 import { orSearch, parseTarget, searchOption, TARGET_HELP } from "../target.ts";
 import { print, say, write } from "../terminal.ts";
-
-type Stored = Pick<ListedEntry, "sha256" | "checksums" | "state">;
-
-interface Sum {
-  path: string;
-  digest: string | undefined;
-  isCold: boolean;
-}
-
-const recorded = (stored: Stored, algorithm: Algorithm): string | undefined =>
-  algorithm === "sha256" ? (stored.sha256 ?? undefined) : stored.checksums?.[algorithm];
-
-const isCold = ({ state }: Stored): boolean => state === "cold" || state === "recalling";
-
-async function* sumsOfFiles(listing: TargetListing, algorithm: Algorithm): AsyncGenerator<Sum[]> {
-  const client = connect();
-  for await (const page of listing.candidates(client)) {
-    const items = page.flatMap(({ item, selected }) => (selected && item.type === "file" ? item : []));
-    const lacking = items.filter((item) => !recorded(item, algorithm) && !isCold(item));
-    const computed =
-      lacking.length > 0
-        ? await (await import("../fixity/compute.ts")).computeForFiles(client, lacking, algorithm)
-        : undefined;
-    yield items.map((item) => ({
-      path: item.output,
-      digest: recorded(item, algorithm) ?? computed?.get(item),
-      isCold: isCold(item),
-    }));
-  }
-}
-
-async function* sumsOfVolumes(id: string, algorithm: Algorithm): AsyncGenerator<Sum[]> {
-  const client = connect();
-  for await (const volumes of client.volumes(id)) {
-    for (const volume of volumes) {
-      let digest = recorded(volume, algorithm);
-      if (!digest && !isCold(volume))
-        digest = await (await import("../fixity/compute.ts")).computeForVolume(client, id, volume, algorithm);
-      yield [{ path: volume.key, digest, isCold: isCold(volume) }];
-    }
-  }
-}
 
 /** Names are raw bytes, so a terminal gets them escaped. */
 function printSums(sums: Sum[]): Promise<void> {

@@ -1,31 +1,12 @@
 import type { Command } from "commander";
 import type { Tagged } from "../../shared/api/metadata.ts";
-import { FirnError } from "../../shared/errors.ts";
-import { foldField } from "../../shared/metadata.ts";
-import type { TagSet } from "../../shared/tags.ts";
 import { formatCount } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { followJob } from "../follow-job.ts";
 import { examples } from "../help.ts";
+import { parseTags } from "../metadata/assignments.ts";
 import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
 import { print, printJson } from "../terminal.ts";
-
-/** A field that is given several times gets a list. */
-function parseTags(assignments: string[], removed: string[]): TagSet {
-  const tags = new Map<string, [string, TagSet[string]]>(removed.map((field) => [foldField(field), [field, null]]));
-  for (const assignment of assignments) {
-    const [, field, value] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
-    if (field === undefined || value === undefined)
-      throw new FirnError(
-        "invalid",
-        `${assignment} is not of the form schema.Field=VALUE. Quote a value that has spaces.`,
-      );
-    const [, earlier] = tags.get(foldField(field)) ?? [];
-    if (earlier === null) throw new FirnError("invalid", `${field} is both set and removed. Setting it is enough.`);
-    tags.set(foldField(field), [field, earlier === undefined ? value : [earlier, value].flat()]);
-  }
-  return Object.fromEntries(tags.values());
-}
 
 async function tag(
   target: string,

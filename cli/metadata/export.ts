@@ -2,16 +2,22 @@ import type { FileMetadata } from "../../shared/api/metadata.ts";
 import { VERSION } from "../../shared/version.ts";
 import { connect } from "../connect.ts";
 import { parseSelection } from "../target.ts";
-import { jsonText, printJson, write } from "../terminal.ts";
+import { jsonText, write } from "../terminal.ts";
 import { inSchemas } from "./schemas.ts";
 
 const PROVENANCE = { format_version: "2.1.1", software: "firn", softwareVersion: VERSION };
 
-export async function exportMetadata(
-  target: string,
-  patterns: string[],
-  options: { lines?: boolean; schema?: string[] },
-): Promise<void> {
+interface ExportOptions {
+  lines?: boolean;
+  schema?: string[];
+}
+
+/** Writes json2hsm records, and returns how many. */
+export async function writeRecords(
+  pages: AsyncIterable<FileMetadata[]>,
+  options: ExportOptions,
+  output: (text: string) => Promise<void> = write,
+): Promise<number> {
   const isWanted = inSchemas(options.schema);
   const recordOf = ({ path, fields }: FileMetadata): object => ({
     path,
@@ -19,11 +25,16 @@ export async function exportMetadata(
     tags: Object.fromEntries(Object.entries(fields).filter(([field]) => isWanted(field))),
     provenance: PROVENANCE,
   });
-  let isFirst = true;
-  for await (const page of connect().metadata.read(parseSelection(target, patterns))) {
-    const records = page.map(recordOf);
-    await (options.lines ? printJson(records) : write(`${isFirst ? "[" : ","}\n${records.map(jsonText).join(",\n")}`));
-    isFirst = false;
+  let count = 0;
+  for await (const page of pages) {
+    const records = page.map(recordOf).map(jsonText);
+    await output(options.lines ? `${records.join("\n")}\n` : `${count === 0 ? "[" : ","}\n${records.join(",\n")}`);
+    count += records.length;
   }
-  if (!options.lines) await write(isFirst ? "[]\n" : "\n]\n");
+  if (!options.lines) await output(count === 0 ? "[]\n" : "\n]\n");
+  return count;
+}
+
+export async function exportMetadata(target: string, patterns: string[], options: ExportOptions): Promise<void> {
+  await writeRecords(connect().metadata.read(parseSelection(target, patterns)), options);
 }

@@ -35,8 +35,20 @@ export interface ImportOptions {
   json?: boolean;
 }
 
+export interface Imported {
+  applied: number;
+  skipped: number;
+}
+
+/** For a caller that keeps its own list of the paths that are done. */
+export interface Restart {
+  /** Their records are passed over. */
+  done: ReadonlySet<string>;
+  onSent(paths: string[]): void;
+}
+
 /** The input is read more than once, so what comes from a pipe is first kept in a file. */
-async function withInput(file: string, work: (handle: FileHandle) => Promise<void>): Promise<void> {
+async function withInput<T>(file: string, work: (handle: FileHandle) => Promise<T>): Promise<T> {
   const unreadable = (error: unknown): never => {
     throw new FirnError("invalid", `Cannot read ${file}: ${messageOf(error)}`);
   };
@@ -47,7 +59,7 @@ async function withInput(file: string, work: (handle: FileHandle) => Promise<voi
   try {
     if (folder) await writeFile(path, file === "-" ? process.stdin : createReadStream(file)).catch(unreadable);
     handle = await open(path).catch(unreadable);
-    await work(handle);
+    return await work(handle);
   } finally {
     await handle?.close();
     if (folder) await rm(folder, { recursive: true });
@@ -95,11 +107,15 @@ async function* pagesOf(
   if (hasReadOnly) say("firn: Read-only fields, such as resources.*, were passed over.");
 }
 
-export function importMetadata(file: string, { schema, json, ...options }: ImportOptions): Promise<void> {
+export function applyRecords(
+  file: string,
+  { schema, ...options }: Omit<ImportOptions, "json">,
+  restart?: Restart,
+): Promise<Imported> {
   const client = connect();
   return withInput(file, async (handle) => {
     const digest = async (): Promise<string> => {
-      const hash = createHash("sha256").update(JSON.stringify([VERSION, schema]));
+      const hash = createHash("sha256").update(JSON.stringify([VERSION, schema, ...(restart?.done ?? [])]));
       for await (const chunk of chunksOf(handle)) hash.update(chunk);
       return hash.digest("hex");
     };
@@ -110,12 +126,17 @@ export function importMetadata(file: string, { schema, json, ...options }: Impor
     let skipped = 0;
     const isWanted = inSchemas(schema);
     const records = readRecords(() => decodeStream(chunksOf(handle), encoding), isWanted);
+    const onBad = (description: string): void => {
+      if (!options.skipBad) throw new FirnError("invalid", `${description}. ${NOTHING_IMPORTED}`);
+      skipped++;
+      warn(`Skipped ${description}.`);
+    };
     async function* pages(): AsyncGenerator<TagRecord[]> {
-      yield* pagesOf(records, isWanted, (description) => {
-        if (!options.skipBad) throw new FirnError("invalid", `${description}. ${NOTHING_IMPORTED}`);
-        skipped++;
-        warn(`Skipped ${description}.`);
-      });
+      for await (const page of pagesOf(records, isWanted, onBad)) {
+        const left = page.filter(({ path }) => !restart?.done.has(path));
+        restart?.onSent(left.map(({ path }) => path));
+        if (left.length > 0) yield left;
+      }
       if ((await digest()) !== key)
         throw new FirnError("source-changed", `${file} changed while it was read. Nothing was applied.`);
     }
@@ -124,9 +145,16 @@ export function importMetadata(file: string, { schema, json, ...options }: Impor
     const result = job ? ((await followJob(client, job.id)).result as Tagged) : { files: 0, skipped: 0, problems: [] };
     for (const problem of result.problems) warn(`Skipped ${problem}.`);
     if (result.skipped > result.problems.length) warn(`Skipped ${result.skipped - result.problems.length} more.`);
-    skipped += result.skipped;
-    if (json) return printJson([{ applied: result.files, skipped, dryRun: !!options.dryRun }]);
-    const bad = skipped > 0 ? `, skipping ${formatCount(skipped, "bad record")}` : "";
-    await print(`${options.dryRun ? "Would apply" : "Applied"} ${formatCount(result.files, "record")}${bad}.`);
+    return { applied: result.files, skipped: skipped + result.skipped };
   });
+}
+
+export function printImported({ applied, skipped }: Imported, { json, dryRun }: ImportOptions): Promise<void> {
+  if (json) return printJson([{ applied, skipped, dryRun: !!dryRun }]);
+  const bad = skipped > 0 ? `, skipping ${formatCount(skipped, "bad record")}` : "";
+  return print(`${dryRun ? "Would apply" : "Applied"} ${formatCount(applied, "record")}${bad}.`);
+}
+
+export async function importMetadata(file: string, { json, ...options }: ImportOptions): Promise<void> {
+  await printImported(await applyRecords(file, options), { json, ...options });
 }

@@ -1,8 +1,8 @@
 import { Option } from "commander";
 import { foldField, schemaOf } from "../../shared/metadata.ts";
 
-export const schemaOption = (): Option =>
-  new Option("--schema <a,b>", "only the fields of these schemas").argParser((typed, earlier: string[] = []) => [
+export const schemaOption = (flags = "--schema <a,b>"): Option =>
+  new Option(flags, "only the fields of these schemas").argParser((typed, earlier: string[] = []) => [
     ...earlier,
     ...typed.split(",").map((name) => foldField(name.trim())),
   ]);
