@@ -12,13 +12,13 @@ export interface Listing extends Findings {
 
 const OUTSIDE = /^([/~]|\\\\|[a-z]:|\.\.(\/|\\\\|$))/i;
 
-/** Escaped paths, by the spelling that finds most files. The version's own spelling wins a tie. */
+/** Escaped paths, by the spelling that finds most distinct files. The version's own spelling wins a tie. */
 function pathsOf(names: string[], { version, contents }: Listing): string[] {
   const { rfc, lineEnds, literal, windows } = SPELLINGS;
   let best = { paths: [] as string[], absent: Number.POSITIVE_INFINITY };
   for (const spelling of version === "1.0" ? [rfc, lineEnds, literal, windows] : [literal, lineEnds, rfc, windows]) {
     const paths = names.map((name) => escapeText(posix.normalize(spelling(name))));
-    const absent = paths.filter((path) => !contents.find(path)).length;
+    const absent = paths.length - new Set(paths.flatMap((path) => contents.find(path) ?? [])).size;
     if (absent < best.absent) best = { paths, absent };
     if (absent === 0) break;
   }

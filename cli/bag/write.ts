@@ -57,16 +57,16 @@ async function writeTagFile(dir: string, name: string, pieces: Iterable<string>)
   }
 }
 
-/** What lies under data/ and is not in the plan. Both come in list order. */
+/** What lies under data/ and is not in the plan. Both come in list order. A search's plan has no directories. */
 function strayPayload(data: string, plan: Plan): string[] {
   const strays: string[] = [];
   const planned = (function* () {
     for (const block of plan.items.read()) yield* block;
   })();
   let next = planned.next().value;
-  for (const { path } of entriesBelow(fromArgument(data), (disk) => strays.push(disk))) {
+  for (const { path, type } of entriesBelow(fromArgument(data), (disk) => strays.push(disk))) {
     while (next && comparePaths(next.output, path) < 0) next = planned.next().value;
-    if (next?.output !== path) strays.push(`data/${path}`);
+    if (type !== "directory" && next?.output !== path) strays.push(`data/${path}`);
   }
   return strays;
 }
