@@ -1,6 +1,6 @@
 import { createHash, getHashes } from "node:crypto";
 import { readFile } from "node:fs/promises";
-import { createAdler32, createBLAKE2b, createCRC32, createXXHash32, createXXHash64, createXXHash128 } from "hash-wasm";
+import { createBLAKE2b, createXXHash32, createXXHash64, createXXHash128 } from "hash-wasm";
 import type { ArchiveBytes } from "../../shared/archives/archive.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { printable } from "../../shared/names.ts";
@@ -11,8 +11,6 @@ interface Hash {
 }
 
 const NOT_IN_NODE = new Map<string, () => Promise<Hash>>([
-  ["adler32", createAdler32],
-  ["crc32", createCRC32],
   ["xx32", createXXHash32],
   ["xx64", createXXHash64],
   ["xx128", createXXHash128],
@@ -22,7 +20,7 @@ async function newHash(algorithm: string, bits: number): Promise<Hash | undefine
   // BLAKE2b has a digest of any length, which the checksum shows.
   if (algorithm === "blake2b" && bits < 512 && bits % 8 === 0) return createBLAKE2b(bits);
   const name = { blake2b: "blake2b512", blake2s: "blake2s256" }[algorithm] ?? algorithm.replace("_", "-");
-  return getHashes().includes(name) ? createHash(name) : NOT_IN_NODE.get(algorithm)?.();
+  return getHashes().includes(name) ? createHash(name) : NOT_IN_NODE.get(algorithm.replace("xxh", "xx"))?.();
 }
 
 /** Tests a volume against the line `ALGORITHM HEX NAME` in the .chksum file beside it. */

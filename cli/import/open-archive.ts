@@ -1,12 +1,22 @@
 import { stat } from "node:fs/promises";
 import type { Archive, ArchiveBytes } from "../../shared/archives/archive.ts";
-import { openArchive } from "../../shared/archives/open.ts";
+import { type MoreReaders, openArchive } from "../../shared/archives/open.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { printable } from "../../shared/names.ts";
 import { isDmftarFolder, openDmftar } from "./dmftar.ts";
 import { fileBytes } from "./file-bytes.ts";
 
 export { isDmftarFolder };
+
+export const MORE_READERS: MoreReaders = {
+  async *bzip2(chunks, onOddity) {
+    yield* (await import("./codecs/bzip2.ts")).bunzip2(chunks, onOddity);
+  },
+  async *xz(chunks, onOddity) {
+    yield* (await import("./codecs/xz.ts")).unxz(chunks, onOddity);
+  },
+  sevenZip: async (bytes, name) => (await import("./seven-zip/open.ts")).openSevenZip(bytes, name),
+};
 
 /** Opens an archive file, or a dmftar folder, whose `bytes` are its volumes end to end. */
 export async function openLocalArchive(path: string): Promise<{ archive: Archive; bytes: ArchiveBytes }> {
@@ -15,5 +25,5 @@ export async function openLocalArchive(path: string): Promise<{ archive: Archive
   const found = await stat(path);
   if (!found.isFile()) throw new FirnError("invalid", `${name} is neither a regular file nor a dmftar folder.`);
   const bytes = fileBytes(path, found.size);
-  return { archive: await openArchive(bytes, name), bytes };
+  return { archive: await openArchive(bytes, name, MORE_READERS), bytes };
 }

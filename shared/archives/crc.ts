@@ -1,6 +1,9 @@
 import type { IHasher } from "hash-wasm";
 import { FirnError } from "../errors.ts";
 
+export const crcOf = (bytes: Uint8Array, crc32: IHasher): number =>
+  Number.parseInt(crc32.init().update(bytes).digest(), 16);
+
 /** Passes content on, never more than `size` bytes of it, and fails if its length or its CRC-32 is not as recorded. */
 export async function* tested(
   chunks: AsyncIterable<Uint8Array>,

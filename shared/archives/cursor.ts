@@ -16,6 +16,18 @@ export function cutShort(inside: string): FirnError {
   });
 }
 
+export function damaged(inside: string): FirnError {
+  return new FirnError("invalid", `The archive is damaged, inside ${inside}. Copy it again from its source.`);
+}
+
+function joined(first: Uint8Array, second: Uint8Array): Uint8Array {
+  if (first.length === 0) return second;
+  const both = new Uint8Array(first.length + second.length);
+  both.set(first);
+  both.set(second, first.length);
+  return both;
+}
+
 /** Reads forward through bytes, with one request for as long as the reads are close together. Close it after use. */
 export class Cursor {
   #position: number;
@@ -33,14 +45,14 @@ export class Cursor {
     return this.#position;
   }
 
-  /** Some of the next bytes, without passing them. Empty only at the end. */
-  async peek(): Promise<Uint8Array> {
-    while (this.#held.length === 0) {
+  /** At least this many of the next bytes, or all that are left, without passing them. */
+  async peek(least = 1): Promise<Uint8Array> {
+    while (this.#held.length < least) {
       const left = (this.#bytes?.size ?? 0) - this.#position;
       if (left > 0) this.#chunks ??= this.#bytes?.read(this.#position, left)[Symbol.asyncIterator]();
       const next = await this.#chunks?.next();
       if (!next || next.done) break;
-      this.#held = next.value;
+      this.#held = joined(this.#held, next.value);
     }
     return this.#held;
   }

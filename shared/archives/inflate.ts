@@ -13,7 +13,7 @@ import {
 import { FirnError } from "../errors.ts";
 import { KiB } from "../limits.ts";
 import type { OnOddity } from "./archive.ts";
-import { Cursor, cutShort } from "./cursor.ts";
+import { Cursor, cutShort, damaged } from "./cursor.ts";
 
 const WINDOW_BITS = { raw: -15, gzip: 31 };
 const OUTPUT_BYTES = 256 * KiB;
@@ -38,9 +38,7 @@ export function newInflater(
       const start = stream.next_out;
       status = zlibInflate(stream, Z_NO_FLUSH);
       if (status === Z_BUF_ERROR) throw cutShort(inside);
-      if (status !== Z_OK && status !== Z_STREAM_END) {
-        throw new FirnError("invalid", `The archive is damaged, inside ${inside} (${stream.msg}).`);
-      }
+      if (status !== Z_OK && status !== Z_STREAM_END) throw damaged(`${inside} (${stream.msg})`);
       const reached = input.position + input.pass(stream.next_in).length;
       if (stream.next_out > start) yield stream.output.subarray(start, stream.next_out);
       if (input.position !== reached) throw new FirnError("internal", `${inside} was read too late.`);

@@ -8,14 +8,14 @@ import { isTarHeader, tarMembers } from "./tar.ts";
 import { openZip } from "./zip.ts";
 import { findDirectory, splitZip } from "./zip-directory.ts";
 
-/** Gives all that the bytes hold, and fails as `invalid` if they are cut short or their checksum differs. */
-export type Decompress = (bytes: ArchiveBytes, onOddity: OnOddity) => AsyncIterable<Uint8Array>;
+/** Gives all that the chunks hold, and fails as `invalid` if they are cut short or their checksum differs. */
+export type Decompress = (chunks: AsyncIterable<Uint8Array>, onOddity: OnOddity) => AsyncIterable<Uint8Array>;
 
 /** The readers that only the command has. */
 export interface MoreReaders {
   bzip2: Decompress;
   xz: Decompress;
-  sevenZip(bytes: ArchiveBytes): Promise<Archive>;
+  sevenZip(bytes: ArchiveBytes, name: string): Promise<Archive>;
 }
 
 /** Enough to tell an empty tar from a disk image, which also starts with zeros. */
@@ -46,7 +46,7 @@ async function openCompressed(
   format: ArchiveFormat,
   decompress: Decompress,
 ): Promise<Archive> {
-  const start = new Cursor(decompress(bytes, () => {}));
+  const start = new Cursor(decompress(bytes.read(0, bytes.size), () => {}));
   if (!startsAsTar(await start.read(HEAD_BYTES).finally(() => start.close()))) {
     throw new FirnError(
       "invalid",
@@ -55,7 +55,8 @@ async function openCompressed(
   }
   return {
     format,
-    members: (onOddity = () => {}) => tarMembers(new Cursor(decompress(bytes, onOddity)), { onOddity, offsets: false }),
+    members: (onOddity = () => {}) =>
+      tarMembers(new Cursor(decompress(bytes.read(0, bytes.size), onOddity)), { onOddity, offsets: false }),
   };
 }
 
@@ -74,24 +75,25 @@ export async function openArchive(bytes: ArchiveBytes, name: string, more?: More
   const refusal = (why: string): FirnError => new FirnError("invalid", `${name} ${why}`);
   switch (kind) {
     case "gzip":
-      return openCompressed(bytes, name, "tar.gz", (_, onOddity) => gunzip(bytes.read(0, bytes.size), onOddity));
+      return openCompressed(bytes, name, "tar.gz", gunzip);
     case "bzip2":
     case "xz":
     case "7z":
       if (!more) throw refusal(`is in the ${kind} format, which the service does not unpack. Use firn import.`);
-      if (kind === "7z") return more.sevenZip(bytes);
+      if (kind === "7z") return more.sevenZip(bytes, name);
       return openCompressed(bytes, name, kind === "xz" ? "tar.xz" : "tar.bz2", more[kind]);
     case "zip":
     case "split zip":
     case undefined: {
+      if (!kind && String.fromCharCode(...head.subarray(257, 262)) === "ustar")
+        throw refusal("is a tar whose first header is damaged.");
       const directory = await findDirectory(bytes, name);
-      if (directory) return openZip(bytes, directory);
+      // A zip that is cut short can end in the directory of another zip, which is stored inside it.
+      if (directory && !(kind && directory.shift > 0)) return openZip(bytes, directory);
       if (kind === "split zip") throw splitZip(name);
       if (kind === "zip")
-        throw refusal("is a zip that is cut short: its directory is missing. Copy it again from its source.");
+        throw refusal("is a zip that is cut short or damaged: its directory is not at its end. Copy it again from its source.");
       if (bytes.size === 0) throw refusal("is empty.");
-      if (String.fromCharCode(...head.subarray(257, 262)) === "ustar")
-        throw refusal("is a tar whose first header is damaged.");
       throw refusal("is not an archive that Firn knows. Store it as it is with firn archive.");
     }
     default:

@@ -7,7 +7,6 @@ import type { TarMember } from "../tar/scan.ts";
 import type { Cursor } from "./cursor.ts";
 
 const MAX_FRAGMENTS = 2_000_000;
-/** A map of more numbers than it may hold is cut off by `add`; this bounds one number. */
 const MAX_DIGITS = 20;
 
 export interface SparseFile {

@@ -21,7 +21,13 @@ export async function readHeaders(
 ): Promise<{ member: TarMember; header: Uint8Array } | undefined> {
   let member: TarMember | undefined;
   const scanner = new TarScanner(
-    { start: (started) => void (member = started), content() {}, end() {} },
+    {
+      start: (started) => {
+        member = started;
+      },
+      content() {},
+      end() {},
+    },
     { offset: input.position - block.length, padding: 0, next: {}, global, ended: false },
   );
   for (let header = block; ; header = await input.read(BLOCK)) {

@@ -3,6 +3,7 @@
 import type { IHasher } from "hash-wasm";
 import { escapeName, escapeText } from "../names.ts";
 import type { Member } from "./archive.ts";
+import { crcOf } from "./crc.ts";
 import { viewOf } from "./cursor.ts";
 import { typeAndMode, windowsTime } from "./file-attributes.ts";
 import { extraField, type ZipRecord } from "./zip-directory.ts";
@@ -23,8 +24,7 @@ function decodeName({ name, extra, flags }: ZipRecord, crc32: IHasher): string {
   const unicode = extraField(extra, FIELD.unicodePath);
   // The CRC shows whether a tool that does not know the field has renamed the member since.
   if (unicode && unicode.length > 5 && unicode[0] === 1) {
-    const crc = Number.parseInt(crc32.init().update(name).digest(), 16);
-    if (crc === viewOf(unicode).getUint32(1, true)) return escapeName(unicode.subarray(5));
+    if (crcOf(name, crc32) === viewOf(unicode).getUint32(1, true)) return escapeName(unicode.subarray(5));
   }
   try {
     return escapeText(utf8.decode(name));
