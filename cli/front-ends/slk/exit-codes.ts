@@ -1,0 +1,19 @@
+import { ERROR_CODES, EXIT, FirnError } from "../../../shared/errors.ts";
+
+/** slk exits with 0 or 1, however the process ends. */
+export function exitAsSlk(): void {
+  process.prependListener("exit", (code) => {
+    if (code !== 0) process.exitCode = 1;
+  });
+}
+
+/** Wraps a helper's action. Scripts take 1 for an answer, such as "not yet", so a missing path has to give 2. */
+export function answering<Args extends unknown[]>(
+  action: (...args: Args) => Promise<void>,
+): (...args: Args) => Promise<void> {
+  return (...args) =>
+    action(...args).catch((cause) => {
+      const isNo = cause instanceof FirnError && ERROR_CODES[cause.code].exit === EXIT.no;
+      throw isNo ? new FirnError("invalid", cause.message, { cause }) : cause;
+    });
+}
