@@ -59,6 +59,11 @@ export class TargetListing {
     }
   }
 
+  /** For a package whose whole list is at hand, as a pack's is. */
+  async *among(pages: AsyncIterable<ListedEntry[]>): AsyncGenerator<Candidate[]> {
+    for await (const page of pages) yield page.map((entry) => this.#candidate(entry));
+  }
+
   /** A search over all versions can find one path twice, and only one of the two could be written. */
   async *#hits(client: FirnClient): AsyncGenerator<Candidate[]> {
     let last: ListedEntry | undefined;

@@ -75,7 +75,7 @@ export async function fileProblem(file: string, sha256: string): Promise<string 
   return hash.digest("hex") === sha256 ? undefined : `its SHA-256 is not the one in ${PACK_FILE}`;
 }
 
-function readPackJson(folder: string): PackJson {
+export function readPackJson(folder: string): PackJson {
   const file = join(folder, PACK_FILE);
   if (!existsSync(folder)) throw new FirnError("not-found", `There is no folder ${folder}.`);
   if (!existsSync(file)) {

@@ -35,7 +35,7 @@ function pathOfLine(exact: string, text: string): string {
   return spellings.size === 1 ? exact : ([...spellings].find(existsOnDisk) ?? (tidy && exact));
 }
 
-function* listedPaths(bytes: Buffer, nulSeparated: boolean): Generator<string> {
+export function* listedPaths(bytes: Buffer, nulSeparated: boolean): Generator<string> {
   if (nulSeparated) {
     for (const [path] of bytes.toString("latin1").matchAll(/[^\0]+/g)) yield fromDisk(path);
     return;

@@ -45,6 +45,8 @@ function emptyDirectories(entries: List<Entry>): Set<string> {
 }
 
 export interface PlanOptions<E extends SourceEntry> extends LayoutOptions {
+  /** Only for tars that will not be volumes of a package, since a repair counts on the usual size. */
+  ownVolumeBytes?: number;
   /** The whole list again, with the files marked that need not be sent. Without it, all are sent. */
   marked?: AsyncIterable<Candidates<E>> | Iterable<Candidates<E>>;
 }
@@ -55,6 +57,7 @@ export async function planVolumes<E extends SourceEntry>(
   steps: List<Step<E>>,
   options: PlanOptions<E>,
 ): Promise<Plan<E>> {
+  const { ownVolumeBytes = OWN_VOLUME_BYTES } = options;
   const [entryAt, stepAt] = [lookupIn(entries), lookupIn(steps)];
   const layout = new Layout(entries.length > 0 ? entryAt(0).path : "", options);
   const plan = { steps, volumes: layout.volumes, sent: { files: 0, bytes: 0 }, skipped: { files: 0, bytes: 0 } };
@@ -75,10 +78,10 @@ export async function planVolumes<E extends SourceEntry>(
     const waits = entry.type === "directory" && !empty.has(entry.path);
     if (waits) awaitingChild.set(entry.path, index);
     // An empty file is a member even if it is skipped: a sealed list does not say which were, and a repair must know.
-    const isMember = (!skipped || entry.size === 0) && !waits && entry.size < OWN_VOLUME_BYTES;
+    const isMember = (!skipped || entry.size === 0) && !waits && entry.size < ownVolumeBytes;
     const tarBytes = (parent ? memberBytes(parent) : 0) + (isMember ? memberBytes(entry) : 0);
     const tar = tarBytes > 0 ? layout.addToTar(index, entry.path, tarBytes) : undefined;
-    const standsAlone = !skipped && !original && entry.size >= OWN_VOLUME_BYTES;
+    const standsAlone = !skipped && !original && entry.size >= ownVolumeBytes;
     const volume = standsAlone ? layout.addFile(index, entry.path, entry.size) : isMember ? tar : undefined;
     steps.push({ entry, skipped, volume, parent });
     if (entry.type !== "file") return;
