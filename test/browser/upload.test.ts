@@ -1,9 +1,11 @@
 import { writeFileSync } from "node:fs";
+import { gzipSync } from "node:zlib";
 import { beforeAll, expect, test } from "vitest";
 import { MiB } from "../../shared/limits.ts";
 import { expectAccessible, useBrowser } from "../support/browser.ts";
 import { fetchSigned, gather } from "../support/by-hand.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";
+import { foreignTar } from "../support/foreign-tar.ts";
 import { useService } from "../support/service.ts";
 import { makeTree } from "../support/tree.ts";
 
@@ -53,9 +55,15 @@ test("an invitee's upload resumes after a closed tab, sends no part twice, and i
   await first.getByLabel("Authors").fill("Berg, Ada; Ice Lab\nLund, Bo");
   await expectAccessible(first);
 
-  browser.allow(/ERR_FAILED/);
-  let [parts, most] = [0, 2];
-  await context.route("**", (route) => (isPart(route.request()) && ++parts > most ? route.abort() : route.continue()));
+  // The last part gets no link. Blocking the part itself is not sure: a tab that is closing can let a request through.
+  browser.allow(/503/);
+  let [parts, spoil] = [0, true];
+  context.on("request", (request) => isPart(request) && parts++);
+  const signing = (url) => url.pathname.endsWith("/parts");
+  await context.route(signing, async (route) => {
+    if (!spoil || route.request().postDataJSON()?.parts[0].number !== 3) return route.continue();
+    await route.fulfill({ status: 503, json: { detail: "Not now." } }).catch(() => undefined);
+  });
   await press(first, "Upload");
   await first.getByText(/^16\.0 MiB of/).waitFor();
   await expectAccessible(first);
@@ -71,7 +79,7 @@ test("an invitee's upload resumes after a closed tab, sends no part twice, and i
   await second.goto("/search");
   await choose(second, `${root}/run`);
   expect(await second.getByLabel("Title").inputValue()).toBe("<i>Run</i> 7");
-  [parts, most] = [0, Infinity];
+  [parts, spoil] = [0, false];
   await press(second, "Upload");
   const held = await asked;
   expect(await second.locator("main").innerText()).not.toMatch(/archived/i);
@@ -135,4 +143,25 @@ test("a wrong description, a changed file and a full invitation are each named, 
   await choose(page, `${root}/big`);
   expect(await refusal()).toContain("This invitation");
   expect(await packageIn(folder)).toEqual([]);
+});
+
+test("a chosen archive is unpacked by the service if that is asked for", async () => {
+  const root = makeTree({
+    "run.tar.gz": gzipSync(
+      foreignTar([
+        ["run/b", "b"],
+        ["run/a", "a"],
+      ]),
+    ),
+  });
+  const page = await browser.open(service.token);
+  await page.goto("/upload");
+  await page.locator("#pick-files").setInputFiles(`${root}/run.tar.gz`);
+  await page.getByLabel("Unpack it").check();
+  await page.getByLabel("Folder in the archive").fill(`${home}/unpacked`);
+  await press(page, "Upload");
+  await heading(page, "Archived").waitFor();
+  const [pack] = await packageIn(`${home}/unpacked`);
+  expect(pack.importedFrom.name).toBe("run.tar.gz");
+  expect(await storedDigest(pack.id, "run/a")).toBe(sha256("a"));
 });

@@ -133,7 +133,7 @@ export async function startProxy(service: { url: string }) {
     const { pathname: path, searchParams: query } = new URL(target, origin);
     const exchange: Exchange = { method, path, query, headers, toStore: !!store, requestBytes: 0, responseBytes: 0 };
     let body: Chunks = request;
-    if (!store && headers["content-type"]?.includes("json")) {
+    if (!store && method !== "GET" && headers["content-type"]?.includes("json")) {
       body = [await buffer(request)];
       exchange.json = JSON.parse(body[0].toString());
     }

@@ -3,6 +3,7 @@
 import type { Totals } from "../../shared/entries.ts";
 import { type ErrorCode, messageOf } from "../../shared/errors.ts";
 import { serviceCanUnpack } from "../../shared/import/names.ts";
+import { UNPACK_LIMITS } from "../../shared/limits.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { dropDraft, keepDraft, restoreDraft, termsOf } from "./form.ts";
 import { type Listing, listChosen, listDropped } from "./listing.ts";
@@ -46,6 +47,7 @@ function choose(listing: Listing | undefined): void {
   element("unpacking").hidden = !(
     listing?.totals.entries === 1 &&
     listing.totals.files === 1 &&
+    listing.totals.bytes <= UNPACK_LIMITS.bytes &&
     serviceCanUnpack(listing.tops[0] ?? "")
   );
   if (listing) restoreDraft(form, listing.label);
@@ -101,7 +103,8 @@ function showSealed({ sealed, already }: Outcome, { label, unseen }: Listing): v
   const checked = "The archive has read back and checked every byte.";
   say("receipt", `${sealed.id} in ${sealed.folder}\n${contents(sealed.totals)}\n${checked}`);
   const kept = already ? "The package keeps the description and the readers that it has.\n" : "";
-  say("caveats", kept + (unseen && `Before you delete your copy:\n${unseen}`));
+  const missed = [unseen, ...(sealed.importedFrom?.notes ?? [])].filter(Boolean).join("\n");
+  say("caveats", kept + (missed && `Before you delete your copy:\n${missed}`));
   document.getElementById("package")?.setAttribute("href", `/packages/${encodeURIComponent(sealed.id)}`);
   endRun("sealed");
 }
