@@ -37,6 +37,9 @@ export async function readArchive(path: string, options: ArchiveOptions): Promis
 
 /** The whole folder is kept, tag files too. It is scanned before it is checked, so that a later change is noticed. */
 function bagOrigin(path: string, options: ArchiveOptions): Origin {
+  if (options.exclude || options.excludeHidden) {
+    throw new FirnError("invalid", "A bag is imported whole. To leave files out, store it with `firn archive`.");
+  }
   let copy: LocalCopy;
   return {
     async describe() {

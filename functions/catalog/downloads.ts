@@ -1,6 +1,7 @@
 import { type DownloadRequest, type Downloads, type Location, MAX_DOWNLOAD_RANGES } from "../../shared/api/files.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { KiB, MiB } from "../../shared/limits.ts";
+import { compareText } from "../../shared/paths.ts";
 import { locationOf } from "../format/stored-entry.ts";
 import type { Service } from "../service.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
@@ -23,9 +24,24 @@ interface Span extends Location {
  * the gap may be no more than padding and the next file's own header.
  */
 function mayJoin(pack: PackageRecord, span: Span, next: Span): boolean {
+  if (span.package !== next.package || span.volume !== next.volume) return false;
   const gap = next.offset - (span.offset + span.length);
   const widest = span.package === pack.id ? MERGE_GAP : 2 * TAR_BLOCK - 1;
   return gap >= 0 && gap <= widest && span.length + gap + next.length <= MERGED_BYTES;
+}
+
+/** In the order of the volumes, since an imported tar's order is not that of the list. */
+function joined(pack: PackageRecord, wanted: (Span | undefined)[]): Span[] {
+  const inOrder = wanted
+    .filter((span) => span !== undefined)
+    .sort((a, b) => compareText(a.package, b.package) || a.volume - b.volume || a.offset - b.offset);
+  const spans: Span[] = [];
+  for (const next of inOrder) {
+    const span = spans.at(-1);
+    if (span && mayJoin(pack, span, next)) span.length = next.offset + next.length - span.offset;
+    else spans.push({ ...next });
+  }
+  return spans;
 }
 
 async function findSpans(
@@ -34,24 +50,16 @@ async function findSpans(
   files: DownloadRequest["files"],
 ): Promise<{ spans: Span[]; covered: number }> {
   const entries = await new TocReader(service.table, pack.toc).findAll(files.map(({ path }) => path));
-  const spans: Span[] = [];
-  const latest = new Map<string, Span>();
-  for (const [index, { path, from = 0 }] of files.entries()) {
+  const wanted = files.map(({ path, from = 0 }, index) => {
     const entry = entries[index];
     if (entry?.type !== "file") throw new FirnError("not-found", `There is no file ${path} in the package ${pack.id}.`);
     const at = locationOf(pack.id, entry);
-    if (!at || from >= entry.size) continue;
-    const next: Span = { ...at, offset: at.offset + from, length: entry.size - from };
-    const volume = `${at.package}/${at.volume}`;
-    const span = latest.get(volume);
-    if (span && mayJoin(pack, span, next)) span.length = next.offset + next.length - span.offset;
-    else if (spans.length === MAX_DOWNLOAD_RANGES) return { spans, covered: index };
-    else {
-      spans.push(next);
-      latest.set(volume, next);
-    }
+    return at && from < entry.size ? { ...at, offset: at.offset + from, length: entry.size - from } : undefined;
+  });
+  for (let covered = files.length; ; covered = Math.max(Math.floor(covered / 2), MAX_DOWNLOAD_RANGES)) {
+    const spans = joined(pack, wanted.slice(0, covered));
+    if (spans.length <= MAX_DOWNLOAD_RANGES) return { spans, covered };
   }
-  return { spans, covered: files.length };
 }
 
 /** The volumes that hold some files of a package, by volumeName. Fails with `cold` unless all can be read now. */
