@@ -36,7 +36,7 @@ export function typeAndMode(
 
 /** Both formats keep a link's target as its content. An empty member is tested here, as nobody has cause to read it. */
 export async function withContent(stored: Omit<Member, "content">, content: Member["content"]): Promise<Member> {
-  if (stored.type === "file" && stored.size > 0) return { ...stored, content };
+  if (stored.type === "file" && stored.size > 0) return { content, ...stored };
   if (stored.size > MAX_PATH_BYTES) {
     throw new FirnError("invalid", `The target of the link ${stored.path} is over ${MAX_PATH_BYTES} bytes long.`);
   }

@@ -92,7 +92,9 @@ export async function openArchive(bytes: ArchiveBytes, name: string, more?: More
       if (directory && !(kind && directory.shift > 0)) return openZip(bytes, directory);
       if (kind === "split zip") throw splitZip(name);
       if (kind === "zip")
-        throw refusal("is a zip that is cut short or damaged: its directory is not at its end. Copy it again from its source.");
+        throw refusal(
+          "is a zip that is cut short or damaged: its directory is not at its end. Copy it again from its source.",
+        );
       if (bytes.size === 0) throw refusal("is empty.");
       throw refusal("is not an archive that Firn knows. Store it as it is with firn archive.");
     }

@@ -98,10 +98,13 @@ export async function* tarMembers(input: Cursor, { onOddity, offsets, unended }:
       }
       const sparse = member.flag === "S" || member.sparse ? await readSparseMap(member, header, input) : undefined;
       const { path, mode, uid, gid, offset } = member;
-      const facts = { mode, uid, gid, mtime: Math.round(member.mtime * 1e6) / 1e6 };
+      const mtime = Math.round(member.mtime * 1e6) / 1e6;
       if (sparse) {
         yield {
-          ...facts,
+          mode,
+          mtime,
+          uid,
+          gid,
           path: sparse.path,
           type: "file",
           size: sparse.size,
@@ -110,7 +113,16 @@ export async function* tarMembers(input: Cursor, { onOddity, offsets, unended }:
       } else if (member.flag !== "V") {
         const type = typeOf(member, onOddity);
         const size = type === "file" ? member.size : 0;
-        const plain: Member = { ...facts, path, type, size, content: () => input.stretch(offset, size, path) };
+        const plain: Member = {
+          mode,
+          mtime,
+          uid,
+          gid,
+          path,
+          type,
+          size,
+          content: () => input.stretch(offset, size, path),
+        };
         if (type === "symlink" || type === "hardlink") plain.target = member.target;
         if (type === "file" && offsets) plain.offset = offset;
         yield plain;
