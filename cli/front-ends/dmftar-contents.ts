@@ -36,8 +36,10 @@ export class Members {
         .split("/")
         .filter((part) => part !== "" && part !== ".")
         .join("/");
+      // An editor may have left spaces at the end of a listed name.
+      const spellings = [canonicalName(path), escapeText(path), canonicalName(path.trimEnd() || path)];
       // An empty name is a variable that was not set, and must not mean everything.
-      for (const spelling of name === "" ? [] : new Set([canonicalName(path), escapeText(path)])) {
+      for (const spelling of name === "" ? [] : new Set(spellings)) {
         this.#exact.set(spelling, [...(this.#exact.get(spelling) ?? []), name]);
       }
       if (wildcards && /[*?[]/.test(path)) this.#globs.push([name, compileGlob(path.replaceAll("/", SLASH))]);
