@@ -30,8 +30,8 @@ function isBeyondPython(name: string): boolean {
   return manyEnds || needsRfcSpelling(name) || LINE_BREAK.test(rest) || /\s$/.test(rest) || rest.endsWith("\x1f");
 }
 
-export function payloadOf({ items, totals, hasHardLinks }: Plan): Payload {
-  const plan: Plan = { items: new Spool(), totals, hasHardLinks };
+export function payloadOf({ items, ...facts }: Plan): Payload {
+  const plan: Plan = { ...facts, items: new Spool() };
   const payload: Payload = { plan, links: [], packages: new Set(), beyondPython: [], spelling: "lineEnds" };
   const notUtf8: string[] = [];
   let siblings = { directory: "", names: new Set<string>() };

@@ -1,7 +1,11 @@
 import { linkSync, readlinkSync, symlinkSync } from "node:fs";
 import { inBatches } from "../../shared/entries.ts";
 import { systemCode } from "../../shared/errors.ts";
+import { BATCH_ENTRIES } from "../../shared/limits.ts";
 import { inParallel } from "../../shared/parallel.ts";
+import { comparePaths } from "../../shared/paths.ts";
+import { numberKey, sorted } from "../../shared/sort.ts";
+import { inGroups, recordsOf } from "../../shared/upload/source.ts";
 import { fromDisk, toDisk } from "../disk-paths.ts";
 import { Spool } from "../spool.ts";
 import { setAttributes } from "./attributes.ts";
@@ -21,6 +25,17 @@ const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EXDEV", "EMLINK"];
 export type ColdSource = (missing: () => Spool<Item>) => AsyncIterable<(item: Item) => boolean>;
 
 const isCold = ({ state }: Item): boolean => state === "cold" || state === "recalling";
+
+/** Neighbours in a volume share a request. Each batch is in list order again, which the service looks up fastest. */
+function* inStoredOrder(lists: Iterable<Item[]>): Generator<Item[]> {
+  const placeOf = ({ location: at }: Item): string => (at ? `${at.package}/${at.volume}/${numberKey(at.offset)}` : "");
+  for (const group of inGroups(
+    sorted(recordsOf(lists), placeOf, () => new Spool()),
+    BATCH_ENTRIES,
+  )) {
+    yield group.sort((a, b) => comparePaths(a.output, b.output));
+  }
+}
 
 /** Writes a plan to a destination, wherever its entries and bytes come from. Safe to kill and to run again. */
 export class Extraction {
@@ -44,7 +59,8 @@ export class Extraction {
   }
 
   async run(): Promise<void> {
-    await this.#fetch(this.#layOut());
+    const scattered = this.#plan.stepsBack > BATCH_ENTRIES / 2;
+    await this.#fetch(scattered ? inStoredOrder(this.#layOut()) : this.#layOut());
     await this.#hardLinks?.write({
       fetch: (items) => this.#fetch([items]),
       link: (existing, item) => this.#report.attempt(item, () => this.#link(existing, item)) ?? true,

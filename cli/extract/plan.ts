@@ -21,6 +21,8 @@ export interface Plan {
   items: Spool<Item>;
   totals: Totals;
   hasHardLinks: boolean;
+  /** How many files lie before the one listed ahead of them, as in an imported tar. */
+  stepsBack: number;
 }
 
 function itemProblem({ output, type, target }: Item): string | undefined {
@@ -44,11 +46,20 @@ function withoutUnneeded(candidates: Spool<Candidate>): Spool<Item> {
 
 /** Reads a whole listing before anything is written, and refuses one that could lead outside the destination. */
 export async function makePlan(listing: AsyncIterable<Candidate[]>): Promise<Plan> {
-  const plan: Plan = { items: new Spool(), totals: { entries: 0, files: 0, bytes: 0 }, hasHardLinks: false };
+  const plan: Plan = {
+    items: new Spool(),
+    totals: { entries: 0, files: 0, bytes: 0 },
+    hasHardLinks: false,
+    stepsBack: 0,
+  };
+  let last: Item["location"];
   const add = (item: Item): void => {
     plan.items.push(item);
     addToTotals(plan.totals, item);
     plan.hasHardLinks ||= item.link !== undefined;
+    const at = item.link === undefined ? item.location : undefined;
+    if (at && at.package === last?.package && at.volume === last.volume && at.offset < last.offset) plan.stepsBack++;
+    last = at ?? last;
   };
   /** All from the first directory that may not be needed. */
   const undecided = new Spool<Candidate>();

@@ -1,3 +1,4 @@
+import { accessSync, constants } from "node:fs";
 import { FirnError } from "../../shared/errors.ts";
 import { ImportedArchive } from "../../shared/import/imported-archive.ts";
 import { nameOf } from "../../shared/paths.ts";
@@ -11,7 +12,7 @@ import { newHasher } from "../node-hasher.ts";
 import { isPackFolder } from "../pack/read.ts";
 import { Progress } from "../progress.ts";
 import { compileExcludes } from "../source/excludes.ts";
-import { absolutePath, isDirectory, parseLocalPath, rootsOf } from "../source/roots.ts";
+import { absolutePath, isDirectory, parseLocalPath, reasonOf } from "../source/roots.ts";
 import { Warnings } from "../source/warnings.ts";
 import { Spool } from "../spool.ts";
 import { warn } from "../terminal.ts";
@@ -55,9 +56,12 @@ function bagOrigin(path: string, options: ArchiveOptions): Origin {
 
 function originOf(path: string, options: ArchiveOptions): Origin {
   const describe: Origin["describe"] = () => descriptionFor([], options);
-  // Fails clearly if there is nothing at the path.
-  rootsOf([path]);
-  if (!isDirectory(parseLocalPath(`${path}/.`)) || isDmftarFolder(path))
+  try {
+    accessSync(path, constants.R_OK);
+  } catch (cause) {
+    throw new FirnError("invalid", `Cannot read ${parseLocalPath(path)}: ${reasonOf(cause)}.`, { cause });
+  }
+  if (!isDirectory(parseLocalPath(path)) || isDmftarFolder(path))
     return { describe, read: () => readArchive(path, options) };
   if (isPackFolder(path)) return { describe, read: () => packToSend(path, options) };
   if (looksLikeBag(path)) return bagOrigin(path, options);

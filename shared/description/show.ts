@@ -52,5 +52,5 @@ export function briefFacts({ title, authors = [], description = "", licence }: D
 export function importFacts({ importedFrom: from }: Pick<Package, "importedFrom">): [string, string][] {
   if (!from) return [];
   const notes = (from.notes ?? []).map((note): [string, string] => ["Import note", note]);
-  return [["Imported from", `${from.name} (${from.format}, ${from.size} bytes, SHA-256 ${from.sha256})`], ...notes];
+  return [["Imported", `from ${from.name} (${from.format}, ${from.size} bytes, SHA-256 ${from.sha256})`], ...notes];
 }

@@ -7,6 +7,7 @@ import type { Totals } from "../entries.ts";
 import { FirnError, hasCode } from "../errors.ts";
 import { MAX_TAR_BYTES, OWN_VOLUME_BYTES } from "../limits.ts";
 import { pathKey } from "../paths.ts";
+import { numberKey, sorted } from "../sort.ts";
 import { TarScanner } from "../tar/scan.ts";
 import { memberBytes, tarHeader } from "../tar/write.ts";
 import type { Deposit, Planning, Shipment } from "../upload/deposit.ts";
@@ -16,7 +17,6 @@ import { resuming, verbatimVolume } from "../upload/verbatim.ts";
 import { Cursors, openWhole } from "./cursors.ts";
 import type { ReadingOptions } from "./members.ts";
 import { withoutArchiveSuffix } from "./names.ts";
-import { numberKey, sorted } from "./sort.ts";
 import { type Survey, type SurveyedEntry, surveyArchive } from "./survey.ts";
 
 export interface Opened {

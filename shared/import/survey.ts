@@ -5,10 +5,10 @@ import { addToTotals, digestLine, type Totals } from "../entries.ts";
 import { FirnError } from "../errors.ts";
 import { MAX_ENTRIES, MAX_ROOTS } from "../limits.ts";
 import { pathKey } from "../paths.ts";
+import { sorted } from "../sort.ts";
 import { formatCount } from "../units.ts";
 import { type List, recordsOf, type SourceEntry } from "../upload/source.ts";
 import { type Found, type ReadingOptions, readMembers, refusal } from "./members.ts";
-import { sorted } from "./sort.ts";
 
 export interface SurveyedEntry extends SourceEntry {
   /** The place in the archive of the member that has its content, or that it comes from. */

@@ -37,9 +37,9 @@ export function* recordsOf<T>(lists: Iterable<readonly T[]>): Generator<T> {
   for (const list of lists) yield* list;
 }
 
-export function* inGroups<T>(records: Iterable<T>): Generator<T[]> {
+export function* inGroups<T>(records: Iterable<T>, size = WINDOW): Generator<T[]> {
   const group: T[] = [];
-  for (const record of records) if (group.push(record) === WINDOW) yield group.splice(0);
+  for (const record of records) if (group.push(record) === size) yield group.splice(0);
   yield group;
 }
 

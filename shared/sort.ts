@@ -1,5 +1,5 @@
-import { compareText } from "../paths.ts";
-import { recordsOf, type Source, type SourceEntry } from "../upload/source.ts";
+import { compareText } from "./paths.ts";
+import { recordsOf, type Source, type SourceEntry } from "./upload/source.ts";
 
 const RUN = 32_768;
 
@@ -42,4 +42,4 @@ export function* sorted<T>(
   for (const [, record] of merge(readers)) yield record;
 }
 
-export const numberKey = (number: number): string => String(number).padStart(12, "0");
+export const numberKey = (number: number): string => String(number).padStart(16, "0");
