@@ -106,7 +106,7 @@ describe("verification", () => {
     const [directory, file] = entriesOf(FILES);
     await expect(declare(rig.client, upload, [{ ...file, path: "../a" }])).rejects.toMatchObject({ code: "invalid" });
     await expect(declare(rig.client, upload, [file, directory])).rejects.toThrow(/out of order/);
-    const borrowed = { ...file, volume: undefined, from: "hidden", offset: 1024 };
+    const borrowed = { ...file, volume: undefined, from: "hidden" };
     await expect(declare(rig.client, upload, [directory, borrowed])).rejects.toThrow(/was not sent/);
     const link = { ...directory, type: "symlink", target: "/etc" };
     expect((await failure(await declare(rig.client, upload, [link, file]))).message).toMatch(
