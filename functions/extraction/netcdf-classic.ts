@@ -1,5 +1,6 @@
 /** The header of a classic, 64-bit offset or CDF-5 file. netcdfjs reads no CDF-5, and wants the whole file in memory. */
 
+import { FirnError } from "../../shared/errors.ts";
 import {
   attributeNumber,
   type NetcdfAttribute,
@@ -31,7 +32,7 @@ const [DIMENSIONS, VARIABLES, ATTRIBUTES] = [10, 11, 12];
 export function readClassic(source: Source): NetcdfHeader {
   let at = 0;
   const damaged = (what: string): never => {
-    throw new Error(`The netCDF header ${what} at byte ${at}.`);
+    throw new FirnError("invalid", `The netCDF header ${what} at byte ${at}.`);
   };
   const take = (length: number): Buffer => {
     if (at + length > source.size) damaged("runs past the end of the file");

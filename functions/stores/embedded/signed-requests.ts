@@ -46,7 +46,7 @@ function refuse(req: IncomingMessage, res: ServerResponse, { status, storeCode, 
 }
 
 /** As in S3, a header that is not one well-formed range is ignored, and a range that is too long is shortened. */
-function parseRange(header: string | undefined, size: number): ByteRange | undefined {
+export function parseRange(header: string | undefined, size: number): ByteRange | undefined {
   const [, first, last] = /^bytes=(\d*)-(\d*)$/.exec(header ?? "") ?? [];
   if ((!first && !last) || (first && last && Number(first) > Number(last))) return undefined;
   const offset = first ? Number(first) : Math.max(0, size - Number(last));
