@@ -167,6 +167,10 @@ export async function startProxy(service: { url: string }) {
     /** For `service.firn(args, { env: proxy.env })`. */
     env: { FIRN_URL: url },
     requests,
+    /** Asks for each request what is to become of it, unless an older rule applies. */
+    decide(faultFor: (exchange: Exchange) => Promise<Fault>) {
+      rules.push(faultFor);
+    },
     /** Applies a fault to the matching requests after the first `skip`, `times` times. The oldest live rule wins. */
     on(match: Match, fault: Fault, { skip = 0, times = 1 } = {}): Rule {
       const reached = deferred<Exchange>();

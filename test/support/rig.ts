@@ -20,6 +20,16 @@ import { tempFolder } from "./temp.ts";
 /** Stands between the service and a store's method. `real` makes the call. */
 export type Interceptor = (call: { method: string; args; real: (...args) => unknown }) => unknown;
 
+export function intercepted<T extends object>(store: T, intercept: Interceptor): T {
+  return new Proxy(store, {
+    get(target, method: string) {
+      if (typeof target[method] !== "function") return target[method];
+      return (...args) =>
+        intercept({ method, args, real: (...changed) => target[method](...(changed.length > 0 ? changed : args)) });
+    },
+  });
+}
+
 /** Takes the service's settings, and `mirror: true` for a second bucket. A restore takes an hour unless they say otherwise. */
 export async function startRig({ mirror = false, ...typed } = {}) {
   const settings = Settings.parse({ recallDelay: 3600, ...typed });
@@ -38,15 +48,7 @@ export async function startRig({ mirror = false, ...typed } = {}) {
     announced: [] as { type: string; detail }[],
   };
   const watched = <T extends object>(store: T): T =>
-    new Proxy(store, {
-      get(target, method: string) {
-        if (typeof target[method] !== "function") return target[method];
-        return (...args) => {
-          const real = (...changed) => target[method](...(changed.length > 0 ? changed : args));
-          return control.intercept ? control.intercept({ method, args, real }) : real();
-        };
-      },
-    });
+    intercepted(store, (call) => (control.intercept ? control.intercept(call) : call.real()));
   const service: Service = {
     objects: watched(stores.objects),
     table: watched(stores.table),
@@ -64,17 +66,23 @@ export async function startRig({ mirror = false, ...typed } = {}) {
   const api = getRequestListener(createApp(service).fetch);
   const server = createServer((request, response) => stores.serveSigned?.(request, response) || api(request, response));
   await once(server.listen(0, "127.0.0.1"), "listening");
-  atEnd(() => server.close().closeAllConnections());
+  let closed = false;
+  atEnd(() => {
+    closed = true;
+    server.close().closeAllConnections();
+  });
   service.ownUrl = `http://127.0.0.1:${server.address().port}`;
   const remote = serviceAt(service.ownUrl, token);
 
-  /** Delivers messages until none is due. */
+  /** Delivers messages until none is due. A step that outlives the test file loses its stores, which is no failure. */
   async function work() {
-    for (;;) {
+    while (!closed) {
       const at = control.messages.findIndex(({ dueAt }) => dueAt <= now());
       if (at < 0) return;
       control.steps++;
-      await handleMessage(service, control.messages.splice(at, 1)[0].body, () => control.stepMs);
+      await handleMessage(service, control.messages.splice(at, 1)[0].body, () => control.stepMs).catch((error) => {
+        if (!closed) throw error;
+      });
     }
   }
 
@@ -111,6 +119,10 @@ export async function startRig({ mirror = false, ...typed } = {}) {
     work,
     during,
     firn: (args: string[], options?: RunOptions) => during(remote.firn(args, options)),
+    /** Moves the clock on, and does no work. */
+    skip(seconds: number) {
+      skippedMs += seconds * 1000;
+    },
     /** Moves the clock on, and does the work that has become due. */
     async pass(seconds: number) {
       skippedMs += seconds * 1000;
