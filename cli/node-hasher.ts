@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import crypto from "node:crypto";
 import { hashersFrom, type NewHasher } from "../shared/hashing.ts";
 
-export const newHasher: NewHasher = hashersFrom(createHash);
+export const newHasher: NewHasher = hashersFrom(crypto);

@@ -87,12 +87,16 @@ export class Connection {
   }
 
   async *pages<T>(route: string, query: Query = {}): AsyncGenerator<T[]> {
-    let cursor: string | undefined;
-    do {
-      const page = await this.call<Page<T>>("GET", route, { query: { ...query, cursor } });
-      if (page.items.length > 0) yield page.items;
-      cursor = page.next;
-    } while (cursor !== undefined);
+    const ask = (cursor?: string): Promise<Page<T>> => this.call("GET", route, { query: { ...query, cursor } });
+    for (let page = await ask(), count = 1; ; count++) {
+      const { items, next } = page;
+      // A reader that has come back for a second page most likely wants all, so the service works ahead.
+      const ahead = count > 1 && next !== undefined ? ask(next) : undefined;
+      ahead?.catch(() => undefined);
+      if (items.length > 0) yield items;
+      if (next === undefined) return;
+      page = await (ahead ?? ask(next));
+    }
   }
 
   /**

@@ -17,6 +17,7 @@ import {
   type IHasher,
 } from "hash-wasm";
 import { ALGORITHMS, type Algorithm, type Checksums } from "./checksums.ts";
+import { hashersFrom, type NewHasher, type NodeCrypto } from "./hashing.ts";
 
 const WASM = {
   createAdler32,
@@ -37,7 +38,8 @@ const WASM = {
 /** A hash that starts again after each digest. */
 export interface RunningHash<Digest = string> {
   update(bytes: Uint8Array | string): void;
-  finish(): Digest;
+  /** After these last bytes; see Hasher. */
+  finish(last?: Uint8Array): Digest;
   /** Its state as text; undefined if it cannot be saved. */
   save(): string | undefined;
 }
@@ -47,19 +49,13 @@ export interface Digests {
   checksums?: Checksums;
 }
 
-/** Node's createHash. */
-export type CreateHash = (name: string) => {
-  update(bytes: Uint8Array | string): unknown;
-  digest(encoding: "hex"): string;
-};
-
-function nativeHash(createHash: CreateHash, name: string): RunningHash {
-  let hash = createHash(name);
+function nativeHash(newHasher: NewHasher): RunningHash {
+  let hash = newHasher();
   return {
-    update: (bytes) => void hash.update(bytes),
-    finish() {
-      const digest = hash.digest("hex");
-      hash = createHash(name);
+    update: (bytes) => hash.update(bytes),
+    finish(last) {
+      const digest = hash.hex(last);
+      hash = newHasher();
       return digest;
     },
     save: () => undefined,
@@ -74,7 +70,8 @@ function wasmHasher(algorithm: Algorithm): Promise<IHasher> {
 function running(hash: IHasher): RunningHash {
   return {
     update: (bytes) => void hash.update(bytes),
-    finish() {
+    finish(last) {
+      if (last) hash.update(last);
       const digest = hash.digest("hex");
       hash.init();
       return digest;
@@ -100,8 +97,8 @@ function together(further: Algorithm[], hashes: RunningHash[]): RunningHash<Dige
     update(bytes) {
       for (const hash of hashes) hash.update(bytes);
     },
-    finish() {
-      const [sha256 = "", ...rest] = hashes.map((hash) => hash.finish());
+    finish(last) {
+      const [sha256 = "", ...rest] = hashes.map((hash) => hash.finish(last));
       if (further.length === 0) return { sha256 };
       return { sha256, checksums: Object.fromEntries(further.map((name, index) => [name, rest[index] ?? ""])) };
     },
@@ -115,10 +112,10 @@ function together(further: Algorithm[], hashes: RunningHash[]): RunningHash<Dige
 const withSha256 = (further: Algorithm[]): Algorithm[] => ["sha256", ...further];
 
 /** OpenSSL's where it has them: about three times as fast, but their state cannot be saved. */
-export async function fastDigests(further: Algorithm[], createHash: CreateHash): Promise<RunningHash<Digests>> {
+export async function fastDigests(further: Algorithm[], crypto: NodeCrypto): Promise<RunningHash<Digests>> {
   const hashes = withSha256(further).map(async (algorithm) => {
     const recipe = ALGORITHMS[algorithm];
-    return "node" in recipe ? nativeHash(createHash, recipe.node) : running(await wasmHasher(algorithm));
+    return "node" in recipe ? nativeHash(hashersFrom(crypto, recipe.node)) : running(await wasmHasher(algorithm));
   });
   return together(further, await Promise.all(hashes));
 }

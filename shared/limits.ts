@@ -11,6 +11,8 @@ export const MAX_FILE_BYTES = MAX_PARTS * MAX_PART_BYTES;
 /** A file of this size or more is a volume of its own. */
 export const OWN_VOLUME_BYTES = 256 * MiB;
 export const DEFAULT_TAR_BYTES = 4 * GiB;
+/** Unless a size is asked for, a tar also ends after this many entries, so that it is verified while the next is sent. */
+export const DEFAULT_TAR_ENTRIES = 20_000;
 /** Keeps a tar's parts small enough to be held in memory while they are sent. */
 export const MAX_TAR_BYTES = 256 * GiB;
 
@@ -27,6 +29,10 @@ export const MAX_FOLDER_DEPTH = 24;
 
 /** Lambda takes and gives 6 MB, and wraps the body in JSON once more. */
 export const MAX_REQUEST_BYTES = 4 * MiB;
+/** Requests a second for each caller of the embedded server. It is about all that one process can answer. */
+export const DEFAULT_RATE_LIMIT = 5000;
+/** A caller who has been quiet may use this many seconds' allowance at once. */
+export const RATE_BURST_SECONDS = 10;
 /** A request or an answer lists at most this many entries, with at most this much text in their paths and links. */
 export const BATCH_ENTRIES = 4000;
 export const BATCH_TEXT = 300_000;
@@ -47,4 +53,6 @@ export const UNPACK_LIMITS = {
   /** Unpacked to packed, once past `freeBytes`. */
   ratio: 200,
   freeBytes: 64 * MiB,
+  /** Headers, padding and all else that is in no file may take `freeBytes`, and this much for each entry. */
+  bytesAnEntry: 4 * KiB,
 };

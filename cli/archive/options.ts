@@ -2,9 +2,16 @@ import type { Command } from "commander";
 import { type Algorithm, furtherAlgorithms, parseAlgorithm } from "../../shared/checksums.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
-import { DEFAULT_TAR_BYTES, KiB, MAX_PART_BYTES, MAX_TAR_BYTES, MIN_PART_BYTES } from "../../shared/limits.ts";
+import {
+  DEFAULT_TAR_BYTES,
+  DEFAULT_TAR_ENTRIES,
+  KiB,
+  MAX_PART_BYTES,
+  MAX_TAR_BYTES,
+  MIN_PART_BYTES,
+} from "../../shared/limits.ts";
 import { parseFolder } from "../../shared/paths.ts";
-import { formatSize, parseSize } from "../../shared/units.ts";
+import { formatCount, formatSize, parseSize } from "../../shared/units.ts";
 import { type AccessOptions, addAccessOptions, parseWhen } from "../access-options.ts";
 import { addLinkOptions, type LinkOptions } from "../link-options.ts";
 import { addExcludeOptions } from "../source/excludes.ts";
@@ -70,7 +77,7 @@ export function addListOptions(command: Command): Command {
 export function addVolumeSizeOption(command: Command): Command {
   return command.option(
     "-L, --volume-size <SIZE>",
-    `the most that one tar holds (default: ${formatSize(DEFAULT_TAR_BYTES)})`,
+    `the most that one tar holds (default: ${formatSize(DEFAULT_TAR_BYTES)} or ${formatCount(DEFAULT_TAR_ENTRIES, "file")})`,
     sizeBetween("-L", MIN_TAR_BYTES, MAX_TAR_BYTES),
   );
 }

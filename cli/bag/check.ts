@@ -3,7 +3,7 @@
  * checksums and its names that are not UTF-8, and must read each file once for all manifests.
  */
 
-import { createHash } from "node:crypto";
+import crypto from "node:crypto";
 import { createReadStream, existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Description } from "../../shared/api/description.ts";
@@ -102,7 +102,7 @@ function checkOxum(name: string, tags: Tag[], payload: BagFile[], faults: string
 /** Reads every file once, and returns the digest of the whole bag. */
 async function checkDigests({ contents, faults }: Bag, algorithms: Map<string, Algorithm>): Promise<string> {
   const { fastDigests } = await import("../../shared/digests.ts");
-  const hash = await fastDigests(furtherAlgorithms([...algorithms.values()]), createHash);
+  const hash = await fastDigests(furtherAlgorithms([...algorithms.values()]), crypto);
   const files = [...contents.files.values()]
     .map((file) => ({ file, name: unescapeName(file.path) }))
     .sort((a, b) => Buffer.compare(a.name, b.name));
@@ -111,7 +111,7 @@ async function checkDigests({ contents, faults }: Bag, algorithms: Map<string, A
     "bytes",
     files.reduce((sum, { file }) => sum + file.size, 0),
   );
-  const whole = createHash("sha256");
+  const whole = crypto.createHash("sha256");
   for (const { file, name } of files) {
     try {
       const chunks = file.size <= MiB ? [readFileSync(file.disk)] : createReadStream(file.disk, { highWaterMark: MiB });

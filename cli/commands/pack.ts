@@ -1,6 +1,5 @@
 import { type Command, Option } from "commander";
 import { EXIT, FirnError } from "../../shared/errors.ts";
-import { DEFAULT_TAR_BYTES } from "../../shared/limits.ts";
 import { shellWord } from "../../shared/shell.ts";
 import { formatCount } from "../../shared/units.ts";
 import { LocalCopy, type SourceOptions } from "../archive/local-copy.ts";
@@ -51,7 +50,7 @@ async function create(folder: string, sources: string[], options: Options): Prom
     if (copy.excluded > 0) say(`Leaving out ${excluded}, as asked.`);
     return copy;
   };
-  const { pack, wasThere } = await writePack(folder, scan, { tarBytes: options.volumeSize ?? DEFAULT_TAR_BYTES });
+  const { pack, wasThere } = await writePack(folder, scan, { tarBytes: options.volumeSize });
   if (wasThere) await verifyPack(pack);
   say(`${wasThere ? "Already packed" : "Packed"}: ${contentOf(pack)}, read back and verified.`);
   say(`It is not archived until you run \`firn import ${shellWord(folder)}\`.`);

@@ -54,9 +54,9 @@ export class IncomingFile {
       };
       const { file, hasher } = this.#open;
       for (let at = 0; at < bytes.length; ) at += writeSync(file, bytes, at, bytes.length - at, this.received + at);
-      hasher.update(bytes);
       this.#setReceived(this.received + bytes.length);
-      if (this.received === this.item.size) this.#finish(file, hasher.hex());
+      if (this.received < this.item.size) hasher.update(bytes);
+      else this.#finish(file, hasher.hex(bytes));
     } catch (error) {
       this.fail(error);
     }

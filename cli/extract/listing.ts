@@ -96,6 +96,6 @@ export class TargetListing {
       selected = true;
       this.unmatched.delete(pattern);
     }
-    return { item: { ...entry, output }, selected };
+    return { item: Object.assign(entry, { output }), selected };
   }
 }

@@ -1,6 +1,6 @@
 /** Computes digests that were not recorded, from downloaded bytes whose SHA-256 is checked on the way. */
 
-import { createHash } from "node:crypto";
+import crypto from "node:crypto";
 import type { Volume } from "../../shared/api/packages.ts";
 import type { Algorithm } from "../../shared/checksums.ts";
 import type { FirnClient } from "../../shared/client.ts";
@@ -46,7 +46,7 @@ export async function computeForFiles(
   algorithm: Algorithm,
 ): Promise<Map<Item, Computed>> {
   const computed = new Map<Item, Computed>();
-  const hashes = await Promise.all(items.slice(0, FILES_AT_ONCE).map(() => fastDigests([algorithm], createHash)));
+  const hashes = await Promise.all(items.slice(0, FILES_AT_ONCE).map(() => fastDigests([algorithm], crypto)));
   for (let first = 0; first < items.length; first += FILES_AT_ONCE) {
     const batch = hashes.flatMap((hash, index) => {
       const item = items[first + index];
@@ -65,7 +65,7 @@ export function computeForVolume(
   algorithm: Algorithm,
 ): Promise<Computed> {
   return retrying(client.connection.retry, async () => {
-    const hash = await fastDigests([algorithm], createHash);
+    const hash = await fastDigests([algorithm], crypto);
     const request = await client.fixity.volumeDownload(id, volume.number);
     const { body } = await client.connection.sendSigned(request, { method: "GET" });
     for await (const chunk of body) hash.update(chunk);

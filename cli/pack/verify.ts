@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import crypto from "node:crypto";
 import { join } from "node:path";
 import type { Algorithm } from "../../shared/checksums.ts";
 import { type Digests, fastDigests } from "../../shared/digests.ts";
@@ -56,7 +56,7 @@ async function* volumeProblems(
   options: VerifyOptions,
 ): AsyncGenerator<string> {
   const recorded = Object.keys(volume.checksums ?? {}) as Algorithm[];
-  const whole = await fastDigests([...new Set([...recorded, ...(options.further ?? [])])], createHash);
+  const whole = await fastDigests([...new Set([...recorded, ...(options.further ?? [])])], crypto);
   let position = 0;
   let failure: string | undefined;
   const readUpTo = (end: number, also?: (bytes: Uint8Array) => void): void => {

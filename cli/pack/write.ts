@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import crypto from "node:crypto";
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Algorithm } from "../../shared/checksums.ts";
@@ -33,7 +33,7 @@ export interface Packable<E extends SourceEntry> {
 }
 
 export interface WriteOptions {
-  tarBytes: number;
+  tarBytes?: number;
   /** Infinity puts every file into a tar. */
   ownVolumeBytes?: number;
   /** Further digests of each volume. */
@@ -78,7 +78,7 @@ async function writeVolumes<E extends SourceEntry>(
 ): Promise<{ volumes: VolumeRecord[]; contents: Contents }> {
   const total = plan.volumes.reduce((sum, { size }) => sum + size, 0);
   const progress = new Progress("Packing", "bytes", total);
-  const hash = await fastDigests(further, createHash);
+  const hash = await fastDigests(further, crypto);
   const contents = source.newList<[string, number]>();
   const ranges = new Map<number, [number, number]>();
   const volumes: VolumeRecord[] = [];

@@ -1,6 +1,6 @@
 /** Reads a volume back, in as many steps as it takes, and finds its digests and those of each file in it. */
 
-import { createHash } from "node:crypto";
+import crypto from "node:crypto";
 import type { VolumeKind } from "../../shared/api/packages.ts";
 import type { Algorithm, Checksums } from "../../shared/checksums.ts";
 import { type Digests, fastDigests, type RunningHash, resumeDigests } from "../../shared/digests.ts";
@@ -65,7 +65,7 @@ async function begin(
 ): Promise<[Reading, RunningHash<Digests>, RunningHash<Digests>]> {
   const { further = [] } = options;
   if (!options.from && size * (1 + further.length) < options.msLeft() * SURE_BYTES_A_MS) {
-    return [START, await fastDigests(further, createHash), await fastDigests(further, createHash)];
+    return [START, await fastDigests(further, crypto), await fastDigests(further, crypto)];
   }
   const from = options.from ?? START;
   const [volume, file] = await Promise.all([
@@ -93,17 +93,23 @@ export async function readVolume(
     if (files.length > 0) await options.onPage(++pages, files);
     [files, text] = [[], 0];
   };
+  let memberSize: number | undefined;
+  /** A member that came in one piece, until its end, which follows at once. */
+  let whole: Uint8Array | undefined;
   const scanner = new TarScanner(
     {
-      start({ type, path }) {
+      start({ type, path, size }) {
+        memberSize = size;
         if (type === "other") throw new FirnError("invalid", `${path} is not a plain file, a directory or a link.`);
       },
       content(bytes) {
         keepHead(bytes);
-        fileHash.update(bytes);
+        if (bytes.length === memberSize) whole = bytes;
+        else fileHash.update(bytes);
       },
       end(member) {
-        const { sha256, checksums } = fileHash.finish();
+        const { sha256, checksums } = fileHash.finish(whole);
+        whole = undefined;
         if (member.type !== "file") return;
         const { path, size, offset } = member;
         const mime = recognise(head, path);
@@ -128,7 +134,7 @@ export async function readVolume(
 
   let problem: string | undefined;
   for await (const chunk of offset < object.size
-    ? objects.read(object, { offset, length: object.size - offset })
+    ? objects.read(object, { offset, length: object.size - offset }, { reuse: true })
     : []) {
     volumeHash.update(chunk);
     if (kind === "file") keepHead(chunk);

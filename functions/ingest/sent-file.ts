@@ -1,15 +1,15 @@
 /** Makes the entry list of an upload whose client sent one file and no list. It may be an archive to unpack. */
 
-import { createHash } from "node:crypto";
+import crypto from "node:crypto";
 import type { ImportedFrom } from "../../shared/api/packages.ts";
 import type { SentFile } from "../../shared/api/uploads.ts";
 import type { ArchiveBytes } from "../../shared/archives/archive.ts";
-import { openArchive } from "../../shared/archives/open.ts";
+import { type OpenOptions, openArchive } from "../../shared/archives/open.ts";
 import { textLength } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { hashersFrom } from "../../shared/hashing.ts";
 import { ImportedArchive } from "../../shared/import/imported-archive.ts";
-import type { Found } from "../../shared/import/members.ts";
+import type { Found, ReadingOptions } from "../../shared/import/members.ts";
 import { UNPACK_LIMITS } from "../../shared/limits.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { bytesToSend, deliver, planDeposit, volumesOfUpload } from "../../shared/upload/deliver.ts";
@@ -51,11 +51,15 @@ export async function sentVolume(
   return volume;
 }
 
-/** Refuses by what the headers say, before any content is inflated. */
-function withinLimits(file: SentFile, packed: number): (entry: Found) => void {
-  const { bytes, entries, text, ratio, freeBytes } = UNPACK_LIMITS;
+/** Refuses by what the headers say, before any content is inflated, and by what is read that no header accounts for. */
+function withinLimits(file: SentFile, packed: number): Pick<ReadingOptions & OpenOptions, "onEntry" | "onReached"> {
+  const { bytes, entries, text, ratio, freeBytes, bytesAnEntry } = UNPACK_LIMITS;
   const seen = { bytes: 0, entries: 0, text: 0 };
-  return (entry) => {
+  const onReached = (reached: number): void => {
+    if (reached > seen.bytes + seen.text + seen.entries * bytesAnEntry + freeBytes)
+      throw tooMuch(file, `holds over ${formatSize(freeBytes)} that are in no file`);
+  };
+  const onEntry = (entry: Found): void => {
     seen.bytes += entry.size;
     seen.text += textLength(entry);
     if (++seen.entries > entries) throw tooMuch(file, `has over ${formatCount(entries, "entry", "entries")}`);
@@ -63,6 +67,7 @@ function withinLimits(file: SentFile, packed: number): (entry: Found) => void {
     if (seen.bytes > bytes) throw tooMuch(file, `holds over ${formatSize(bytes)}`);
     if (seen.bytes > Math.max(freeBytes, packed * ratio)) throw tooMuch(file, `holds over ${ratio} times its size`);
   };
+  return { onEntry, onReached };
 }
 
 async function unpack(
@@ -84,13 +89,14 @@ async function unpack(
     progress.done += count;
     report({ ...progress });
   };
-  const archive = await openArchive(bytes, name);
+  const { onEntry, onReached } = withinLimits(file, volume.size);
+  const archive = await openArchive(bytes, name, { onReached });
   const deposit = await ImportedArchive.read(
     { name, label: upload.source, archive, bytes },
     {
-      newHasher: hashersFrom(createHash),
+      newHasher: hashersFrom(crypto),
       newList: () => listOver(),
-      onEntry: withinLimits(file, volume.size),
+      onEntry,
       onBytes,
     },
   );

@@ -63,8 +63,11 @@ export interface WriteOptions {
 export interface ObjectStore {
   put(key: string, body: Uint8Array, options?: WriteOptions): Promise<ObjectInfo>;
   head(ref: ObjectRef): Promise<ObjectInfo | undefined>;
-  /** Fails, at the latest when first read, with `not-found`; never ends early without an error. Chunks may be kept. */
-  read(ref: ObjectRef, range?: ByteRange): AsyncIterable<Uint8Array>;
+  /**
+   * Fails, at the latest when first read, with `not-found`; never ends early without an error. Chunks may be kept, unless
+   * `reuse` lets the store overwrite each when the next is asked for.
+   */
+  read(ref: ObjectRef, range?: ByteRange, options?: { reuse?: boolean }): AsyncIterable<Uint8Array>;
   /** The keys of current objects that start with the prefix and sort after `after`, in byte order. */
   list(prefix: string, after?: string): AsyncIterable<string>;
   /** Really removes that version, or every version if none is named. Safe to repeat; never removes another version. */

@@ -69,16 +69,13 @@ export function numberField(block: Uint8Array, start: number, length: number): n
 }
 
 export function hasValidChecksum(block: Uint8Array): boolean {
-  let sum = 0;
-  let high = 0;
-  for (let at = 0; at < 512; at++) {
-    const byte = at >= 148 && at < 156 ? SPACE : (block[at] ?? 0);
-    sum += byte;
-    high += byte >> 7;
-  }
+  let sum = 8 * SPACE;
+  for (let at = 0; at < 148; at++) sum += block[at] as number;
+  for (let at = 156; at < BLOCK; at++) sum += block[at] as number;
   const stored = numberField(block, 148, 8);
+  if (stored === sum) return true;
   // Some old tars summed signed bytes.
-  return stored === sum || stored === sum - 256 * high;
+  return stored === sum - 256 * block.filter((byte, at) => byte > 127 && (at < 148 || at >= 156)).length;
 }
 
 /** Reads a v7, ustar or GNU header that starts at byte `at` of its archive. */

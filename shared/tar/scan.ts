@@ -118,7 +118,7 @@ export class TarScanner {
       if (header.size > 0) this.#extension = { flag: header.flag, size: header.size };
       return;
     }
-    const member: TarMember = { ...header, ...state.global, ...state.next, offset: state.offset };
+    const member: TarMember = Object.assign(header, state.global, state.next, { offset: state.offset });
     // Old tars mark a directory by its slash alone, and some give directories and links a size but no content.
     if (member.type === "file" && member.path.endsWith("/")) member.type = "directory";
     else if (member.type !== "file" && member.type !== "other") member.size = 0;

@@ -120,10 +120,13 @@ function putBlock(bytes: Uint8Array, at: number, fields: Fields): void {
 
 const headerLength = (pax: string): number => (pax === "" ? BLOCK : 2 * BLOCK + pax.length + paddingBytes(pax.length));
 
-/** All that comes before an entry's content. An entry with `link` becomes a hard link. */
-export function tarHeader(entry: Entry): Uint8Array {
+/**
+ * All that comes before an entry's content. An entry with `link` becomes a hard link. It is written into `scratch` if it
+ * is exactly that long, since making an array costs more than filling it.
+ */
+export function tarHeader(entry: Entry, scratch?: Uint8Array): Uint8Array {
   const { fields, pax } = layOut(entry);
-  const bytes = new Uint8Array(headerLength(pax));
+  const bytes = scratch?.length === headerLength(pax) ? scratch.fill(0) : new Uint8Array(headerLength(pax));
   if (pax !== "") {
     putBlock(bytes, 0, { ...fields, name: "PaxHeader", prefix: "", linkName: "", flag: "x", size: pax.length });
     putText(bytes, BLOCK, pax);

@@ -1,6 +1,6 @@
 import type { UploadVolume } from "../api/uploads.ts";
 import { FirnError } from "../errors.ts";
-import { DEFAULT_TAR_BYTES, MAX_PARTS, MAX_VOLUMES, MiB } from "../limits.ts";
+import { DEFAULT_TAR_BYTES, DEFAULT_TAR_ENTRIES, MAX_PARTS, MAX_VOLUMES, MiB } from "../limits.ts";
 import { comparePaths } from "../paths.ts";
 import { TAR_END_BYTES } from "../tar/write.ts";
 import { formatCount } from "../units.ts";
@@ -46,6 +46,7 @@ export class Layout {
   readonly #existingTars: UploadVolume[];
   #nextNumber: number;
   #tar: PlannedVolume | undefined;
+  #tarEntries = 0;
 
   /** The first tar counts as starting at `top`, the list's first path, so that it keeps its place whatever is added. */
   constructor(top: string, options: LayoutOptions) {
@@ -70,9 +71,13 @@ export class Layout {
   /** Returns the number of the tar that takes these bytes. */
   addToTar(index: number, path: string, bytes: number): number {
     const resumed = this.#existingTarAt(path);
-    if (!this.#tar || resumed || this.#tar.size + bytes > (this.#options.tarBytes ?? DEFAULT_TAR_BYTES)) {
+    const { tarBytes } = this.#options;
+    const crowded = tarBytes === undefined && this.#tarEntries === DEFAULT_TAR_ENTRIES;
+    if (!this.#tar || resumed || crowded || this.#tar.size + bytes > (tarBytes ?? DEFAULT_TAR_BYTES)) {
       this.#tar = this.#begin("tar", index, this.#tar ? path : this.#top, resumed);
+      this.#tarEntries = 0;
     }
+    this.#tarEntries++;
     this.#grow(this.#tar, index, bytes);
     return this.#tar.number;
   }

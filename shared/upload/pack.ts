@@ -1,5 +1,6 @@
 import type { NewHasher } from "../hashing.ts";
 import { MiB } from "../limits.ts";
+import { BLOCK } from "../tar/parse.ts";
 import { paddingBytes, TAR_END_BYTES, tarHeader } from "../tar/write.ts";
 import type { PlannedVolume } from "./layout.ts";
 import type { Step } from "./plan.ts";
@@ -34,19 +35,21 @@ export async function copyFile<E extends { size: number }>(
 ): Promise<string> {
   const hasher = source.newHasher();
   const file = await source.open(entry);
+  let digest = entry.size === 0 ? hasher.hex() : "";
   try {
     for (let at = 0; at < entry.size; ) {
       const bytes = (await sink.space()).subarray(0, Math.min(entry.size - at, READ_BYTES));
       await file.read(bytes, at);
-      hasher.update(bytes);
-      sink.wrote(bytes.length);
       at += bytes.length;
+      if (at < entry.size) hasher.update(bytes);
+      else digest = hasher.hex(bytes);
+      sink.wrote(bytes.length);
     }
     await file.confirm();
   } finally {
     file.close();
   }
-  return hasher.hex();
+  return digest;
 }
 
 /** A sink that only counts, for a file that is read to be hashed. */
@@ -65,11 +68,12 @@ export async function packVolume<E extends SourceEntry>(
 ): Promise<void> {
   if (volume.verbatim) return onDigest(await copyFile({ ...source, open: volume.verbatim }, volume, sink));
   const isTar = volume.kind === "tar";
+  const scratch = new Uint8Array(BLOCK);
   for (const batch of steps.read(volume.start, volume.end)) {
     for (const { entry, volume: number, parent } of batch) {
       if (isTar && parent) await put(sink, tarHeader(parent));
       if (number !== volume.number) continue;
-      if (isTar) await put(sink, tarHeader(entry));
+      if (isTar) await put(sink, tarHeader(entry, scratch));
       if (entry.type !== "file" || entry.link !== undefined) continue;
       onDigest(await copyFile(source, entry, sink));
       if (isTar) await put(sink, ZEROS.subarray(0, paddingBytes(entry.size)));

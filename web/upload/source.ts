@@ -19,8 +19,8 @@ async function hashers(): Promise<NewHasher> {
       holder = mine;
       return engine.load(mine.state);
     };
-    const hex = (): string => {
-      const digest = turn().digest("hex");
+    const hex = (last: Uint8Array = new Uint8Array()): string => {
+      const digest = turn().update(last).digest("hex");
       holder = undefined;
       return digest;
     };

@@ -2,11 +2,12 @@ import { createHash } from "node:crypto";
 import { type FileHandle, open, readdir, rename, rm, rmdir, stat } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
 import { FirnError, systemCode } from "../../../shared/errors.ts";
-import { MAX_PART_BYTES, MiB } from "../../../shared/limits.ts";
-import type { ByteRange, ObjectInfo, ObjectRef, WriteOptions } from "../object-store.ts";
+import { MAX_PART_BYTES } from "../../../shared/limits.ts";
+import type { ObjectInfo, ObjectRef, WriteOptions } from "../object-store.ts";
 import type { ColdTier, Tiering } from "./cold-tier.ts";
 import { ifPresent, makeDirectory, readJson, syncDirectory, writeNewFile } from "./disk.ts";
 import type { Layout } from "./layout.ts";
+import { readChunks } from "./read-chunks.ts";
 import { Turns } from "./turns.ts";
 
 /** What is kept beside an object's file. An object without one has the SHA-256 of its content as its version. */
@@ -28,17 +29,6 @@ export interface OpenObject {
   file: FileHandle;
   size: number;
   sidecar?: Sidecar;
-}
-
-export async function* readChunks(file: FileHandle, { offset, length }: ByteRange): AsyncGenerator<Uint8Array> {
-  const end = offset + length;
-  for (let at = offset; at < end; ) {
-    const buffer = Buffer.allocUnsafe(Math.min(MiB, end - at));
-    const { bytesRead } = await file.read(buffer, 0, buffer.length, at);
-    if (bytesRead === 0) throw new FirnError("internal", `A stored file was cut short at byte ${at} while being read.`);
-    at += bytesRead;
-    yield buffer.subarray(0, bytesRead);
-  }
 }
 
 async function versionOf({ file, size, sidecar }: OpenObject): Promise<string> {

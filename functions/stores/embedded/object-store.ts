@@ -4,9 +4,10 @@ import { buffer } from "node:stream/consumers";
 import { FirnError } from "../../../shared/errors.ts";
 import { checkPart, checkRange } from "../object-checks.ts";
 import type { ObjectStore } from "../object-store.ts";
-import { type Bucket, readChunks } from "./bucket.ts";
+import type { Bucket } from "./bucket.ts";
 import { rethrow } from "./disk.ts";
 import type { Multiparts } from "./multiparts.ts";
+import { readChunks } from "./read-chunks.ts";
 import { CHECKSUM_HEADER } from "./signed-requests.ts";
 import type { Signer } from "./signer.ts";
 
@@ -17,13 +18,13 @@ export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multipa
     list: (prefix, after) => bucket.list(prefix, after),
     delete: (ref) => bucket.delete(ref).catch(rethrow),
 
-    async *read(ref, range) {
+    async *read(ref, range, options) {
       const object = await bucket.open(ref).catch(rethrow);
       if (!object)
         throw new FirnError("not-found", `${ref.key} is not stored${ref.version ? " in that version" : ""}.`);
       try {
         if (range) checkRange(range, object.size);
-        yield* readChunks(object.file, range ?? { offset: 0, length: object.size });
+        yield* readChunks(object.file, range ?? { offset: 0, length: object.size }, options?.reuse);
       } finally {
         await object.file.close();
       }

@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { finished } from "node:stream";
-import { pipeline } from "node:stream/promises";
 import { type ErrorCode, FirnError, systemCode } from "../../../shared/errors.ts";
 import { attachment } from "../attachment.ts";
 import type { ByteRange } from "../object-store.ts";
-import { type Bucket, readChunks } from "./bucket.ts";
+import type { Bucket } from "./bucket.ts";
 import { rethrow } from "./disk.ts";
 import type { Multiparts } from "./multiparts.ts";
+import { readChunks } from "./read-chunks.ts";
 import { type Grant, Refusal, type Signer, URL_PREFIX } from "./signer.ts";
 
 export const CHECKSUM_HEADER = "x-amz-checksum-sha256";
@@ -54,6 +54,19 @@ export function parseRange(header: string | undefined, size: number): ByteRange 
   return { offset, length: end - offset };
 }
 
+/** Settles once the chunk's memory is free again. A write to a socket that closes does not always call back. */
+function written(res: ServerResponse, chunk: Uint8Array): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const gone = (): void => reject(new FirnError("unavailable", "The reader has gone."));
+    if (res.destroyed) return gone();
+    res.once("close", gone).write(chunk, (error) => {
+      res.off("close", gone);
+      if (error) gone();
+      else resolve();
+    });
+  });
+}
+
 async function sendObject(bucket: Bucket, grant: Grant, req: IncomingMessage, res: ServerResponse): Promise<void> {
   const version = grant.query.get("version") ?? undefined;
   const object = await bucket.open({ key: grant.key, version });
@@ -74,7 +87,8 @@ async function sendObject(bucket: Bucket, grant: Grant, req: IncomingMessage, re
       "content-length": range.length,
       ...(asked && { "content-range": `bytes ${range.offset}-${range.offset + range.length - 1}/${object.size}` }),
     });
-    await pipeline(readChunks(object.file, range), res);
+    for await (const chunk of readChunks(object.file, range, true)) await written(res, chunk);
+    res.end();
   } finally {
     await object.file.close();
   }
