@@ -19,6 +19,7 @@ export const Settings = z.strictObject({
   restoresInFlight: z.coerce.number().int().min(1).default(500).describe("How many volumes may be restoring at once"),
   recallBudget: z.coerce.number().min(0).optional().describe("What each user may spend on recalls in a month, in USD"),
   recallDelay: Seconds.optional().describe("How long a simulated restore takes; on the embedded server only"),
+  rateLimit: z.coerce.number().int().min(0).optional().describe("Requests a second for each caller; embedded only"),
   prices: PriceOverrides.optional().describe("Prices in place of AWS's list prices"),
   webhook: z
     .url({ protocol: /^https?$/ })

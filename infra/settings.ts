@@ -24,8 +24,8 @@ const LOG_DAYS = Object.values(RetentionDays).filter(
   (days): days is RetentionDays => typeof days === "number" && days !== RetentionDays.INFINITE,
 );
 
-/** The service's own settings go to the functions as they are, but for the address and the simulation's delay. */
-const ServiceSettings = Settings.omit({ publicUrl: true, recallDelay: true });
+/** The service's own settings go to the functions as they are, but for the address and those of the embedded server. */
+const ServiceSettings = Settings.omit({ publicUrl: true, recallDelay: true, rateLimit: true });
 
 const StackSettings = z.object({
   ...ServiceSettings.shape,

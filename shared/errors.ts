@@ -18,6 +18,7 @@ export const ERROR_CODES = {
   deleted: { status: 410, exit: EXIT.no, title: "It has been deleted" },
   "too-large": { status: 413, exit: EXIT.error, title: "Past a limit" },
   mismatch: { status: 422, exit: EXIT.no, title: "A check found a difference" },
+  "too-many-requests": { status: 429, exit: EXIT.notYet, title: "Too many requests" },
   internal: { status: 500, exit: EXIT.error, title: "The service failed" },
   unavailable: { status: 503, exit: EXIT.notYet, title: "The service cannot be reached" },
   "disk-full": { status: 507, exit: EXIT.error, title: "The disk is full" },

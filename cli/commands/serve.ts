@@ -89,6 +89,7 @@ export function register(program: Command): void {
     .option("--webhook <url>", "is sent a POST when a recall is ready")
     .option("--mirror <dir>", "keep a checked second copy in this folder")
     .option("--audit-bytes <size>", "how much the audit may read in a day (default: 100G)")
+    .option("--rate-limit <number>", "requests a second for each token or address; 0 for no limit (default: 5000)")
     .option("--object-lock", "lock the objects of packages that have a keep-until date")
     .option("--anonymous-recalls", "let readers without an account start paid recalls")
     .option("--no-claim-folders", "users can archive only to their own and to granted folders")

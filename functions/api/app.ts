@@ -22,6 +22,7 @@ import { packageRoutes } from "./packages.ts";
 import { createSite } from "./pages/site.ts";
 import { asFirnError, problemResponse } from "./problems.ts";
 import { quotaRoutes } from "./quotas.ts";
+import { rateLimit } from "./rate-limit.ts";
 import { recallRoutes } from "./recalls.ts";
 import { repairRoutes } from "./repairs.ts";
 import { addRoute, type Route } from "./route.ts";
@@ -66,6 +67,7 @@ export function createApp(service: Service): OpenAPIHono {
     context.header("x-content-type-options", "nosniff");
     if (!context.res.headers.has("cache-control")) context.header("cache-control", "no-store");
   });
+  if (service.settings.rateLimit) app.use(rateLimit(service, service.settings.rateLimit));
   const tooLarge = new FirnError("too-large", `A request has at most ${formatSize(MAX_REQUEST_BYTES)}.`);
   app.use(bodyLimit({ maxSize: MAX_REQUEST_BYTES, onError: () => problemResponse(tooLarge) }));
   addPublicRoutes(app);

@@ -26,5 +26,6 @@ export function problemResponse({ code, message, facts }: FirnError): Response {
   const problem = { ...facts, type: `urn:firn:problem:${code}`, title, status, code, detail: message };
   const headers = new Headers({ "content-type": "application/problem+json" });
   if (code === "unauthenticated") headers.set("www-authenticate", "Bearer");
+  if (code === "too-many-requests") headers.set("retry-after", "1");
   return new Response(JSON.stringify(problem), { status, headers });
 }

@@ -7,7 +7,7 @@ import { totalmem } from "node:os";
 import { resolve } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
-import { MiB } from "../../shared/limits.ts";
+import { DEFAULT_RATE_LIMIT, MiB } from "../../shared/limits.ts";
 import { sleep } from "../../shared/retry.ts";
 import { hashToken, newToken } from "../access/tokens.ts";
 import { ADMINISTRATOR } from "../access/users.ts";
@@ -66,7 +66,7 @@ async function settleAdminToken(table: Table, options: EmbeddedOptions): Promise
 
 function parseSettings(typed: Record<string, unknown>): Settings {
   const { data, error } = Settings.safeParse({ ...typed, recallDelay: typed.recallDelay ?? DEFAULT_RECALL_DELAY });
-  if (data) return data;
+  if (data) return { ...data, rateLimit: data.rateLimit ?? DEFAULT_RATE_LIMIT };
   const flag = (name: string): string => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
   const problems = error.issues.map(
     ({ path: [name, ...inside], message }) => `${[flag(String(name)), ...inside].join(" ")}: ${message}`,

@@ -26,7 +26,7 @@ export interface View {
   title: string;
   body: Markup;
   head?: Markup;
-  status?: 200 | 400 | 401 | 403 | 404 | 409 | 410 | 413 | 422 | 500 | 503 | 507;
+  status?: 200 | 400 | 401 | 403 | 404 | 409 | 410 | 413 | 422 | 429 | 500 | 503 | 507;
 }
 
 export interface Page {
