@@ -25,5 +25,5 @@ export async function openLocalArchive(path: string): Promise<{ archive: Archive
   const found = await stat(path);
   if (!found.isFile()) throw new FirnError("invalid", `${name} is neither a regular file nor a dmftar folder.`);
   const bytes = fileBytes(path, found.size);
-  return { archive: await openArchive(bytes, name, MORE_READERS), bytes };
+  return { archive: await openArchive(bytes, name, { more: MORE_READERS }), bytes };
 }

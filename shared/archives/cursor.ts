@@ -6,7 +6,14 @@ import type { ArchiveBytes } from "./archive.ts";
 const SEEK_BYTES = 2 * MiB;
 const NOTHING: Uint8Array = new Uint8Array(0);
 
-export const isZero = (bytes: Uint8Array): boolean => bytes.every((byte) => byte === 0);
+/** A plain loop, since padding can run to gigabytes and a callback for each byte is ten times slower. */
+export function leadingZeros(bytes: Uint8Array): number {
+  let count = 0;
+  while (count < bytes.length && bytes[count] === 0) count++;
+  return count;
+}
+
+export const isZero = (bytes: Uint8Array): boolean => leadingZeros(bytes) === bytes.length;
 
 export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 

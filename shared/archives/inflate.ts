@@ -13,7 +13,7 @@ import {
 import { FirnError } from "../errors.ts";
 import { KiB } from "../limits.ts";
 import type { OnOddity } from "./archive.ts";
-import { Cursor, cutShort, damaged } from "./cursor.ts";
+import { Cursor, cutShort, damaged, leadingZeros } from "./cursor.ts";
 
 const WINDOW_BITS = { raw: -15, gzip: 31 };
 const OUTPUT_BYTES = 256 * KiB;
@@ -49,9 +49,9 @@ export function newInflater(
 /** Passes the zeros that pad a compressed stream, and says whether another one, starting with `first`, follows. */
 export async function anotherStream(input: Cursor, first: number, onOddity: OnOddity): Promise<boolean> {
   for (let bytes = await input.peek(); bytes.length > 0; bytes = await input.peek()) {
-    const at = bytes.findIndex((byte) => byte !== 0);
-    input.pass(at < 0 ? bytes.length : at);
-    if (at < 0) continue;
+    const at = leadingZeros(bytes);
+    input.pass(at);
+    if (at === bytes.length) continue;
     if (bytes[at] === first) return true;
     onOddity(`What follows the compressed data, from byte ${input.position}, is no part of it and was left out.`);
     break;

@@ -18,6 +18,15 @@ export interface MoreReaders {
   sevenZip(bytes: ArchiveBytes, name: string): Promise<Archive>;
 }
 
+export interface OpenOptions {
+  more?: MoreReaders;
+  /**
+   * Hears how many bytes one reading of the archive has had to go through, packed or unpacked, whichever is more, and may
+   * refuse it by throwing. Members' sizes do not bound that: there are also headers, padding and a zip's directory.
+   */
+  onReached?(bytes: number): void;
+}
+
 /** Enough to tell an empty tar from a disk image, which also starts with zeros. */
 const HEAD_BYTES = 64 * KiB;
 
@@ -40,13 +49,25 @@ const MAGIC = Object.entries({
 const startsAsTar = (head: Uint8Array): boolean =>
   isTarHeader(head.subarray(0, BLOCK)) || (head.length >= 2 * BLOCK && head.length < HEAD_BYTES && isZero(head));
 
+async function* counted(chunks: AsyncIterable<Uint8Array>, { onReached }: OpenOptions): AsyncGenerator<Uint8Array> {
+  let reached = 0;
+  for await (const chunk of chunks) {
+    onReached?.(reached);
+    reached += chunk.length;
+    yield chunk;
+  }
+}
+
 async function openCompressed(
   bytes: ArchiveBytes,
   name: string,
   format: ArchiveFormat,
   decompress: Decompress,
+  options: OpenOptions,
 ): Promise<Archive> {
-  const start = new Cursor(decompress(bytes.read(0, bytes.size), () => {}));
+  const unpacked = (onOddity: OnOddity): Cursor =>
+    new Cursor(counted(decompress(counted(bytes.read(0, bytes.size), options), onOddity), options));
+  const start = unpacked(() => {});
   if (!startsAsTar(await start.read(HEAD_BYTES).finally(() => start.close()))) {
     throw new FirnError(
       "invalid",
@@ -55,13 +76,13 @@ async function openCompressed(
   }
   return {
     format,
-    members: (onOddity = () => {}) =>
-      tarMembers(new Cursor(decompress(bytes.read(0, bytes.size), onOddity)), { onOddity, offsets: false }),
+    members: (onOddity = () => {}) => tarMembers(unpacked(onOddity), { onOddity, offsets: false }),
   };
 }
 
 /** Tells the format by the content. `name` is for messages, and must be safe to show. */
-export async function openArchive(bytes: ArchiveBytes, name: string, more?: MoreReaders): Promise<Archive> {
+export async function openArchive(bytes: ArchiveBytes, name: string, options: OpenOptions = {}): Promise<Archive> {
+  const { more, onReached } = options;
   const head = await readRange(bytes, 0, HEAD_BYTES);
   // A tar comes first, since it starts with a name, which can look like any magic.
   if (startsAsTar(head)) {
@@ -75,13 +96,13 @@ export async function openArchive(bytes: ArchiveBytes, name: string, more?: More
   const refusal = (why: string): FirnError => new FirnError("invalid", `${name} ${why}`);
   switch (kind) {
     case "gzip":
-      return openCompressed(bytes, name, "tar.gz", gunzip);
+      return openCompressed(bytes, name, "tar.gz", gunzip, options);
     case "bzip2":
     case "xz":
     case "7z":
       if (!more) throw refusal(`is in the ${kind} format, which the service does not unpack. Use firn import.`);
       if (kind === "7z") return more.sevenZip(bytes, name);
-      return openCompressed(bytes, name, kind === "xz" ? "tar.xz" : "tar.bz2", more[kind]);
+      return openCompressed(bytes, name, kind === "xz" ? "tar.xz" : "tar.bz2", more[kind], options);
     case "zip":
     case "split zip":
     case undefined: {
@@ -89,7 +110,10 @@ export async function openArchive(bytes: ArchiveBytes, name: string, more?: More
         throw refusal("is a tar whose first header is damaged.");
       const directory = await findDirectory(bytes, name);
       // A zip that is cut short can end in the directory of another zip, which is stored inside it.
-      if (directory && !(kind && directory.shift > 0)) return openZip(bytes, directory);
+      if (directory && !(kind && directory.shift > 0)) {
+        onReached?.(directory.size);
+        return openZip(bytes, directory);
+      }
       if (kind === "split zip") throw splitZip(name);
       if (kind === "zip")
         throw refusal(

@@ -2,7 +2,7 @@ import { FirnError } from "../errors.ts";
 import { BLOCK, hasValidChecksum, type Overrides, paddingAfter } from "../tar/parse.ts";
 import { type TarMember, TarScanner } from "../tar/scan.ts";
 import type { Member, OnOddity } from "./archive.ts";
-import { type Cursor, cutShort, isZero } from "./cursor.ts";
+import { type Cursor, cutShort, damaged, isZero } from "./cursor.ts";
 import { readSparseMap, withHolesFilled } from "./sparse.ts";
 
 /** Character and block devices, and FIFOs. */
@@ -86,6 +86,8 @@ export async function* tarMembers(input: Cursor, { onOddity, offsets, unended }:
         continue;
       }
       const { member, header } = found;
+      // No tar writes this, and one long map would be read again for every member.
+      if (global.sparse) throw damaged("a global header, which has the map of a sparse file");
       if (member.flag === "M" || member.volume?.filename !== undefined) {
         throw new FirnError(
           "invalid",

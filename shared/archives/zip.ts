@@ -1,6 +1,6 @@
 import { createCRC32 } from "hash-wasm";
 import { FirnError } from "../errors.ts";
-import { MAX_FILE_BYTES } from "../limits.ts";
+import { MAX_FILE_BYTES, MiB } from "../limits.ts";
 import type { Archive, ArchiveBytes, Member, OnOddity } from "./archive.ts";
 import { tested } from "./crc.ts";
 import { Cursor, viewOf } from "./cursor.ts";
@@ -25,7 +25,7 @@ const METHOD_NAMES: Record<number, string> = {
   98: "PPMd",
 };
 /** A directory that is not in the members' order is sorted in memory. */
-const MAX_UNSORTED = 500_000;
+const MAX_UNSORTED = { members: 500_000, bytes: 128 * MiB };
 
 function refuseUnreadable({ flags, method, size }: ZipRecord, path: () => string): void {
   const refusal = (why: string): FirnError =>
@@ -104,10 +104,10 @@ export async function openZip(bytes: ArchiveBytes, directory: ZipDirectory): Pro
   }
   const sorted: ZipRecord[] = [];
   for await (const record of inOrder ? [] : zipRecords(bytes, directory)) {
-    if (sorted.push(record) > MAX_UNSORTED) {
+    if (sorted.push(record) > MAX_UNSORTED.members || directory.size > MAX_UNSORTED.bytes) {
       throw new FirnError(
         "too-large",
-        `The zip lists over ${MAX_UNSORTED} members out of order. Extract it, and archive the folder.`,
+        `The zip lists over ${MAX_UNSORTED.members} members, or ${MAX_UNSORTED.bytes / MiB} MiB of them, out of order. Extract it, and archive the folder.`,
       );
     }
   }

@@ -35,5 +35,5 @@ export async function readMembers(archive: Archive) {
 }
 
 export async function readArchive(buffer: Uint8Array, step?: number) {
-  return readMembers(await openArchive(bytesInMemory(buffer, step), "sample", MORE_READERS));
+  return readMembers(await openArchive(bytesInMemory(buffer, step), "sample", { more: MORE_READERS }));
 }
