@@ -28,7 +28,7 @@ export function parseFilePath(urlPath: string): { package: string; path: string 
       package: unescapeId(id),
       path:
         new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes) +
-        escapeText(decodeURIComponent(rest)).replace(/\/+$/, ""),
+        escapeText(decodeURIComponent(rest)).replace(/(?<!\/)\/+$/, ""),
     };
   } catch {
     return undefined;

@@ -109,6 +109,10 @@ function tooLarge(pattern: string, problem: string): FirnError {
   return new FirnError("too-large", `The pattern ${printable(pattern.slice(0, 60))}... ${problem}. Use a simpler one.`);
 }
 
+export function checkGlobLength(typed: string): void {
+  if (typed.length > MAX_GLOB_LENGTH) throw tooLarge(typed, `is longer than ${MAX_GLOB_LENGTH} characters`);
+}
+
 export function expandBraces(pattern: string): Set<string> {
   const expanded = new Set<string>();
   const pending = [pattern];
@@ -129,7 +133,7 @@ export function expandBraces(pattern: string): Set<string> {
 }
 
 function readingsOf(typed: string): Reading[] {
-  if (typed.length > MAX_GLOB_LENGTH) throw tooLarge(typed, `is longer than ${MAX_GLOB_LENGTH} characters`);
+  checkGlobLength(typed);
   if (typed === "") throw new FirnError("invalid", 'A pattern is empty. Write "*" for everything.');
   const read = (text: string, literal: boolean): Reading => ({
     names: text.split("/").filter((name) => name !== "" && name !== "."),

@@ -49,7 +49,7 @@ export function defaultId(name: string, now: Date): string {
     .replace(/(\\\\|\\x[0-9a-f]{2})+/g, "-")
     .normalize("NFC")
     .replace(/[^\p{L}\p{M}\p{N} ._-]+/gu, "-")
-    .replace(/^[^\p{L}\p{N}]+|[ .-]+$/gu, "");
+    .replace(/^[^\p{L}\p{N}]+|(?<![ .-])[ .-]+$/gu, "");
   const date = now.toISOString().slice(0, 10).replaceAll("-", "");
   return numberedId(STARTS_WITH_DATE.test(valid) ? valid : `${date}-${valid || "package"}`, 1);
 }

@@ -29,38 +29,46 @@ export function escapeText(name: string): string {
   return printable(name.replaceAll("\\", "\\\\"));
 }
 
-function decode(bytes: Uint8Array): string | undefined {
-  try {
-    return decoder.decode(bytes);
-  } catch {
-    return undefined;
-  }
+/**
+ * The length of the well-formed character at `at`, or 0, after table 3-7 of the Unicode standard. TextDecoder tells that
+ * only by throwing, which takes seconds for a few hundred kilobytes.
+ */
+function characterLength(bytes: Uint8Array, at: number): number {
+  const lead = bytes[at] ?? 0;
+  if (lead < 0x80) return 1;
+  const length = lead < 0xc2 ? 0 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : lead < 0xf5 ? 4 : 0;
+  const second = bytes[at + 1] ?? 0;
+  if (second < (lead === 0xe0 ? 0xa0 : lead === 0xf0 ? 0x90 : 0x80)) return 0;
+  if (second > (lead === 0xed ? 0x9f : lead === 0xf4 ? 0x8f : 0xbf)) return 0;
+  for (let next = 2; next < length; next++) if (((bytes[at + next] ?? 0) & 0xc0) !== 0x80) return 0;
+  return length;
 }
 
 export function escapeName(bytes: Uint8Array): string {
-  const whole = decode(bytes);
-  if (whole !== undefined) return escapeText(whole);
   let escaped = "";
+  let start = 0;
   for (let at = 0; at < bytes.length; ) {
-    const lead = bytes[at] ?? 0;
-    const length = lead < 0xc0 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
-    const character = decode(bytes.subarray(at, at + length));
-    escaped += character === undefined ? hexEscape(lead) : escapeText(character);
-    at += character === undefined ? 1 : length;
+    const length = characterLength(bytes, at);
+    if (length === 0) {
+      if (at > start) escaped += escapeText(decoder.decode(bytes.subarray(start, at)));
+      escaped += hexEscape(bytes[at] ?? 0);
+      start = at + 1;
+    }
+    at += length || 1;
   }
-  return escaped;
+  return escaped + escapeText(decoder.decode(start === 0 ? bytes : bytes.subarray(start)));
 }
 
 /** The bytes of an escaped name. A backslash that starts no escape stands for itself, as a person would mean it. */
 export function unescapeName(escaped: string): Uint8Array {
   if (!escaped.includes("\\")) return encoder.encode(escaped);
-  const pieces = escaped.split(/(\\\\|\\x[0-9a-fA-F]{2})/);
-  return Uint8Array.from(
-    pieces.flatMap((piece, index) => {
-      if (index % 2 === 0) return [...encoder.encode(piece)];
-      return piece === "\\\\" ? 0x5c : Number.parseInt(piece.slice(2), 16);
-    }),
-  );
+  const bytes = new Uint8Array(3 * escaped.length);
+  let length = 0;
+  for (const [index, piece] of escaped.split(/(\\\\|\\x[0-9a-fA-F]{2})/).entries()) {
+    if (index % 2 === 1) bytes[length++] = piece === "\\\\" ? 0x5c : Number.parseInt(piece.slice(2), 16);
+    else if (piece !== "") length += encoder.encodeInto(piece, bytes.subarray(length)).written;
+  }
+  return bytes.slice(0, length);
 }
 
 /** The one spelling of a name that a person typed, raw or as `firn ls` shows it. */

@@ -40,10 +40,13 @@ export function decodeText(bytes: Uint8Array, encoding = detectEncoding(bytes)):
   return decoder.decode(bytes, { stream: encoding === "windows-1252" });
 }
 
+/** The look-behind keeps a long run of CRs from being searched again from each of them. */
+export const LINE_END = /(?<!\r)\r*\n|\r/g;
+
 /** The lines of a text, whether they end in LF, CRLF or CR. The end of the last line starts no new one. */
 export function* linesOf(text: string): Generator<string> {
   let start = 0;
-  for (const end of text.matchAll(/\r*\n|\r/g)) {
+  for (const end of text.matchAll(LINE_END)) {
     yield text.slice(start, end.index);
     start = end.index + end[0].length;
   }

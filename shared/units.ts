@@ -10,7 +10,7 @@ export function formatSize(bytes: number): string {
 
 /** Reads 500, 64k, 1.5G, 4GiB or 100 GB. Every unit steps by 1,024, as in GNU tar. */
 export function parseSize(text: string): number {
-  const match = /^(\d+(?:\.\d+)?)\s*(?:([kmgtp])i?)?b?$/i.exec(text.trim());
+  const match = /^(\d{1,18}(?:\.\d+)?)\s*(?:([kmgtp])i?)?b?$/i.exec(text.trim());
   if (!match) throw new FirnError("invalid", `"${printable(text)}" is not a size. Write it like 500M, 1.5G or 4GiB.`);
   return Math.round(Number(match[1]) * 1024 ** " kmgtp".indexOf(match[2]?.toLowerCase() ?? " "));
 }
@@ -28,7 +28,7 @@ const SECONDS_IN: Record<string, number> = {
 
 /** Reads 0, 500ms, 5s, 10m, 12h, 7d, 2w or 10y, as seconds. */
 export function parseDuration(text: string): number {
-  const match = /^(?:0|(\d+(?:\.\d+)?)\s*(ms|s|min|m|h|d|w|y))$/.exec(text.trim().toLowerCase());
+  const match = /^(?:0|(\d{1,18}(?:\.\d+)?)\s*(ms|s|min|m|h|d|w|y))$/.exec(text.trim().toLowerCase());
   if (!match) throw new FirnError("invalid", `"${printable(text)}" is not a duration. Write it like 30s, 12h or 7d.`);
   return Number(match[1] ?? 0) * (SECONDS_IN[match[2] ?? "s"] ?? 1);
 }

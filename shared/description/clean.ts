@@ -3,6 +3,7 @@
 import type { Author, Description } from "../api/description.ts";
 import { KiB } from "../limits.ts";
 import { bareDoi } from "../lineage/targets.ts";
+import { LINE_END } from "../text.ts";
 import { asOrcid, asWebUrl } from "./identifiers.ts";
 import { type Complain, type Fields, isBlank, isFields, knownFields, listOf, quoted, textOf } from "./values.ts";
 
@@ -13,7 +14,7 @@ const MAX_LINE = 1000;
 type Rule<T> = (value: unknown, complain: Complain) => T | undefined;
 
 const paragraphs: Rule<string> = (value, complain) => {
-  const text = textOf(value).replace(/\r*\n|\r/g, "\n");
+  const text = textOf(value).replace(LINE_END, "\n");
   if (!text && !isBlank(value)) complain("it must be text. In YAML, put quotes around text that has a colon");
   return text || undefined;
 };

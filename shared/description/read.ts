@@ -5,7 +5,7 @@ import type { Link } from "../api/links.ts";
 import { FirnError, messageOf } from "../errors.ts";
 import { MiB } from "../limits.ts";
 import { normalLink } from "../lineage/targets.ts";
-import { linesOf } from "../text.ts";
+import { LINE_END, linesOf } from "../text.ts";
 import { cleanDescription, FIELD_NAMES } from "./clean.ts";
 import { CFF, DATACITE, type ForeignFormat, ZENODO } from "./foreign.ts";
 import {
@@ -69,7 +69,7 @@ async function parse(text: string): Promise<unknown> {
     const yaml = await import("yaml");
     // Every scalar stays text, so that version 1.10 is not 1.1.
     const options = { schema: "failsafe", customTags: ["null" as const], merge: true, maxAliasCount: 100 };
-    return (yaml.default ?? yaml).parse(text.replace(/\r*\n|\r/g, "\n"), { ...options, logLevel: "error" });
+    return (yaml.default ?? yaml).parse(text.replace(LINE_END, "\n"), { ...options, logLevel: "error" });
   }
 }
 

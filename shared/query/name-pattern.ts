@@ -1,7 +1,7 @@
 /** Shell patterns for one name, as regexes. Those of picomatch and minimatch use look-around, which RE2 lacks. */
 
 import { FirnError } from "../errors.ts";
-import { expandBraces } from "../glob.ts";
+import { checkGlobLength, expandBraces } from "../glob.ts";
 import { canonicalName, printable } from "../names.ts";
 
 /** Names are stored escaped, and an escape counts as one character. */
@@ -30,6 +30,7 @@ function translate(token: string, negation?: string, members?: string): string {
 export function globToRegex(typed: string): string {
   if (typed === "" || typed.includes("/"))
     throw new FirnError("invalid", 'A name pattern is not empty and has no "/". Give the folder with --under.');
+  checkGlobLength(typed);
   const glob = canonicalName(typed);
   const readings = [...expandBraces(glob)].map((text) => text.replace(TOKEN, translate));
   if (/[[{]/.test(glob)) readings.push(quoted(glob));
