@@ -29,6 +29,8 @@ export const MAX_FOLDER_DEPTH = 24;
 
 /** Lambda takes and gives 6 MB, and wraps the body in JSON once more. */
 export const MAX_REQUEST_BYTES = 4 * MiB;
+/** Well above the deepest query. */
+export const MAX_JSON_DEPTH = 128;
 /** Requests a second for each caller of the embedded server. It is about all that one process can answer. */
 export const DEFAULT_RATE_LIMIT = 5000;
 /** A caller who has been quiet may use this many seconds' allowance at once. */

@@ -5,6 +5,7 @@ import type { Context } from "hono";
 import { z } from "zod";
 import type { SignedRequest } from "../../shared/api/files.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
+import { checkJsonDepth } from "../../shared/json-depth.ts";
 import { printable } from "../../shared/names.ts";
 import { authenticate } from "../access/authenticate.ts";
 import { type Audience, admit, type Caller } from "../access/policy.ts";
@@ -60,11 +61,14 @@ function validate(schema: z.ZodType | undefined, value: unknown, where: string):
 /** The content type is not looked at, since `curl -d` sends a wrong one. */
 async function jsonBody(context: Context): Promise<unknown> {
   const text = await context.req.text();
+  let body: unknown;
   try {
-    return JSON.parse(text.trim() || "{}");
+    body = JSON.parse(text.trim() || "{}");
   } catch (error) {
     throw new FirnError("invalid", `The body is not JSON: ${printable(messageOf(error))}`);
   }
+  checkJsonDepth(body, "The body");
+  return body;
 }
 
 export async function callerOf(service: Service, context: Context, audience: Audience): Promise<Caller> {

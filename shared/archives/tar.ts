@@ -2,7 +2,7 @@ import { FirnError } from "../errors.ts";
 import { BLOCK, hasValidChecksum, type Overrides, paddingAfter } from "../tar/parse.ts";
 import { type TarMember, TarScanner } from "../tar/scan.ts";
 import type { Member, OnOddity } from "./archive.ts";
-import { type Cursor, cutShort, damaged, isZero } from "./cursor.ts";
+import { type Cursor, cutShort, damaged, isZero, leadingZeros } from "./cursor.ts";
 import { readSparseMap, withHolesFilled } from "./sparse.ts";
 
 /** Character and block devices, and FIFOs. */
@@ -43,7 +43,10 @@ async function passEnd(input: Cursor, onOddity: OnOddity): Promise<Uint8Array> {
   let stray: number | undefined;
   let block = await input.read(BLOCK);
   for (; block.length > 0; block = await input.read(BLOCK)) {
-    if (isZero(block)) continue;
+    if (isZero(block)) {
+      input.pass(BLOCK * Math.floor(leadingZeros(await input.peek()) / BLOCK));
+      continue;
+    }
     if (isTarHeader(block)) break;
     stray ??= input.position - block.length;
   }
