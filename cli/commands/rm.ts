@@ -1,6 +1,7 @@
 import { createInterface } from "node:readline";
 import type { Command } from "commander";
-import { FirnError, isErrorCode } from "../../shared/errors.ts";
+import type { FirnClient } from "../../shared/client.ts";
+import { FirnError, hasCode, isErrorCode } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
 import { formatCount, formatSize, formatUsd } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
@@ -18,8 +19,8 @@ async function confirm(question: string): Promise<boolean> {
   return false;
 }
 
-async function rm(id: string, options: { yes?: boolean; reason?: string }): Promise<void> {
-  const client = connect();
+/** Returns the id as it is stored, once the deletion is allowed and confirmed. */
+async function agree(client: FirnClient, id: string, options: { yes?: boolean }): Promise<string> {
   const [pack, preview] = await Promise.all([client.package(id), client.keeping.previewDeletion(id)]);
   const { refusal, linkedFrom, earlyDeletionUsd } = preview;
   if (refusal) throw new FirnError(isErrorCode(refusal.code) ? refusal.code : "conflict", refusal.message);
@@ -29,8 +30,18 @@ async function rm(id: string, options: { yes?: boolean; reason?: string }): Prom
   if (!options.yes && !(await confirm(`Delete ${pack.id} (${content}) for good? It may be the only copy.`))) {
     throw new FirnError("invalid", "Nothing was deleted. A script confirms with --yes.");
   }
+  return pack.id;
+}
+
+async function rm(id: string, options: { yes?: boolean; reason?: string }): Promise<void> {
+  const client = connect();
+  // A run that was cut off, or whose job failed, has left a tombstone and perhaps objects. This one removes those.
+  const stored = await agree(client, id, options).catch((error) => {
+    if (hasCode(error, "deleted")) return id;
+    throw error;
+  });
   await followJob(client, (await client.keeping.delete(id, options.reason)).id);
-  await print(`Deleted ${pack.id}. Its id will not be used again.`);
+  await print(`Deleted ${stored}. Its id will not be used again.`);
 }
 
 export function register(program: Command): void {

@@ -1,4 +1,5 @@
-import { beforeAll, beforeEach, expect, it } from "vitest";
+import { beforeAll, beforeEach, expect, it, vi } from "vitest";
+import { FirnError } from "../../shared/errors.ts";
 import { declare, entriesOf, open, submit } from "../support/by-hand.ts";
 import { type Rig, startRig } from "../support/rig.ts";
 
@@ -64,4 +65,35 @@ it("ends a job that keeps failing with a reason for its owner, and keeps what wa
   rig.intercept = undefined;
   const upload = await open(rig.client, "failing");
   expect(await outcome(await declare(rig.client, upload, entriesOf(FILES)))).toMatchObject({ state: "done" });
+});
+
+it("goes on with a step when a renewal of its lease fails", async () => {
+  const job = await submit(rig.client, "renewed", FILES);
+  vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+  let renewing = false;
+  let refused = 0;
+  rig.intercept = ({ method, real }) => {
+    if (method === "transact" && renewing && ++refused) throw new FirnError("unavailable", "The table is away.");
+    if (method !== "completeMultipart") return real();
+    renewing = true;
+    return vi.advanceTimersByTimeAsync(13_000).then(() => {
+      renewing = false;
+      return real();
+    });
+  };
+  await rig.work().finally(() => vi.useRealTimers());
+  expect(refused).toBe(1);
+  expect((await rig.client.job(job)).state).toBe("done");
+});
+
+it("removes the objects that a failed deletion left when `firn rm` is run again", async () => {
+  await outcome(await submit(rig.client, "doomed", FILES));
+  rig.intercept = ({ method, real }) => {
+    if (method === "delete") throw new FirnError("disk-full", "The disk is full.");
+    return real();
+  };
+  expect(await rig.firn(["rm", "doomed", "--yes"])).toMatchObject({ code: 2 });
+  rig.intercept = undefined;
+  expect(await rig.firn(["rm", "doomed", "--yes"])).toMatchObject({ code: 0 });
+  expect(await rig.keys("packages/doomed/")).toEqual(["packages/doomed/tombstone.json"]);
 });
