@@ -3,7 +3,7 @@ import { hasCode } from "../../shared/errors.ts";
 import type { PackageRecord } from "../catalog/records.ts";
 import { encodedPages } from "../catalog/toc.ts";
 import { type PackageFile, packageFileKey } from "../format/keys.ts";
-import { decodeEntries } from "../format/stored-entry.ts";
+import { decodeEntries, encodeEntries } from "../format/stored-entry.ts";
 import { TEXT_FILES } from "../format/text-files.ts";
 import { withMetadata } from "../metadata/listing.ts";
 import { MetadataReader } from "../metadata/pages.ts";
@@ -23,6 +23,8 @@ async function* piecesOf(
 ): AsyncGenerator<Piece> {
   const text = TEXT_FILES.find((file) => file.name === name);
   if (text && from === undefined) yield { bytes: Buffer.from(text.heading(pack)) };
+  // No bytes at all are not a gzip file.
+  if (!text && pack.totals.entries === 0) yield { bytes: await encodeEntries([]) };
   const metadata = new MetadataReader(table);
   for await (const { cursor, bytes } of encodedPages(table, toc, from)) {
     yield {

@@ -5,7 +5,7 @@ import { MiB } from "../../shared/limits.ts";
 import { getVolumes } from "../catalog/volumes.ts";
 import { decodeEntries, encodeEntries, type ListedEntry, type StoredEntry } from "../format/stored-entry.ts";
 import type { Table } from "../stores/table.ts";
-import { type MetadataAt, type MetadataReader, writeMetadata } from "./pages.ts";
+import { type MetadataAt, type MetadataReader, mergeMetadata } from "./pages.ts";
 
 const MEMBER_TEXT = 4 * MiB;
 
@@ -37,7 +37,7 @@ export async function restoreMetadata(table: Table, id: string, entries: ListedE
   }
   for (const [volume, files] of byVolume) {
     const [record] = await getVolumes(table, [{ package: id, volume }]);
-    if (record) await writeMetadata(table, record, files);
+    if (record) await mergeMetadata(table, record, files);
   }
   return entries.map((entry) => {
     if (!entry.metadata) return entry;

@@ -23,12 +23,7 @@ export const metadataPages = (volume: Pick<VolumeRecord, "attempt">): RowSet<nul
 
 const offsetName = (offset: number): string => String(offset).padStart(15, "0");
 
-/** The files must be a whole run of the volume's files with metadata, in order. Safe to repeat, however the runs are cut. */
-export async function writeMetadata(
-  table: Table,
-  volume: Pick<VolumeRecord, "attempt">,
-  files: MetadataAt[],
-): Promise<void> {
+function pagesOf(volume: Pick<VolumeRecord, "attempt">, files: MetadataAt[]): ReturnType<typeof put>[] {
   const pages: { last: number; lines: string[]; bytes: number }[] = [];
   for (const file of files) {
     const line = JSON.stringify(file);
@@ -37,12 +32,32 @@ export async function writeMetadata(
     const page = pages.at(-1) as (typeof pages)[number];
     Object.assign(page, { last: file[0], bytes: page.bytes + bytes }).lines.push(line);
   }
-  await table.batch(
-    pages.map(({ last, lines }) => put(keyIn(metadataPages(volume), offsetName(last)), null, gzipSync(`[${lines}]`))),
+  return pages.map(({ last, lines }) =>
+    put(keyIn(metadataPages(volume), offsetName(last)), null, gzipSync(`[${lines}]`)),
   );
 }
 
-/** Takes a volume's files in order, and writes them a few pages at a time. */
+/** Takes any of a volume's files in any order, since an imported tar is not in list order. Safe to repeat. */
+export async function mergeMetadata(
+  table: Table,
+  volume: Pick<VolumeRecord, "attempt">,
+  files: MetadataAt[],
+): Promise<void> {
+  const byOffset = ([a]: MetadataAt, [b]: MetadataAt): number => a - b;
+  let left = [...files].sort(byOffset);
+  while (left[0]) {
+    const [row] = await queryRows(table, metadataPages(volume), { from: offsetName(left[0][0]), limit: 1 });
+    if (!row?.blob) return table.batch(pagesOf(volume, left));
+    const there: MetadataAt[] = JSON.parse(gunzipSync(row.blob).toString());
+    const last = there.at(-1)?.[0] ?? Infinity;
+    const merged = [...new Map([...there, ...left.filter(([offset]) => offset <= last)])].sort(byOffset);
+    // One by one, so that the page is replaced only once those that it sheds are written.
+    if (merged.length > there.length) for (const page of pagesOf(volume, merged)) await table.batch([page]);
+    left = left.filter(([offset]) => offset > last);
+  }
+}
+
+/** Takes a volume's files in order, and writes them a few pages at a time. Safe to repeat, however the runs are cut. */
 export class MetadataWriter {
   readonly #table: Table;
   readonly #volume: Pick<VolumeRecord, "attempt">;
@@ -61,7 +76,7 @@ export class MetadataWriter {
   }
 
   async flush(): Promise<void> {
-    if (this.#files.length > 0) await writeMetadata(this.#table, this.#volume, this.#files);
+    if (this.#files.length > 0) await this.#table.batch(pagesOf(this.#volume, this.#files));
     [this.#files, this.#text] = [[], 0];
   }
 }

@@ -5,6 +5,7 @@ import { MiB } from "../../shared/limits.ts";
 import { fetchSigned, gather, open, sendVolume } from "../support/by-hand.ts";
 import { sha256 } from "../support/bytes.ts";
 import { foreignTar } from "../support/foreign-tar.ts";
+import { titled } from "../support/netcdf.ts";
 import { type Rig, startRig } from "../support/rig.ts";
 import { makeTree, snapshot } from "../support/tree.ts";
 
@@ -24,10 +25,10 @@ const MEMBERS = [
   ["./top.tmp", "t"],
 ];
 
-async function unpack(id: string, bytes: Buffer, file = {}) {
-  const upload = await open(rig.client, id);
-  await sendVolume(rig.client, upload, bytes, { kind: "file" });
-  return rig.finish(await rig.client.completeUpload(upload, { file: { name: "sent", unpack: true, ...file } }));
+async function unpack(id: string, bytes: Buffer, file = {}, on = rig) {
+  const upload = await open(on.client, id);
+  await sendVolume(on.client, upload, bytes, { kind: "file" });
+  return on.finish(await on.client.completeUpload(upload, { file: { name: "sent", unpack: true, ...file } }));
 }
 
 async function read(id: string, path: string) {
@@ -90,6 +91,22 @@ it.each([
   ["holds over 200 times its size", [["zeros", { size: 65 * MiB }]]],
 ])("refuses an archive and says: %s", async (message, members) => {
   await expect(unpack(`bad-${sha256(message).slice(0, 6)}`, foreignTar(members))).rejects.toThrow(message);
+});
+
+it("restores from the bucket an empty package, and the metadata of a tar that is not in list order", async () => {
+  const own = await startRig();
+  // The filler puts a.nc and z.nc into different pages of the list.
+  const filler = Array.from({ length: 1200 }, (_, n) => [`m${n}`]);
+  const tar = foreignTar([["b.nc", titled("B")], ["z.nc", titled("Z")], ["a.nc", titled("A")], ...filler]);
+  await unpack("hollow", Buffer.from("PK\x05\x06".padEnd(22, "\0")), {}, own);
+  await unpack("unsorted", tar, {}, own);
+  await own.loseTable();
+  expect(await own.finish(await own.client.keeping.rebuild())).toMatchObject({ restored: 2 });
+  expect(await own.client.package("hollow")).toMatchObject({ totals: { entries: 0 } });
+  for (const name of ["a", "b", "z"]) {
+    const found = await gather(own.client.metadata.read({ package: "unsorted", path: `${name}.nc` }));
+    expect(JSON.stringify(found)).toContain(`"netcdf.Title":"${name.toUpperCase()}"`);
+  }
 });
 
 it("stores a refused archive as a file when asked, and checks a sent file's SHA-256 only if one is given", async () => {
