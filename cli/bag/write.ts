@@ -1,7 +1,7 @@
 /** `firn get --bag`. The manifest comes first and marks the folder as this bag's; bagit.txt comes last. */
 
 import { createHash } from "node:crypto";
-import { createReadStream, existsSync, mkdirSync, readdirSync, rmSync } from "node:fs";
+import { createReadStream, existsSync, readdirSync, rmSync } from "node:fs";
 import { rename, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { FirnClient } from "../../shared/client.ts";
@@ -11,6 +11,7 @@ import { formatCount } from "../../shared/units.ts";
 import { VERSION } from "../../shared/version.ts";
 import { fromArgument } from "../disk-paths.ts";
 import type { Plan } from "../extract/plan.ts";
+import { makeFolder } from "../make-folder.ts";
 import { isDirectory, reasonOf } from "../source/roots.ts";
 import { say, warn } from "../terminal.ts";
 import { firstOf } from "./check.ts";
@@ -47,7 +48,7 @@ async function sha256Of(pieces: Iterable<string> | AsyncIterable<Buffer>): Promi
 async function writeTagFile(dir: string, name: string, pieces: Iterable<string>): Promise<void> {
   const temporary = join(dir, TEMPORARY);
   try {
-    mkdirSync(dir, { recursive: true });
+    makeFolder(dir);
     rmSync(temporary, { force: true });
     await writeFile(temporary, pieces, { flag: "wx" });
     await rename(temporary, join(dir, name));

@@ -1,10 +1,11 @@
-import { mkdirSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import type { Command } from "commander";
 import { TEMPLATE } from "../../shared/description/template.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 import { descriptionFilesIn } from "../archive/description.ts";
 import { examples } from "../help.ts";
+import { makeFolder } from "../make-folder.ts";
 import { print, say } from "../terminal.ts";
 
 async function init(folder: string): Promise<void> {
@@ -13,7 +14,7 @@ async function init(folder: string): Promise<void> {
     throw new FirnError("conflict", `${present} is there already, and was left as it is. Edit that file.`);
   const path = join(folder, "firn.yaml");
   try {
-    mkdirSync(folder, { recursive: true });
+    makeFolder(folder);
     writeFileSync(path, TEMPLATE, { flag: "wx" });
   } catch (cause) {
     throw new FirnError("invalid", `Cannot write ${path}: ${messageOf(cause)}`, { cause });

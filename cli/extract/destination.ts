@@ -12,6 +12,7 @@ import {
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
 import { joinPath, nameOf, parentOf, pathBelow } from "../../shared/paths.ts";
 import { fromArgument, fromDisk, toDisk } from "../disk-paths.ts";
+import { makeFolder } from "../make-folder.ts";
 import { COLLISION_ADVICE } from "./collisions.ts";
 import type { Item } from "./plan.ts";
 
@@ -42,7 +43,7 @@ export class Destination {
     this.#root = fromArgument(directory);
     this.#overwrite = overwrite;
     try {
-      mkdirSync(directory, { recursive: true });
+      makeFolder(directory);
     } catch (cause) {
       const reason = systemCode(cause) === "EEXIST" ? "it is not a directory" : messageOf(cause).split(",")[0];
       throw new FirnError("invalid", `Cannot write into ${directory}: ${reason}. Name another with -C.`, { cause });

@@ -1,7 +1,8 @@
-import { chmodSync, lstatSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { chmodSync, lstatSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { FirnError } from "../../shared/errors.ts";
 import { shellWord } from "../../shared/shell.ts";
+import { makeFolder } from "../make-folder.ts";
 import { reasonOf } from "../source/roots.ts";
 
 export const SHIMMED = ["slk", "slk_helpers", "packems", "dmftar"];
@@ -25,7 +26,7 @@ function isForeign(path: string): boolean {
 export function writeShims(directory: string): string[] {
   if (directory === "") throw new FirnError("invalid", "The directory's name is empty. Is a shell variable not set?");
   try {
-    mkdirSync(directory, { recursive: true });
+    makeFolder(directory);
     const foreign = SHIMMED.map((name) => join(directory, name)).find(isForeign);
     if (foreign)
       throw new FirnError("conflict", `${foreign} is no shim, so nothing was written. Name another directory.`);

@@ -5,7 +5,6 @@ import {
   closeSync,
   existsSync,
   fsyncSync,
-  mkdirSync,
   openSync,
   readdirSync,
   renameSync,
@@ -15,6 +14,7 @@ import {
 } from "node:fs";
 import { dirname, join } from "node:path";
 import { FirnError } from "../../shared/errors.ts";
+import { makeFolder } from "../make-folder.ts";
 import { LISTINGS, PACK_FILE, UNFINISHED } from "./format.ts";
 
 const CONTENTS: string[] = ["volumes", ...LISTINGS];
@@ -66,14 +66,14 @@ export class WorkFolder {
 
   constructor(folder: string) {
     this.#folder = folder;
-    this.#isNew = mkdirSync(folder, { recursive: true }) !== undefined;
+    this.#isNew = makeFolder(folder);
     const wasBegun = this.#others().length > 0;
     const stranger = readdirSync(folder).find(
       (name) => !WORK_FOLDER.test(name) && !(wasBegun && CONTENTS.includes(name)),
     );
     if (stranger) throw new FirnError("conflict", `${folder} holds ${stranger}. Pack into a new or empty folder.`);
     this.path = join(folder, this.name);
-    mkdirSync(join(this.path, "volumes"), { recursive: true });
+    makeFolder(join(this.path, "volumes"));
   }
 
   /** Clears away what an earlier run left, if that was packing the same source. */

@@ -143,6 +143,13 @@ it("does not pack its own output", async () => {
   expect(fs.readdirSync(`${cwd}/run`)).toEqual(["a"]);
 });
 
+it("fails at once where no folder can be made, though its parent exists", async () => {
+  expect(await firnPack("run", "-o", "/proc/x/y")).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining("Cannot write a pack into /proc/x/y"),
+  });
+});
+
 it("leaves nothing when a write finds no room", async () => {
   const cwd = makeTree({ big: "x".repeat(3_000_000) });
   const limited = ["-c", `trap '' XFSZ; ulimit -f 2000; exec "$@"`, "-", process.execPath, firnEntry()];
