@@ -106,7 +106,7 @@ function applyTarOptions(options: Options): void {
   const quoted = (options.options ?? []).join(" ").match(/(?:"[^"]*"|'[^']*'|\S)+/g) ?? [];
   const words = quoted.map((word) => word.replace(/"([^"]*)"|'([^']*)'/g, "$1$2"));
   for (let word = words.shift(); word !== undefined; word = words.shift()) {
-    const [, flag = word, attached] = /^(--[^=]+)=(.*)$/s.exec(word) ?? [];
+    const [, flag = word, attached] = /^(--[^=]+)=(.*)$/s.exec(word) ?? /^(-C)(.+)$/s.exec(word) ?? [];
     const valueFor = (...modes: Mode[]): string =>
       modes.includes(options.mode)
         ? (attached ?? words.shift() ?? refuse(`tar's ${flag} needs a value.`))

@@ -1,5 +1,5 @@
 import { createInterface } from "node:readline";
-import { FirnError } from "../../shared/errors.ts";
+import { type ErrorCode, FirnError } from "../../shared/errors.ts";
 import { canonicalName } from "../../shared/names.ts";
 import { joinPath, nameOf, parentOf } from "../../shared/paths.ts";
 import { print, say } from "../terminal.ts";
@@ -43,7 +43,7 @@ export async function prompt(contents: Contents, options: Options): Promise<void
     prompt: "dmftar> ",
   });
   let here = "";
-  let failed = false;
+  let failed: ErrorCode | undefined;
   const run = async (command: string, path: string, typed: string): Promise<void> => {
     if (command === "ls") await ls(contents, path);
     else if (command === "pwd") await print(`/${here}`);
@@ -67,11 +67,11 @@ export async function prompt(contents: Contents, options: Options): Promise<void
     } catch (error) {
       if (!(error instanceof FirnError)) throw error;
       say(`firn: ${error.message}`);
-      failed = true;
+      failed = error.code;
     }
     if (isTTY) lines.prompt();
   }
   lines.close();
   process.stdin.destroy();
-  if (failed && !isTTY) throw new FirnError("not-found", "A command, named above, failed.");
+  if (failed && !isTTY) throw new FirnError(failed, "A command, named above, failed.");
 }

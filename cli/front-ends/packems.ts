@@ -11,7 +11,7 @@ import { volumePath } from "../../shared/format/listings.ts";
 import { GiB } from "../../shared/limits.ts";
 import { joinPath } from "../../shared/paths.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { archiveSources } from "../archive/archive.ts";
+import { archiveFrom } from "../archive/archive.ts";
 import { LocalCopy } from "../archive/local-copy.ts";
 import { Report } from "../archive/report.ts";
 import { connect } from "../connect.ts";
@@ -122,7 +122,10 @@ async function packedBalls(sources: string[], options: Options): Promise<Pack> {
 /** Fetches the index that a folder of the archive has, if it has one. False if that is cold. */
 async function fetchIndex(client: FirnClient, folder: string, directory: string): Promise<boolean> {
   try {
-    const plan = await makePlan(new TargetListing({ path: joinPath(folder, INDEX) }, []).candidates(client));
+    const path = joinPath(folder, INDEX);
+    const state = (await client.stat({ path }))?.state;
+    if (state === "cold" || state === "recalling") return false;
+    const plan = await makePlan(new TargetListing({ path }, []).candidates(client));
     return (await extractPlan(plan, fromService(client), { directory })) === 0;
   } catch (error) {
     if (hasCode(error, "not-found")) return true;
@@ -141,7 +144,10 @@ async function archiveBalls(balls: Pack, to: string, { output }: Options): Promi
   // The same in every run, so that a second one finds all archived.
   const { mtime } = statSync(join(balls.folder, PACK_FILE));
   utimesSync(index, mtime, mtime);
-  await archiveSources([...balls.volumes.map(({ file }) => file), index], { to }, new Report({}));
+  const files = [...balls.volumes.map(({ file }) => file), index];
+  // The id is made from the name, which would else be that of the first file: INDEX.txt.
+  const read = async (): Promise<LocalCopy> => Object.assign(await LocalCopy.scan(files, {}), { name: output });
+  await archiveFrom({ describe: async () => ({}), read }, { to }, new Report({}));
 }
 
 export async function packems(sources: string[], options: Options): Promise<void> {

@@ -40,7 +40,7 @@ describe.concurrent("packems", () => {
     const lines = await script(`
       packems -d packed -S /arch/p1 -o data_a -t 0.00002 -m 1 --no-archive $PWD/data
       ls packed
-      packems -d packed -S /arch/p1 -o data_a --archive-only $PWD/data > /dev/null
+      packems -d packed -S /arch/p1 -o data_a --archive-only $PWD/data | cut -d- -f2
       find data -name f2.dat | packems -i - -d other -S /arch/p1 -o data_b -j 4 > /dev/null
       mkdir back; cd back
       slk retrieve /arch/p1/INDEX.txt . > /dev/null
@@ -51,6 +51,7 @@ describe.concurrent("packems", () => {
       awk -F'\t' '$4 == "data/d2/f1.dat" { print $3 "  " $4 }' INDEX.txt | sha256sum -c`);
     expect(lines).toEqual([
       ...["INDEX.txt", "data_a_001.tar", "data_a_002.tar", "data_a_003.tar", "data_a_004.tar"],
+      "data_a",
       "data_a_002.tar\t9000\tdata/d1/f2.dat",
       "data_b_001.tar\t9000\tdata/d1/f2.dat",
       "data/d2/f1.dat: OK",
@@ -122,7 +123,7 @@ describe.concurrent("dmftar", () => {
       dmftar -d -f $remote
       cmp {data,local}.dmftar/volumes/000001.tar
       mkdir back
-      printf 'data/d2\\r\\n' | dmftar -xq -f $remote --files-from=- -o '-C back'
+      printf 'data/d2\\r\\n' | dmftar -xq -f $remote --files-from=- -o=-Cback
       find back -type f | sort
       dmftar --delete-archive -f $remote
       dmftar -t -f $remote || echo gone $?`);

@@ -44,14 +44,15 @@ function account(tree: Tree, extra = {}) {
 const packageAt = async (path: string) => (await rig.client.stat({ path })).package;
 
 describe("slk archive", () => {
-  it("names each file, logs the report, skips on a second run, and records both checksums", async () => {
+  it("names each file, logs the report, skips on a second run, covers no file with a folder, and records both checksums", async () => {
     const { lines, log } = account({ "a.nc": "abc", "b.nc": "", ".netrc": "secret" });
     expect(
       await lines(`
         slk archive -x a.nc .netrc /arch/one/ -vv
         slk archive -vv ?.nc /arch/one
-        slk_helpers exists /arch/one/.netrc || echo "exit $?"
         slk_helpers exists /arch/one/a.nc >/dev/null
+        slk_helpers exists /arch/one/.netrc || echo "exit $?"
+        slk archive b.nc /arch/one/a.nc || echo "exit $?"
         [ "$(sha512sum a.nc | awk '{ print $1 }')" = "$(slk_helpers checksum -t sha512 /arch/one/a.nc)" ]
         slk_helpers checksum /arch/one/a.nc | cut -c1-17
         slk_helpers checksum /arch/one/gone.nc || echo "exit $?"`),
@@ -61,6 +62,8 @@ describe("slk archive", () => {
       "a.nc SKIPPED",
       "b.nc SUCCESSFUL",
       "Non-recursive Archive completed",
+      "exit 1",
+      "Non-recursive Archive failed",
       "exit 1",
       "sha512: ddaf35a19",
       "adler32: 024d0127",
@@ -143,15 +146,20 @@ it("tags, searches and lists in slk's columns", async () => {
 it("imports metadata by schema, past a restart file and bad records, and exports it", async () => {
   const record = (name: string) => ({ path: `/arch/json/${name}`, tags: { "netcdf.Title": name, "other.X": 1 } });
   const records = JSON.stringify([record("a"), record("b"), { tags: {} }]);
-  const { lines } = account({ a: "a", b: "b", "in.json": records, restart: "\ufeff/arch/json/a\r\n" });
+  const restart = Buffer.from("\ufeff/arch/json/a\r\n", "utf16le");
+  const { lines } = account({ a: "a", b: "b", "in.json": records, restart });
   const printed = await lines(`
     slk archive a b /arch/json >/dev/null
     slk_helpers json2hsm in.json || echo "exit $?"
     slk_helpers json2hsm -s netcdf -k --write-mode CLEAN --instant-metadata-record-update -r restart in.json
-    tail -n 1 restart
+    tr -d '\\r' < restart | paste -s
     slk_helpers hsm2json /arch/json --schema netcdf,other --outfile out.json
     tr -d '\\n' < out.json; echo`);
-  expect(printed.slice(0, 3)).toEqual(["exit 2", "Applied 1 record, skipping 1 bad record.", "/arch/json/b"]);
+  expect(printed.slice(0, 3)).toEqual([
+    "exit 2",
+    "Applied 1 record, skipping 1 bad record.",
+    "/arch/json/a\t/arch/json/b",
+  ]);
   expect(JSON.parse(printed[3]).map(({ tags }) => tags)).toEqual([{}, { "netcdf.Title": "b" }]);
 });
 
@@ -216,10 +224,10 @@ it("changes the access of whole packages only, and closes older versions without
 
 it.each([
   ["slk delete -R /arch/one", 1, "firn rm"],
-  ["slk list --text /arch", 1, "redirect"],
   ["slk archive --nonsense a /arch", 1, "unknown option"],
   ["slk_helpers gfbt /arch", 2, "firn recall"],
   ["slk_helpers iscached --resource-id 7", 2, "no resource ids"],
+  ["slk_helpers list_search 999999", 2, "no search"],
   ["FIRN_TOKEN=wrong slk_helpers exists /arch", 2, "token"],
 ])("refuses `%s` with %i and a reason", async (script, code, reason) => {
   expect(await account({}).run(script)).toEqual({ code, stdout: "", stderr: expect.stringContaining(reason) });

@@ -1,13 +1,14 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Command } from "commander";
-import { FirnError } from "../../../shared/errors.ts";
-import { nameOf, parseFolder } from "../../../shared/paths.ts";
+import { FirnError, hasCode } from "../../../shared/errors.ts";
+import { nameOf, parentOf, parseFolder } from "../../../shared/paths.ts";
 import { formatCount } from "../../../shared/units.ts";
 import type { Deposit } from "../../../shared/upload/deposit.ts";
 import { archiveFrom } from "../../archive/archive.ts";
 import { descriptionFor } from "../../archive/description.ts";
 import { LocalCopy } from "../../archive/local-copy.ts";
+import { connect } from "../../connect.ts";
 import { absolutePath, isDirectory, parseLocalPath, reasonOf } from "../../source/roots.ts";
 import { warn } from "../../terminal.ts";
 import { SlkReport } from "./archive-report.ts";
@@ -46,6 +47,20 @@ function sourcesOf(typed: string[], { recursive, excludeHidden }: Options): stri
   return sources;
 }
 
+/** As in `cp a.nc /arch/a.nc`. A folder of that name would cover the archived file. */
+async function refuseFileAt(path: string): Promise<void> {
+  const entry = await connect()
+    .stat({ path })
+    .catch((error) => {
+      if (!hasCode(error, "not-found", "deleted")) throw error;
+    });
+  if (entry && entry.type !== "directory")
+    throw new FirnError(
+      "invalid",
+      `${path} is a ${entry.type}. Name the folder to archive into, such as ${parentOf(path)}.`,
+    );
+}
+
 async function archive(paths: string[], given: Options): Promise<void> {
   const report = new SlkReport(given);
   let deposit: Deposit | undefined;
@@ -54,6 +69,7 @@ async function archive(paths: string[], given: Options): Promise<void> {
       throw new FirnError("invalid", "Name the files to archive, and then a folder in the archive.");
     const options = { to: parseFolder(paths.at(-1) ?? ""), excludeHidden: given.excludeHidden, checksum: CHECKSUMS };
     const sources = sourcesOf(paths.slice(0, -1), given);
+    await refuseFileAt(options.to);
     // The scan is kept, so that a failure can name its files.
     const read = async (): Promise<Deposit> => (deposit = await LocalCopy.scan(sources, options));
     await archiveFrom({ describe: () => descriptionFor(sources, {}), read }, options, report);

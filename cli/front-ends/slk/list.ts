@@ -6,6 +6,7 @@ import { nameOf, pathBelow } from "../../../shared/paths.ts";
 import { connect } from "../../connect.ts";
 import { formatMode } from "../../entry-lines.ts";
 import { print } from "../../terminal.ts";
+import { answering } from "./exit-codes.ts";
 import { listTime, shortSize } from "./formats.ts";
 import { logged } from "./log-file.ts";
 import { entriesOf, noFilesIn, RESOURCE_HELP, type Resource, resolve } from "./resources.ts";
@@ -79,8 +80,11 @@ export function addListSearch(helpers: Command): void {
     .description("list a search's hits by their full paths")
     .argument("<id>", "a search's id", parseNumber)
     .action(async (id: number) => {
+      const client = connect();
+      // Only a search without hits is the answer no. One that has expired is an error.
+      await answering(async () => void (await client.searches.get(id)))();
       const count = await printEntries(
-        connect(),
+        client,
         { kind: "search", id },
         (entry, pack) => `${modeOf(entry, pack)} ${String(entry.size).padStart(15)} ${entry.path}`,
       );

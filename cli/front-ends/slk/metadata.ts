@@ -6,7 +6,7 @@ import { type Command, Option } from "commander";
 import type { FileMetadata, Tagged } from "../../../shared/api/metadata.ts";
 import type { FirnClient } from "../../../shared/client.ts";
 import { FirnError, systemCode } from "../../../shared/errors.ts";
-import { decodeText } from "../../../shared/text.ts";
+import { decodeText, detectEncoding } from "../../../shared/text.ts";
 import { formatCount } from "../../../shared/units.ts";
 import { connect } from "../../connect.ts";
 import { followJob } from "../../follow-job.ts";
@@ -75,7 +75,10 @@ async function importFile(file: string, options: Json2hsmOptions): Promise<Impor
   const { restartFile, schema, skipBadMetadataSets: skipBad } = options;
   const request = { schema, skipBad, clean: options.writeMode === "CLEAN" };
   if (restartFile === undefined) return applyRecords(file, request);
-  const earlier = existsSync(restartFile) ? decodeText(readFileSync(restartFile)) : "";
+  const bytes = existsSync(restartFile) ? readFileSync(restartFile) : Buffer.alloc(0);
+  const earlier = decodeText(bytes);
+  // What is added is UTF-8, and a file of two encodings could not be read again.
+  if (detectEncoding(bytes) !== "utf-8") await writeFile(restartFile, earlier);
   // Now, so that a file that cannot be written shows before anything is applied.
   appendFileSync(restartFile, /[^\r\n]$/.test(earlier) ? "\n" : "");
   const sent = new Spool<string>();
