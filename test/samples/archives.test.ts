@@ -1,4 +1,4 @@
-import { readdirSync } from "node:fs";
+import { mkdirSync, readdirSync } from "node:fs";
 import { expect, it } from "vitest";
 import { succeed } from "../../scripts/processes.ts";
 import { useService } from "../support/service.ts";
@@ -14,12 +14,22 @@ const samples = readdirSync(root).flatMap((folder) =>
 const contents = (folder: string) =>
   Object.entries(snapshot(folder)).map(([path, { type, sha256, target }]) => ({ path, type, sha256, target }));
 
-it.concurrent.each(samples)("imports %s to what bsdtar extracts", async (sample) => {
-  const [ours, theirs, id] = [tempFolder(), tempFolder(), sample.replace("/", " ")];
+const theirs = tempFolder();
+
+it.concurrent.each(samples)("imports %s", async (sample) => {
+  const id = sample.replace("/", " ");
   // The zip format's own code page, for names that do not say that they are UTF-8.
   const charset = sample.endsWith("utf8-7zip-test.zip") ? ["--options", "hdrcharset=CP437"] : [];
-  await succeed("bsdtar", [...charset, "-xf", `${root}/${sample}`, "-C", theirs], { env: { LC_ALL: "C.UTF-8" } });
-  expect(await service.firn(["import", `${root}/${sample}`, "--id", id, "--to", `/${id}`])).toMatchObject({ code: 0 });
-  expect(await service.firn(["get", id, "-C", ours])).toMatchObject({ code: 0 });
-  expect(contents(ours)).toEqual(contents(theirs));
+  const cwd = `${theirs}/${id}`;
+  mkdirSync(cwd);
+  await succeed("bsdtar", [...charset, "-xf", `${root}/${sample}`], { cwd, env: { LC_ALL: "C.UTF-8" } });
+  const { code, stderr } = await service.firn(["import", `${root}/${sample}`, "--id", id, "--to", `/all/${id}`]);
+  expect(code, stderr).toBe(0);
+});
+
+it("gives back what bsdtar extracts from each", async () => {
+  const ours = tempFolder();
+  expect(await service.firn(["get", "/all", "-C", ours])).toMatchObject({ code: 0 });
+  expect(readdirSync(theirs)).toHaveLength(samples.length);
+  expect(contents(`${ours}/all`)).toEqual(contents(theirs));
 });

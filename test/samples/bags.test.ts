@@ -1,5 +1,6 @@
 import { readdirSync } from "node:fs";
 import { expect, it } from "vitest";
+import { checkBag, looksLikeBag } from "../../cli/bag/check.ts";
 import { gather } from "../support/by-hand.ts";
 import { useService } from "../support/service.ts";
 import { snapshot } from "../support/tree.ts";
@@ -37,7 +38,13 @@ it.each(BAGS.filter((bag) => !bag.includes("/invalid/")))("imports %s whole, und
 });
 
 it.each(BAGS.filter((bag) => bag.includes("/invalid/")))("refuses %s, with the reason", async (bag) => {
-  const stderr = expect.stringContaining(REASONS[bag.split("/")[2]] ?? "not a valid bag");
+  expect(looksLikeBag(`${ROOT}/${bag}`)).toBe(true);
+  await expect(checkBag(`${ROOT}/${bag}`)).rejects.toThrow(REASONS[bag.split("/")[2]] ?? "not a valid bag");
+});
+
+it("makes no package of a bag that is refused", async () => {
+  const bag = BAGS.find((name) => name.endsWith("/corrupt-data-file"));
+  const stderr = expect.stringContaining(REASONS["corrupt-data-file"]);
   expect(await importBag(bag)).toMatchObject({ code: 2, stderr });
   await expect(service.client.package(idOf(bag))).rejects.toMatchObject({ code: "not-found" });
 });
