@@ -62,7 +62,7 @@ Exit codes:
   2  error: usage, input, permission, conflict
   3  not yet: the data is cold, or the service cannot be reached`;
 
-async function buildProgram(asked: string | undefined): Promise<Command> {
+export async function buildProgram(asked?: string): Promise<Command> {
   const program = new Command("firn")
     .description("Archive research data, have every byte checked, and get it back.")
     .version(VERSION, "--version")

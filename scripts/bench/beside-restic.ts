@@ -1,10 +1,7 @@
 import { join } from "node:path";
-import { MiB } from "../../shared/limits.ts";
 import { sleep } from "../../shared/retry.ts";
-import { formatSize } from "../../shared/units.ts";
 import { succeed } from "../processes.ts";
-import { withServer } from "../sandbox.ts";
-import { type Bench, type Cost, measure, type Result, timeRatio } from "./measure.ts";
+import { type Bench, type Cost, measure, peakMemory, type Result, timeRatio, withFirn } from "./measure.ts";
 
 /** The folder, inside the benchmark's own, that both contestants store. */
 export const SOURCE = "source";
@@ -30,17 +27,15 @@ async function resticCycle(bench: Bench): Promise<Cycle> {
 }
 
 function firnCycle(bench: Bench): Promise<Cycle> {
-  const env = { FIRN_HOME: join(bench.folder, "firn") };
-  const firn = (...args: string[]): Promise<Cost> => measure(bench, env, [process.execPath, bench.entry, ...args]);
-  return withServer(bench.entry, env.FIRN_HOME, async () => ({
-    store: await firn("archive", SOURCE, "--to", "/bench", "--id", "bench"),
-    rerun: await firn("archive", SOURCE, "--to", "/bench"),
-    restore: await firn("get", "bench", "-C", "from-firn"),
+  return withFirn(bench, async ({ firn }) => ({
+    store: await firn(["archive", SOURCE, "--to", "/bench", "--id", "bench"]),
+    rerun: await firn(["archive", SOURCE, "--to", "/bench"]),
+    restore: await firn(["get", "bench", "-C", "from-firn"]),
   }));
 }
 
-/** Stores SOURCE, stores it again unchanged, and gets it back: first with restic, then with Firn. */
-export async function* besideRestic(bench: Bench, storeAtMost: number): AsyncGenerator<Result> {
+/** Stores SOURCE, stores it again unchanged, and gets it back: first with restic, then with Firn, whose first step it returns. */
+export async function* besideRestic(bench: Bench, storeAtMost: number): AsyncGenerator<Result, Cost> {
   await sleep(SETTLE_MS);
   const restic = await resticCycle(bench);
   const firn = await firnCycle(bench);
@@ -48,13 +43,6 @@ export async function* besideRestic(bench: Bench, storeAtMost: number): AsyncGen
   yield timeRatio("archive and verify", firn.store, restic.store, storeAtMost);
   yield timeRatio("rerun, nothing changed", firn.rerun, restic.rerun, 1);
   yield timeRatio("get", firn.restore, restic.restore, 1);
-  const peak = (cycle: Cycle): number => Math.max(...Object.values(cycle).map(({ peakBytes }) => peakBytes));
-  yield {
-    work: "client's peak memory",
-    firn: formatSize(peak(firn)),
-    peer: formatSize(peak(restic)),
-    figure: peak(firn) / MiB,
-    unit: " MiB",
-    atMost: 256,
-  };
+  yield peakMemory(Object.values(firn), Object.values(restic));
+  return firn.store;
 }

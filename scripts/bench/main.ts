@@ -6,8 +6,13 @@ import { formatSize } from "../../shared/units.ts";
 import { bundleCommand } from "../bundle.ts";
 import { succeed } from "../processes.ts";
 import { scratchFolder } from "../sandbox.ts";
+import { awsCost } from "./aws-cost.ts";
 import { catalog } from "./catalog.ts";
+import { hugeFile, manyFiles } from "./growth.ts";
 import { largeFiles } from "./large-files.ts";
+import { latency } from "./latency.ts";
+import { load } from "./load.ts";
+import { manyPackages } from "./many-packages.ts";
 import type { Benchmark, Result } from "./measure.ts";
 import { search } from "./search.ts";
 import { smallFiles } from "./small-files.ts";
@@ -16,9 +21,15 @@ import { startUp } from "./start-up.ts";
 const BENCHMARKS: Record<string, Benchmark> = {
   "small-files": smallFiles,
   "large-files": largeFiles,
+  latency,
   "start-up": startUp,
+  load,
+  "many-files": manyFiles,
+  "huge-file": hugeFile,
+  "many-packages": manyPackages,
   search,
   catalog,
+  "aws-cost": awsCost,
 };
 
 async function firstLine(tool: string, ...args: string[]): Promise<string> {
@@ -31,7 +42,7 @@ async function describeMachine(folder: string): Promise<string> {
   return [
     `${os.availableParallelism()} cores of ${os.cpus()[0]?.model}, ${formatSize(os.totalmem())} of memory`,
     `${os.type()} ${os.release()}, file system ${await firstLine("stat", "--file-system", "--format=%T", folder)}`,
-    `Node ${process.versions.node}, ${await firstLine("restic", "version")}`,
+    `Node ${process.versions.node}, ${await firstLine("restic", "version")}, ${await firstLine("rclone", "version")}`,
     `load ${os.loadavg()[0]?.toFixed(1)} at the start`,
   ].join("\n");
 }
@@ -40,7 +51,8 @@ function row(work: string, ...cells: string[]): string {
   return `  ${work.padEnd(24)}${cells.map((cell) => cell.padStart(12)).join("")}`;
 }
 
-function resultRow({ work, firn, peer, figure, unit, atMost }: Result): string {
+function resultRow({ work, firn, peer, figure, unit = "x", atMost }: Result): string {
+  if (figure === undefined) return row(work, firn, peer);
   const target = atMost === undefined ? [] : [atMost + unit, figure <= atMost ? "met" : "MISSED"];
   return row(work, firn, peer, figure.toFixed(unit === " MiB" ? 0 : 2) + unit, ...target);
 }

@@ -1,7 +1,10 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { KiB } from "../../shared/limits.ts";
+import { FirnClient } from "../../shared/client.ts";
+import { KiB, MiB } from "../../shared/limits.ts";
+import { formatSize } from "../../shared/units.ts";
 import { type Environment, succeed } from "../processes.ts";
+import { withServer } from "../sandbox.ts";
 
 export interface Bench {
   /** The built firn. */
@@ -24,8 +27,8 @@ export interface Result {
   firn: string;
   peer: string;
   /** What is held against the target, in `unit`. */
-  figure: number;
-  unit: "x" | " MiB" | " s";
+  figure?: number;
+  unit?: "x" | " MiB" | " s";
   /** Absent where there is no target. */
   atMost?: number;
 }
@@ -46,11 +49,36 @@ export async function measure({ folder }: Bench, env: Environment, ...commands: 
   return cost;
 }
 
-export function timeRatio(work: string, firn: Cost, peer: Cost, atMost: number): Result {
+export function timeRatio(work: string, firn: Cost, peer: Cost, atMost?: number): Result {
   const shown = ({ seconds }: Cost): string => `${seconds.toFixed(2)} s`;
   return { work, firn: shown(firn), peer: shown(peer), figure: firn.seconds / peer.seconds, unit: "x", atMost };
 }
 
 export function inSeconds(work: string, seconds: number, atMost?: number): Result {
   return { work, firn: `${seconds.toFixed(2)} s`, peer: "", figure: seconds, unit: " s", atMost };
+}
+
+export function peakMemory(firn: Cost[], peer: Cost[] = []): Result {
+  const peak = (costs: Cost[]): number => Math.max(...costs.map(({ peakBytes }) => peakBytes));
+  const shown = { firn: formatSize(peak(firn)), peer: peer.length > 0 ? formatSize(peak(peer)) : "" };
+  return { work: "client's peak memory", ...shown, figure: peak(firn) / MiB, unit: " MiB", atMost: 256 };
+}
+
+export interface Firn {
+  url: string;
+  client: FirnClient;
+  /** Times a command, as the administrator. */
+  firn(args: string[], env?: Environment): Promise<Cost>;
+}
+
+/** Works with a new server, and removes what that stored. */
+export async function withFirn<T>(bench: Bench, work: (served: Firn) => Promise<T>): Promise<T> {
+  const home = join(bench.folder, "firn");
+  return withServer(bench.entry, home, (url) => {
+    const { token } = JSON.parse(readFileSync(join(home, "profile.json"), "utf8")).service;
+    const own = { FIRN_HOME: home, FIRN_URL: url, FIRN_TOKEN: token };
+    const firn: Firn["firn"] = (args, env) =>
+      measure(bench, { ...own, ...env }, [process.execPath, bench.entry, ...args]);
+    return work({ url, client: new FirnClient({ url, token }), firn });
+  }).finally(() => rmSync(home, { recursive: true }));
 }

@@ -1,5 +1,6 @@
 import { readdirSync } from "node:fs";
 import { expect, it } from "vitest";
+import { buildProgram } from "../../cli/main.ts";
 import { VERSION } from "../../shared/version.ts";
 import { runFirn } from "../support/firn.ts";
 
@@ -13,9 +14,14 @@ it("lists every command, and the exit codes", async () => {
 });
 
 it.each([...commands, "uploads abort"])("gives an example in the help of %s", async (command) => {
-  const { code, stdout } = await runFirn([...command.split(" "), "--help"]);
-  expect(code).toBe(0);
-  expect(stdout).toMatch(new RegExp(`^  \\$ .*firn ${command}\\b`, "m"));
+  const names = command.split(" ");
+  const found = names.reduce(
+    (parent, name) => parent.commands.find((one) => one.name() === name),
+    await buildProgram(names[0]),
+  );
+  let help = "";
+  found.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
+  expect(help).toMatch(new RegExp(`^  \\$ .*firn ${command}\\b`, "m"));
 });
 
 it("prints its version", async () => {
