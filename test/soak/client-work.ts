@@ -1,0 +1,35 @@
+/** What `firn archive`, `import` and `get` do, without their output, for a client in the test's process. */
+
+import { Destination } from "../../cli/extract/destination.ts";
+import { fromService } from "../../cli/extract/download.ts";
+import { Extraction } from "../../cli/extract/extraction.ts";
+import { TargetListing } from "../../cli/extract/listing.ts";
+import { makePlan } from "../../cli/extract/plan.ts";
+import { Report } from "../../cli/extract/report.ts";
+import type { FirnClient } from "../../shared/client.ts";
+import { MIN_PART_BYTES } from "../../shared/limits.ts";
+import { checkSealed, deliver, planDeposit } from "../../shared/upload/deliver.ts";
+import type { Deposit } from "../../shared/upload/deposit.ts";
+import { openUnlessArchived } from "../../shared/upload/open.ts";
+
+export const TAR_BYTES = 200 * 1024;
+
+export async function send(client: FirnClient, deposit: Deposit, to: { id: string; folder: string }) {
+  const destination = { ...to, owner: (await client.me()).name };
+  const opening = await openUnlessArchived(client, deposit, destination, { waitFor: (job) => client.waitForJob(job) });
+  if (opening.same) return;
+  const layout = { tarBytes: TAR_BYTES, partBytes: MIN_PART_BYTES };
+  const shipment = await planDeposit(client, deposit, { ...opening, folder: to.folder }, layout);
+  const delivered = await deliver(client, opening.upload, shipment, {});
+  const job = await client.completeUpload(opening.upload, delivered.completion);
+  checkSealed((await client.waitForJob(job.id)).result, delivered);
+}
+
+export async function get(client: FirnClient, id: string, directory: string) {
+  const plan = await makePlan(new TargetListing({ package: id }, []).candidates(client));
+  const failures = [];
+  const report = Object.assign(new Report(plan.totals.bytes, false), { failed: (_, error) => failures.push(error) });
+  await new Extraction(plan, fromService(client), new Destination(directory, false), report).run();
+  if (failures.length > 0) throw failures[0];
+  if (report.cold.files > 0) throw new Error("Files were left cold.");
+}

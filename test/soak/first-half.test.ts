@@ -1,0 +1,3 @@
+import { halfOfSoak, testSeeds } from "./seeds.ts";
+
+testSeeds(halfOfSoak(0));
