@@ -43,7 +43,7 @@ export const load: Benchmark = async function* (bench) {
     const tokens: string[] = [];
     for (const name of names) {
       await served.client.access.addUser(name);
-      tokens.push((await served.client.access.createToken({ user: name, name: "bench" })).token);
+      tokens.push((await served.client.access.createToken({ owner: name, name: "bench" })).token);
     }
     const started = performance.now();
     await Promise.all(names.map((name, index) => work(bench, served, name, tokens[index] as string)));
