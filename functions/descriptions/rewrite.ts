@@ -3,14 +3,13 @@
 import { getHead } from "../catalog/packages.ts";
 import { idKeyIn, jobMarker, type PackageRecord } from "../catalog/records.ts";
 import { TABLE_OF_CONTENTS } from "../format/text-files.ts";
-import { writeListing } from "../ingest/bucket-files.ts";
+import { type Writings, writeListings } from "../ingest/bucket-files.ts";
 import { type Capability, ensureJob, getJob, type JobKind, type Step } from "../jobs/job.ts";
 import { type ListingCopying, mirrorListing } from "../mirror/mirror-listings.ts";
 import { mirrorJob } from "../mirror/mirror-package.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { drop, getRow, scanRows } from "../stores/rows.ts";
-import type { Writing } from "../stores/write-in-parts.ts";
 import { STALE_HEADINGS } from "./records.ts";
 import { storedHeading, tocKey } from "./table-of-contents.ts";
 
@@ -18,7 +17,7 @@ interface Checkpoint {
   /** Of the row that called for this rewrite. A change that comes meanwhile leaves the row, and so gets its own. */
   revision: string;
   pack: PackageRecord;
-  writing?: Writing;
+  writings?: Writings;
   listing?: ListingCopying;
 }
 
@@ -34,9 +33,9 @@ async function isCurrent(store: ObjectStore, pack: PackageRecord): Promise<boole
 async function rewrite(service: Service, step: RewriteStep, at: Checkpoint): Promise<Checkpoint | undefined> {
   const { revision, pack } = at;
   if (!(await isCurrent(service.objects, pack))) {
-    for await (const writing of writeListing(service, pack, TABLE_OF_CONTENTS.name, at.writing)) {
-      if (step.timeIsUp()) return { revision, pack, writing };
-      await step.save({ revision, pack, writing });
+    for await (const writings of writeListings(service, pack, [TABLE_OF_CONTENTS.name], at.writings)) {
+      if (step.timeIsUp()) return { revision, pack, writings };
+      await step.save({ revision, pack, writings });
     }
   }
   if (!service.mirror || (!at.listing && (await isCurrent(service.mirror, pack)))) return undefined;

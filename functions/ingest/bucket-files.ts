@@ -1,5 +1,6 @@
-import type { Package } from "../../shared/api/packages.ts";
 import { hasCode } from "../../shared/errors.ts";
+import { inParallel } from "../../shared/parallel.ts";
+import { compareText } from "../../shared/paths.ts";
 import type { PackageRecord } from "../catalog/records.ts";
 import { encodedPages } from "../catalog/toc.ts";
 import { type PackageFile, packageFileKey } from "../format/keys.ts";
@@ -8,45 +9,57 @@ import { TEXT_FILES } from "../format/text-files.ts";
 import { withMetadata } from "../metadata/listing.ts";
 import { MetadataReader } from "../metadata/pages.ts";
 import type { Service } from "../service.ts";
-import type { Table } from "../stores/table.ts";
-import { type Piece, type Writing, writeInParts } from "../stores/write-in-parts.ts";
+import { PartWriter, type Writing } from "../stores/write-in-parts.ts";
 
 /** The files that are made from the table of contents. */
 export const LISTING_FILES: PackageFile[] = ["files.jsonl.gz", ...TEXT_FILES.map(({ name }) => name)];
 
-async function* piecesOf(
-  table: Table,
-  pack: Package,
-  toc: string,
-  name: PackageFile,
-  from?: string,
-): AsyncGenerator<Piece> {
-  const text = TEXT_FILES.find((file) => file.name === name);
-  if (text && from === undefined) yield { bytes: Buffer.from(text.heading(pack)) };
-  // No bytes at all are not a gzip file.
-  if (!text && pack.totals.entries === 0) yield { bytes: await encodeEntries([]) };
-  const metadata = new MetadataReader(table);
-  for await (const { cursor, bytes } of encodedPages(table, toc, from)) {
-    yield {
-      cursor,
-      bytes: text ? text.body(pack, decodeEntries(bytes)) : await withMetadata(metadata, pack.id, bytes),
-    };
+/** How far each listing has come. It survives JSON. */
+export type Writings = Partial<Record<PackageFile, Writing>>;
+
+async function* writeFrom(
+  { table, objects }: Service,
+  pack: PackageRecord,
+  names: PackageFile[],
+  from: Writings,
+): AsyncGenerator<Writings> {
+  const files = names.map((name) => ({
+    name,
+    text: TEXT_FILES.find((file) => file.name === name),
+    writer: new PartWriter(objects, packageFileKey(pack.id, name), from[name]),
+  }));
+  for (const { text, writer } of files) {
+    if (text) await writer.add({ bytes: Buffer.from(text.heading(pack)) });
+    // No bytes at all are not a gzip file.
+    else if (pack.totals.entries === 0) await writer.add({ bytes: await encodeEntries([]) });
   }
+  const [earliest] = names.map((name) => from[name]?.cursor ?? "").sort(compareText);
+  const metadata = new MetadataReader(table);
+  for await (const { cursor, bytes: page } of encodedPages(table, pack.toc, earliest || undefined)) {
+    const entries = decodeEntries(page);
+    let advanced = false;
+    for (const { text, writer } of files) {
+      const bytes = text ? text.body(pack, entries) : ((await withMetadata(metadata, pack.id, entries)) ?? page);
+      if (await writer.add({ cursor, bytes })) advanced = true;
+    }
+    if (advanced) yield Object.fromEntries(files.map(({ name, writer }) => [name, writer.writing]));
+  }
+  await inParallel(files, files.length, ({ writer }) => writer.finish());
 }
 
-/** Writes one of a package's listings, yielding the state to go on from after each part. */
-export async function* writeListing(
+/** Writes listings of a package in one pass over its table of contents, yielding the state to go on from after each part. */
+export async function* writeListings(
   service: Service,
   pack: PackageRecord,
-  name: PackageFile,
-  from?: Writing,
-): AsyncGenerator<Writing> {
-  const source = (cursor?: string): AsyncIterable<Piece> => piecesOf(service.table, pack, pack.toc, name, cursor);
+  names: PackageFile[],
+  from?: Writings,
+): AsyncGenerator<Writings> {
   try {
-    yield* writeInParts(service.objects, packageFileKey(pack.id, name), source, from);
+    yield* writeFrom(service, pack, names, from ?? {});
   } catch (error) {
-    // The multipart upload is gone: completed just before a kill, or dropped. Writing the file again is right for both.
+    // A multipart upload is gone: completed just before a kill, or dropped. Writing the files again is right for both.
     if (!from || !hasCode(error, "not-found")) throw error;
-    yield* writeListing(service, pack, name);
+    for (const writing of Object.values(from)) if (writing) await service.objects.abortMultipart(writing.upload);
+    yield* writeFrom(service, pack, names, {});
   }
 }

@@ -19,10 +19,9 @@ import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../jobs
 import { checkRoomAtSeal } from "../quotas/quotas.ts";
 import type { Service } from "../service.ts";
 import { dropRows, getRow, LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
-import type { Writing } from "../stores/write-in-parts.ts";
 import { afterSeal } from "./after-seal.ts";
 import { predecessor } from "./borrowing.ts";
-import { LISTING_FILES, writeListing } from "./bucket-files.ts";
+import { LISTING_FILES, type Writings, writeListings } from "./bucket-files.ts";
 import { SENT_VOLUME } from "./intake.ts";
 import { type Listing, listForClient } from "./list-for-client.ts";
 import { checkVolumesAreThere, publishPackage, tidyAfterSeal } from "./publish.ts";
@@ -42,7 +41,7 @@ type Checkpoint =
   | { phase: "wait"; from: number; pages?: number }
   | Listing
   | { phase: "reconcile"; state: Reconciled; pages: number }
-  | { phase: "listings"; pack: PackageRecord; done: number; writing?: Writing }
+  | { phase: "listings"; pack: PackageRecord; writings?: Writings }
   | { phase: "check"; pack: PackageRecord; from: number }
   /** From here on the package.json may exist, so the upload can no longer be reopened or aborted. */
   | { phase: "publish"; pack: PackageRecord }
@@ -159,19 +158,21 @@ async function reconcile(
     keepUntil,
     toc,
   };
-  return { checkpoint: { phase: "listings", pack, done: 0 } };
+  return { checkpoint: { phase: "listings", pack } };
 }
 
-async function writeListings(service: Service, step: SealStep, at: Checkpoint & { phase: "listings" }): Promise<Next> {
-  const { pack, done } = at;
-  const name = LISTING_FILES[done];
-  if (!name) return { checkpoint: { phase: "check", pack, from: 0 } };
-  step.report({ phase: "sealing", done, total: LISTING_FILES.length, unit: "listings" });
-  for await (const writing of writeListing(service, pack, name, at.writing)) {
-    if (step.timeIsUp()) return { checkpoint: { ...at, writing } };
-    await step.save({ ...at, writing });
+async function describeInBucket(
+  service: Service,
+  step: SealStep,
+  at: Checkpoint & { phase: "listings" },
+): Promise<Next> {
+  const { pack } = at;
+  step.report({ phase: "sealing", done: 0, total: LISTING_FILES.length, unit: "listings" });
+  for await (const writings of writeListings(service, pack, LISTING_FILES, at.writings)) {
+    if (step.timeIsUp()) return { checkpoint: { ...at, writings } };
+    await step.save({ ...at, writings });
   }
-  return { checkpoint: { phase: "listings", pack, done: done + 1 } };
+  return { checkpoint: { phase: "check", pack, from: 0 } };
 }
 
 async function advance(service: Service, step: SealStep, at: Checkpoint): Promise<Outcome<Checkpoint>> {
@@ -199,7 +200,7 @@ async function advance(service: Service, step: SealStep, at: Checkpoint): Promis
     return { checkpoint: pages === undefined ? (step.job.checkpoint ?? at) : { phase: "wait", from: 0, pages } };
   }
   if (at.phase === "reconcile") return reconcile(service, step, upload, at);
-  if (at.phase === "listings") return writeListings(service, step, at);
+  if (at.phase === "listings") return describeInBucket(service, step, at);
   const from = await checkVolumesAreThere(service, upload, at.from, step.timeIsUp);
   return { checkpoint: from === undefined ? { phase: "publish", pack: at.pack } : { ...at, from } };
 }

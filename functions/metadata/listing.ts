@@ -1,21 +1,24 @@
 /** Extracted metadata on its way into files.jsonl.gz, and back out of it. */
 
-import { gunzipSync } from "node:zlib";
 import { MiB } from "../../shared/limits.ts";
 import { getVolumes } from "../catalog/volumes.ts";
-import { decodeEntries, encodeEntries, type ListedEntry, type StoredEntry } from "../format/stored-entry.ts";
+import { encodeEntries, type ListedEntry, type StoredEntry } from "../format/stored-entry.ts";
 import type { Table } from "../stores/table.ts";
 import { type MetadataAt, type MetadataReader, mergeMetadata } from "./pages.ts";
 
 const MEMBER_TEXT = 4 * MiB;
 
-/** A page of the table of contents with each file's metadata, as gzip members. */
-export async function withMetadata(reader: MetadataReader, id: string, page: Uint8Array): Promise<Uint8Array> {
-  if (!gunzipSync(page, { chunkSize: MiB / 4 }).includes('"mime":')) return page;
+/** A page of the table of contents with each file's metadata, as gzip members. Undefined if none has any. */
+export async function withMetadata(
+  reader: MetadataReader,
+  id: string,
+  page: StoredEntry[],
+): Promise<Uint8Array | undefined> {
+  if (!page.some(({ mime }) => mime)) return undefined;
   const members: Uint8Array[] = [];
   let entries: ListedEntry[] = [];
   let text = 0;
-  for (const entry of decodeEntries(page)) {
+  for (const entry of page) {
     if (text > MEMBER_TEXT) {
       members.push(await encodeEntries(entries));
       [entries, text] = [[], 0];

@@ -1,5 +1,6 @@
 /** Too many calls for the emulators; test/aws forces checkpoints through the real worker instead. */
 
+import { gunzipSync } from "node:zlib";
 import { beforeAll, beforeEach, expect, it } from "vitest";
 import { readWhole } from "../../functions/stores/documents.ts";
 import { MiB } from "../../shared/limits.ts";
@@ -30,6 +31,14 @@ it("verifies and seals through many checkpoints when every step is out of time",
   );
   expect(listed).toHaveLength(3001);
   const manifest = await readWhole(rig.stores.objects, { key: "packages/stepwise/manifest-sha256.txt" });
+  const lines = async (name: string, decode = (bytes) => bytes) =>
+    String(decode(await readWhole(rig.stores.objects, { key: `packages/stepwise/${name}` }))).match(/\/\d+["\t\n]/g)
+      .length;
+  expect([
+    await lines("index.txt"),
+    await lines("table-of-contents.txt"),
+    await lines("files.jsonl.gz", gunzipSync),
+  ]).toEqual([3000, 3000, 3000]);
   expect(manifest.length).toBeGreaterThan(8 * MiB);
   expect(sha256(manifest)).toBe(sha256(listed.map(({ member }) => `${sha256(files[member])}  ${member}\n`).join("")));
 });
