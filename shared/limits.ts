@@ -38,6 +38,10 @@ export const RATE_BURST_SECONDS = 10;
 /** A request or an answer lists at most this many entries, with at most this much text in their paths and links. */
 export const BATCH_ENTRIES = 4000;
 export const BATCH_TEXT = 300_000;
+/** A page of an answer ends early after this long, rather than outlast the API's timeout. */
+export const PAGE_MS = 10_000;
+/** The most that a recall's `only` can hold, since it is kept in the job's row. */
+export const MAX_NAMED_VOLUMES = { packages: 100, volumes: 10_000 };
 export const MAX_SIGNED_PARTS = 100;
 /** How many of the names at the top of a source are used to find its earlier packages. */
 export const MAX_ROOTS = 16;

@@ -15,13 +15,16 @@ export function parseSize(text: string): number {
   return Math.round(Number(match[1]) * 1024 ** " kmgtp".indexOf(match[2]?.toLowerCase() ?? " "));
 }
 
+export const DAY_SECONDS = 86_400;
+export const DAY_MS = DAY_SECONDS * 1000;
+
 const SECONDS_IN: Record<string, number> = {
   ms: 0.001,
   s: 1,
   m: 60,
   min: 60,
   h: 3600,
-  d: 86_400,
+  d: DAY_SECONDS,
   w: 604_800,
   y: 31_557_600,
 };
@@ -36,12 +39,24 @@ export function parseDuration(text: string): number {
 export function formatDuration(seconds: number): string {
   if (seconds < 90) return `${Math.round(seconds)} s`;
   if (seconds < 90 * 60) return `${Math.round(seconds / 60)} min`;
-  return seconds <= 72 * 3600 ? `${Number((seconds / 3600).toFixed(1))} h` : `${Math.round(seconds / 86_400)} days`;
+  return seconds <= 72 * 3600
+    ? `${Number((seconds / 3600).toFixed(1))} h`
+    : `${Math.round(seconds / DAY_SECONDS)} days`;
 }
 
 /** "1 file", "1,200 files". */
 export function formatCount(count: number, one: string, many = `${one}s`): string {
   return `${String(count).replace(/\B(?=(\d{3})+$)/g, ",")} ${count === 1 ? one : many}`;
+}
+
+/** "1,200 files (3.5 GiB)". */
+export function formatFiles({ files, bytes }: { files: number; bytes: number }): string {
+  return `${formatCount(files, "file")} (${formatSize(bytes)})`;
+}
+
+/** "2 volumes (3.5 GiB)". */
+export function formatVolumes({ volumes, bytes }: { volumes: number; bytes: number }): string {
+  return `${formatCount(volumes, "volume")} (${formatSize(bytes)})`;
 }
 
 /** A file's time as `yyyy-mm-dd hh:mm:ss` in UTC. */

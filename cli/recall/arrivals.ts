@@ -1,9 +1,9 @@
 import type { Location } from "../../shared/api/files.ts";
 import type { RecallRequest } from "../../shared/api/recalls.ts";
-import { MAX_NAMED_VOLUMES } from "../../shared/client/recalls.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { isId } from "../../shared/ids.ts";
+import { MAX_NAMED_VOLUMES } from "../../shared/limits.ts";
 import type { ColdSource } from "../extract/extraction.ts";
 import type { Item } from "../extract/plan.ts";
 import type { Spool } from "../spool.ts";

@@ -5,6 +5,7 @@ import type { NewInvitation, NewReadLink } from "../../shared/api/quotas.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { GiB } from "../../shared/limits.ts";
 import { parseFolder } from "../../shared/paths.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { readablePackage } from "../catalog/packages.ts";
 import type { Service } from "../service.ts";
 import { enterFolder } from "./folders.ts";
@@ -12,7 +13,7 @@ import { type Caller, mayWriteUnder } from "./policy.ts";
 import { issueToken } from "./tokens.ts";
 
 const DEFAULT_BYTES = 10 * GiB;
-const DEFAULT_MS = 14 * 86_400_000;
+const DEFAULT_MS = 14 * DAY_MS;
 
 function expiryOf(service: Service, { expiresAt }: NewReadLink): string {
   return expiresAt ?? new Date(service.now() + DEFAULT_MS).toISOString();

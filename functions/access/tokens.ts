@@ -3,6 +3,7 @@ import type { IssuedToken, NewToken, Token } from "../../shared/api/access.ts";
 import type { Page } from "../../shared/connection.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { printable } from "../../shared/names.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { record } from "../journal/journal.ts";
 import { type Service, timestamp } from "../service.ts";
 import { getRow, getRows, pageOfRows } from "../stores/rows.ts";
@@ -11,7 +12,7 @@ import { admit, type Caller, mayManage } from "./policy.ts";
 import { type TokenRecord, tokenKey, tokensOf } from "./records.ts";
 import { existingUser } from "./users.ts";
 
-const YEAR_MS = 365 * 86_400_000;
+const YEAR_MS = 365 * DAY_MS;
 
 export function newToken(): string {
   return `firn_${randomBytes(32).toString("base64url")}`;

@@ -4,10 +4,11 @@ import type { Context } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import type { CookieOptions } from "hono/utils/cookie";
 import { FirnError } from "../../shared/errors.ts";
+import { DAY_SECONDS } from "../../shared/units.ts";
 import type { Service } from "../service.ts";
 
 const COOKIE = "firn-session";
-export const SESSION_SECONDS = 14 * 86_400;
+export const SESSION_SECONDS = 14 * DAY_SECONDS;
 
 export const baseOf = (service: Service, context: Context): string =>
   service.settings.publicUrl ?? new URL(context.req.url).origin;

@@ -2,7 +2,7 @@ import type { ListedEntry, Listing } from "../../shared/api/files.ts";
 import type { Place } from "../../shared/client.ts";
 import { textLength } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { BATCH_ENTRIES, BATCH_TEXT } from "../../shared/limits.ts";
+import { BATCH_ENTRIES, BATCH_TEXT, PAGE_MS } from "../../shared/limits.ts";
 import { parseFullPath, pathBelow } from "../../shared/paths.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
 import { locationOf } from "../format/stored-entry.ts";
@@ -15,9 +15,6 @@ import { readablePackage } from "./packages.ts";
 import { TocReader } from "./toc.ts";
 import { FolderView, isDirectory, type Shown } from "./view.ts";
 import { currentVolumes, stateOf, volumeIn } from "./volumes.ts";
-
-/** A page ends early rather than outlast the API's timeout. */
-const PAGE_MS = 10_000;
 
 /** A place that was found, and the way to what it holds. `after` is a full path. */
 export interface Opened {

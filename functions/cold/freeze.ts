@@ -3,6 +3,7 @@
 import type { Selection } from "../../shared/api/files.ts";
 import type { Frozen } from "../../shared/api/keeping.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
+import { DAY_SECONDS } from "../../shared/units.ts";
 import { type Caller, mayManage } from "../access/policy.ts";
 import { getPackages } from "../catalog/packages.ts";
 import { type VerifiedVolume, volumesOf } from "../catalog/records.ts";
@@ -17,7 +18,7 @@ import { drop, scanRows } from "../stores/rows.ts";
 
 /** S3 applies its lifecycle rules about once a day, and tells of it by an event; looking is for a lost one. */
 const LOOK_AGAIN_SECONDS = 6 * 3600;
-const LONGEST_WAIT_FOR_COPY_SECONDS = 86_400;
+const LONGEST_WAIT_FOR_COPY_SECONDS = DAY_SECONDS;
 
 /** False if there is none. One that has been lost is made again, while the original can still be read. */
 async function sendCopyCold(service: Service, at: VolumeRef, { key, size, mirror }: VerifiedVolume): Promise<boolean> {
@@ -67,7 +68,7 @@ export const coolJob: JobKind<{ id: string }, { from: number; again?: "held" | "
     const age = secondsSince(service, pack.sealedAt);
     const early = service.settings.coldAfter - age;
     // At most a day at a time, so that a shorter setting also reaches the packages that are already waiting.
-    if (early > 0) return { checkpoint: { from: 0 }, waitSeconds: Math.min(early, 86_400) };
+    if (early > 0) return { checkpoint: { from: 0 }, waitSeconds: Math.min(early, DAY_SECONDS) };
     let { from = 0, again } = step.job.checkpoint ?? {};
     for await (const rows of scanRows(service.table, volumesOf(pack.id), { from: sixDigits(from) })) {
       for (const { value } of rows) {

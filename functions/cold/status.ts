@@ -1,11 +1,10 @@
 import type { Selection } from "../../shared/api/files.ts";
 import type { Status } from "../../shared/api/keeping.ts";
+import { PAGE_MS } from "../../shared/limits.ts";
 import type { Caller } from "../access/policy.ts";
 import { selectedEntries, volumeOf } from "../catalog/selection.ts";
 import { canGoCold, currentVolumes, stateOf, volumeIn } from "../catalog/volumes.ts";
 import type { Service } from "../service.ts";
-
-const PAGE_MS = 10_000;
 
 /** Counts files by the state of their volumes, as far as one request gets. `next` is the cursor of the entries. */
 export async function countStates(

@@ -5,10 +5,11 @@
 
 import { MiB } from "../../shared/limits.ts";
 import { compareText } from "../../shared/paths.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { PACKAGES, type VerifiedVolume, volumesOf } from "../catalog/records.ts";
 import { currentVolumes, stateOf, type VolumeRef, volumeName } from "../catalog/volumes.ts";
 import { sixDigits } from "../format/keys.ts";
-import { getJob, type JobKind, type JobRecord, jobKey, type Step, startJob } from "../jobs/job.ts";
+import { getJob, isOpen, type JobKind, type JobRecord, jobKey, type Step, startJob } from "../jobs/job.ts";
 import type { Service } from "../service.ts";
 import {
   drop,
@@ -24,7 +25,6 @@ import {
 } from "../stores/rows.ts";
 import { checkVolume, type Paused } from "./check-volume.ts";
 
-const DAY_MS = 86_400_000;
 const REST_MS = 30 * DAY_MS;
 /** What a check that reads nothing counts against the budget. */
 const NOMINAL_BYTES = MiB;
@@ -134,7 +134,7 @@ export const auditJob: JobKind<null, Checkpoint> = {
 };
 
 function nextAuditAt(last: JobRecord, budget: number): number {
-  if (last.state === "queued" || last.state === "running") return Infinity;
+  if (isOpen(last)) return Infinity;
   const { spent = 0 } = (last.result ?? last.checkpoint ?? {}) as Partial<Checkpoint>;
   return Date.parse(last.createdAt) + DAY_MS * Math.max(spent / budget, 1);
 }

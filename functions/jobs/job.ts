@@ -27,6 +27,8 @@ export interface JobRecord<Input = unknown, Checkpoint = unknown> extends Job {
   dueAt: number;
 }
 
+export const isOpen = (job: Job | undefined): boolean => job?.state === "queued" || job?.state === "running";
+
 /** One claim of a job by a worker. Once the lease is lost, `save` and `commit` throw. */
 export interface Step<Input, Checkpoint> {
   readonly job: JobRecord<Input, Checkpoint>;
@@ -164,7 +166,7 @@ export function ensureJob<Input>(
   return untilWon(async () => {
     const row = await getRow(service.table, marker);
     const job = row && (await getJob(service.table, row.value));
-    if (job?.state === "queued" || job?.state === "running") return wakeJob(service.queue, job.id).then(() => job);
+    if (job && isOpen(job)) return wakeJob(service.queue, job.id).then(() => job);
     return (await startJob(service, kind, about, (id) => [upsert(marker, row, id)])) ?? LOST_RACE;
   });
 }

@@ -1,11 +1,12 @@
 /** The code in the link that the embedded server prints, which signs a browser in once. */
 
+import { DAY_MS } from "../../shared/units.ts";
 import { hashToken } from "../access/tokens.ts";
 import type { Service } from "../service.ts";
 import { getRow, put, type RowKey, remove } from "../stores/rows.ts";
 import { newSecret } from "./pending.ts";
 
-const LASTS_MS = 86_400_000;
+const LASTS_MS = DAY_MS;
 
 /** There is one at a time: a new one ends the last. */
 const CODE: RowKey<{ hash: string; user: string; until: number }> = { pk: "sign-ins#1#once", sk: "code" };

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { DAY_SECONDS } from "../../shared/units.ts";
 import { Seconds } from "../amounts.ts";
 
 function isSafeIssuer(text: string): boolean {
@@ -20,7 +21,7 @@ export const OidcSettings = z.strictObject({
   nameClaim: Text.default("preferred_username"),
   groupsClaim: Text.default("groups"),
   adminGroup: Text.optional().describe("As the provider spells it"),
-  tokenLifetime: Seconds.refine((seconds) => seconds >= 60 && seconds <= 366 * 86_400, {
+  tokenLifetime: Seconds.refine((seconds) => seconds >= 60 && seconds <= 366 * DAY_SECONDS, {
     error: "must be from a minute to a year",
   }).prefault("30d"),
 });

@@ -3,7 +3,7 @@
 import type { ListedEntry, Selection } from "../../shared/api/files.ts";
 import type { FileMetadata, MetadataPage } from "../../shared/api/metadata.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { MiB } from "../../shared/limits.ts";
+import { MiB, PAGE_MS } from "../../shared/limits.ts";
 import { type Extracted, type Fields, type FieldValue, foldField } from "../../shared/metadata.ts";
 import { nameOf } from "../../shared/paths.ts";
 import { jsonBytes, type TagSet } from "../../shared/tags.ts";
@@ -20,7 +20,6 @@ import { identityOf, mimeTypeOf, packageFields } from "./resources.ts";
 
 const PAGE_FILES = 1000;
 const PAGE_BYTES = 1.5 * MiB;
-const PAGE_MS = 10_000;
 
 /** A file or a link. Directories have no metadata. */
 export type ShownFile = Shown & Required<Pick<Shown, "pack" | "entry">>;

@@ -2,7 +2,7 @@
 
 import { getPackages } from "../catalog/packages.ts";
 import { jobMarker, PACKAGES, volumesOf } from "../catalog/records.ts";
-import { getJob, type JobRecord, jobKey } from "../jobs/job.ts";
+import { getJob, isOpen, jobKey } from "../jobs/job.ts";
 import type { Service } from "../service.ts";
 import { getRow, getRows, put, queryRows, type RowKey, scanRows } from "../stores/rows.ts";
 import type { Mirrored } from "./mirror-listings.ts";
@@ -16,8 +16,6 @@ const LONGEST_MS = 5000;
 
 /** Where the round through all packages has come to, and the jobs that it started. */
 const ROUND: RowKey<{ after?: string; jobs: number[] }> = { pk: "mirror", sk: "round" };
-
-const isOpen = (job?: JobRecord): boolean => job?.state === "queued" || job?.state === "running";
 
 async function needsJob(service: Service, id: string): Promise<boolean> {
   const marker = await getRow(service.table, jobMarker(id, mirrorJob.name));

@@ -1,7 +1,8 @@
 /** Copies the journal in order, so that the second copy's is always a beginning of it. */
 
 import { FirnError } from "../../shared/errors.ts";
-import { ensureJob, getJob, type JobKind } from "../jobs/job.ts";
+import { DAY_MS } from "../../shared/units.ts";
+import { ensureJob, getJob, isOpen, type JobKind } from "../jobs/job.ts";
 import type { JournalEntry } from "../journal/changes.ts";
 import { JOURNAL_PREFIX, journalKey, journalPosition } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
@@ -13,7 +14,7 @@ import { putChecked } from "./mirror-listings.ts";
 
 const AFTER_FAILURE_MS = 600_000;
 /** Even with nothing new, so that a second copy that has been emptied or moved is noticed. */
-const LOOK_EVERY_MS = 86_400_000;
+const LOOK_EVERY_MS = DAY_MS;
 
 const JOB: RowKey<number> = { pk: "mirror", sk: "journal-job" };
 /** The key of the last entry that was copied. */
@@ -65,7 +66,7 @@ export async function followJournalInMirror(service: Service): Promise<void> {
     getRow(table, JOB),
   ]);
   const job = marker && (await getJob(table, marker.value));
-  if (applied === 0 || job?.state === "queued" || job?.state === "running") return;
+  if (applied === 0 || isOpen(job)) return;
   const isBehind = (copied?.value ?? "") < journalKey(applied);
   const pause = job?.state === "failed" ? AFTER_FAILURE_MS : isBehind ? 0 : LOOK_EVERY_MS;
   if (job && service.now() - Date.parse(job.updatedAt) < pause) return;

@@ -3,13 +3,13 @@
 import type { Quote } from "../../shared/api/recalls.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { formatUsd } from "../../shared/units.ts";
-import { getJob } from "../jobs/job.ts";
+import { getJob, isOpen } from "../jobs/job.ts";
 import { chargeKey, spendingKey } from "../journal/apply.ts";
 import { record } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
 import { getRow } from "../stores/rows.ts";
 import { priceOf, totalOf } from "./quote.ts";
-import { isOpen, type RecallJob, recallKey } from "./records.ts";
+import { type RecallJob, recallKey } from "./records.ts";
 
 /** Less than this is an error of rounding. */
 const NOTHING = 1e-12;

@@ -2,6 +2,7 @@
 
 import type { Quote } from "../../shared/api/recalls.ts";
 import { FirnError } from "../../shared/errors.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { type Collecting, collectVolumes, volumesOfJob } from "../catalog/selection.ts";
 import { currentVolumes, stateOf, type VolumeRef, volumeIn, volumeName } from "../catalog/volumes.ts";
 import type { JobKind, Step } from "../jobs/job.ts";
@@ -11,7 +12,7 @@ import { budgetFor, charge } from "./budget.ts";
 import { wakeDispatcher } from "./dispatch.ts";
 import { checkTier, priceOf, quoteTiers, totalOf, withVolume } from "./quote.ts";
 import { isGoingCold, staysReadable } from "./readable.ts";
-import { DAY_MS, type Load, type RecallInput, recallKey } from "./records.ts";
+import { type Load, type RecallInput, recallKey } from "./records.ts";
 
 interface Tally {
   after?: string;

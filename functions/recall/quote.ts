@@ -2,12 +2,11 @@ import type { ColdClass, Tier } from "../../shared/api/files.ts";
 import type { Quote } from "../../shared/api/recalls.ts";
 import { FirnError } from "../../shared/errors.ts";
 import type { Settings } from "../settings.ts";
-import { restoreSeconds } from "../stores/restore-times.ts";
+import { restoreSeconds, SLOWEST_FIRST } from "../stores/restore-times.ts";
 import { pricesWith } from "./prices.ts";
 import type { Load } from "./records.ts";
 
 const GB = 2 ** 30;
-const SLOWEST_FIRST: Tier[] = ["bulk", "standard", "expedited"];
 const CLASS_NAMES: Record<ColdClass, string> = { DEEP_ARCHIVE: "Deep Archive", GLACIER: "Glacier Flexible Retrieval" };
 
 export const isFaster = (tier: Tier, than: Tier | undefined): boolean =>

@@ -1,10 +1,10 @@
 /** What a recall needs to know of one volume. */
 
 import { FirnError } from "../../shared/errors.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import type { VerifiedVolume } from "../catalog/records.ts";
 import { observeVolume, stateOf, type VolumeRef } from "../catalog/volumes.ts";
 import type { Service } from "../service.ts";
-import { DAY_MS } from "./records.ts";
 
 /** S3 moves a marked volume within about two days. One that is still online after this is taken to stay. */
 const LONGEST_MOVE_MS = 4 * DAY_MS;

@@ -6,14 +6,14 @@ import type { RecallRequest } from "../../shared/api/recalls.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { admitRecall, type Caller, mayManage } from "../access/policy.ts";
 import { checkSelection, describeSelection } from "../catalog/selection.ts";
-import { cancelJob, getJob, type JobRecord, startJob } from "../jobs/job.ts";
+import { cancelJob, getJob, isOpen, type JobRecord, startJob } from "../jobs/job.ts";
 import type { Service } from "../service.ts";
 import { create, getRow, LOST_RACE, put, type RowKey, replace, untilWon, upsert } from "../stores/rows.ts";
 import { charge } from "./budget.ts";
 import { wakeDispatcher } from "./dispatch.ts";
 import { namedVolumes, recallJob } from "./plan.ts";
 import { checkTier, isFaster, priceOf } from "./quote.ts";
-import { isOpen, lineKey, type RecallInput, type RecallJob, recallKey } from "./records.ts";
+import { lineKey, type RecallInput, type RecallJob, recallKey } from "./records.ts";
 
 const DEFAULT_DAYS = 7;
 /** The request is kept in the job's row, which holds 400 KiB. */

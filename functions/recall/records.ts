@@ -1,14 +1,11 @@
 /** What the table holds about recalls. */
 
 import type { ColdClass, Selection, Tier } from "../../shared/api/files.ts";
-import type { Job } from "../../shared/api/jobs.ts";
 import type { Quote, RecallRequest } from "../../shared/api/recalls.ts";
 import type { Caller } from "../access/policy.ts";
 import { type VolumeRef, volumeName } from "../catalog/volumes.ts";
 import { type JobRecord, jobKey } from "../jobs/job.ts";
 import { keyIn, type RowKey, type RowSet } from "../stores/rows.ts";
-
-export const DAY_MS = 86_400_000;
 
 export interface RecallInput extends Pick<RecallRequest, "dryRun" | "only"> {
   caller: Caller;
@@ -16,8 +13,6 @@ export interface RecallInput extends Pick<RecallRequest, "dryRun" | "only"> {
 }
 
 export type RecallJob = JobRecord<RecallInput>;
-
-export const isOpen = (job: Job | undefined): boolean => job?.state === "queued" || job?.state === "running";
 
 /** What retrieval is billed by. */
 export type Load = Partial<Record<ColdClass, { volumes: number; bytes: number }>>;

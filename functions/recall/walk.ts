@@ -2,6 +2,7 @@
 
 import { hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { volumesOfJob } from "../catalog/selection.ts";
 import { getVolumes, observeVolume, stateOf, type VolumeRef, volumeName } from "../catalog/volumes.ts";
 import type { Service } from "../service.ts";
@@ -10,7 +11,7 @@ import { type Flights, REQUESTS_AT_ONCE } from "./flights.ts";
 import { orderOf, type Ticket } from "./line.ts";
 import { waitFor, withVolume } from "./quote.ts";
 import { lookAt, missing, staysReadable } from "./readable.ts";
-import { DAY_MS, type Flight, type Outlook } from "./records.ts";
+import type { Flight, Outlook } from "./records.ts";
 
 /** `served` took a place under the cap; `stuck` needs one, or has nothing left to ask for. */
 export type Move = "served" | "moved" | "stuck";

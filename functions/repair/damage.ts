@@ -3,6 +3,7 @@
 import type { Selection, Tier } from "../../shared/api/files.ts";
 import type { Page } from "../../shared/connection.ts";
 import { FirnError } from "../../shared/errors.ts";
+import { PAGE_MS } from "../../shared/limits.ts";
 import type { Caller } from "../access/policy.ts";
 import { getPackages, manageablePackage, readablePackage } from "../catalog/packages.ts";
 import type { VerifiedVolume } from "../catalog/records.ts";
@@ -17,7 +18,6 @@ import type { Table } from "../stores/table.ts";
 import { startRepair } from "./repair-volume.ts";
 import { named, stagingPrefixOf, USE_THE_SOURCE } from "./stage.ts";
 
-const PAGE_MS = 10_000;
 const PAGE_VOLUMES = 1000;
 
 /** A volume may come again on a later page. */

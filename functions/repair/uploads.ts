@@ -4,6 +4,7 @@ import type { SignedRequest } from "../../shared/api/files.ts";
 import type { RepairUpload } from "../../shared/api/repairs.ts";
 import type { CompleteVolume, Part } from "../../shared/api/uploads.ts";
 import { FirnError } from "../../shared/errors.ts";
+import { DAY_SECONDS } from "../../shared/units.ts";
 import { partSizeFor } from "../../shared/upload/layout.ts";
 import { headKey } from "../catalog/records.ts";
 import type { VolumeRef } from "../catalog/volumes.ts";
@@ -28,7 +29,7 @@ export const abandonRepairJob: JobKind<Multipart, null> = {
   name: "abandon-repair",
   internal: true,
   async run(service, { job }) {
-    const waitSeconds = ABANDONED_DAYS * 86_400 - (service.now() - Date.parse(job.createdAt)) / 1000;
+    const waitSeconds = ABANDONED_DAYS * DAY_SECONDS - (service.now() - Date.parse(job.createdAt)) / 1000;
     if (waitSeconds > 0) return { checkpoint: null, waitSeconds };
     await service.objects.abortMultipart(job.input);
     return { result: null };

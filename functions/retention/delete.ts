@@ -1,6 +1,7 @@
 import type { DeletionPreview } from "../../shared/api/keeping.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { GiB } from "../../shared/limits.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
 import { linkingPackages } from "../catalog/links.ts";
 import { getHead, manageablePackage } from "../catalog/packages.ts";
@@ -53,7 +54,7 @@ async function earlyDeletionUsd(service: Service, pack: PackageRecord): Promise<
       const since = value.state === "verified" ? (value.storage?.coldSince ?? value.storage?.markedAt) : undefined;
       if (value.state !== "verified" || !since) continue;
       const coldClass = value.storage?.coldClass ?? service.settings.coldClass;
-      const daysLeft = MINIMUM_DAYS[coldClass] - (service.now() - Date.parse(since)) / 86_400_000;
+      const daysLeft = MINIMUM_DAYS[coldClass] - (service.now() - Date.parse(since)) / DAY_MS;
       usd += (value.mirror ? 2 : 1) * (value.size / GiB) * prices[coldClass].perGbMonth * (Math.max(daysLeft, 0) / 30);
     }
   }

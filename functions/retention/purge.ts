@@ -1,3 +1,4 @@
+import { DAY_SECONDS } from "../../shared/units.ts";
 import { describeTombstone, getHead } from "../catalog/packages.ts";
 import { borrowersOf, headKey, idKeyIn, jobMarker, volumesOf } from "../catalog/records.ts";
 import { tocPages } from "../catalog/toc.ts";
@@ -25,7 +26,7 @@ export const purgeJob: JobKind<{ id: string }, null> = {
       table,
       holds.map(({ value }) => headKey(value)),
     );
-    if (borrowers.some((row) => row?.value.is !== "tombstone")) return { checkpoint: null, waitSeconds: 86_400 };
+    if (borrowers.some((row) => row?.value.is !== "tombstone")) return { checkpoint: null, waitSeconds: DAY_SECONDS };
     for (const store of mirror ? [objects, mirror] : [objects]) {
       if (!(await store.head({ key: tombstoneKey(id) })))
         await store.put(tombstoneKey(id), encodeTombstone(describeTombstone(head)));

@@ -4,6 +4,8 @@ const HOUR = 3600;
 
 export const DEFAULT_RECALL_DELAY = 5;
 
+export const SLOWEST_FIRST: Tier[] = ["bulk", "standard", "expedited"];
+
 /** What AWS gives as the usual longest wait. */
 const GLACIER_SECONDS: Record<ColdClass, Partial<Record<Tier, number>>> = {
   DEEP_ARCHIVE: { bulk: 48 * HOUR, standard: 12 * HOUR },

@@ -9,7 +9,7 @@ import { parseFullPath } from "../../shared/paths.ts";
 import { describeBadRecord, isReadOnly, NOTHING_IMPORTED, type TagSet, tagsProblem } from "../../shared/tags.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
 import { FolderView, type Shown } from "../catalog/view.ts";
-import { getJob, type JobKind, type JobRecord, startJob } from "../jobs/job.ts";
+import { getJob, isOpen, type JobKind, type JobRecord, startJob } from "../jobs/job.ts";
 import { indexTags, isFile, type ShownFile, taggedMetadata } from "../metadata/read.ts";
 import type { Service } from "../service.ts";
 import { LOST_RACE, randomName, replace, untilWon } from "../stores/rows.ts";
@@ -111,7 +111,7 @@ export function startImport(service: Service, caller: Caller, key: string, reque
         `This import has ${row?.value.pages ?? 0} pages, not ${request.pages}. Run it again.`,
       );
     const last = row.value.job && (await getJob(service.table, row.value.job.id));
-    if (last?.state === "queued" || last?.state === "running") {
+    if (last && isOpen(last)) {
       if (row.value.job?.request === asked) return last;
       throw new FirnError(
         "conflict",

@@ -2,6 +2,7 @@
 
 import type { StagedImport, TagRecord } from "../../shared/api/metadata.ts";
 import { FirnError } from "../../shared/errors.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { type Caller, SERVICE } from "../access/policy.ts";
 import { sixDigits, stagingPrefix } from "../format/keys.ts";
 import { type JobKind, startJob } from "../jobs/job.ts";
@@ -22,7 +23,7 @@ import {
   untilWon,
 } from "../stores/rows.ts";
 
-const KEPT_MS = 7 * 86_400_000;
+const KEPT_MS = 7 * DAY_MS;
 
 export interface Staged {
   serial: string;

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { MAX_NAMED_VOLUMES } from "../client/recalls.ts";
+import { MAX_NAMED_VOLUMES } from "../limits.ts";
 import { Selection, StorageState, Tier, VolumeNumber } from "./files.ts";
 import { Failure } from "./jobs.ts";
 

@@ -2,9 +2,6 @@ import type { Tier } from "../api/files.ts";
 import type { Recall, RecallRequest, RecallVolume } from "../api/recalls.ts";
 import type { Connection } from "../connection.ts";
 
-/** The most that a request's `only` can hold, since it is kept in the job's row. */
-export const MAX_NAMED_VOLUMES = { packages: 100, volumes: 10_000 };
-
 /** Bringing cold data back. A recall's id is the number of its job. */
 export class RecallClient {
   readonly #connection: Connection;

@@ -1,14 +1,12 @@
 /** A simulation of Glacier. The bytes stay where they are; an object's sidecar says whether they may be read. */
 
-import type { ColdClass, Tier } from "../../../shared/api/files.ts";
+import type { ColdClass } from "../../../shared/api/files.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { COLD_MIN_BYTES } from "../../../shared/limits.ts";
+import { DAY_MS } from "../../../shared/units.ts";
 import { checkWhole } from "../object-checks.ts";
 import type { ObjectInfo, RestoreOptions, RestoreReply } from "../object-store.ts";
-import { DEFAULT_RECALL_DELAY, simulatedSeconds } from "../restore-times.ts";
-
-const DAY_MS = 86_400_000;
-const SLOWEST_FIRST: Tier[] = ["bulk", "standard", "expedited"];
+import { DEFAULT_RECALL_DELAY, SLOWEST_FIRST, simulatedSeconds } from "../restore-times.ts";
 
 /** Times are in milliseconds. */
 export interface Tiering {
