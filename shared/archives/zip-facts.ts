@@ -19,13 +19,15 @@ const CP437 =
   "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐└┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\u00a0";
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
-function decodeName({ name, extra, flags }: ZipRecord, crc32: IHasher): string {
+function decodeName({ name, extra, flags, host }: ZipRecord, crc32: IHasher): string {
   if (flags & UTF8_FLAG) return escapeName(name);
   const unicode = extraField(extra, FIELD.unicodePath);
   // The CRC shows whether a tool that does not know the field has renamed the member since.
   if (unicode && unicode.length > 5 && unicode[0] === 1) {
     if (crcOf(name, crc32) === viewOf(unicode).getUint32(1, true)) return escapeName(unicode.subarray(5));
   }
+  // A Unix zip writes the bytes that the file system gave it, in no code page of its own.
+  if (UNIX_HOSTS.includes(host)) return escapeName(name);
   try {
     return escapeText(utf8.decode(name));
   } catch {

@@ -169,6 +169,7 @@ describe("zip", () => {
     const unicode = (crc) => Buffer.concat([packed(2, 0x7075, 2, 8, 1, 1, 4, crc), Buffer.from("€")]);
     const { members } = await readArchive(
       zipOf([
+        { ...file(Buffer.of(0x99, 0x6c, 0xff)), host: 0 },
         file(Buffer.of(0x99, 0x6c, 0xff)),
         { ...file("a\\b"), host: 0 },
         file("a\\b"),
@@ -176,7 +177,7 @@ describe("zip", () => {
         { ...file("renamed"), extra: unicode(crc32("E")) },
       ]),
     );
-    expect(members.map(({ path }) => path)).toEqual(["Öl\u00a0", "a/b", "a\\\\b", "€", "renamed"]);
+    expect(members.map(({ path }) => path)).toEqual(["Öl\u00a0", "\\x99l\\xff", "a/b", "a\\\\b", "€", "renamed"]);
     expect(members[0].mtime).toBe(Date.parse("2020-01-01T12:00Z") / 1000);
   });
 
