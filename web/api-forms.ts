@@ -7,6 +7,7 @@
 import { Connection } from "../shared/connection.ts";
 import { parseDeadline } from "../shared/dates.ts";
 import { messageOf } from "../shared/errors.ts";
+import { pageMessage } from "../shared/page-message.ts";
 import type { HttpRequest } from "../shared/transport.ts";
 import { parseSize } from "../shared/units.ts";
 
@@ -70,7 +71,7 @@ export function watchApiForms(): void {
     const problem = form.querySelector("[role=alert]");
     problem?.replaceChildren();
     form.ariaBusy = "true";
-    await submit(form).catch((error) => problem?.replaceChildren(messageOf(error)));
+    await submit(form).catch((error) => problem?.replaceChildren(pageMessage(messageOf(error))));
     form.ariaBusy = "false";
   });
 }

@@ -24,7 +24,7 @@ export async function changedAccess(table: Table, caller: Caller, old: Access, c
     await existingGroup(table, group);
   }
   if (visibility === "group" && group === undefined)
-    throw new FirnError("invalid", "Name the group that may read it, with --group.");
+    throw new FirnError("invalid", "Name the group that may read it. Give it with --group.");
   return { visibility, group, embargoUntil };
 }
 

@@ -4,6 +4,7 @@ import type { Totals } from "../../shared/entries.ts";
 import { type ErrorCode, messageOf } from "../../shared/errors.ts";
 import { serviceCanUnpack } from "../../shared/import/names.ts";
 import { UNPACK_LIMITS } from "../../shared/limits.ts";
+import { pageMessage } from "../../shared/page-message.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { dropDraft, keepDraft, restoreDraft, termsOf } from "./form.ts";
 import { type Listing, listChosen, listDropped } from "./listing.ts";
@@ -119,7 +120,7 @@ function start(order: Order): void {
   worker.onmessage = ({ data: news }: MessageEvent<News>) => {
     if (news.is === "progress") showProgress(news);
     else if (news.is === "retrying") say("trouble", `${news.message}\nTrying again.`);
-    else if (news.is === "failed") fail(news.message, news.code);
+    else if (news.is === "failed") fail(pageMessage(news.message), news.code);
     else showSealed(news, order.listing);
   };
   worker.postMessage(order);

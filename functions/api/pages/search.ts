@@ -1,6 +1,7 @@
 import { html } from "hono/html";
 import type { Facet, Search } from "../../../shared/api/searches.ts";
 import { FirnError, hasCode, messageOf } from "../../../shared/errors.ts";
+import { pageMessage } from "../../../shared/page-message.ts";
 import { formatCount, formatSize } from "../../../shared/units.ts";
 import { fileList, listPage } from "./files.ts";
 import { link, type Markup, type Page, type Visit } from "./page.ts";
@@ -129,7 +130,10 @@ export const searchPages: Page[] = [
         return found instanceof Response ? found : view(found);
       } catch (error) {
         if (!hasCode(error, "invalid", "too-large")) throw error;
-        return view(html`<div class="row"></div><p class="note bad" role="alert">${error.message}</p>`, 400);
+        return view(
+          html`<div class="row"></div><p class="note bad" role="alert">${pageMessage(error.message)}</p>`,
+          400,
+        );
       }
     },
   },

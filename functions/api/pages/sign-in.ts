@@ -2,6 +2,7 @@
 
 import { html } from "hono/html";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
+import { pageMessage } from "../../../shared/page-message.ts";
 import { authenticate } from "../../access/authenticate.ts";
 import { issueToken } from "../../access/tokens.ts";
 import { redeemOneTimeCode } from "../../login/one-time.ts";
@@ -34,7 +35,7 @@ async function signInByToken(visit: Visit): Promise<View | Response> {
     return context.redirect(caller.invitation ? "/upload" : caller.package ? packageLink(caller.package) : next, 303);
   } catch (error) {
     if (!hasCode(error, "unauthenticated")) throw error;
-    return signInView(visit, next, error.message.replace(/ Run `firn login`.*/, ""));
+    return signInView(visit, next, pageMessage(error.message));
   }
 }
 

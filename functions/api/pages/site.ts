@@ -3,6 +3,7 @@ import { html } from "hono/html";
 import type { Me } from "../../../shared/api/access.ts";
 import { FirnClient } from "../../../shared/client.ts";
 import { ERROR_CODES, hasCode } from "../../../shared/errors.ts";
+import { pageMessage } from "../../../shared/page-message.ts";
 import { transportOver } from "../../../shared/transport.ts";
 import type { Service } from "../../service.ts";
 import { asFirnError } from "../problems.ts";
@@ -72,7 +73,7 @@ function problemView(service: Service, error: unknown, me: Me | undefined, here:
   return {
     title,
     status,
-    body: html`<div class="narrow card"><h1>${title}</h1><p class="prose">${message}</p>${signIn}</div>`,
+    body: html`<div class="narrow card"><h1>${title}</h1><p class="prose">${pageMessage(message)}</p>${signIn}</div>`,
   };
 }
 
