@@ -4,7 +4,7 @@ import type { Place } from "../shared/client.ts";
 import { FirnError } from "../shared/errors.ts";
 import { parseId } from "../shared/ids.ts";
 import { parseFullPath } from "../shared/paths.ts";
-import { wholeNumber } from "./recall/options.ts";
+import { wholeNumber } from "./options/values.ts";
 
 export const TARGET_HELP = 'a package id, or a path that starts with "/"';
 
@@ -14,7 +14,7 @@ const SEARCH_TARGET = /^--search=([1-9]\d*)$/;
 export const isSearchTarget = (target: string): boolean => SEARCH_TARGET.test(target);
 
 export function searchOption(): Option {
-  return new Option("--search <id>", "the hits of a search, in place of the target").argParser(
+  return new Option("--search <N>", "the hits of a search, in place of the target").argParser(
     wholeNumber(Number.MAX_SAFE_INTEGER),
   );
 }
@@ -33,7 +33,7 @@ export function orSearch<Options>(
 
 export function catalogOption(): Option {
   return new Option(
-    "--catalog <file>",
+    "--catalog <FILE>",
     "the rows of a catalog that intake-esm saved, in place of the target",
   ).conflicts("search");
 }

@@ -8,7 +8,7 @@ import { MAX_PATH_BYTES } from "./limits.ts";
 import { canonicalName, escapeText, isPlainName, printable } from "./names.ts";
 
 export const MAX_GLOB_LENGTH = 4 * MAX_PATH_BYTES;
-export const MAX_GLOB_ALTERNATIVES = 1024;
+const MAX_GLOB_ALTERNATIVES = 1024;
 const MAX_EXPANDED_LENGTH = 4 * MAX_GLOB_LENGTH;
 
 const ANY_RUN = Symbol("any run");

@@ -9,7 +9,7 @@ export type TagSet = Record<string, FieldValue | null>;
 
 export const RECORDS_A_PAGE = 5000;
 /** Room for all that can be extracted from a file, so that an export can be imported. */
-export const MAX_RECORD_BYTES = 512 * KiB;
+const MAX_RECORD_BYTES = 512 * KiB;
 const MAX_FIELDS = 10_000;
 const FIELD_NAME = /^\p{L}[\p{L}\p{N}_-]{0,63}\.\S(.{0,254}\S)?$/u;
 

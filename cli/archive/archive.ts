@@ -1,15 +1,15 @@
 import type { Description } from "../../shared/api/description.ts";
 import type { Link } from "../../shared/api/links.ts";
-import { EXIT, FirnError } from "../../shared/errors.ts";
+import { EXIT } from "../../shared/errors.ts";
 import { formatCount } from "../../shared/units.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
-import { accessFrom } from "../access-options.ts";
 import { connect } from "../connect.ts";
-import { linksFrom } from "../link-options.ts";
+import { accessFrom } from "../options/access.ts";
+import { linksFrom } from "../options/links.ts";
 import { say } from "../terminal.ts";
 import { descriptionFor } from "./description.ts";
 import { LocalCopy } from "./local-copy.ts";
-import type { ArchiveOptions } from "./options.ts";
+import { type ArchiveOptions, requireSources } from "./options.ts";
 import type { Reporter } from "./report.ts";
 import { ArchiveRun } from "./run.ts";
 
@@ -51,10 +51,7 @@ export async function archiveFrom(origin: Origin, options: ArchiveOptions, repor
 }
 
 export function archiveSources(sources: string[], options: ArchiveOptions, report: Reporter): Promise<void> {
-  if (options.filesFrom === undefined) {
-    if (sources.length === 0) throw new FirnError("invalid", "Name a file or folder to archive, or a list with -T.");
-    if (options.null) throw new FirnError("invalid", "-0 says how a list is written, so it needs -T.");
-  }
+  requireSources("archive", sources, options);
   const origin = { describe: () => descriptionFor(sources, options), read: () => LocalCopy.scan(sources, options) };
   return archiveFrom(origin, options, report);
 }

@@ -9,6 +9,7 @@ import type { Fields } from "../../shared/description/values.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { detectEncoding } from "../../shared/text.ts";
 import { readTextFile } from "../json-file.ts";
+import { repeatable } from "../options/values.ts";
 import { say, warn } from "../terminal.ts";
 
 type Single = "title" | "contact" | "description" | "experiment" | "licence" | "license" | "citation" | "dataVersion";
@@ -17,24 +18,25 @@ type Repeated = "author" | "publication" | "related" | "funder" | "keyword";
 export interface DescriptionOptions extends Partial<Record<Single, string> & Record<Repeated, string[]>> {
   describe?: string;
   filesFrom?: string;
+  /** For the front ends, which have no flags that could give what a description lacks. */
+  noHint?: boolean;
 }
 
 export function addDescriptionOptions(command: Command): Command {
-  const collect = (typed: string, earlier: string[] = []): string[] => [...earlier, typed];
   return command
     .option("--describe <FILE>", "the description: Firn's YAML or JSON, CITATION.cff, .zenodo.json or DataCite JSON")
     .option("--title <TEXT>", "a title for the package")
-    .option("--author <NAME>", "an author, as 'Family, Given; affiliation; ORCID' (repeatable)", collect)
+    .option("--author <NAME>", "an author, as 'Family, Given; affiliation; ORCID' (repeatable)", repeatable)
     .option("--contact <TEXT>", "whom to ask about it")
     .option("--description <TEXT>", "what the data is")
     .option("--experiment <URL>", "the experiment that it came from")
-    .option("--publication <DOI>", "a publication that came from it (repeatable)", collect)
-    .option("--related <TEXT>", "a related data set (repeatable)", collect)
-    .option("--funder <TEXT>", "who must be acknowledged (repeatable)", collect)
+    .option("--publication <DOI>", "a publication that came from it (repeatable)", repeatable)
+    .option("--related <TEXT>", "a related data set (repeatable)", repeatable)
+    .option("--funder <TEXT>", "who must be acknowledged (repeatable)", repeatable)
     .option("--licence <TEXT>", "its licence, such as CC-BY-4.0 (also --license)")
     .addOption(new Option("--license <TEXT>").hideHelp().conflicts("licence"))
     .option("--citation <TEXT>", "what its users are asked to cite")
-    .option("--keyword <TEXT>", "a keyword (repeatable)", collect)
+    .option("--keyword <TEXT>", "a keyword (repeatable)", repeatable)
     .option("--data-version <TEXT>", "the version of the data");
 }
 
@@ -113,7 +115,7 @@ export async function descriptionFor(
   if (options.describe !== undefined) file = await loadDescription(options.describe);
   else if (only !== undefined) file = await findDescription(only);
   const description = withFlags(file?.description ?? offered, options);
-  const missing = missingFields(description);
+  const missing = options.noHint ? [] : missingFields(description);
   if (missing.length > 0) say(`Hint: no ${missing.join(", ")} given. See \`firn init\` and \`firn describe\`.`);
   return { description: Object.keys(description).length > 0 ? description : undefined, links: file?.links };
 }

@@ -12,8 +12,8 @@ import {
 } from "../../shared/limits.ts";
 import { parseFolder } from "../../shared/paths.ts";
 import { formatCount, formatSize, parseSize } from "../../shared/units.ts";
-import { type AccessOptions, addAccessOptions, parseWhen } from "../access-options.ts";
-import { addLinkOptions, type LinkOptions } from "../link-options.ts";
+import { type AccessOptions, addAccessOptions, parseWhen } from "../options/access.ts";
+import { addLinkOptions, type LinkOptions } from "../options/links.ts";
 import { addExcludeOptions } from "../source/excludes.ts";
 import { addDescriptionOptions, type DescriptionOptions } from "./description.ts";
 import type { SourceOptions } from "./local-copy.ts";
@@ -74,10 +74,17 @@ export function addListOptions(command: Command): Command {
     .option("-0, --null", "the list's paths end in NUL, as from find -print0");
 }
 
+/** Refuses a command that has addListOptions, and was given nothing to read. */
+export function requireSources(verb: "archive" | "pack", sources: string[], options: SourceOptions): void {
+  if (options.filesFrom !== undefined) return;
+  if (sources.length === 0) throw new FirnError("invalid", `Name a file or folder to ${verb}, or a list with -T.`);
+  if (options.null) throw new FirnError("invalid", "-0 says how a list is written, so it needs -T.");
+}
+
 export function addVolumeSizeOption(command: Command): Command {
   return command.option(
     "-L, --volume-size <SIZE>",
-    `the most that one tar holds (default: ${formatSize(DEFAULT_TAR_BYTES)} or ${formatCount(DEFAULT_TAR_ENTRIES, "file")})`,
+    `the most that one tar holds (default: ${formatSize(DEFAULT_TAR_BYTES)} or ${formatCount(DEFAULT_TAR_ENTRIES, "entry", "entries")})`,
     sizeBetween("-L", MIN_TAR_BYTES, MAX_TAR_BYTES),
   );
 }

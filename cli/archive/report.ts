@@ -1,16 +1,14 @@
 import type { Package } from "../../shared/api/packages.ts";
 import { linkInWords } from "../../shared/lineage/targets.ts";
-import { formatCount, formatSize } from "../../shared/units.ts";
+import { formatCount, formatFiles } from "../../shared/units.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";
-import type { Plan, Step, Tally } from "../../shared/upload/plan.ts";
+import type { Plan, Step } from "../../shared/upload/plan.ts";
 import type { SourceEntry } from "../../shared/upload/source.ts";
 import { print, printJson, say } from "../terminal.ts";
 
 export type FileStatus = "sent" | "skipped" | "failed" | "would send";
 type AnyPlan = Plan<SourceEntry>;
-
-const amount = ({ files, bytes }: Tally): string => `${formatCount(files, "file")} (${formatSize(bytes)})`;
 
 /** Hears what becomes of each file, and then one of alreadyArchived, dryRun and archived. */
 export type Reporter = Pick<Report, keyof Report>;
@@ -50,22 +48,27 @@ export class Report {
     for (const entries of this.#options.verbose ? deposit.entries.read() : []) {
       await this.files("skipped", [entries.map((entry) => ({ entry }))], () => true);
     }
-    say(`Already archived as ${same.id} in ${same.folder}: ${amount(same.totals)}, all unchanged. Nothing was sent.`);
+    say(
+      `Already archived as ${same.id} in ${same.folder}: ${formatFiles(same.totals)}, all unchanged. Nothing was sent.`,
+    );
     const skipped = { files: same.totals.files, bytes: same.totals.bytes };
     await this.#result(same.id, { ...same, status: "unchanged", sent: { files: 0, bytes: 0 }, skipped });
   }
 
   async dryRun(deposit: Deposit, folder: string, { steps, volumes, sent, skipped }: AnyPlan): Promise<void> {
     await this.files("would send", steps.read(), (step) => !step.skipped);
-    const work = `send ${amount(sent)} in ${formatCount(volumes.length, "volume")} to ${folder}`;
+    const work = `send ${formatFiles(sent)} in ${formatCount(volumes.length, "volume")} to ${folder}`;
     const facts = { status: "dry-run", folder, totals: deposit.totals, volumes: volumes.length, sent, skipped };
-    await this.#result(`Would ${work}, and skip ${amount(skipped)}.`, facts);
+    await this.#result(`Would ${work}, and skip ${formatFiles(skipped)}.`, facts);
   }
 
   async archived(sealed: Package, { sent, skipped }: AnyPlan): Promise<void> {
     const updates = sealed.links.map((link) => ` It ${linkInWords(link)}.`).join("");
-    say(`Archived ${amount(sealed.totals)} as ${sealed.id} in ${sealed.folder}, read back and verified.${updates}`);
-    if (skipped.files > 0) say(`Sent ${amount(sent)}, and skipped ${amount(skipped)} that were stored already.`);
+    say(
+      `Archived ${formatFiles(sealed.totals)} as ${sealed.id} in ${sealed.folder}, read back and verified.${updates}`,
+    );
+    if (skipped.files > 0)
+      say(`Sent ${formatFiles(sent)}, and skipped ${formatFiles(skipped)} that were stored already.`);
     await this.#result(sealed.id, { ...sealed, status: "archived", sent, skipped });
   }
 

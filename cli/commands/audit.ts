@@ -12,7 +12,7 @@ export function register(program: Command): void {
   program
     .command("audit")
     .description("show who archived, shared, recalled and deleted what")
-    .argument("[id]", "one of your packages; an administrator can leave it out", parseId)
+    .argument("[ID]", "one of your packages; an administrator can leave it out", parseId)
     .option("--json", "print one JSON object for each event")
     .addHelpText("after", examples("firn audit 20260115-run7"))
     .action((id: string | undefined, { json }: { json?: boolean }) =>

@@ -22,7 +22,7 @@ export function register(program: Command): void {
   catalog
     .command("list")
     .description("list the catalogs, or the lasting URLs of one catalog's snapshots")
-    .argument("[name]", "a catalog")
+    .argument("[NAME]", "a catalog")
     .option("--json", "print one JSON object for each")
     .addHelpText("after", examples("firn catalog list", "firn catalog list firn_cmip6_archive"))
     .action((name: string | undefined, { json }: { json?: boolean }) =>
@@ -37,7 +37,7 @@ export function register(program: Command): void {
   catalog
     .command("retire")
     .description("stop listing and updating a catalog; its snapshots keep their URLs")
-    .argument("<name>", "a catalog")
+    .argument("<NAME>", "a catalog")
     .addHelpText("after", examples("firn catalog retire firn_cmip6_archive"))
     .action(async (name: string) => {
       await connect().catalogs.retire(name);

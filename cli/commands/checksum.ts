@@ -8,6 +8,7 @@ import { type Sum, sumsOfFiles, sumsOfVolumes } from "../fixity/sums.ts";
 import { examples } from "../help.ts";
 import { orSearch, parseTarget, searchOption, TARGET_HELP } from "../target.ts";
 import { print, say, write } from "../terminal.ts";
+import { sayUnmatched } from "../unmatched.ts";
 
 /** Names are raw bytes, so a terminal gets them escaped. */
 function printSums(sums: Sum[]): Promise<void> {
@@ -42,10 +43,7 @@ async function checksum(
     }
     await printSums(sums);
   }
-  for (const pattern of listing.unmatched) {
-    say(`firn: Nothing matches ${shellWord(pattern)}. \`firn ls -R ${shellWord(target)}\` shows what is there.`);
-    process.exitCode = EXIT.no;
-  }
+  sayUnmatched(listing.unmatched, target);
   if (cold === 0) return;
   const count = formatCount(cold, options.volumes ? "cold volume" : "cold file");
   say(
@@ -62,8 +60,8 @@ export function register(program: Command): void {
       "Print lines that `sha256sum -c` (or md5sum, b2sum, ...) accepts in the folder that `firn get` wrote to. A digest " +
         "that was not recorded is computed by downloading the data; if that is cold, the exit code is 3.",
     )
-    .argument("[target]", TARGET_HELP)
-    .argument("[pattern...]", "only these paths or globs")
+    .argument("[TARGET]", TARGET_HELP)
+    .argument("[PATTERN...]", "only these paths or globs")
     .addOption(searchOption())
     .option("-t, --type <ALGO>", `one of ${ALGORITHM_NAMES.join(", ")}`, parseAlgorithm, "sha256")
     .option("--volumes", "of a package's own volumes, named by their keys in the bucket")

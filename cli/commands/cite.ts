@@ -17,10 +17,11 @@ export function register(program: Command): void {
   program
     .command("cite")
     .description("print a citation of a package")
-    .argument("<id>", "a package id")
+    .argument("<ID>", "a package id")
     .addOption(new Option("--format <FORMAT>", "its form").choices(["text", "bibtex", "datacite"]).default("text"))
     .addOption(new Option("--bibtex", "as BibTeX").implies({ format: "bibtex" }).conflicts("datacite"))
     .addOption(new Option("--datacite", "as DataCite JSON").implies({ format: "datacite" }))
+    .addOption(new Option("--json", "the same as --datacite").implies({ format: "datacite" }).conflicts("bibtex"))
     .addHelpText("after", examples("firn cite 20260115-run7 --bibtex >> references.bib"))
     .action(cite);
 }

@@ -65,7 +65,7 @@ export function register(program: Command): void {
       "Show or correct a package's description. A flag replaces its field, and an empty one removes it. " +
         "A file replaces the whole description. Earlier versions are kept, and the files never change.",
     )
-    .argument("<id>", "a package id");
+    .argument("<ID>", "a package id");
   addDescriptionOptions(command)
     .option("--history", "print every version, oldest first (for its owner)")
     .option("--json", "print JSON, which --describe reads")

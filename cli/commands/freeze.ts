@@ -30,8 +30,8 @@ export function register(program: Command): void {
   program
     .command("freeze")
     .description("send the volumes that hold these files to the cold tier now")
-    .argument("[target]", TARGET_HELP)
-    .argument("[pattern...]", "only these paths or globs")
+    .argument("[TARGET]", TARGET_HELP)
+    .argument("[PATTERN...]", "only these paths or globs")
     .addOption(searchOption())
     .option("--json", "print one JSON object")
     .addHelpText("after", examples("firn freeze 20260115-run7"))

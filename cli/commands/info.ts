@@ -6,10 +6,10 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
 import { targetName } from "../../shared/lineage/targets.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { describeAccess } from "../access-options.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
 import { formatInstant } from "../listing.ts";
+import { describeAccess } from "../options/access.ts";
 import { print, printJson } from "../terminal.ts";
 
 async function findPackage(client: FirnClient, id: string): Promise<Package> {
@@ -78,7 +78,7 @@ export function register(program: Command): void {
   program
     .command("info")
     .description("describe a package and its volumes")
-    .argument("<id>", "a package id")
+    .argument("<ID>", "a package id")
     .option("--json", "print one JSON object, with the volumes in volumeList")
     .addHelpText("after", examples("firn info 20260115-run7"))
     .action(info);

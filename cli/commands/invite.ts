@@ -5,10 +5,10 @@ import { parseJoinLink } from "../../shared/join-link.ts";
 import { parseFolder } from "../../shared/paths.ts";
 import { shellWord } from "../../shared/shell.ts";
 import { formatSize, parseSize } from "../../shared/units.ts";
-import { parseWhen } from "../access-options.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
 import { formatInstant } from "../listing.ts";
+import { parseWhen } from "../options/access.ts";
 import { print, printJson, say } from "../terminal.ts";
 
 interface Options {

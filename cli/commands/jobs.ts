@@ -9,9 +9,10 @@ import { connect } from "../connect.ts";
 import { followJob } from "../follow-job.ts";
 import { examples } from "../help.ts";
 import { formatInstant, printList } from "../listing.ts";
+import { tierOption } from "../options/tier.ts";
+import { wholeNumber } from "../options/values.ts";
 import { describeOrder, describeState } from "../recall/describe.ts";
 import { followRecall } from "../recall/follow.ts";
-import { tierOption, wholeNumber } from "../recall/options.ts";
 import { print, printJson } from "../terminal.ts";
 
 interface JobsOptions {
@@ -81,7 +82,7 @@ export function register(program: Command): void {
   program
     .command("jobs")
     .description("list recalls and other jobs, newest first, or show, await or change one")
-    .argument("[job]", "a job's number", wholeNumber(999_999_999))
+    .argument("[JOB]", "a job's number", wholeNumber(999_999_999))
     .option("--wait", "return when the job has ended")
     .addOption(
       new Option("--cancel", "cancel a recall; what was not started is given back").conflicts(["wait", "tier"]),

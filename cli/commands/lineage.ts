@@ -17,8 +17,8 @@ export function register(program: Command): void {
   program
     .command("lineage")
     .description("show a package's sources, and what was made from it")
-    .argument("<id>", "a package id", parseId)
-    .addOption(new Option("--format <format>", "how to print it").choices(FORMATS).default("tree"))
+    .argument("<ID>", "a package id", parseId)
+    .addOption(new Option("--format <FORMAT>", "how to print it").choices(FORMATS).default("tree"))
     .addOption(
       new Option("--json", "print one object with nodes and edges").implies({ format: "json" }).conflicts("mermaid"),
     )

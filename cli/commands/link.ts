@@ -4,7 +4,7 @@ import { parseId } from "../../shared/ids.ts";
 import { linkInWords } from "../../shared/lineage/targets.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
-import { addLinkOptions, type LinkOptions, linksFrom } from "../link-options.ts";
+import { addLinkOptions, type LinkOptions, linksFrom } from "../options/links.ts";
 import { print, printJson } from "../terminal.ts";
 
 async function link(id: string, options: LinkOptions & { remove?: boolean; json?: boolean }): Promise<void> {
@@ -21,7 +21,7 @@ export function register(program: Command): void {
   const command = program
     .command("link")
     .description("add or remove links of a package, and print those that it then has")
-    .argument("<id>", "a package id", parseId);
+    .argument("<ID>", "a package id", parseId);
   addLinkOptions(command)
     .option("--remove", "remove these links")
     .option("--json", "print JSON")

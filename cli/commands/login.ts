@@ -59,9 +59,9 @@ export function register(program: Command): void {
   program
     .command("login")
     .description("sign in or check a token, and save it with the service's address")
-    .argument("<url>", "the service's address, or an invitation or read link")
+    .argument("<URL>", "the service's address, or an invitation or read link")
     .option(
-      "--token <token>",
+      "--token <TOKEN>",
       "by default it is read from standard input or asked for, where other users cannot see it",
     )
     .option("--sso", "sign in through the institution, even if standard input is not a terminal")

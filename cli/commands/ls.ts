@@ -32,7 +32,7 @@ export function register(program: Command): void {
   program
     .command("ls")
     .description("list a folder, or all that a package holds")
-    .argument("[target]", `${TARGET_HELP}; by default /`)
+    .argument("[TARGET]", `${TARGET_HELP}; by default /`)
     .addOption(searchOption())
     .option("-l, --long", "show mode, size in bytes, time (UTC), state and package")
     .option("-R, --recursive", "list all that lies below a folder, by full path")

@@ -14,8 +14,8 @@ export function register(program: Command): void {
   const reading = (name: string): Command =>
     meta
       .command(name)
-      .argument("[target]", TARGET_HELP)
-      .argument("[pattern...]", "only these paths or globs")
+      .argument("[TARGET]", TARGET_HELP)
+      .argument("[PATTERN...]", "only these paths or globs")
       .addOption(searchOption());
   reading("show")
     .description("show the fields of files, and their netCDF headers")
@@ -31,7 +31,7 @@ export function register(program: Command): void {
   meta
     .command("import")
     .description("set each file's own tags from json2hsm records or CSV, all at once")
-    .argument("<file>", 'JSON, JSON lines, or CSV with a column "path"; - for standard input')
+    .argument("<FILE>", 'JSON, JSON lines, or CSV with a column "path"; - for standard input')
     .addOption(schemaOption())
     .option("--skip-bad", "report bad records, and apply the others")
     .option("--clean", "first empty, for each file, the schemas that its record writes")

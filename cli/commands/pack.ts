@@ -1,20 +1,20 @@
 import { type Command, Option } from "commander";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { shellWord } from "../../shared/shell.ts";
-import { formatCount } from "../../shared/units.ts";
+import { formatCount, formatFiles } from "../../shared/units.ts";
 import { LocalCopy, type SourceOptions } from "../archive/local-copy.ts";
-import { addListOptions, addVolumeSizeOption } from "../archive/options.ts";
+import { addListOptions, addVolumeSizeOption, requireSources } from "../archive/options.ts";
 import { type EntryFormat, showEntries } from "../entry-lines.ts";
 import { TargetListing } from "../extract/listing.ts";
 import { makePlan } from "../extract/plan.ts";
 import { examples } from "../help.ts";
 import { asListed, type ExtractOptions, extractPlan, fromPack } from "../pack/extract.ts";
-import { amountOf } from "../pack/listings.ts";
 import { openPack, type Pack } from "../pack/read.ts";
 import { verifyPack } from "../pack/verify.ts";
 import { writePack } from "../pack/write.ts";
 import { addExcludeOptions } from "../source/excludes.ts";
 import { print, say } from "../terminal.ts";
+import { sayUnmatched } from "../unmatched.ts";
 
 interface Options extends SourceOptions, ExtractOptions, EntryFormat {
   output?: string;
@@ -37,13 +37,11 @@ function modeOption(mode: keyof typeof MODES, flags: string, description: string
   return new Option(flags, description).conflicts(others.flat(2));
 }
 
-const contentOf = (pack: Pack): string => `${amountOf(pack.totals)} in ${formatCount(pack.volumes.length, "volume")}`;
+const contentOf = (pack: Pack): string =>
+  `${formatFiles(pack.totals)} in ${formatCount(pack.volumes.length, "volume")}`;
 
 async function create(folder: string, sources: string[], options: Options): Promise<void> {
-  if (options.filesFrom === undefined) {
-    if (sources.length === 0) throw new FirnError("invalid", "Name a file or folder to pack, or a list with -T.");
-    if (options.null) throw new FirnError("invalid", "-0 says how a list is written, so it needs -T.");
-  }
+  requireSources("pack", sources, options);
   const scan = async (): Promise<LocalCopy> => {
     const copy = await LocalCopy.scan(sources, options);
     const excluded = formatCount(copy.excluded, "file or folder", "files and folders");
@@ -79,10 +77,7 @@ async function listOrExtract(folder: string, patterns: string[], options: Option
       await showEntries(selected, ({ member }) => member ?? "", options);
     }
   }
-  for (const pattern of listing.unmatched) {
-    say(`firn: Nothing matches ${shellWord(pattern)}. \`firn pack --list ${shellWord(folder)}\` shows what is there.`);
-    process.exitCode = EXIT.no;
-  }
+  sayUnmatched(listing.unmatched, folder, "firn pack --list");
 }
 
 function pack(words: string[], options: Options): Promise<void> {

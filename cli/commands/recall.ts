@@ -4,9 +4,10 @@ import type { Recall } from "../../shared/api/recalls.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
+import { tierOption } from "../options/tier.ts";
+import { wholeNumber } from "../options/values.ts";
 import { describeOrder, describeQuote, describeState } from "../recall/describe.ts";
 import { followRecall, planned } from "../recall/follow.ts";
-import { tierOption, wholeNumber } from "../recall/options.ts";
 import { catalogOption, orCatalog, orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
 import { print, printJson, say } from "../terminal.ts";
 
@@ -63,12 +64,12 @@ export function register(program: Command): void {
   program
     .command("recall")
     .description("bring the volumes that hold these files back from the cold tier")
-    .argument("[target]", TARGET_HELP)
-    .argument("[pattern...]", "only these paths or globs")
+    .argument("[TARGET]", TARGET_HELP)
+    .argument("[PATTERN...]", "only these paths or globs")
     .addOption(searchOption())
     .addOption(catalogOption())
     .addOption(tierOption("how fast, and so how dear; by default standard"))
-    .option("--days <n>", "how long the files stay readable; by default 7", wholeNumber(365))
+    .option("--days <N>", "how long the files stay readable; by default 7", wholeNumber(365))
     .option("--dry-run", "print each tier's wait and price, and spend nothing")
     .option("--wait", "return when the files are readable")
     .option("--json", "print one JSON object")

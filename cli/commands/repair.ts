@@ -1,4 +1,4 @@
-import { type Command, Option } from "commander";
+import type { Command } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
 import type { Job } from "../../shared/api/jobs.ts";
 import type { DamagedVolume } from "../../shared/api/repairs.ts";
@@ -9,6 +9,7 @@ import { formatCount } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { followJob } from "../follow-job.ts";
 import { examples } from "../help.ts";
+import { tierOption } from "../options/tier.ts";
 import { Original } from "../repair/original.ts";
 import { parseLocalPath } from "../source/roots.ts";
 import { parseSelection, TARGET_HELP } from "../target.ts";
@@ -76,11 +77,7 @@ export function register(program: Command): void {
     )
     .argument("<TARGET>", TARGET_HELP)
     .option("--from <SOURCE>", "pack the volumes again from the original, or a copy of it")
-    .addOption(
-      new Option("--tier <TIER>", "how fast to restore a cold second copy (default: standard)")
-        .choices(["bulk", "standard", "expedited"])
-        .conflicts("from"),
-    )
+    .addOption(tierOption("how fast to restore a cold second copy (default: standard)").conflicts("from"))
     .option("--json", "print one JSON object")
     .addHelpText("after", examples("firn repair 20260314-run7", "firn repair 20260314-run7 --from /scratch/run7"))
     .action(repair);

@@ -48,9 +48,9 @@ export function register(program: Command): void {
   program
     .command("rm")
     .description("delete a package for good, after asking")
-    .argument("<id>", "a package id", parseId)
+    .argument("<ID>", "a package id", parseId)
     .option("-y, --yes", "do not ask")
-    .option("--reason <text>", "for the tombstone")
+    .option("--reason <TEXT>", "for the tombstone")
     .addHelpText("after", examples("firn rm 20260115-run7 --reason 'wrong calibration'"))
     .action(rm);
 }

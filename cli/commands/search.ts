@@ -9,7 +9,7 @@ import { connect } from "../connect.ts";
 import { type EntryFormat, showEntries } from "../entry-lines.ts";
 import { examples } from "../help.ts";
 import { readTextFile } from "../json-file.ts";
-import { wholeNumber } from "../recall/options.ts";
+import { repeatable, wholeNumber } from "../options/values.ts";
 import { print, printJson, say } from "../terminal.ts";
 
 interface Options extends EntryFormat, Omit<TypedQuery, "text"> {
@@ -22,8 +22,6 @@ interface Options extends EntryFormat, Omit<TypedQuery, "text"> {
 const DETAILS = `
 All that is given must hold. Prints the full path of each hit, and exits with 1 if there is none. The search's id goes
 to standard error: give it as --search to ls, get, recall, verify, status, freeze, checksum or tag, for 30 days.`;
-
-const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
 function once(value: string, earlier: string | undefined): string {
   if (earlier === undefined) return value;
@@ -76,13 +74,13 @@ export function register(program: Command): void {
   program
     .command("search")
     .description("find files by name, metadata or words, without touching cold storage")
-    .argument("[query...]", "plain words, a JSON query, or @FILE with a JSON query")
-    .option("--name <glob>", "the file's name matches; quote it", once)
-    .option("--under <folder>", "it lies in this folder, at any depth", once)
-    .option("--where <condition>", "a field, one of = != < <= > >= ~ (regex), and a value; may be repeated", collect)
-    .option("--count-by <field>", "print counts by this field's values, not the hits; may be repeated", collect)
+    .argument("[QUERY...]", "plain words, a JSON query, or @FILE with a JSON query")
+    .option("--name <GLOB>", "the file's name matches; quote it", once)
+    .option("--under <FOLDER>", "it lies in this folder, at any depth", once)
+    .option("--where <CONDITION>", "a field, one of = != < <= > >= ~ (regex), and a value; may be repeated", repeatable)
+    .option("--count-by <FIELD>", "print counts by this field's values, not the hits; may be repeated", repeatable)
     .option("--all-versions", "also find files that a newer package covers")
-    .option("--limit <n>", "print at most so many hits; the search keeps all", wholeNumber(1_000_000_000))
+    .option("--limit <N>", "print at most so many hits; the search keeps all", wholeNumber(1_000_000_000))
     .option("-l, --long", "show mode, size in bytes, time (UTC), state and package")
     .option("--json", "print one JSON object for each hit or count")
     .addOption(new Option("--id-only", "print just the search's id").conflicts(["countBy", "long", "json", "limit"]))

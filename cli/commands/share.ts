@@ -1,18 +1,18 @@
 import type { Command } from "commander";
 import { parseId } from "../../shared/ids.ts";
-import { type AccessOptions, accessFrom, addAccessOptions, describeAccess, parseName } from "../access-options.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
+import { type AccessOptions, accessFrom, addAccessOptions, describeAccess, parseName } from "../options/access.ts";
 import { print, printJson } from "../terminal.ts";
 
 export function register(program: Command): void {
   const command = program
     .command("share")
     .description("show or change who may read a package, or hand it on")
-    .argument("<id>", "a package id", parseId);
+    .argument("<ID>", "a package id", parseId);
   addAccessOptions(command)
     .option("--no-embargo", "lift the embargo")
-    .option("--owner <name>", "hand it to another user", parseName)
+    .option("--owner <NAME>", "hand it to another user", parseName)
     .option("--json", "print the package as JSON")
     .addHelpText(
       "after",

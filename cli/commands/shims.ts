@@ -9,7 +9,7 @@ export function register(program: Command): void {
   program
     .command("shims")
     .description(`write wrappers named ${SHIMMED.join(", ")}`)
-    .argument("<dir>", "where to write them; it is made if it is missing")
+    .argument("<DIR>", "where to write them; it is made if it is missing")
     .addHelpText("after", examples('firn shims ~/firn-shims && export PATH="$HOME/firn-shims:$PATH"'))
     .action(async (directory: string) => {
       await print(writeShims(directory));

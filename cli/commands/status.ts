@@ -30,12 +30,12 @@ export function register(program: Command): void {
   program
     .command("status")
     .description("show how much is online, cold, recalling and recalled")
-    .argument("[target]", TARGET_HELP)
-    .argument("[pattern...]", "only these paths or globs")
+    .argument("[TARGET]", TARGET_HELP)
+    .argument("[PATTERN...]", "only these paths or globs")
     .addOption(searchOption())
     .addOption(
       new Option(
-        "--is <state>",
+        "--is <STATE>",
         "exit with 0 if all of it can be read now (online), or all that can go cold has (cold); else 1",
       ).choices(Object.keys(ANSWERS)),
     )

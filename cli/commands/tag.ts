@@ -24,7 +24,7 @@ export function register(program: Command): void {
   program
     .command("tag")
     .description("set or remove metadata fields on files, a package or a search's hits")
-    .argument("[target]", TARGET_HELP)
+    .argument("[TARGET]", TARGET_HELP)
     .argument("[schema.Field=VALUE...]", "the fields to set; repeat a field for a list")
     .addOption(searchOption())
     .option("--remove <schema.Field>", "remove a field; may be repeated", (field, all: string[] = []) => [

@@ -20,7 +20,7 @@ export function register(program: Command): void {
   program
     .command("toc")
     .description("print a package's table of contents, or keep copies of them all")
-    .argument("[id]", "a package id")
+    .argument("[ID]", "a package id")
     .option("--all", "keep one file for each package that you may read, and fetch only what has changed")
     .option("-C, --directory <DIR>", "the folder for --all")
     .addHelpText("after", examples("firn toc 20260115-run7", "firn toc --all -C tocs && grep -rl tas_day tocs"))

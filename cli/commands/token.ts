@@ -1,10 +1,10 @@
 import { type Command, Option } from "commander";
 import type { Scope, Token } from "../../shared/api/access.ts";
 import { formatSize } from "../../shared/units.ts";
-import { parseName, parseWhen } from "../access-options.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
 import { formatInstant, printList } from "../listing.ts";
+import { parseName, parseWhen } from "../options/access.ts";
 import { print, printJson, say } from "../terminal.ts";
 
 interface Options {
@@ -34,10 +34,10 @@ export function register(program: Command): void {
   token
     .command("create")
     .description("make a token and print it, this once")
-    .argument("<name>", "what it is for")
-    .addOption(new Option("--scope <scope>", "what it may do (default: write)").choices(["read", "write", "admin"]))
-    .option("--expires <date>", "a date, or a time from now such as 90d (default: 1y)", parseWhen)
-    .option("--user <name>", "for administrators: whose token it is", parseName)
+    .argument("<NAME>", "what it is for")
+    .addOption(new Option("--scope <SCOPE>", "what it may do (default: write)").choices(["read", "write", "admin"]))
+    .option("--expires <DATE>", "a date, or a time from now such as 90d (default: 1y)", parseWhen)
+    .option("--user <NAME>", "for administrators: whose token it is", parseName)
     .option("--json", "print one JSON object")
     .addHelpText("after", examples("firn token create nightly --scope write --expires 90d"))
     .action(async (name: string, { scope, expires, user, json }: Options) => {
@@ -48,7 +48,7 @@ export function register(program: Command): void {
   token
     .command("list")
     .description("list tokens, invitations and read links")
-    .option("--user <name>", "for administrators: whose", parseName)
+    .option("--user <NAME>", "for administrators: whose", parseName)
     .option("--json", "print one JSON object for each")
     .addHelpText("after", examples("firn token list"))
     .action(({ user, json }: Options) =>
@@ -57,7 +57,7 @@ export function register(program: Command): void {
   token
     .command("revoke")
     .description("end a token, an invitation or a read link at once")
-    .argument("<id>", "as `firn token list` shows it")
+    .argument("<ID>", "as `firn token list` shows it")
     .addHelpText("after", examples("firn token revoke 3f9a0c1d5e7b2468"))
     .action(async (id: string) => {
       await connect().access.revokeToken(id);

@@ -39,7 +39,7 @@ export function register(program: Command): void {
   uploads
     .command("abort")
     .description("give up unfinished uploads, and remove what they have sent")
-    .argument("<id...>", "ids that `firn uploads` lists")
+    .argument("<ID...>", "ids that `firn uploads` lists")
     .addHelpText("after", examples("firn uploads abort 20260115-run7"))
     .action(abort);
 }

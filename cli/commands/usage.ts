@@ -1,10 +1,10 @@
 import { type Command, Option } from "commander";
 import type { Usage } from "../../shared/api/quotas.ts";
 import { formatCount, formatSize, formatUsd } from "../../shared/units.ts";
-import { parseName } from "../access-options.ts";
 import { connect } from "../connect.ts";
 import { examples } from "../help.ts";
 import { printList } from "../listing.ts";
+import { parseName } from "../options/access.ts";
 
 const STATES = ["online", "cold", "recalling", "recalled"] as const;
 
@@ -33,8 +33,8 @@ export function register(program: Command): void {
   program
     .command("usage")
     .description("show what you and your groups store, the quotas, and the monthly cost")
-    .addOption(new Option("--user <name>", "one user's alone").argParser(parseName).conflicts(["group", "all"]))
-    .addOption(new Option("--group <name>", "one group's alone").argParser(parseName).conflicts("all"))
+    .addOption(new Option("--user <NAME>", "one user's alone").argParser(parseName).conflicts(["group", "all"]))
+    .addOption(new Option("--group <NAME>", "one group's alone").argParser(parseName).conflicts("all"))
     .option("--all", "for administrators: every user's, then every group's")
     .option("--json", "print one JSON object for each")
     .addHelpText("after", examples("firn usage", "firn usage --all --json"))

@@ -2,7 +2,7 @@ import type { Tier } from "../../shared/api/files.ts";
 import type { Verification } from "../../shared/api/fixity.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { shellWord } from "../../shared/shell.ts";
-import { formatCount, formatSize } from "../../shared/units.ts";
+import { formatCount, formatVolumes } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { followJob } from "../follow-job.ts";
 import { parseSelection } from "../target.ts";
@@ -20,9 +20,6 @@ const PROBLEMS = {
   unread: "may be damaged; its volume is, and is cold",
 };
 
-const amount = ({ volumes, bytes }: Verification["read"]): string =>
-  `${formatCount(volumes, "volume")} (${formatSize(bytes)})`;
-
 const andMore = (count: number, noun: string): string[] =>
   count > 0 ? [`... and ${formatCount(count, `more ${noun}`)}.`] : [];
 
@@ -33,9 +30,9 @@ function describe(found: Verification, options: StoredOptions): string[] {
     ...andMore(damagedFileCount - damagedFiles.length, "file"),
     ...damagedVolumes.map((at) => `Volume ${at.volume} of ${at.package} is damaged. ${at.reason}`),
     ...andMore(damagedVolumeCount - damagedVolumes.length, "volume"),
-    read.volumes > 0 && `Every byte read, and sound: ${amount(read)}.`,
+    read.volumes > 0 && `Every byte read, and sound: ${formatVolumes(read)}.`,
     presence.volumes > 0 &&
-      `Cold, and not read: ${amount(presence)}. Only presence, size and stored checksum were compared${options.recall ? "." : "; --recall reads them."}`,
+      `Cold, and not read: ${formatVolumes(presence)}. Only presence, size and stored checksum were compared${options.recall ? "." : "; --recall reads them."}`,
     damagedVolumeCount > 0 &&
       `DAMAGED: ${formatCount(damagedVolumeCount, "volume")}, affecting ${damagedFileCount} of ${formatCount(found.files, "file")}. Keep any other copy, and see \`firn repair\`.`,
   ].flatMap((line) => line || []);

@@ -19,7 +19,7 @@ import { print, say } from "../terminal.ts";
 import type { Contents, Members } from "./dmftar-contents.ts";
 import type { Options } from "./dmftar-options.ts";
 
-export async function inform({ quiet }: Options, line: string): Promise<void> {
+async function inform({ quiet }: Options, line: string): Promise<void> {
   if (!quiet) await print(line);
 }
 

@@ -7,6 +7,7 @@ import { GiB } from "../../shared/limits.ts";
 import { unescapeName } from "../../shared/names.ts";
 import { shellWord } from "../../shared/shell.ts";
 import { decodeText, linesOf } from "../../shared/text.ts";
+import { formatFiles } from "../../shared/units.ts";
 import { archiveSources } from "../archive/archive.ts";
 import { LocalCopy } from "../archive/local-copy.ts";
 import { Report } from "../archive/report.ts";
@@ -16,7 +17,6 @@ import { followJob } from "../follow-job.ts";
 import { deletePack } from "../pack/folder.ts";
 import { PACK_FILE } from "../pack/format.ts";
 import { packableOf } from "../pack/from-package.ts";
-import { amountOf } from "../pack/listings.ts";
 import { isPackFolder, openPack, type Pack, readPackJson } from "../pack/read.ts";
 import { renewChecksums, renewListings } from "../pack/renew.ts";
 import { verifyPack } from "../pack/verify.ts";
@@ -53,7 +53,7 @@ async function withScratch(inside: string, use: (file: string) => Promise<void>)
 async function finish({ pack, wasThere }: { pack: Pack; wasThere: boolean }, options: Options): Promise<void> {
   if (wasThere) await verifyPack(pack);
   if (wasThere && options.checksum) await renewChecksums(pack, checksumsOf(options));
-  if (!options.quiet) say(`${pack.folder} holds ${amountOf(pack.totals)}, read back and verified.`);
+  if (!options.quiet) say(`${pack.folder} holds ${formatFiles(pack.totals)}, read back and verified.`);
 }
 
 /** The operands go in as a list, because there each path is kept whole, as it is by tar. */
@@ -70,7 +70,8 @@ async function create(place: Place, operands: string[], options: Options): Promi
     const { tarBytes, checksums } = writeOptions(options);
     if (place.remote !== undefined) {
       const to = await folderOf(connect(), place.remote);
-      return archiveSources([], { ...source, to, volumeSize: tarBytes, checksum: checksums }, new Report(options));
+      const terms = { to, volumeSize: tarBytes, checksum: checksums, noHint: true };
+      return archiveSources([], { ...source, ...terms }, new Report(options));
     }
     await finish(await writePack(place.typed, () => LocalCopy.scan([], source), { tarBytes, checksums }), options);
     if (options.verbose) await list(await openContents(place), new Members(undefined), { ...options, verbose: false });

@@ -10,7 +10,7 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { volumePath } from "../../shared/format/listings.ts";
 import { GiB } from "../../shared/limits.ts";
 import { joinPath } from "../../shared/paths.ts";
-import { formatCount, formatSize } from "../../shared/units.ts";
+import { formatCount, formatFiles, formatSize } from "../../shared/units.ts";
 import { archiveFrom } from "../archive/archive.ts";
 import { LocalCopy } from "../archive/local-copy.ts";
 import { Report } from "../archive/report.ts";
@@ -21,7 +21,6 @@ import { makePlan } from "../extract/plan.ts";
 import { extractPlan } from "../pack/extract.ts";
 import { deletePack, syncFolder } from "../pack/folder.ts";
 import { PACK_FILE } from "../pack/format.ts";
-import { amountOf } from "../pack/listings.ts";
 import { openPack, type Pack } from "../pack/read.ts";
 import { verifyPack } from "../pack/verify.ts";
 import { writePack } from "../pack/write.ts";
@@ -94,7 +93,9 @@ async function packBalls(sources: string[], options: Options): Promise<Pack> {
   for (const { file, size } of balls.volumes) {
     if (size > (max ?? Infinity)) warn(`${file} has ${formatSize(size)}, more than -m, since no file is split.`);
   }
-  say(`Packed ${amountOf(pack.totals)} into ${formatCount(pack.volumes.length, "tar ball")}, read back and verified.`);
+  say(
+    `Packed ${formatFiles(pack.totals)} into ${formatCount(pack.volumes.length, "tar ball")}, read back and verified.`,
+  );
   return balls;
 }
 

@@ -1,7 +1,7 @@
 import { Option } from "commander";
 import { foldField, schemaOf } from "../../shared/metadata.ts";
 
-export const schemaOption = (flags = "--schema <a,b>"): Option =>
+export const schemaOption = (flags = "--schema <SCHEMAS>"): Option =>
   new Option(flags, "only the fields of these schemas").argParser((typed, earlier: string[] = []) => [
     ...earlier,
     ...typed.split(",").map((name) => foldField(name.trim())),

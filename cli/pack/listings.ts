@@ -2,7 +2,6 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { factLines } from "../../shared/description/show.ts";
-import type { Totals } from "../../shared/entries.ts";
 import {
   ESCAPES,
   indexHeading,
@@ -16,7 +15,7 @@ import {
   tocLine,
   volumePath,
 } from "../../shared/format/listings.ts";
-import { formatCount, formatSize } from "../../shared/units.ts";
+import { formatFiles } from "../../shared/units.ts";
 import { newHasher } from "../node-hasher.ts";
 import { writeSynced } from "./folder.ts";
 import { type LISTINGS, PACK_VERSION, type PackJson } from "./format.ts";
@@ -27,8 +26,6 @@ interface Listing {
   heading?(pack: Subject): string;
   body(entries: PlacedEntry[]): Uint8Array | string;
 }
-
-export const amountOf = ({ files, bytes }: Totals): string => `${formatCount(files, "file")} (${formatSize(bytes)})`;
 
 const volumeOf = ({ volume, offset }: PlacedEntry): string | undefined =>
   volume === undefined || offset === undefined ? undefined : volumePath({ number: volume, kind: kindAt(offset) });
@@ -43,7 +40,7 @@ const ENCODERS: Record<(typeof LISTINGS)[number], Listing> = {
     heading({ name, totals }) {
       const facts = factLines([
         ["Pack", name],
-        ["Contents", amountOf(totals)],
+        ["Contents", formatFiles(totals)],
         ["Format", `Firn ${PACK_VERSION}. ${ESCAPES}`],
       ]);
       return textLines([...facts, "", TOC_COLUMNS]);

@@ -1,14 +1,11 @@
 import type { Quote, Recall } from "../../shared/api/recalls.ts";
-import { formatCount, formatDuration, formatSize, formatUsd } from "../../shared/units.ts";
+import { formatCount, formatDuration, formatSize, formatUsd, formatVolumes } from "../../shared/units.ts";
 import { formatInstant } from "../listing.ts";
-
-const volumesOf = ({ volumes, bytes }: Quote["retrieve"]): string =>
-  `${formatCount(volumes, "volume")} (${formatSize(bytes)})`;
 
 export function describeQuote(quote: Quote): string[] {
   const { files, retrieve, tiers, downloadBytes, budget } = quote;
   return [
-    `${formatCount(files, "file")} in ${volumesOf(quote)}; to restore: ${volumesOf(retrieve)}.`,
+    `${formatCount(files, "file")} in ${formatVolumes(quote)}; to restore: ${formatVolumes(retrieve)}.`,
     ...tiers.map(({ tier, seconds, usd }) => {
       const wait = seconds > 0 ? `about ${formatDuration(seconds)}` : "no wait";
       return `  ${tier.padEnd(10)} ${wait.padEnd(14)} ${formatUsd(usd)}`;
@@ -29,6 +26,6 @@ export function describeState({ state, place, progress, estimate, until }: Recal
 }
 
 export function describeOrder({ id, quote, tier, days, usd }: Recall): string {
-  const what = quote ? `${volumesOf(quote)}, ` : "";
+  const what = quote ? `${formatVolumes(quote)}, ` : "";
   return `Recall ${id}: ${what}${tier} tier, for ${formatCount(days, "day")}, ${formatUsd(usd)}.`;
 }

@@ -15,7 +15,7 @@ const INDEX = ".firn-toc.json";
 const AT_ONCE = 4;
 
 /** Ids differ in more than letter case already. Windows keeps some names for devices, whatever follows a dot. */
-export function copyName(id: string): string {
+function copyName(id: string): string {
   const escaped = escapeId(id);
   return `${/^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i.test(escaped) ? "_" : ""}${escaped}.txt`;
 }

@@ -8,7 +8,7 @@ import { asOrcid, asWebUrl } from "./identifiers.ts";
 import { type Complain, type Fields, isBlank, isFields, knownFields, listOf, quoted, textOf } from "./values.ts";
 
 /** It shares one item of the table with the package's links. */
-export const MAX_DESCRIPTION_BYTES = 128 * KiB;
+const MAX_DESCRIPTION_BYTES = 128 * KiB;
 const MAX_LINE = 1000;
 
 type Rule<T> = (value: unknown, complain: Complain) => T | undefined;

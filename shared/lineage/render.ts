@@ -4,7 +4,7 @@ import type { Lineage, LineageEdge, LineageNode } from "../api/links.ts";
 import { printable } from "../names.ts";
 import { LINK_WORDS, RESTRICTED_SOURCE } from "./targets.ts";
 
-export const CUT_NOTE = "This lineage was cut. Ask for that of a package at its edge to see more.";
+const CUT_NOTE = "This lineage was cut. Ask for that of a package at its edge to see more.";
 
 const WAYS = [
   { heading: "Sources", near: "from", far: "to", words: LINK_WORDS },
@@ -16,7 +16,7 @@ const WAYS = [
   },
 ] as const;
 
-export function nodeLabel({ id, kind, title, deletedAt, deletedBy, reason }: LineageNode): string {
+function nodeLabel({ id, kind, title, deletedAt, deletedBy, reason }: LineageNode): string {
   if (kind === "restricted") return RESTRICTED_SOURCE;
   const tombstone = deletedAt && `(deleted by ${deletedBy} on ${deletedAt.slice(0, 10)}${reason ? `: ${reason}` : ""})`;
   return printable([id, title && `"${title}"`, tombstone].filter(Boolean).join(" "));

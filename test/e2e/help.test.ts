@@ -24,6 +24,15 @@ it.each([...commands, "uploads abort"])("gives an example in the help of %s", as
   expect(help).toMatch(new RegExp(`^  \\$ .*firn ${command}\\b`, "m"));
 });
 
+it("spells every placeholder in capitals", async () => {
+  const termsOf = (command) => [
+    ...command.registeredArguments.map((argument) => `<${argument.name()}>`),
+    ...command.options.map(({ flags }) => flags),
+    ...command.commands.flatMap(termsOf),
+  ];
+  expect(termsOf(await buildProgram()).filter((term) => /[<[](?!schema\.Field).*[a-z]/.test(term))).toEqual([]);
+});
+
 it("prints its version", async () => {
   expect(await runFirn(["--version"])).toEqual({ code: 0, stdout: `${VERSION}\n`, stderr: "" });
 });
@@ -31,7 +40,7 @@ it("prints its version", async () => {
 it.each([
   [["archve"], "Did you mean archive?"],
   [["ls", "--lng"], "Did you mean --long?"],
-  [["info"], "missing required argument 'id'"],
+  [["info"], "missing required argument 'ID'"],
   [["packages"], "firn login"],
 ])("exits with 2 and a hint for %j with no service set", async (args, hint) => {
   expect(await runFirn(args)).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining(hint) });

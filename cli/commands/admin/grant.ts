@@ -2,10 +2,10 @@ import type { Command } from "commander";
 import type { Grant } from "../../../shared/api/access.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { parseFolder } from "../../../shared/paths.ts";
-import { parseName } from "../../access-options.ts";
 import { connect } from "../../connect.ts";
 import { examples } from "../../help.ts";
 import { printList } from "../../listing.ts";
+import { parseName } from "../../options/access.ts";
 import { print } from "../../terminal.ts";
 
 const describe = ({ folder, user, group }: Grant): string =>
@@ -15,9 +15,9 @@ export function registerGrant(admin: Command): void {
   admin
     .command("grant")
     .description("let a group or a user put packages into a folder; without a folder, list the grants")
-    .argument("[folder]", 'a path that starts with "/"', parseFolder)
-    .option("--group <name>", "to a group", parseName)
-    .option("--user <name>", "to one user", parseName)
+    .argument("[FOLDER]", 'a path that starts with "/"', parseFolder)
+    .option("--group <NAME>", "to a group", parseName)
+    .option("--user <NAME>", "to one user", parseName)
     .option("--remove", "take the folder's grant away")
     .option("--json", "list as JSON")
     .addHelpText("after", examples("firn admin grant /arch/ab0123 --group glaciology"))

@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import type { Group } from "../../../shared/api/access.ts";
 import { formatSize, parseSize } from "../../../shared/units.ts";
-import { parseName } from "../../access-options.ts";
 import { connect } from "../../connect.ts";
 import { examples } from "../../help.ts";
 import { printList } from "../../listing.ts";
+import { parseName } from "../../options/access.ts";
 import { print } from "../../terminal.ts";
 
 const describe = ({ name, quota }: Group): string =>
@@ -19,9 +19,9 @@ export function registerGroup(admin: Command): void {
     .command("add")
     .alias("set")
     .description("add a group or change its quota, and put users into it")
-    .argument("<name>", "in lower case", parseName)
-    .argument("[user...]", "new members")
-    .option("--quota <size>", "the most that its packages may store", parseSize)
+    .argument("<NAME>", "in lower case", parseName)
+    .argument("[USER...]", "new members")
+    .option("--quota <SIZE>", "the most that its packages may store", parseSize)
     .option("--no-quota", "lift its quota")
     .addHelpText("after", examples("firn admin group add glaciology alice bob --quota 100T"))
     .action(async (name: string, users: string[], { quota }: { quota?: number | false }) => {

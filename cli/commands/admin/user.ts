@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import type { User, UserChange } from "../../../shared/api/access.ts";
 import { formatSize, parseSize } from "../../../shared/units.ts";
-import { parseName } from "../../access-options.ts";
 import { connect } from "../../connect.ts";
 import { examples } from "../../help.ts";
 import { printList } from "../../listing.ts";
+import { parseName } from "../../options/access.ts";
 import { print, printJson, say } from "../../terminal.ts";
 
 interface Options {
@@ -35,10 +35,10 @@ function describe({ name, admin, groups, disabled, quota }: User): string {
 
 function withRights(command: Command): Command {
   return command
-    .argument("<name>", "in lower case", parseName)
+    .argument("<NAME>", "in lower case", parseName)
     .option("--admin", "make them an administrator")
-    .option("--group <name>", "put them in a group, which is made if need be (repeatable)", names)
-    .option("--quota <size>", "the most that they may store", parseSize)
+    .option("--group <NAME>", "put them in a group, which is made if need be (repeatable)", names)
+    .option("--quota <SIZE>", "the most that they may store", parseSize)
     .option("--json", "print one JSON object");
 }
 
@@ -62,7 +62,7 @@ export function registerUser(admin: Command): void {
     });
   withRights(user.command("set").description("change a user"))
     .option("--no-admin", "make them an ordinary user")
-    .option("--leave <group>", "take them out of a group (repeatable)", names)
+    .option("--leave <GROUP>", "take them out of a group (repeatable)", names)
     .option("--no-quota", "lift their quota")
     .option("--disable", "refuse all their tokens, invitations and read links; their packages stay")
     .option("--enable", "undo --disable")

@@ -64,14 +64,14 @@ export function registerBuild(catalog: Command): void {
   catalog
     .command("build")
     .description("define a catalog, build it and print its URL; from then on it updates itself")
-    .argument("<name>", "site_project_store[_auxiliary], in lower case")
-    .option("--under <folder>", "the files in this folder", parseFullPath)
-    .option("--query <json>", "the files that this search finds")
-    .requiredOption("--template <name>", "cmip6, cmip5, cordex, or a YAML or JSON file of your own")
-    .option("--column <name=field>", "a further column, from metadata or tags (repeatable)", addColumn)
+    .argument("<NAME>", "site_project_store[_auxiliary], in lower case")
+    .option("--under <FOLDER>", "the files in this folder", parseFullPath)
+    .option("--query <JSON>", "the files that this search finds")
+    .requiredOption("--template <NAME>", "cmip6, cmip5, cordex, or a YAML or JSON file of your own")
+    .option("--column <NAME=FIELD>", "a further column, from metadata or tags (repeatable)", addColumn)
     .option("--public", "anyone may open it, and it holds only public files")
     .option("--private", "only you may open it, as is the default for a new one")
-    .option("--title <text>", "a title")
+    .option("--title <TEXT>", "a title")
     .option("--json", "print one JSON object")
     .addHelpText(
       "after",

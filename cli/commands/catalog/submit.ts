@@ -49,9 +49,9 @@ export function registerSubmit(catalog: Command): void {
   catalog
     .command("submit")
     .description("check an intake-esm catalog of your own, and merge it into a catalog here or create that")
-    .argument("<file>", "its JSON file")
-    .option("--name <name>", "site_project_store[_auxiliary]; by default the file's name")
-    .option("--project <name>", "the project of the rows that name none")
+    .argument("<FILE>", "its JSON file")
+    .option("--name <NAME>", "site_project_store[_auxiliary]; by default the file's name")
+    .option("--project <NAME>", "the project of the rows that name none")
     .option("--public", "anyone may open the catalog, so its files in this archive must be public")
     .option("--dry-run", "check, and store nothing")
     .option("--json", "print one JSON object")

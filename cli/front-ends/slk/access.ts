@@ -5,8 +5,8 @@ import type { Share, Visibility } from "../../../shared/api/access.ts";
 import type { Package } from "../../../shared/api/packages.ts";
 import type { FirnClient } from "../../../shared/client.ts";
 import { FirnError } from "../../../shared/errors.ts";
-import { describeAccess, parseName } from "../../access-options.ts";
 import { connect } from "../../connect.ts";
+import { describeAccess, parseName } from "../../options/access.ts";
 import { say, warn } from "../../terminal.ts";
 import { logged } from "./log-file.ts";
 import { parseReaders, type Readers } from "./modes.ts";
@@ -85,8 +85,8 @@ export function addAccess(slk: Command): void {
   slk
     .command("chmod")
     .description("make whole packages private, readable by their group (g+r) or public (o+r)")
-    .argument("<mode>", "such as 640, +r or go-r; all but the read rights of group and others have no effect")
-    .argument("<path>", "a file or folder that holds whole packages")
+    .argument("<MODE>", "such as 640, +r or go-r; all but the read rights of group and others have no effect")
+    .argument("<PATH>", "a file or folder that holds whole packages")
     .addOption(recursiveOption())
     // A mode such as -r looks like an option. Any other is refused as a mode, or as an argument too many.
     .allowUnknownOption()
@@ -94,8 +94,8 @@ export function addAccess(slk: Command): void {
   slk
     .command("group")
     .description("set the group of whole packages")
-    .argument("<group>", "a group that you are in", parseName)
-    .argument("<path>", "a file or folder that holds whole packages")
+    .argument("<GROUP>", "a group that you are in", parseName)
+    .argument("<PATH>", "a file or folder that holds whole packages")
     .addOption(recursiveOption())
     .action(logged(group));
 }

@@ -72,7 +72,7 @@ async function archive(paths: string[], given: Options): Promise<void> {
     await refuseFileAt(options.to);
     // The scan is kept, so that a failure can name its files.
     const read = async (): Promise<Deposit> => (deposit = await LocalCopy.scan(sources, options));
-    await archiveFrom({ describe: () => descriptionFor(sources, {}), read }, options, report);
+    await archiveFrom({ describe: () => descriptionFor(sources, { noHint: true }), read }, options, report);
   } catch (error) {
     process.exitCode = 1;
     await report.failed(error, deposit);
@@ -84,7 +84,7 @@ export function addArchive(slk: Command): void {
   slk
     .command("archive")
     .description("archive files as one package, with their sha512 and adler32")
-    .argument("<path...>", "local files and folders, and last the folder in the archive")
+    .argument("<PATH...>", "local files and folders, and last the folder in the archive")
     .addOption(recursiveOption())
     .option("-x, --exclude-hidden", 'leave out files and folders whose names start with "."')
     .addOption(verbosityOption("or -vv: print each file as SUCCESSFUL, SKIPPED or FAILED"))

@@ -101,20 +101,20 @@ export function addJobs(helpers: Command): void {
   helpers
     .command("submit_verify_job")
     .description("have the service reread these files, and print the job's id")
-    .argument("[path...]", "files or folders")
+    .argument("[PATH...]", "files or folders")
     .addOption(searchIdOption())
-    .addOption(resourceIdOption("--resource-ids <id...>"))
+    .addOption(resourceIdOption("--resource-ids <ID...>"))
     .addOption(recursiveOption())
     .addOption(verbosityOption("also print the search that selects them"))
     .action(answering(submitVerifyJob));
   helpers
     .command("job_status")
     .description("print QUEUED (n), PROCESSING or COMPLETED; or, with exit code 1, FAILED or ABORTED")
-    .argument("<id>", "a job's id", parseNumber)
+    .argument("<ID>", "a job's id", parseNumber)
     .action(answering(jobStatus));
   helpers
     .command("result_verify_job")
     .description("print the damaged files that a verify job found, and exit with 1 if there is damage")
-    .argument("<id>", "a verify job's id", parseNumber)
+    .argument("<ID>", "a verify job's id", parseNumber)
     .action(answering(resultVerifyJob));
 }

@@ -65,12 +65,12 @@ export function addList(slk: Command): void {
   slk
     .command("list")
     .description("list a folder, a file or a search's hits")
-    .argument("<resource>", RESOURCE_HELP)
+    .argument("<RESOURCE>", RESOURCE_HELP)
     .option("-a, --all", 'also names that start with "."')
     .option("-n, --numeric-ids", "the uid and gid that each file had")
     .option("-b, --bytes", "sizes in bytes")
     .addOption(recursiveOption())
-    .addOption(refused("--text [file]", "the list goes to standard output, so redirect it with >"))
+    .addOption(refused("--text [FILE]", "the list goes to standard output, so redirect it with >"))
     .action(logged(list));
 }
 
@@ -78,7 +78,7 @@ export function addListSearch(helpers: Command): void {
   helpers
     .command("list_search")
     .description("list a search's hits by their full paths")
-    .argument("<id>", "a search's id", parseNumber)
+    .argument("<ID>", "a search's id", parseNumber)
     .action(async (id: number) => {
       const client = connect();
       // Only a search without hits is the answer no. One that has expired is an error.

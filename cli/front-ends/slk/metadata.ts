@@ -137,7 +137,7 @@ async function hsm2json(paths: string[], options: Hsm2jsonOptions): Promise<void
 export function addTag(slk: Command): void {
   withOneDash(slk.command("tag"), "-display")
     .description("set metadata fields")
-    .argument("<resource>", RESOURCE_HELP)
+    .argument("<RESOURCE>", RESOURCE_HELP)
     .argument("[schema.Field=VALUE...]", "the fields to set")
     .addOption(recursiveOption())
     .option("--display", "or -display: print the fields, as hsm2json does")
@@ -148,8 +148,8 @@ export function addMetadataHelpers(helpers: Command): void {
   const common = (name: string, writeModes: string[], what: string): Command =>
     helpers
       .command(name)
-      .addOption(schemaOption("-s, --schema <a,b>"))
-      .addOption(new Option("--write-mode <mode>", `${what}; by default ${writeModes[0]}`).choices(writeModes))
+      .addOption(schemaOption("-s, --schema <SCHEMAS>"))
+      .addOption(new Option("--write-mode <MODE>", `${what}; by default ${writeModes[0]}`).choices(writeModes))
       .option("--print-summary", "print how many records there were")
       .option("--print-json-summary", "print that as JSON")
       .option("-q, --quiet", "print no summary that was not asked for")
@@ -160,12 +160,12 @@ export function addMetadataHelpers(helpers: Command): void {
     "CLEAN first empties the schemas; KEEP and ERROR are refused",
   )
     .description("set each file's own metadata from JSON, all at once")
-    .argument("[file]", "JSON or JSON lines")
-    .option("--json-string <json>", "the records, in place of a file")
+    .argument("[FILE]", "JSON or JSON lines")
+    .option("--json-string <JSON>", "the records, in place of a file")
     .option("-k, --skip-bad-metadata-sets", "report bad records, and apply the others")
     // The spelling that the import's own messages advise.
     .addOption(new Option("--skip-bad").hideHelp().implies({ skipBadMetadataSets: true }))
-    .option("-r, --restart-file <file>", "pass over the paths in this file, and add those that are applied")
+    .option("-r, --restart-file <FILE>", "pass over the paths in this file, and add those that are applied")
     .addOption(noEffect("--instant-metadata-record-update", "all records are applied together, or none"))
     .addOption(noEffect("--expect-json-lines", "the format is told from the content"))
     .addOption(noEffect("--ignore-non-existing-metadata-fields", "any schema.Field can be set"))
@@ -173,14 +173,14 @@ export function addMetadataHelpers(helpers: Command): void {
     .action(answering(json2hsm));
   common("hsm2json", ["ERROR", "OVERWRITE"], "what to do if the outfile exists")
     .description("print the metadata of files as JSON")
-    .argument("[path...]", "files or folders")
+    .argument("[PATH...]", "files or folders")
     .addOption(searchIdOption())
     .addOption(recursiveOption())
-    .option("-o, --outfile <file>", "write to this file")
+    .option("-o, --outfile <FILE>", "write to this file")
     .option("--write-json-lines", "JSON lines in place of one array")
     .addOption(noEffect("--write-compact-json", "each record is always one line"))
     .addOption(noEffect("--print-hidden", "no field is hidden"))
     .addOption(noEffect("--instant-metadata-record-output", "records are always written as they come"))
-    .addOption(refused("-r, --restart-file <file>", "an export is always written whole, so run it again"))
+    .addOption(refused("-r, --restart-file <FILE>", "an export is always written whole, so run it again"))
     .action(answering(hsm2json));
 }

@@ -137,20 +137,20 @@ export function addQuestions(helpers: Command): void {
   helpers
     .command("exists")
     .description("whether there is a file or folder that you can read")
-    .argument("<path>", "in the archive")
+    .argument("<PATH>", "in the archive")
     .action(exists);
   helpers
     .command("checksum")
     .description("print a file's checksums")
-    .argument("<path>", "one file")
-    .addOption(new Option("-t, --type <type>", "only this one, such as sha512 or adler32").argParser(parseAlgorithm))
+    .argument("<PATH>", "one file")
+    .addOption(new Option("-t, --type <TYPE>", "only this one, such as sha512 or adler32").argParser(parseAlgorithm))
     .addOption(resourceIdOption())
     .action(answering(checksum));
   for (const [name, question] of Object.entries(QUESTIONS)) {
     helpers
       .command(name)
       .description(question.description)
-      .argument("[path...]", "files or folders")
+      .argument("[PATH...]", "files or folders")
       .addOption(searchIdOption())
       .addOption(resourceIdOption())
       .addOption(recursiveOption())

@@ -94,8 +94,8 @@ async function recall(typed: string, options: { recursive?: boolean }): Promise<
 export function addRetrieval(slk: Command): void {
   withOneDash(slk.command("retrieve"), "-ns")
     .description("fetch files, and first recall those that are cold, which costs money")
-    .argument("<resource>", RESOURCE_HELP)
-    .argument("<destination>", "a local directory")
+    .argument("<RESOURCE>", RESOURCE_HELP)
+    .argument("<DESTINATION>", "a local directory")
     .addOption(recursiveOption())
     .option("--ns", "or -ns: write each file under its full path, as is always done for a search")
     .option("-s, --skip-exists", "leave out files whose names are taken, in place of overwriting")
@@ -105,7 +105,7 @@ export function addRetrieval(slk: Command): void {
   slk
     .command("recall")
     .description("bring cold files back, which costs money, and wait until they can be read")
-    .argument("<resource>", RESOURCE_HELP)
+    .argument("<RESOURCE>", RESOURCE_HELP)
     .addOption(recursiveOption())
     .action(logged(recall));
 }

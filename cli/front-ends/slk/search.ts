@@ -4,8 +4,8 @@ import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { parseFullPath } from "../../../shared/paths.ts";
 import { parseQuery } from "../../../shared/query/parse.ts";
 import { buildQuery, type JsonQuery, parseJsonQuery } from "../../../shared/query/typed.ts";
-import { parseName } from "../../access-options.ts";
 import { connect } from "../../connect.ts";
+import { parseName } from "../../options/access.ts";
 import { jsonText, print, say, write } from "../../terminal.ts";
 import { logged } from "./log-file.ts";
 import { atPath, inFolder } from "./resources.ts";
@@ -87,10 +87,10 @@ async function generateFileQuery(names: string[], options: FileQueryOptions): Pr
 export function addSearch(slk: Command): void {
   withOneDash(slk.command("search"), "-name", "-user", "-group", "-partial")
     .description("run a search, and print its id")
-    .argument("[query]", "in JSON")
-    .option("--name <glob>", "or -name: the file's name")
-    .option("--user <user>", "or -user: the package's owner, or the uid that the file had")
-    .option("--group <group>", "or -group: the package's group, or the gid that the file had")
+    .argument("[QUERY]", "in JSON")
+    .option("--name <GLOB>", "or -name: the file's name")
+    .option("--user <USER>", "or -user: the package's owner, or the uid that the file had")
+    .option("--group <GROUP>", "or -group: the package's group, or the gid that the file had")
     .option("--partial", "or -partial: finds nothing, since no file is ever stored in part")
     .action(logged(search));
 }
@@ -100,16 +100,16 @@ export function addSearchHelpers(helpers: Command): void {
     .command("search")
     .alias("search_limited")
     .description("run a search, and print its id")
-    .argument("<query>", "in JSON")
+    .argument("<QUERY>", "in JSON")
     .action((query: string) => search(query, {}));
   helpers
     .command("gen_file_query")
     .description("print the query that finds these files")
-    .argument("<name...>", "a folder, a name, or a path; the last name is a regex")
+    .argument("<NAME...>", "a folder, a name, or a path; the last name is a regex")
     .addOption(recursiveOption())
     .option("--cached-only", "only files that can be read now")
     .addOption(new Option("--not-cached", "only files that need a recall").conflicts("cachedOnly"))
-    .addOption(refused("--tape-barcodes <barcode...>", "Firn has no tapes"))
+    .addOption(refused("--tape-barcodes <BARCODE...>", "Firn has no tapes"))
     .option("--no-newline", "end without a newline")
     .action(generateFileQuery);
 }

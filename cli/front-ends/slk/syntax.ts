@@ -2,7 +2,7 @@
 
 import { type Command, Option } from "commander";
 import { FirnError } from "../../../shared/errors.ts";
-import { wholeNumber } from "../../recall/options.ts";
+import { wholeNumber } from "../../options/values.ts";
 
 export const parseNumber = wholeNumber(Number.MAX_SAFE_INTEGER);
 
@@ -14,7 +14,7 @@ export const verbosityOption = (description: string): Option =>
   new Option("-v, --verbose", description).argParser((_, count: number = 0) => count + 1);
 
 export const searchIdOption = (): Option =>
-  new Option("--search-id <id>", "the hits of a search, in place of paths").argParser(parseNumber);
+  new Option("--search-id <ID>", "the hits of a search, in place of paths").argParser(parseNumber);
 
 export const noEffect = (flags: string, reason: string): Option => new Option(flags, `no effect: ${reason}`);
 
@@ -25,7 +25,7 @@ export const refused = (flags: string, reason: string): Option => {
   });
 };
 
-export const resourceIdOption = (flags = "--resource-id <id>"): Option =>
+export const resourceIdOption = (flags = "--resource-id <ID>"): Option =>
   refused(flags, "Firn has no resource ids, so give a path");
 
 /** Also takes these long options with one dash, as in -ns, which commander would read as -n -s. */

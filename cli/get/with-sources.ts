@@ -1,19 +1,20 @@
 /** `firn get --with-sources`. It walks the links itself, since a lineage is capped and a fetch must be whole. */
 
+import { join } from "node:path";
 import type { Package, Tombstone } from "../../shared/api/packages.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { ERROR_CODES, EXIT, FirnError, hasCode } from "../../shared/errors.ts";
 import { linkInWords } from "../../shared/lineage/targets.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { say } from "../terminal.ts";
+import { coldAdvice } from "./cold-advice.ts";
+import { getUnderId } from "./fetch.ts";
+import type { GetOptions } from "./options.ts";
 
 /** "Not yet" outranks "no", so that a script that tries again on 3 gets all that there is to get. */
 const WORST_FIRST = [EXIT.error, EXIT.notYet, EXIT.no];
 
 const RECALLS_AT_ONCE = 8;
-
-/** Returns whether files were left cold. */
-type FetchOne = (id: string, wait: boolean) => Promise<boolean>;
 
 async function packageOrTombstone(client: FirnClient, id: string): Promise<Package | Tombstone> {
   try {
@@ -46,18 +47,20 @@ async function chainOf(client: FirnClient, id: string): Promise<{ ids: Set<strin
   return chain;
 }
 
+/** Fetches one package of a chain, and returns whether files were left cold. */
+async function getLinked(client: FirnClient, id: string, options: GetOptions, wait: boolean): Promise<boolean> {
+  const cold = await getUnderId(client, id, [], { ...options, wait });
+  if (cold && !options.wait) say(coldAdvice({ cold }, [id], { ...options, directory: join(options.directory, id) }));
+  return cold !== undefined;
+}
+
 /** Goes on past a package that fails, and returns the worst exit code. */
-export async function getWithSources(
-  client: FirnClient,
-  id: string,
-  wait: boolean,
-  fetchOne: FetchOne,
-): Promise<number> {
+export async function getWithSources(client: FirnClient, id: string, options: GetOptions): Promise<number> {
   const { ids, restricted } = await chainOf(client, id);
   const exits = new Set<number>(restricted ? [EXIT.no] : []);
   const leftCold = async (one: string, recall: boolean): Promise<boolean> => {
     try {
-      return await fetchOne(one, recall);
+      return await getLinked(client, one, options, recall);
     } catch (error) {
       if (!(error instanceof FirnError) || ["disk-full", "unavailable"].includes(error.code)) throw error;
       say(`firn: Not fetched${error.code === "deleted" ? "" : ` in full: ${one}`}: ${error.message}`);
@@ -69,7 +72,7 @@ export async function getWithSources(
   for (const one of ids) if (await leftCold(one, false)) cold.push(one);
   // Side by side, since each recall takes hours.
   await inParallel(cold, RECALLS_AT_ONCE, async (one) => {
-    if (!wait || (await leftCold(one, true))) exits.add(EXIT.notYet);
+    if (!options.wait || (await leftCold(one, true))) exits.add(EXIT.notYet);
   });
   return WORST_FIRST.find((exit) => exits.has(exit)) ?? EXIT.done;
 }

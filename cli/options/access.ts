@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
-import type { Access, Share } from "../shared/api/access.ts";
-import { parseDeadline } from "../shared/dates.ts";
-import { formatInstant } from "./listing.ts";
+import type { Access, Share } from "../../shared/api/access.ts";
+import { parseDeadline } from "../../shared/dates.ts";
+import { formatInstant } from "../listing.ts";
 
 export interface AccessOptions {
   public?: boolean;
@@ -21,8 +21,8 @@ export function addAccessOptions(command: Command): Command {
     .addOption(new Option("--public", "anyone may read it").conflicts(["private", "groupReadable"]))
     .addOption(new Option("--group-readable", "its group may read it").conflicts("private"))
     .option("--private", "only its owner and administrators may read it")
-    .option("--group <name>", "its group, which may then read it unless --private or --public is given", parseName)
-    .option("--embargo <date>", "keep it private until a date, or a time from now such as 2y", parseWhen);
+    .option("--group <NAME>", "its group, which may then read it unless --private or --public is given", parseName)
+    .option("--embargo <DATE>", "keep it private until a date, or a time from now such as 2y", parseWhen);
 }
 
 /** Undefined if no flag was given. */

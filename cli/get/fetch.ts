@@ -1,0 +1,62 @@
+import { lstatSync } from "node:fs";
+import { join } from "node:path";
+import type { FirnClient } from "../../shared/client.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { formatFiles } from "../../shared/units.ts";
+import { Destination } from "../extract/destination.ts";
+import { fromService } from "../extract/download.ts";
+import { Extraction } from "../extract/extraction.ts";
+import { TargetListing } from "../extract/listing.ts";
+import { makePlan, type Plan } from "../extract/plan.ts";
+import { Report } from "../extract/report.ts";
+import { byRecalling } from "../recall/arrivals.ts";
+import { parseSelection } from "../target.ts";
+import { print, say } from "../terminal.ts";
+
+import { sayUnmatched } from "../unmatched.ts";
+import type { GetOptions } from "./options.ts";
+
+export async function showPlan({ items, totals }: Plan, directory: string, prefix = ""): Promise<void> {
+  for (const block of items.read()) await print(block.map((item) => prefix + item.output));
+  say(`Would put ${formatFiles(totals)} into ${directory}.`);
+}
+
+export async function extract(
+  client: FirnClient,
+  plan: Plan,
+  [target = "", ...patterns]: string[],
+  options: GetOptions,
+): Promise<Report> {
+  const destination = new Destination(options.directory, options.overwrite ?? false);
+  const report = new Report(plan.totals.bytes, options.verbose ?? false);
+  const request = { ...parseSelection(target, patterns), tier: options.tier };
+  const coldSource = options.wait ? byRecalling(client, request) : undefined;
+  await new Extraction(plan, fromService(client), destination, report, coldSource).run();
+  return report;
+}
+
+/** Fetches from one of several packages into DIR/<id>, and returns what was left cold. */
+export async function getUnderId(
+  client: FirnClient,
+  id: string,
+  patterns: string[],
+  options: GetOptions,
+): Promise<Report["cold"] | undefined> {
+  const directory = join(options.directory, id);
+  const listing = new TargetListing({ package: id }, patterns);
+  const plan = await makePlan(listing.candidates(client));
+  sayUnmatched(listing.unmatched, id);
+  if (options.dryRun) {
+    await showPlan(plan, directory, `${id}/`);
+    return undefined;
+  }
+  // The user named DIR, but not this: a link here could lead anywhere.
+  if (lstatSync(directory, { throwIfNoEntry: false })?.isSymbolicLink())
+    throw new FirnError(
+      "conflict",
+      `${directory} is a symbolic link. Move it away, or name another directory with -C.`,
+    );
+  const report = await extract(client, plan, [id, ...patterns], { ...options, directory });
+  report.close(directory);
+  return report.cold.files > 0 ? report.cold : undefined;
+}
