@@ -7,6 +7,7 @@ import { fieldsOf, nodesOf, type Query } from "../../shared/query/parse.ts";
 import { currentVolumes, stateOf, volumeName } from "../catalog/volumes.ts";
 import { packageFields } from "../metadata/resources.ts";
 import type { Service } from "../service.ts";
+import { candidatesFor } from "./blocks.ts";
 import type { OpenIndex } from "./engine.ts";
 import { COLUMNS, needsState, SqlWriter } from "./sql.ts";
 
@@ -31,10 +32,15 @@ async function checkRegexes({ session }: OpenIndex, query: Query): Promise<void>
 }
 
 /** States are not in the index. They are looked up for just the volumes of the files that match in some state. */
-async function loadStates(service: Service, { session, snapshot }: OpenIndex, query: Query): Promise<void> {
+async function loadStates(
+  service: Service,
+  { session, snapshot }: OpenIndex,
+  files: string,
+  query: Query,
+): Promise<void> {
   const sql = new SqlWriter(snapshot.taggedFields);
   const wanted = await session.rows<{ package: string; volume: number }>(
-    `SELECT DISTINCT home AS package, volume FROM files f JOIN readable p USING (pkg),
+    `SELECT DISTINCT home AS package, volume FROM ${files} f JOIN readable p USING (pkg),
      (VALUES ('online'), ('cold'), ('recalling'), ('recalled')) s(state) WHERE volume IS NOT NULL AND ${sql.condition(query)}`,
     sql.parameters,
   );
@@ -60,10 +66,11 @@ export async function findHits(
   const { session, snapshot, covered } = index;
   await checkRegexes(index, query);
   const withState = options.withState || fieldsOf(query).some(needsState);
-  if (withState) await loadStates(service, index, query);
+  const candidates = await candidatesFor(index, query);
+  if (withState) await loadStates(service, index, candidates, query);
   const files = withState
-    ? "(SELECT *, coalesce(known, 'online') AS state FROM files LEFT JOIN states USING (home, volume) WHERE volume IS NULL OR known IS NOT NULL)"
-    : "files";
+    ? `(SELECT *, coalesce(known, 'online') AS state FROM ${candidates} LEFT JOIN states USING (home, volume) WHERE volume IS NULL OR known IS NOT NULL)`
+    : candidates;
   const sql = new SqlWriter(snapshot.taggedFields);
   await session.rows(
     `CREATE TEMP TABLE hits AS SELECT f.row, f.pkg, f.size ${withState ? ", state" : ""} FROM ${files} f JOIN readable p USING (pkg)

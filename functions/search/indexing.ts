@@ -20,6 +20,7 @@ import {
   PENDING_PACKAGES,
   PENDING_TAGS,
   type PendingPackage,
+  ROWS_A_BLOCK,
   ROWS_A_PACKAGE,
   SEGMENTS,
   type Segment,
@@ -86,6 +87,7 @@ async function addPackage(
       const { path, type, size, mtime, uid, gid, sha256, volume, from = pack.id } = entry;
       const name = nameOf(path);
       const place = {
+        block: Math.floor(row / ROWS_A_BLOCK),
         dir: path.slice(0, -name.length),
         name,
         home: volume && from,

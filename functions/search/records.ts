@@ -42,6 +42,9 @@ export interface PendingTags extends TagBatch {
 
 export const ROWS_A_PACKAGE = 2 ** 25;
 
+/** Rows are numbered in blocks too, since DuckDB skips row groups by a list of values, but not by a list of ranges. */
+export const ROWS_A_BLOCK = 2 ** 11;
+
 export const PENDING_PACKAGES: RowSet<PendingPackage> = { pk: "index#pending", prefix: "package#" };
 export const PENDING_TAGS: RowSet<PendingTags> = { pk: "index#pending", prefix: "tags#" };
 

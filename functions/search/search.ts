@@ -7,6 +7,7 @@ import { type Caller, mayRead } from "../access/policy.ts";
 import { type JobKind, nextJobNumber, startJob } from "../jobs/job.ts";
 import { type Service, timestamp } from "../service.ts";
 import { put, randomName } from "../stores/rows.ts";
+import { filesAround } from "./blocks.ts";
 import { type OpenIndex, withIndex } from "./engine.ts";
 import { countBy, findHits, hintsFor } from "./hits.ts";
 import { indexPending } from "./indexing.ts";
@@ -21,9 +22,10 @@ const MAX_QUERY_BYTES = 100 * KiB;
 const KEPT_DAYS = { user: 30, other: 1 };
 
 /** In the order of pathKey. */
-function hitsInOrder({ session }: OpenIndex): AsyncIterable<Hit[]> {
-  return session.stream(
-    `SELECT p.id, f.dir || f.name AS path FROM files f JOIN readable p USING (pkg) WHERE f.row IN (SELECT row FROM hits)
+async function* hitsInOrder({ session }: OpenIndex): AsyncIterable<Hit[]> {
+  const files = await filesAround(session, ["hits"]);
+  yield* session.stream<Hit>(
+    `SELECT p.id, f.dir || f.name AS path FROM ${files} f JOIN readable p USING (pkg) WHERE f.row IN (SELECT row FROM hits)
      ORDER BY replace(rtrim(p.folder || f.dir, '/'), '/', chr(2)), f.name, p.age`,
   );
 }

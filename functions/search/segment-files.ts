@@ -14,12 +14,17 @@ import { type About, PARQUET_FILES, type Segment, segmentKey } from "./records.t
 
 const VALUE = { field: "VARCHAR", text: "VARCHAR", num: "DOUBLE", is_text: "BOOLEAN" };
 
-/** A field's values are rows of `facts` or `tags`, sorted by field, so that a query reads only the fields that it names. */
+/**
+ * A field's values are rows of `facts` or `tags`, sorted so that a query reads only the fields, and the facts, that it
+ * names. A row group is the least that can be read.
+ */
 export const TABLES = {
   files: {
     order: "row",
+    groupRows: 8192,
     columns: {
       row: "BIGINT",
+      block: "BIGINT",
       pkg: "INTEGER",
       dir: "VARCHAR",
       name: "VARCHAR",
@@ -35,10 +40,11 @@ export const TABLES = {
       ident: "UUID",
     },
   },
-  facts: { order: "field, row", columns: { row: "BIGINT", ...VALUE } },
+  facts: { order: "field, text, row", groupRows: 65_536, columns: { row: "BIGINT", ...VALUE } },
   /** A row with no text removes the field. Of a file's rows for a field, those with the highest `seq` hold. */
   tags: {
     order: "field, ident",
+    groupRows: 65_536,
     columns: { ident: "UUID", seq: "BIGINT", label: "VARCHAR", place: "INTEGER", ...VALUE },
   },
 };
@@ -56,6 +62,8 @@ export function valueRows(field: string, value: FieldValue): object[] {
 
 /** For the paths of the service's own files, which a view or COPY cannot take as parameters. Never for users' values. */
 export const sqlText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+
+export const quoted = (column: string): string => `"${column.replaceAll('"', '""')}"`;
 
 export function readJsonLines(path: string, columns: Record<string, string>): string {
   const types = Object.entries(columns).map(([name, type]) => `"${name}": '${type}'`);
@@ -107,11 +115,12 @@ export class SegmentDraft {
   ): Promise<Segment> {
     let rows: number | undefined;
     for (const table of PARQUET_FILES[this.#kind]) {
-      const { columns, order } = TABLES[table];
+      const { columns, order, groupRows } = TABLES[table];
       const source = sourceOf?.(table) ?? readJsonLines(this.#path(`${table}.jsonl`), columns);
       const path = this.#path(`${table}.parquet`);
       const [copied] = await session.rows<{ Count: number }>(
-        `COPY (SELECT * FROM ${source} ORDER BY ${order}) TO ${sqlText(path)} (FORMAT parquet, COMPRESSION zstd, PARQUET_VERSION v2)`,
+        `COPY (SELECT * FROM ${source} ORDER BY ${order}) TO ${sqlText(path)}
+         (FORMAT parquet, COMPRESSION zstd, PARQUET_VERSION v2, ROW_GROUP_SIZE ${groupRows})`,
       );
       rows ??= copied?.Count;
       await rm(this.#path(`${table}.jsonl`));

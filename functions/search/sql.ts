@@ -86,6 +86,16 @@ export class SqlWriter {
     }
   }
 
+  /** Relations of `row`, each of which has all the rows that match. Only those that sorted facts give at once. */
+  supersets(query: Query): string[] {
+    if (query.is === "all") return query.parts.flatMap((part) => this.supersets(part));
+    if (query.is === "any" && query.parts.length === 1) return this.supersets({ is: "all", parts: query.parts });
+    if (query.is !== "field" || query.test.is !== "oneOf") return [];
+    const { field, test } = query;
+    if (columnOf(field) || schemaOf(field) === "package" || this.#isTagged(field)) return [];
+    return [`(SELECT row FROM facts WHERE ${this.#named(field)} AND ${this.#test(FACT, test)})`];
+  }
+
   /** A relation of `row` and `text`, with a line for each value that the field has among the rows of `within`. */
   values(field: string, within: string): string {
     const column = columnOf(field);

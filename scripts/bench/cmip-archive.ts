@@ -1,8 +1,8 @@
 /** An archive whose search index lists 6.08 million CMIP6 files. The packages are real; their index rows are generated. */
 
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { ROWS_A_PACKAGE, SEGMENTS } from "../../functions/search/records.ts";
+import { ROWS_A_BLOCK, ROWS_A_PACKAGE, SEGMENTS } from "../../functions/search/records.ts";
 import { SegmentDraft } from "../../functions/search/segment-files.ts";
 import { openDatabase } from "../../functions/stores/duckdb/open.ts";
 import { openEmbeddedStores } from "../../functions/stores/embedded/open.ts";
@@ -54,7 +54,7 @@ async function addSegments(bench: Bench): Promise<void> {
       `CREATE OR REPLACE TEMP TABLE made AS ${filesOf(institute, number, entriesAt(bench) / PACKAGES)}`,
     );
     const sources = {
-      files: `(SELECT row, ${number} AS pkg, dir, name, 'file' AS type, (hash(name) % 4e9::BIGINT)::BIGINT AS size,
+      files: `(SELECT row, row // ${ROWS_A_BLOCK} AS block, ${number} AS pkg, dir, name, 'file' AS type, (hash(name) % 4e9::BIGINT)::BIGINT AS size,
         (1.6e9 + i)::DOUBLE AS mtime, 1000::BIGINT AS uid, 1000::BIGINT AS gid, sha256(name) AS sha256,
         'application/netcdf' AS mime, '${id}' AS home, 1 AS volume, md5(name)::UUID AS ident FROM made)`,
       facts: `(${FIELDS.map((field) => `SELECT row, 'netcdf.${field}' AS field, ${field} AS text, NULL::DOUBLE AS num, true AS is_text FROM made`).join(" UNION ALL ")})`,
@@ -73,6 +73,7 @@ async function addSegments(bench: Bench): Promise<void> {
   }
   session.close();
   await stores.close();
+  rmSync(database.folder, { recursive: true });
 }
 
 export async function makeCmipArchive(bench: Bench): Promise<void> {
