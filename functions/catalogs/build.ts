@@ -5,11 +5,12 @@ import type { Caller } from "../access/policy.ts";
 import { readableHeads } from "../catalog/packages.ts";
 import type { OpenIndex } from "../search/engine.ts";
 import { findHits } from "../search/hits.ts";
-import { readJsonLines } from "../search/segment-files.ts";
+import { quoted, readJsonLines } from "../search/segment-files.ts";
 import { baseUrlOf, type Service, timestamp } from "../service.ts";
 import type { Session } from "../stores/database.ts";
 import { putDocument } from "../stores/documents.ts";
 import { collectAssets } from "./assets.ts";
+import { parseAssets } from "./parsing.ts";
 import {
   type Aggregation,
   type CatalogDefinition,
@@ -17,7 +18,7 @@ import {
   snapshotKey,
   tablesPrefix,
 } from "./records.ts";
-import { chooseVersions, makeRows, parseAssets, quoted } from "./rows.ts";
+import { makeRows } from "./rows.ts";
 import { Workbench } from "./tables.ts";
 import { COMMON_COLUMNS, OWN_COLUMNS, templateFields } from "./templates.ts";
 
@@ -52,7 +53,12 @@ export async function keepReadable(
 }
 
 /** Fills `own` and `unmatched`, and returns how many files belong to older versions. */
-async function ownRows(service: Service, index: OpenIndex, { source }: CatalogDefinition): Promise<number> {
+async function ownRows(
+  service: Service,
+  index: OpenIndex,
+  bench: Workbench,
+  { source }: CatalogDefinition,
+): Promise<number> {
   const { session } = index;
   if (!source) {
     await session.rows(
@@ -64,12 +70,8 @@ async function ownRows(service: Service, index: OpenIndex, { source }: CatalogDe
     withState: true,
   });
   await collectAssets(session);
-  await parseAssets(index, source);
-  await chooseVersions(index, source);
-  await makeRows(index, source, baseUrlOf(service));
-  const superseded =
-    (await count(session, "parsed")) - (await count(session, "unmatched")) - (await count(session, "own"));
-  await session.rows("DROP TABLE parsed");
+  const superseded = await parseAssets(session, source.template);
+  await makeRows(index, bench, source, baseUrlOf(service));
   return superseded;
 }
 
@@ -151,17 +153,17 @@ async function aggregationOf(
   return { ...base, aggregations, groupby_attrs: whole.length > 0 ? whole : ["uri"] };
 }
 
-/** Returns the previous snapshot if nothing in it would differ. */
+/** Returns the previous snapshot if nothing in it would differ, and whether any row is a recalled copy. */
 export function buildSnapshot(
   service: Service,
   index: OpenIndex,
   definition: CatalogDefinition,
   audience: Caller,
   previous?: SnapshotDocument,
-): Promise<SnapshotDocument> {
+): Promise<{ snapshot: SnapshotDocument; recalled: boolean }> {
   const { session } = index;
   return Workbench.lend(service, session, async (bench) => {
-    const superseded = await ownRows(service, index, definition);
+    const superseded = await ownRows(service, index, bench, definition);
     await addSubmissions(service, session, bench, audience, definition);
     const columns = await bench.columnsOf("current");
     const aggregation = await aggregationOf(session, definition, columns);
@@ -169,10 +171,15 @@ export function buildSnapshot(
       `SELECT sum(hash(${columns.map(quoted)})::HUGEINT)::VARCHAR FROM current UNION ALL SELECT sum(hash(path, reason)::HUGEINT)::VARCHAR FROM unmatched`,
     );
     const content = JSON.stringify([sums.map((row) => Object.values(row as object)), columns, aggregation, superseded]);
-    if (previous?.content === content) return previous;
+    const recalled = (await session.rows("SELECT 1 FROM current WHERE state = 'recalled' LIMIT 1")).length > 0;
+    if (previous?.content === content) return { snapshot: previous, recalled };
     await findRemoved(service, session, bench, audience, previous && tablesPrefix(definition.name, previous.stamp));
     const stamp = timestamp(service).replace(/[-:.]/g, "");
-    const tables = { rows: "current", removed: "removed", unmatched: "unmatched" };
+    const tables = {
+      rows: definition.submissions?.length ? "current" : "own",
+      removed: "removed",
+      unmatched: "unmatched",
+    };
     for (const [name, relation] of Object.entries(tables))
       await bench.store(relation, tablesPrefix(definition.name, stamp) + name);
     const snapshot: SnapshotDocument = {
@@ -194,6 +201,6 @@ export function buildSnapshot(
       content,
     };
     await putDocument(service.objects, snapshotKey(definition.name, stamp), snapshot, { ifAbsent: true });
-    return snapshot;
+    return { snapshot, recalled };
   });
 }

@@ -1,29 +1,25 @@
-/** A snapshot's tables as files: Parquet, and CSV that is gzipped here, since DuckDB's own gzip uses one core at a slow level. */
+/** A snapshot's tables as files: Parquet, and gzipped CSV. */
 
 import { createReadStream, createWriteStream } from "node:fs";
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { promisify } from "node:util";
-import { gzip } from "node:zlib";
 import { MiB } from "../../shared/limits.ts";
 import { sqlText } from "../search/segment-files.ts";
 import { databaseOf } from "../search/snapshot.ts";
 import type { Service } from "../service.ts";
-import type { Session } from "../stores/database.ts";
+import type { Parameters, Session } from "../stores/database.ts";
 import { randomName } from "../stores/rows.ts";
 import { type Piece, writeInParts } from "../stores/write-in-parts.ts";
-import { quoted } from "./rows.ts";
+import { gzippedCsv } from "./csv.ts";
 
-const BLOCKS_AT_ONCE = 4;
+/** Small enough to be written from the processor's cache. */
+const GROUP_ROWS = 16_384;
 
-async function* blocksOf(path: string, compress: boolean): AsyncGenerator<Piece> {
-  const pending: Promise<Uint8Array>[] = [];
-  for await (const block of createReadStream(path, { highWaterMark: 8 * MiB })) {
-    pending.push(compress ? promisify(gzip)(block, { level: 1, chunkSize: MiB }) : block);
-    if (pending.length === BLOCKS_AT_ONCE) yield { bytes: await (pending.shift() as Promise<Uint8Array>) };
-  }
-  for (const block of pending) yield { bytes: await block };
+const readTable = (path: string): string => `read_parquet(${sqlText(path)}, hive_partitioning = false)`;
+
+async function* piecesOf(path: string): AsyncGenerator<Piece> {
+  for await (const bytes of createReadStream(path, { highWaterMark: MiB })) yield { bytes };
 }
 
 /** A folder of the database's in which tables are fetched and written. */
@@ -31,6 +27,7 @@ export class Workbench {
   readonly #service: Service;
   readonly #session: Session;
   readonly #folder: string;
+  readonly #written = new Map<string, string>();
 
   static async lend<T>(service: Service, session: Session, work: (bench: Workbench) => Promise<T>): Promise<T> {
     const bench = new Workbench(service, session);
@@ -56,7 +53,7 @@ export class Workbench {
   }
 
   async fetchTable(key: string): Promise<string> {
-    return `read_parquet(${sqlText(await this.fetch(`${key}.parquet`))}, hive_partitioning = false)`;
+    return readTable(await this.fetch(`${key}.parquet`));
   }
 
   async columnsOf(relation: string): Promise<string[]> {
@@ -65,25 +62,29 @@ export class Workbench {
     );
   }
 
-  /** Writes KEY.parquet and KEY.csv.gz. In the CSV, a cell that a spreadsheet would run as a formula gets a leading quote. */
+  /** Makes a temporary view of a query's rows, which are kept as Parquet and not in memory. It ends with the bench. */
+  async write(name: string, query: string, parameters?: Parameters): Promise<void> {
+    const path = await this.#parquetOf(query, parameters);
+    await this.#session.rows(`CREATE TEMP VIEW ${name} AS FROM ${readTable(path)}`);
+    this.#written.set(name, path);
+  }
+
+  /** Writes KEY.parquet and then KEY.csv.gz. All the relation's columns must be text. */
   async store(relation: string, key: string): Promise<void> {
-    const asText = (await this.columnsOf(relation))
-      .map(quoted)
-      .map(
-        (column) =>
-          `CASE WHEN ascii(${column}) IN (9, 13, 43, 45, 61, 64) AND try_cast(${column} AS DOUBLE) IS NULL THEN '''' || ${column} ELSE ${column} END AS ${column}`,
-      );
+    const path = this.#written.get(relation) ?? (await this.#parquetOf(`FROM ${relation}`));
+    const columns = await this.columnsOf(relation);
+    const forms = { parquet: () => piecesOf(path), "csv.gz": () => gzippedCsv(this.#session, path, columns) };
+    for (const [ending, pieces] of Object.entries(forms))
+      for await (const _part of writeInParts(this.#service.objects, `${key}.${ending}`, pieces));
+  }
+
+  async #parquetOf(query: string, parameters?: Parameters): Promise<string> {
     const path = join(this.#folder, randomName());
-    const forms = {
-      parquet: ["*", "FORMAT parquet, COMPRESSION zstd"],
-      "csv.gz": [asText.join(", "), "FORMAT csv, HEADER"],
-    };
-    for (const [ending, [columns, options]] of Object.entries(forms)) {
-      await this.#session.rows(`COPY (SELECT ${columns} FROM ${relation}) TO ${sqlText(path)} (${options})`);
-      for await (const _part of writeInParts(this.#service.objects, `${key}.${ending}`, () =>
-        blocksOf(path, ending === "csv.gz"),
-      ));
-      await rm(path);
-    }
+    await this.#session.rows(
+      `COPY (${query}) TO ${sqlText(path)}
+       (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ROW_GROUP_SIZE ${GROUP_ROWS}, WRITE_BLOOM_FILTER false, PRESERVE_ORDER false)`,
+      parameters,
+    );
+    return path;
   }
 }

@@ -60,13 +60,16 @@ const BUILT_IN: Record<string, Template> = {
 export const FORMATS = { netcdf: ["nc", "nc4", "cdf"], grib: ["grb", "grib", "grb2", "grib2"], zarr: ["zarr"] };
 
 const ENDINGS = `\\.(?:${Object.values(FORMATS).flat().join("|")})`;
-const VERSION = "v?[0-9]{8}|v[0-9]+|latest|files/[A-Za-z0-9]*_?[0-9]{8}";
+const VERSION_FOLDER = "v?[0-9]{8}|v[0-9]+|latest";
+const VERSION = `${VERSION_FOLDER}|files/[A-Za-z0-9]*_?[0-9]{8}`;
 const TIME_RANGE = "[0-9][0-9T]*(?:-[0-9][0-9T]*)?(?:-clim)?";
 
 export interface Pattern {
   regex: string;
   /** In the order of the regex's groups. */
   fields: string[];
+  /** Matches only text of which the fields are simply the pieces between separators, as `regex` would find them. */
+  plain?: string;
 }
 
 function compile(template: string, anything: string): Pattern {
@@ -95,18 +98,32 @@ function compile(template: string, anything: string): Pattern {
   return { regex, fields };
 }
 
+const PLAIN_PATH = /^\{\w+\}(\/\{\w+\})*$/;
+const PLAIN_STEM = /^\{\w+\}(_\{\w+\})+(\[_\{\w+\}\])?$/;
+
 /** Matches a folder that ends in a slash. It may lie at any depth, and have further folders below it. */
 export function pathPattern({ path }: Template): Pattern | undefined {
   if (!path) return undefined;
-  const { regex, fields } = compile(path.replace(/^\/+|\/+$/g, ""), "[^/]");
-  return { regex: `^.*/${regex}/(?:[^/]+/)*$`, fields };
+  const folders = path.replace(/^\/+|\/+$/g, "");
+  const { regex, fields } = compile(folders, "[^/]");
+  const plain = PLAIN_PATH.test(folders) ? `^.*/${regex.replace(VERSION, VERSION_FOLDER)}/$` : undefined;
+  return { regex: `^.*/${regex}/(?:[^/]+/)*$`, fields, plain };
 }
 
 export function filePattern({ file }: Template): Pattern | undefined {
   if (!file) return undefined;
   const stem = file.replace(new RegExp(`${ENDINGS}$`), "");
   const { regex, fields } = compile(stem, stem.replace(/\{[^{}]*\}/g, "").includes("_") ? "[^_]" : ".");
-  return { regex: `^${regex}${stem === file ? "" : ENDINGS}$`, fields };
+  const whole = `^${regex}${stem === file ? "" : ENDINGS}$`;
+  return { regex: whole, fields, plain: stem !== file && PLAIN_STEM.test(stem) ? whole : undefined };
+}
+
+/** For a plain file template that ends in its time range: how many pieces such a name has, and a regex for the last. */
+export function timedNames(template: Template): { pieces: number; last: string } | undefined {
+  const { plain, fields = [] } = filePattern(template) ?? {};
+  if (!plain || fields.at(-1) !== "time_range" || pathPattern(template)?.fields.includes("time_range"))
+    return undefined;
+  return { pieces: fields.length, last: `^${TIME_RANGE}${ENDINGS}$` };
 }
 
 export function templateFields(template: Template): string[] {

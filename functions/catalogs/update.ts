@@ -94,12 +94,13 @@ async function refresh(
   return withIndex(service, { visible: (pack) => mayRead(audience, pack), folderView: true }, async (index) => {
     const inputs = inputsOf(service, index, definition, storage?.revision);
     const same = previous && state?.value.inputs === inputs && (state.value.dueAt ?? Infinity) > began;
-    const snapshot = same ? previous : await buildSnapshot(service, index, definition, audience, previous);
+    const { snapshot, recalled } = same
+      ? { snapshot: previous, recalled: false }
+      : await buildSnapshot(service, index, definition, audience, previous);
     const embargoes = index.snapshot.packages
       .map(({ pack }) => Date.parse(pack.embargoUntil ?? ""))
       .filter((time) => time > began);
     // Restored copies end at midnight UTC.
-    const recalled = !same && (await index.session.rows("FROM current WHERE state = 'recalled' LIMIT 1")).length > 0;
     const dueAt = Math.min(
       ...embargoes,
       recalled ? Math.ceil(began / DAY_MS) * DAY_MS : Infinity,
