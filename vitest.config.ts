@@ -28,7 +28,7 @@ function awsSuite(): TestProjectInlineConfiguration {
     "test/aws/**/*.test.ts",
     "test/stores/contract.test.ts",
     `test/e2e/${endToEnd}.test.ts`,
-    "test/faults/{jobs,archive-big-file}.test.ts",
+    "test/faults/{jobs,archive-big-file,seeded}.test.ts",
   ];
   // What these test happens on the client's disk and terminal, whatever the back end.
   const clientOnly = ["help", "archive-lists", "get-destination", "verify-against"].map(
@@ -46,6 +46,8 @@ export default defineConfig({
       suite("stores", MINUTE),
       suite("e2e", MINUTE, BUILD),
       suite("faults", 2 * MINUTE, BUILD),
+      suite("fuzz", 2 * MINUTE, BUILD),
+      suite("soak", 2 * MINUTE, BUILD),
       suite("interop", 2 * MINUTE, BUILD),
       suite("browser", 2 * MINUTE, BUILD),
       awsSuite(),
