@@ -8,5 +8,6 @@ function isTooDeep(value: unknown, depth: number): boolean {
 
 /** JSON.parse takes any nesting, but JSON.stringify and all else that walks the value would overflow the stack. */
 export function checkJsonDepth(value: unknown, what: string): void {
-  if (isTooDeep(value, 1)) throw new FirnError("too-large", `${what} nests more than ${MAX_JSON_DEPTH} levels of JSON.`);
+  if (isTooDeep(value, 1))
+    throw new FirnError("too-large", `${what} nests more than ${MAX_JSON_DEPTH} levels of JSON.`);
 }

@@ -93,8 +93,9 @@ export function readPackJson(folder: string): PackJson {
     throw new FirnError("invalid", `Cannot read ${file}: ${reasonOf(cause)}.`, { cause });
   }
   if (document?.format !== "firn-pack") throw new FirnError("invalid", `${file} was not written by \`firn pack\`.`);
+  if (typeof document.formatVersion !== "number") throw damaged(file, '"formatVersion" is not valid');
   if (document.formatVersion !== PACK_VERSION) {
-    throw new FirnError("invalid", `${folder} has format ${Number(document.formatVersion)}, which needs a newer Firn.`);
+    throw new FirnError("invalid", `${folder} has format ${document.formatVersion}, which needs a newer Firn.`);
   }
   const key = wrongPackKey(document);
   if (key) throw damaged(file, `"${key}" is not valid`);

@@ -66,10 +66,24 @@ async function parse(text: string): Promise<unknown> {
   try {
     return JSON.parse(text);
   } catch {
-    const yaml = await import("yaml");
+    const loaded = await import("yaml");
+    const yaml = loaded.default ?? loaded;
     // Every scalar stays text, so that version 1.10 is not 1.1.
     const options = { schema: "failsafe", customTags: ["null" as const], merge: true, maxAliasCount: 100 };
-    return (yaml.default ?? yaml).parse(text.replace(LINE_END, "\n"), { ...options, logLevel: "error" });
+    const lineCounter = new yaml.LineCounter();
+    try {
+      // Its pretty errors would quote the line for each of thousands of errors, though only the first is shown.
+      return yaml.parse(text.replace(LINE_END, "\n"), {
+        ...options,
+        lineCounter,
+        prettyErrors: false,
+        logLevel: "error",
+      });
+    } catch (error) {
+      if (!(error instanceof yaml.YAMLError)) throw error;
+      const { line, col } = lineCounter.linePos(error.pos[0]);
+      throw new Error(`${error.message} at line ${line}, column ${col}`);
+    }
   }
 }
 

@@ -1,6 +1,7 @@
 /** Queries as people type them, turned into the JSON language. */
 
 import { FirnError } from "../errors.ts";
+import { checkJsonDepth } from "../json-depth.ts";
 import { foldField, numberIn, type Scalar } from "../metadata.ts";
 import { printable } from "../names.ts";
 import { parseSize } from "../units.ts";
@@ -23,11 +24,14 @@ const OPERATORS: Record<string, string> = {
 };
 
 export function parseJsonQuery(text: string): JsonQuery {
+  let query: JsonQuery;
   try {
-    return JSON.parse(text);
+    query = JSON.parse(text);
   } catch (cause) {
     throw new FirnError("invalid", printable(`The query is not JSON: ${jsonProblem(text)}`), { cause });
   }
+  checkJsonDepth(query, "The query");
+  return query;
 }
 
 function operandOf(field: string, text: string): Scalar {
