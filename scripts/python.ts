@@ -27,6 +27,10 @@ export async function intakeEsmPython(): Promise<string> {
   return join(await pythonEnvironment(join(import.meta.dirname, "intake-esm.txt")), "python");
 }
 
+export async function schemathesis(): Promise<string> {
+  return join(await pythonEnvironment(join(import.meta.dirname, "schemathesis.txt")), "schemathesis");
+}
+
 export async function bagitPython(): Promise<string> {
   return join(await pythonEnvironment(join(import.meta.dirname, "bagit.txt")), "python");
 }
