@@ -5,6 +5,7 @@ import { BATCH_ENTRIES } from "../../shared/limits.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { comparePaths } from "../../shared/paths.ts";
 import { numberKey, sorted } from "../../shared/sort.ts";
+import { isCold } from "../../shared/states.ts";
 import { inGroups, recordsOf } from "../../shared/upload/source.ts";
 import { fromDisk, toDisk } from "../disk-paths.ts";
 import { Spool } from "../spool.ts";
@@ -23,8 +24,6 @@ const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EXDEV", "EMLINK"];
 
 /** Yields, each time that more of the missing files have become readable, a test for those. It is left once none is missing. */
 export type ColdSource = (missing: () => Spool<Item>) => AsyncIterable<(item: Item) => boolean>;
-
-const isCold = ({ state }: Item): boolean => state === "cold" || state === "recalling";
 
 /** Neighbours in a volume share a request. Each batch is in list order again, which the service looks up fastest. */
 function* inStoredOrder(lists: Iterable<Item[]>): Generator<Item[]> {

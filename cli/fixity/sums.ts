@@ -1,5 +1,6 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
 import type { Algorithm } from "../../shared/checksums.ts";
+import { isCold } from "../../shared/states.ts";
 import { connect } from "../connect.ts";
 import type { TargetListing } from "../extract/listing.ts";
 
@@ -14,8 +15,6 @@ export interface Sum {
 
 const recorded = (stored: Stored, algorithm: Algorithm): string | undefined =>
   algorithm === "sha256" ? (stored.sha256 ?? undefined) : stored.checksums?.[algorithm];
-
-const isCold = ({ state }: Stored): boolean => state === "cold" || state === "recalling";
 
 export async function* sumsOfFiles(listing: TargetListing, algorithm: Algorithm): AsyncGenerator<Sum[]> {
   const client = connect();

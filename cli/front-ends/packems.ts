@@ -10,6 +10,7 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { volumePath } from "../../shared/format/listings.ts";
 import { GiB } from "../../shared/limits.ts";
 import { joinPath } from "../../shared/paths.ts";
+import { isCold } from "../../shared/states.ts";
 import { formatCount, formatFiles, formatSize } from "../../shared/units.ts";
 import { archiveFrom } from "../archive/archive.ts";
 import { LocalCopy } from "../archive/local-copy.ts";
@@ -125,7 +126,7 @@ async function fetchIndex(client: FirnClient, folder: string, directory: string)
   try {
     const path = joinPath(folder, INDEX);
     const state = (await client.stat({ path }))?.state;
-    if (state === "cold" || state === "recalling") return false;
+    if (isCold({ state })) return false;
     const plan = await makePlan(new TargetListing({ path }, []).candidates(client));
     return (await extractPlan(plan, fromService(client), { directory })) === 0;
   } catch (error) {

@@ -3,6 +3,7 @@
 import { JSONParser } from "@streamparser/json";
 import { readCsv } from "../../shared/csv.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
+import { isObject } from "../../shared/json-object.ts";
 import { foldField } from "../../shared/metadata.ts";
 import { fieldProblem, isReadOnly } from "../../shared/tags.ts";
 import { wholeLines } from "../../shared/text-stream.ts";
@@ -13,9 +14,6 @@ export type ReadRecord = { at: string } & (
 );
 
 type Text = AsyncIterable<string>;
-
-const isObject = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
 
 function recordOf(at: string, value: unknown): ReadRecord {
   if (!isObject(value)) return { at, problem: 'a record is an object with "path" and "tags"' };

@@ -1,11 +1,12 @@
 /** The rules for a description, for files, flags and the API alike. It has no zod, which the CLI is too slow with. */
 
 import type { Author, Description } from "../api/description.ts";
+import { isObject } from "../json-object.ts";
 import { KiB } from "../limits.ts";
 import { bareDoi } from "../lineage/targets.ts";
 import { LINE_END } from "../text.ts";
 import { asOrcid, asWebUrl } from "./identifiers.ts";
-import { type Complain, type Fields, isBlank, isFields, knownFields, listOf, quoted, textOf } from "./values.ts";
+import { type Complain, type Fields, isBlank, knownFields, listOf, quoted, textOf } from "./values.ts";
 
 /** It shares one item of the table with the package's links. */
 const MAX_DESCRIPTION_BYTES = 128 * KiB;
@@ -57,7 +58,7 @@ function splitAuthor(typed: string): Fields {
 }
 
 const author: Rule<Author> = (value, complain) => {
-  const given = isFields(value)
+  const given = isObject(value)
     ? knownFields(value, ["name", "affiliations", "orcid"], complain)
     : splitAuthor(textOf(value));
   const name = line(given.name, complain);

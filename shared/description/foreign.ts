@@ -1,8 +1,9 @@
 /** CITATION.cff, .zenodo.json and DataCite JSON in the terms of Firn's own file. Values are checked afterwards. */
 
+import { isObject } from "../json-object.ts";
 import { bareDoi } from "../lineage/targets.ts";
 import { doiUrl } from "./identifiers.ts";
-import { type Fields, fieldsOf, isFields, joined, listOf, nameOf, textOf } from "./values.ts";
+import { type Fields, fieldsOf, joined, listOf, nameOf, textOf } from "./values.ts";
 
 export interface ForeignFormat {
   /** The keys that are read, or that say nothing about the data. */
@@ -57,7 +58,7 @@ export const CFF: ForeignFormat = {
       ...sortRelations(objects(file.references).map((work) => ["references", work.doi ?? work.url ?? work.title])),
       title: file.title,
       authors: listOf(file.authors).map((one) =>
-        isFields(one) ? { name: cffName(one), affiliations: one.affiliation, orcid: one.orcid } : one,
+        isObject(one) ? { name: cffName(one), affiliations: one.affiliation, orcid: one.orcid } : one,
       ),
       contact: joined(contacts, "; ") || objects(file.authors).find(({ email }) => email)?.email,
       description: file.abstract,
@@ -95,7 +96,7 @@ export const ZENODO: ForeignFormat = {
     ...sortRelations(objects(file.related_identifiers).map(({ relation, identifier }) => [relation, identifier])),
     title: file.title,
     authors: listOf(file.creators).map((one) =>
-      isFields(one) ? { name: one.name, affiliations: one.affiliation, orcid: one.orcid } : one,
+      isObject(one) ? { name: one.name, affiliations: one.affiliation, orcid: one.orcid } : one,
     ),
     description: typeof file.description === "string" ? withoutMarkup(file.description) : file.description,
     funders: listOf(file.grants).map((grant) => nameOf(grant, "title", "id")),
@@ -126,7 +127,7 @@ export const DATACITE: ForeignFormat = {
         ...objects(file.relatedIdentifiers).map((id): [unknown, unknown] => [id.relationType, id.relatedIdentifier]),
       ]),
       title: nameOf(titles.find((title) => !fieldsOf(title).titleType) ?? titles[0], "title"),
-      authors: listOf(file.creators).map((one) => (isFields(one) ? dataciteAuthor(one) : one)),
+      authors: listOf(file.creators).map((one) => (isObject(one) ? dataciteAuthor(one) : one)),
       contact: joined(
         contacts.map((one) => dataciteAuthor(one).name),
         "; ",

@@ -3,22 +3,13 @@
 import type { Description } from "../api/description.ts";
 import type { Link } from "../api/links.ts";
 import { FirnError, messageOf } from "../errors.ts";
+import { isObject } from "../json-object.ts";
 import { MiB } from "../limits.ts";
 import { normalLink } from "../lineage/targets.ts";
 import { LINE_END, linesOf } from "../text.ts";
 import { cleanDescription, FIELD_NAMES } from "./clean.ts";
 import { CFF, DATACITE, type ForeignFormat, ZENODO } from "./foreign.ts";
-import {
-  type Complain,
-  type Fields,
-  fieldsOf,
-  isBlank,
-  isFields,
-  knownFields,
-  listOf,
-  quoted,
-  textOf,
-} from "./values.ts";
+import { type Complain, type Fields, fieldsOf, isBlank, knownFields, listOf, quoted, textOf } from "./values.ts";
 
 /** What is looked for at the top of a source, in lower case. The first wins. */
 export const DESCRIPTION_FILES = [
@@ -112,7 +103,7 @@ export async function readDescription(text: string, name: string): Promise<Descr
   const parsed = await parse(text).catch((error) =>
     refuse(`it is neither YAML nor JSON: ${syntaxProblem(error, text)}`),
   );
-  if (!isFields(parsed) && !isBlank(parsed))
+  if (!isObject(parsed) && !isBlank(parsed))
     refuse('it has no fields such as "title: ...". `firn init` writes a template');
   // The APIs of DataCite and Zenodo wrap their records.
   const top = fieldsOf(parsed);

@@ -1,5 +1,6 @@
 /** Looking into parsed YAML or JSON, where anything may have any shape. */
 
+import { isObject } from "../json-object.ts";
 import { printable } from "../names.ts";
 
 export type Fields = Record<string, unknown>;
@@ -7,10 +8,7 @@ export type Fields = Record<string, unknown>;
 /** Hears of a value that cannot be taken. If it returns, the value is left out. */
 export type Complain = (problem: string) => void;
 
-export const isFields = (value: unknown): value is Fields =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
-
-export const fieldsOf = (value: unknown): Fields => (isFields(value) ? value : {});
+export const fieldsOf = (value: unknown): Fields => (isObject(value) ? value : {});
 
 export const isBlank = (value: unknown): boolean =>
   typeof value === "object" ? Object.keys(value ?? {}).length === 0 : String(value ?? "").trim() === "";
@@ -23,7 +21,7 @@ export const textOf = (value: unknown): string =>
 
 /** A value that is either text, or an object with its text under one of these keys. */
 export function nameOf(value: unknown, ...keys: string[]): unknown {
-  return isFields(value) ? (keys.map((key) => textOf(value[key])).find(Boolean) ?? value) : value;
+  return isObject(value) ? (keys.map((key) => textOf(value[key])).find(Boolean) ?? value) : value;
 }
 
 export const joined = (parts: unknown[], separator: string): string =>

@@ -2,6 +2,7 @@
 
 import { parseDate } from "../dates.ts";
 import { FirnError } from "../errors.ts";
+import { isObject } from "../json-object.ts";
 import { foldField, type Scalar } from "../metadata.ts";
 import { printable } from "../names.ts";
 import { parseFullPath } from "../paths.ts";
@@ -33,8 +34,6 @@ const FIELD_OPERATORS = "$eq $ne $gt $gte $lt $lte $in $nin $exists $regex $not"
 export const TIME_FIELDS = ["resources.mtime", "resources.created"];
 
 const invalid = (message: string): FirnError => new FirnError("invalid", printable(message));
-const isObject = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
 const not = (part: Query): Query => ({ is: "not", part });
 const all = (parts: Query[]): Query => (parts.length === 1 ? (parts[0] as Query) : { is: "all", parts });
 

@@ -3,6 +3,7 @@ import type { ListedEntry } from "../../../shared/api/files.ts";
 import type { Package } from "../../../shared/api/packages.ts";
 import type { FirnClient } from "../../../shared/client.ts";
 import { nameOf, pathBelow } from "../../../shared/paths.ts";
+import { isCold } from "../../../shared/states.ts";
 import { connect } from "../../connect.ts";
 import { formatMode } from "../../entry-lines.ts";
 import { print } from "../../terminal.ts";
@@ -25,7 +26,7 @@ const READ_BITS = { private: 0, group: 0o040, public: 0o044 };
 function modeOf({ type, mode, state }: ListedEntry, pack: Package | undefined): string {
   const isEmbargoed = Date.parse(pack?.embargoUntil ?? "") > Date.now();
   const shown = pack ? (mode & ~READ_BITS.public) | READ_BITS[isEmbargoed ? "private" : pack.visibility] : mode;
-  return formatMode({ type, mode: shown }) + (state === "cold" || state === "recalling" ? "t" : "-");
+  return formatMode({ type, mode: shown }) + (isCold({ state }) ? "t" : "-");
 }
 
 /** Prints the lines that `lineOf` gives, and returns how many. */
