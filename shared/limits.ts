@@ -26,6 +26,8 @@ export const MAX_PATH_BYTES = 4096;
 export const MAX_FOLDER_BYTES = 900;
 /** With MAX_ROOTS, this lets a move take a package out of one folder and into another in one transaction. */
 export const MAX_FOLDER_DEPTH = 24;
+export const MAX_DOI_LENGTH = 300;
+export const MAX_URL_LENGTH = 1000;
 
 /** Lambda takes and gives 6 MB, and wraps the body in JSON once more. */
 export const MAX_REQUEST_BYTES = 4 * MiB;

@@ -10,6 +10,7 @@ export type * from "./api/keeping.ts";
 export type * from "./api/links.ts";
 export type * from "./api/logins.ts";
 export type * from "./api/metadata.ts";
+export type * from "./api/new-description.ts";
 export type * from "./api/packages.ts";
 export type * from "./api/quotas.ts";
 export type * from "./api/recalls.ts";

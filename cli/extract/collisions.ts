@@ -3,10 +3,8 @@ import { FirnError } from "../../shared/errors.ts";
 import { foldId } from "../../shared/ids.ts";
 import { isPlainName } from "../../shared/names.ts";
 import { joinPath, nameOf, parentOf } from "../../shared/paths.ts";
-import type { Destination } from "./destination.ts";
+import { COLLISION_ADVICE, type Destination } from "./destination.ts";
 import type { Item } from "./plan.ts";
-
-export const COLLISION_ADVICE = "Fetch it into another directory, or onto a file system that tells such names apart.";
 
 /** Finds the names that a destination which ignores letter case or Unicode normalisation would take for one. */
 export class Collisions {

@@ -13,8 +13,9 @@ import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
 import { joinPath, nameOf, parentOf, pathBelow } from "../../shared/paths.ts";
 import { fromArgument, fromDisk, toDisk } from "../disk-paths.ts";
 import { makeFolder } from "../make-folder.ts";
-import { COLLISION_ADVICE } from "./collisions.ts";
 import type { Item } from "./plan.ts";
+
+export const COLLISION_ADVICE = "Fetch it into another directory, or onto a file system that tells such names apart.";
 
 const OWNER_ALL = 0o700;
 /** On Windows these part a path, or name a drive or a stream. */

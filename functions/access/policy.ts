@@ -41,7 +41,7 @@ const AUDIENCES = {
 
 export type Audience = keyof typeof AUDIENCES;
 
-export const isIn = (caller: Caller, audience: Audience): boolean => AUDIENCES[audience](caller);
+const isIn = (caller: Caller, audience: Audience): boolean => AUDIENCES[audience](caller);
 
 export function admit(caller: Caller, audience: Audience): void {
   if (isIn(caller, audience)) return;

@@ -1,4 +1,5 @@
-import { Citations, Correction, DescriptionVersion } from "../../shared/api/description.ts";
+import { Citations, DescriptionVersion } from "../../shared/api/description.ts";
+import { Correction } from "../../shared/api/new-description.ts";
 import { Package } from "../../shared/api/packages.ts";
 import { citationsOf } from "../../shared/description/cite.ts";
 import { presentPackage, readablePackage } from "../catalog/packages.ts";

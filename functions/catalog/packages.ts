@@ -45,7 +45,7 @@ export async function manageablePackage(table: Table, caller: Caller, id: string
 }
 
 /** Stands for the id of a package that the caller may not read. */
-export const RESTRICTED = "(restricted)";
+const RESTRICTED = "(restricted)";
 
 /** Those of these packages, sealed or deleted, that the caller may read, by id. */
 export async function readableHeads(
@@ -60,7 +60,7 @@ export async function readableHeads(
 }
 
 /** A link to what the caller may not read shows only that there is a restricted source. */
-export async function visibleLinks(table: Table, caller: Caller, links: Link[]): Promise<Link[]> {
+async function visibleLinks(table: Table, caller: Caller, links: Link[]): Promise<Link[]> {
   const readable = await readableHeads(
     table,
     caller,

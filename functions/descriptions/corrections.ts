@@ -1,6 +1,7 @@
 /** Correcting a description, and the versions that it has had. */
 
-import type { Correction, DescriptionVersion } from "../../shared/api/description.ts";
+import type { DescriptionVersion } from "../../shared/api/description.ts";
+import type { Correction } from "../../shared/api/new-description.ts";
 import type { Page } from "../../shared/connection.ts";
 import { cleanDescription } from "../../shared/description/clean.ts";
 import { FirnError } from "../../shared/errors.ts";

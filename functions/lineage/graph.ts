@@ -10,7 +10,7 @@ import { scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 
 /** Each way has its own allowance, so that a much-used package still shows its sources. */
-export const MAX_EDGES_EACH_WAY = 500;
+const MAX_EDGES_EACH_WAY = 500;
 
 type Known = PackageRecord | TombstoneRecord;
 

@@ -1,5 +1,4 @@
 import { z } from "zod";
-import { cleanDescription } from "../description/clean.ts";
 import { SignedRequest } from "./files.ts";
 
 const Author = z.strictObject({
@@ -9,7 +8,7 @@ const Author = z.strictObject({
 });
 export type Author = z.infer<typeof Author>;
 
-const FIELDS = {
+export const DESCRIPTION_FIELDS = {
   title: z.string(),
   authors: z.array(Author),
   contact: z.string(),
@@ -25,20 +24,8 @@ const FIELDS = {
 };
 
 /** As it is stored. It has no limits, so that a later, stricter rule cannot keep a package from being rebuilt. */
-export const Description = z.object(FIELDS).partial().meta({ id: "Description" });
+export const Description = z.object(DESCRIPTION_FIELDS).partial().meta({ id: "Description" });
 export type Description = z.infer<typeof Description>;
-
-/** As it is sent: checked, and brought into its stored form. */
-export const NewDescription = z
-  .strictObject(FIELDS)
-  .partial()
-  .transform((given, context) => cleanDescription(given, (problem) => context.addIssue(problem)));
-
-export const Correction = z.strictObject({
-  set: NewDescription.optional().describe("Each field replaces the present one"),
-  clear: z.array(Description.keyof()).max(100).optional().describe("Fields to remove, unless they are in `set`"),
-});
-export type Correction = z.infer<typeof Correction>;
 
 export const DescriptionVersion = z
   .object({ at: z.string(), actor: z.string(), description: Description })

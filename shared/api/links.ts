@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { MAX_DOI_LENGTH, MAX_URL_LENGTH } from "../lineage/targets.ts";
+import { MAX_DOI_LENGTH, MAX_URL_LENGTH } from "../limits.ts";
 
 export const MAX_LINKS = 200;
 

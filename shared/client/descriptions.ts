@@ -1,4 +1,5 @@
-import type { Citations, Correction, DescriptionVersion } from "../api/description.ts";
+import type { Citations, DescriptionVersion } from "../api/description.ts";
+import type { Correction } from "../api/new-description.ts";
 import type { Package } from "../api/packages.ts";
 import type { Connection } from "../connection.ts";
 import { packageRoute } from "./keeping.ts";

@@ -3,10 +3,8 @@
 import type { Link } from "../api/links.ts";
 import { FirnError } from "../errors.ts";
 import { foldId, isId } from "../ids.ts";
+import { MAX_DOI_LENGTH, MAX_URL_LENGTH } from "../limits.ts";
 import { printable } from "../names.ts";
-
-export const MAX_DOI_LENGTH = 300;
-export const MAX_URL_LENGTH = 1000;
 
 const RESOLVER = /^(?:doi:\s*)?(?:https?:\/\/)?(?:dx\.|www\.)?doi\.org\/([^?#]*)/i;
 const DOI_LABEL = /^(?:(?:urn:)?doi:\s*|doi\s+|info:doi\/)/i;
