@@ -10,9 +10,14 @@ const COMMAND_DEFAULTS = { "aws:cdk:enable-path-metadata": true, "aws:cdk:enable
 
 /**
  * The app for these settings, given as CDK context. Bad ones throw a FirnError. Its `synth()` writes the template and
- * the bundles to `outdir`, and fails on any cdk-nag finding that has no stated reason.
+ * the bundles to `outdir`, and fails on any cdk-nag finding that has no stated reason. A caller that needs only the
+ * template can give a `bundle` that does less.
  */
-export async function buildApp(context: Record<string, unknown>, outdir: string): Promise<App> {
+export async function buildApp(
+  context: Record<string, unknown>,
+  outdir: string,
+  bundle = bundleHandlers,
+): Promise<App> {
   const app = new App({
     context: { ...COMMAND_DEFAULTS, ...context },
     outdir,
@@ -21,7 +26,7 @@ export async function buildApp(context: Record<string, unknown>, outdir: string)
     performanceReporting: false,
   });
   const settings = parseStackSettings(app.node.getAllContext());
-  const stack = new FirnStack(app, settings, await bundleHandlers(settings, outdir));
+  const stack = new FirnStack(app, settings, await bundle(settings, outdir));
   if (settings.mirrorRegion) stack.addStackDependency(new MirrorStack(app, settings, settings.mirrorRegion));
   Validations.of(app).addPlugins(new AwsSolutionsChecks(app, { writeSuppressionsToCloudFormation: true }));
   return app;

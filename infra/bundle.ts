@@ -4,8 +4,8 @@ import { copyFile, link, mkdir, readdir, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { FileSystem } from "aws-cdk-lib";
 import { build } from "esbuild";
-import { ROOT } from "../scripts/bundle.ts";
-import { bundleExtractionThread, REQUIRE } from "../scripts/extraction-thread.ts";
+import { bundleExtractionThread } from "../scripts/extraction-thread.ts";
+import { FOR_NODE } from "../scripts/node-bundle.ts";
 import { webAssetsDefinition } from "../scripts/web-assets.ts";
 import { FirnError } from "../shared/errors.ts";
 import { MiB } from "../shared/limits.ts";
@@ -50,18 +50,14 @@ async function bundleHandler(entry: Entry, outdir: string, binding?: Binding): P
   const folder = join(outdir, "bundles", entry);
   await rm(folder, { recursive: true, force: true });
   await build({
-    absWorkingDir: ROOT,
+    ...FOR_NODE,
     entryPoints: [`functions/handlers/${entry}.ts`],
     outfile: join(folder, "index.mjs"),
-    bundle: true,
-    format: "esm",
-    platform: "node",
     target: "node24",
     // The SDK's ES modules shed the commands that are not used.
     mainFields: ["module", "main"],
     external: ["@duckdb/node-bindings-*"],
     define: webAssetsDefinition(),
-    banner: { js: REQUIRE },
   });
   if (entry === "worker") bundleExtractionThread(folder);
   // The binding's integrity stands for its 70 MB, which are then never read for a hash.

@@ -5,7 +5,7 @@ import { createHash } from "node:crypto";
 import { readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { ROOT } from "../scripts/bundle.ts";
+import { ROOT } from "../scripts/root.ts";
 import { cachedTool } from "../scripts/tool-cache.ts";
 import { FirnError, messageOf } from "../shared/errors.ts";
 import type { StackSettings } from "./settings.ts";

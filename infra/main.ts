@@ -6,7 +6,7 @@
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import cdkJson from "../cdk.json" with { type: "json" };
-import { ROOT } from "../scripts/bundle.ts";
+import { ROOT } from "../scripts/root.ts";
 import { FirnError, messageOf } from "../shared/errors.ts";
 import { buildApp } from "./app.ts";
 

@@ -5,7 +5,7 @@ import type { Bundles } from "./bundle.ts";
 import { AdminToken } from "./constructs/admin-token.ts";
 import { Alarms } from "./constructs/alarms.ts";
 import { ArchiveBucket } from "./constructs/archive-bucket.ts";
-import { CatalogTable } from "./constructs/catalog-table.ts";
+import { ArchiveTable } from "./constructs/archive-table.ts";
 import { Gateway } from "./constructs/gateway.ts";
 import { JobQueue } from "./constructs/job-queue.ts";
 import { ServiceFunction } from "./constructs/service-function.ts";
@@ -37,7 +37,7 @@ export class FirnStack extends Stack {
     const mirror = mirrorRegion
       ? Bucket.fromBucketName(this, "Mirror", mirrorBucketName(stackName, Aws.ACCOUNT_ID, mirrorRegion))
       : undefined;
-    const table = new CatalogTable(this, "Table");
+    const table = new ArchiveTable(this, "Table");
     const jobs = new JobQueue(this, "Jobs", workerTimeout);
     const adminToken = new AdminToken(this, "AdminToken");
     const stores = { bucket, mirror, table, queue: jobs.queue };

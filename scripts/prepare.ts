@@ -3,8 +3,9 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { bundleCommand, DIST, ROOT } from "./bundle.ts";
+import { bundleCommand, DIST } from "./bundle.ts";
 import { succeed } from "./processes.ts";
+import { ROOT } from "./root.ts";
 
 // A plain `npm install` comes here too, and must leave the chunks of a firn that is running.
 if (["pack", "publish"].includes(process.env.npm_command ?? "")) rmSync(DIST, { recursive: true, force: true });

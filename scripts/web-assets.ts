@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { buildSync } from "esbuild";
+import { ROOT } from "./root.ts";
 
-const WEB = fileURLToPath(new URL("../web", import.meta.url));
+const WEB = join(ROOT, "web");
 const ENTRIES = ["site.css", "site.ts", "upload/page.ts", "upload/worker.ts"];
 
 /** The browser's scripts and styles by file name, as esbuild's `define` puts them into a bundle of the service. */

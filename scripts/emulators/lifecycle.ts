@@ -14,7 +14,7 @@ interface Transition {
 }
 
 /** Changes a version's class in place (serve-localstack.py), and tells of it as S3 does. */
-export async function transition(endpoints: Endpoints, move: Transition): Promise<void> {
+async function transition(endpoints: Endpoints, move: Transition): Promise<void> {
   const body = JSON.stringify({ account: ACCOUNT, ...move });
   const response = await fetch(`${endpoints.localstack}/_firn/storage-class`, { method: "POST", body });
   if (response.status !== 204) throw new Error(`LocalStack did not move ${move.key}: ${await response.text()}`);

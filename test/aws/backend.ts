@@ -10,7 +10,6 @@ import { deploy, type Platform } from "../../scripts/emulators/deployment.ts";
 import { lifecyclePass } from "../../scripts/emulators/lifecycle.ts";
 import { createResources } from "../../scripts/emulators/resources.ts";
 import { Stack } from "../../scripts/emulators/template.ts";
-import type { Backend } from "../stores/backend.ts";
 import { atEnd } from "../support/cleanup.ts";
 
 export const platform: Platform = inject("aws");
@@ -59,7 +58,7 @@ export function storesOf(stack: Stack) {
   return openAwsStores({ bucket, table, queueUrl });
 }
 
-export async function openEmulatedStores(): Promise<Backend> {
+export async function openEmulatedStores() {
   const stack = new Stack(readTemplate());
   await createResources(stack, endpoints, "http://127.0.0.1");
   const QueueUrl = apiVariables(stack).FIRN_QUEUE_URL;

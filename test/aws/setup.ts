@@ -1,10 +1,10 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { ROOT } from "../../scripts/bundle.ts";
 import { AWS_ENVIRONMENT } from "../../scripts/emulators/account.ts";
 import { startEmulators } from "../../scripts/emulators/start.ts";
 import { lambdaNode, pythonWith } from "../../scripts/emulators/tools.ts";
 import { succeed } from "../../scripts/processes.ts";
+import { ROOT } from "../../scripts/root.ts";
 
 /** All that a test may need, since a synthesis is slow. backend.ts leaves the second copy off unless it is asked for. */
 const SETTINGS = ["-c", "objectLock=true", "-c", "mirrorRegion=eu-north-1"];

@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
-import { ROOT } from "../../scripts/bundle.ts";
 import { launch } from "../../scripts/processes.ts";
+import { ROOT } from "../../scripts/root.ts";
 import { useService } from "../support/service.ts";
 
 const service = useService();

@@ -1,7 +1,7 @@
 import { cpSync, existsSync } from "node:fs";
 import { join } from "node:path";
-import { ROOT } from "../../scripts/bundle.ts";
 import { succeed } from "../../scripts/processes.ts";
+import { ROOT } from "../../scripts/root.ts";
 import { tempFolder } from "../support/temp.ts";
 
 /** Undoes what `npm run` tells its children about this checkout, and lets npm use its cache. */

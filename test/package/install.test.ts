@@ -1,6 +1,5 @@
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
-import { ROOT } from "../../scripts/bundle.ts";
 import { launch, servedUrl, succeed } from "../../scripts/processes.ts";
 import { VERSION } from "../../shared/version.ts";
 import { seededBytes } from "../support/bytes.ts";
@@ -13,6 +12,7 @@ const TOKEN = "firn_the-token-of-the-package-tests";
 
 const PROGRAM = `
 import { FirnClient, FirnError, type Package } from "firn";
+import { ROOT } from "../../scripts/root.ts";
 
 export async function report(url: string, token: string) {
   const client = new FirnClient({ url, token });

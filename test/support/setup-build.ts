@@ -1,6 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { bundleCommand, ROOT } from "../../scripts/bundle.ts";
+import { bundleCommand } from "../../scripts/bundle.ts";
+import { ROOT } from "../../scripts/root.ts";
 
 /** Each run tests a build of its own, so that neither an edit nor another run changes the program under it. */
 export default async function setup(project) {

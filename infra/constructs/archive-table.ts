@@ -2,7 +2,7 @@ import { RemovalPolicy } from "aws-cdk-lib";
 import { AttributeType, BillingMode, Table } from "aws-cdk-lib/aws-dynamodb";
 import type { Construct } from "constructs";
 
-export class CatalogTable extends Table {
+export class ArchiveTable extends Table {
   constructor(scope: Construct, id: string) {
     super(scope, id, {
       partitionKey: { name: "pk", type: AttributeType.STRING },
