@@ -6,9 +6,9 @@
 import type { Grant } from "../../shared/api/access.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { joinPath, parseFolder, pathBelow } from "../../shared/paths.ts";
-import { stepsTo } from "../catalog/mounts.ts";
-import { FolderView } from "../catalog/view.ts";
 import { record } from "../journal/journal.ts";
+import { stepsTo } from "../packages/mounts.ts";
+import { FolderView } from "../packages/view.ts";
 import type { Service } from "../service.ts";
 import { getRows, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";

@@ -6,7 +6,7 @@ import { FirnError } from "../../shared/errors.ts";
 import { GiB } from "../../shared/limits.ts";
 import { parseFolder } from "../../shared/paths.ts";
 import { DAY_MS } from "../../shared/units.ts";
-import { readablePackage } from "../catalog/packages.ts";
+import { readablePackage } from "../packages/heads.ts";
 import type { Service } from "../service.ts";
 import { enterFolder } from "./folders.ts";
 import { type Caller, mayWriteUnder } from "./policy.ts";

@@ -3,10 +3,10 @@
 import type { Access, Share } from "../../shared/api/access.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { parseFolder } from "../../shared/paths.ts";
-import { getPackages, manageablePackage } from "../catalog/packages.ts";
-import type { PackageRecord } from "../catalog/records.ts";
-import { TocReader } from "../catalog/toc.ts";
 import { record } from "../journal/journal.ts";
+import { getPackages, manageablePackage } from "../packages/heads.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import { TocReader } from "../packages/toc.ts";
 import { checkRoomForTransfer } from "../quotas/quotas.ts";
 import type { Service } from "../service.ts";
 import type { Table } from "../stores/table.ts";

@@ -2,7 +2,7 @@
 
 import type { Context, Hono } from "hono";
 import { parseFilePath } from "../../shared/file-urls.ts";
-import { downloadableFile, signFileUrl } from "../catalog/single-file.ts";
+import { downloadableFile, signFileUrl } from "../packages/single-file.ts";
 import type { Service } from "../service.ts";
 import { callerOf } from "./route.ts";
 

@@ -2,10 +2,10 @@ import { z } from "zod";
 import { SignedRequest, VolumeNumber } from "../../shared/api/files.ts";
 import { VerifyRequest } from "../../shared/api/fixity.ts";
 import { Job } from "../../shared/api/jobs.ts";
-import { readablePackage } from "../catalog/packages.ts";
 import { startVerification } from "../fixity/verify.ts";
 import { signVolume } from "../fixity/volume-download.ts";
 import { describeJob } from "../jobs/job.ts";
+import { readablePackage } from "../packages/heads.ts";
 import { IdParams } from "./packages.ts";
 import { type Route, route } from "./route.ts";
 

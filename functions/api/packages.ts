@@ -2,11 +2,11 @@ import { z } from "zod";
 import { TableOfContents } from "../../shared/api/description.ts";
 import { DownloadRequest, Downloads } from "../../shared/api/files.ts";
 import { Package, Volume } from "../../shared/api/packages.ts";
-import { disguiseLenders } from "../catalog/aliases.ts";
-import { signDownloads } from "../catalog/downloads.ts";
-import { listPackages, presentPackage, readablePackage } from "../catalog/packages.ts";
-import { listVolumes } from "../catalog/volumes.ts";
 import { signTableOfContents } from "../descriptions/table-of-contents.ts";
+import { disguiseLenders } from "../packages/aliases.ts";
+import { signDownloads } from "../packages/downloads.ts";
+import { listPackages, presentPackage, readablePackage } from "../packages/heads.ts";
+import { listVolumes } from "../packages/volumes.ts";
 import { PageQuery } from "./cursors.ts";
 import { pageOf, type Route, route } from "./route.ts";
 

@@ -1,5 +1,5 @@
 import { Recall, RecallRequest, RecallVolume, Upgrade } from "../../shared/api/recalls.ts";
-import { disguiseLenders } from "../catalog/aliases.ts";
+import { disguiseLenders } from "../packages/aliases.ts";
 import { describeRecall, listRecalls, listRecallVolumes } from "../recall/describe.ts";
 import { cancelRecall, findRecall, startRecall, upgradeRecall } from "../recall/recalls.ts";
 import { PageQuery } from "./cursors.ts";

@@ -1,8 +1,8 @@
 import { Package } from "../../shared/api/packages.ts";
 import { EarlierQuery, StoredFiles, StoredQuery } from "../../shared/api/uploads.ts";
-import { presentPackage } from "../catalog/packages.ts";
 import { earlierPackages, findStored, holdStored } from "../ingest/borrowing.ts";
 import { folderOf, openSession } from "../ingest/uploads.ts";
+import { presentPackage } from "../packages/heads.ts";
 import { pageOf, type Route, route } from "./route.ts";
 
 export const storedRoutes: Route[] = [

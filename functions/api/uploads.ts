@@ -12,7 +12,6 @@ import {
   Upload,
   UploadVolume,
 } from "../../shared/api/uploads.ts";
-import { volumesOf } from "../catalog/records.ts";
 import { abortUpload } from "../ingest/abort.ts";
 import { completeUpload } from "../ingest/complete.ts";
 import { declareEntries } from "../ingest/declare.ts";
@@ -26,6 +25,7 @@ import {
   signParts,
 } from "../ingest/volumes.ts";
 import { describeJob } from "../jobs/job.ts";
+import { volumesOf } from "../packages/records.ts";
 import { pageOfRows } from "../stores/rows.ts";
 import { PageQuery } from "./cursors.ts";
 import { IdParams } from "./packages.ts";

@@ -2,7 +2,7 @@
 
 import { parseQuery } from "../../shared/query/parse.ts";
 import type { Caller } from "../access/policy.ts";
-import { readableHeads } from "../catalog/packages.ts";
+import { readableHeads } from "../packages/heads.ts";
 import type { OpenIndex } from "../search/engine.ts";
 import { findHits } from "../search/hits.ts";
 import { quoted, readJsonLines } from "../search/segment-files.ts";

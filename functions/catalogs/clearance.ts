@@ -5,9 +5,9 @@
 
 import { createHash } from "node:crypto";
 import { FirnError } from "../../shared/errors.ts";
-import { readableHeads } from "../catalog/packages.ts";
 import { ensureJob, type JobKind } from "../jobs/job.ts";
 import { awaitJob } from "../jobs/wait.ts";
+import { readableHeads } from "../packages/heads.ts";
 import { databaseOf } from "../search/snapshot.ts";
 import type { Service } from "../service.ts";
 import { getRow, put } from "../stores/rows.ts";

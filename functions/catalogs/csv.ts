@@ -10,7 +10,6 @@ import { gzip } from "node:zlib";
 import { MiB } from "../../shared/limits.ts";
 import { sqlText } from "../search/segment-files.ts";
 import type { Session } from "../stores/database.ts";
-import type { Piece } from "../stores/write-in-parts.ts";
 
 const BLOCKS_AT_ONCE = 4;
 /** Bounds the disk that the text takes before it is gzipped. */
@@ -36,7 +35,7 @@ const compress = (text: Uint8Array | string): Promise<Uint8Array> =>
   promisify(gzip)(text, { level: 1, chunkSize: MiB });
 
 /** The columns' names are plain words. */
-export async function* gzippedCsv(session: Session, path: string, columns: string[]): AsyncGenerator<Piece> {
+export async function* gzippedCsv(session: Session, path: string, columns: string[]): AsyncGenerator<Uint8Array> {
   const cells = columns.map((_, at) => `c${at}`);
   const table = `read_parquet(${sqlText(path)}, hive_partitioning = false, file_row_number = true) AS t(${cells}, place)`;
   const [counted] = await session.rows<{ rows: number }>(`SELECT count(*) AS rows FROM ${table}`);
@@ -46,9 +45,8 @@ export async function* gzippedCsv(session: Session, path: string, columns: strin
     const lines = linesOf(`${table} WHERE place >= ${done} AND place < ${done + ROWS_AT_ONCE}`, cells);
     await session.rows(`COPY (${lines}) TO ${sqlText(text)} (FORMAT csv, HEADER false, QUOTE '', ESCAPE '')`);
     for await (const block of createReadStream(text, { highWaterMark: 2 * MiB }))
-      if (pending.push(compress(block)) > BLOCKS_AT_ONCE)
-        yield { bytes: await (pending.shift() as Promise<Uint8Array>) };
+      if (pending.push(compress(block)) > BLOCKS_AT_ONCE) yield await (pending.shift() as Promise<Uint8Array>);
     await rm(text);
   }
-  for (const block of pending) yield { bytes: await block };
+  for (const block of pending) yield await block;
 }

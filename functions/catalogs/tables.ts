@@ -10,17 +10,13 @@ import { databaseOf } from "../search/snapshot.ts";
 import type { Service } from "../service.ts";
 import type { Parameters, Session } from "../stores/database.ts";
 import { randomName } from "../stores/rows.ts";
-import { type Piece, writeInParts } from "../stores/write-in-parts.ts";
+import { writeInParts } from "../stores/write-in-parts.ts";
 import { gzippedCsv } from "./csv.ts";
 
 /** Small enough to be written from the processor's cache. */
 const GROUP_ROWS = 16_384;
 
 const readTable = (path: string): string => `read_parquet(${sqlText(path)}, hive_partitioning = false)`;
-
-async function* piecesOf(path: string): AsyncGenerator<Piece> {
-  for await (const bytes of createReadStream(path, { highWaterMark: MiB })) yield { bytes };
-}
 
 /** A folder of the database's in which tables are fetched and written. */
 export class Workbench {
@@ -73,9 +69,9 @@ export class Workbench {
   async store(relation: string, key: string): Promise<void> {
     const path = this.#written.get(relation) ?? (await this.#parquetOf(`FROM ${relation}`));
     const columns = await this.columnsOf(relation);
-    const forms = { parquet: () => piecesOf(path), "csv.gz": () => gzippedCsv(this.#session, path, columns) };
-    for (const [ending, pieces] of Object.entries(forms))
-      for await (const _part of writeInParts(this.#service.objects, `${key}.${ending}`, pieces));
+    const { objects } = this.#service;
+    await writeInParts(objects, `${key}.parquet`, createReadStream(path, { highWaterMark: MiB }));
+    await writeInParts(objects, `${key}.csv.gz`, gzippedCsv(this.#session, path, columns));
   }
 
   async #parquetOf(query: string, parameters?: Parameters): Promise<string> {

@@ -3,6 +3,7 @@
 import { createHash } from "node:crypto";
 import type { CatalogSnapshot } from "../../shared/api/catalogs.ts";
 import { pathBelow } from "../../shared/paths.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
 import { ensureJob, type JobKind, type JobRecord } from "../jobs/job.ts";
 import { isRebuilding, REBUILD_JOB } from "../rebuild/marker.ts";
@@ -29,7 +30,6 @@ import {
 
 /** A catalog that takes longer than this to build rests ten times as long before it is built again by itself. */
 const QUICK_MS = 5000;
-const DAY_MS = 86_400_000;
 
 export async function* stampsOf(objects: ObjectStore, name: string, after?: string): AsyncGenerator<string> {
   const prefix = snapshotsPrefix(name);

@@ -1,6 +1,6 @@
-import { getPackages } from "../catalog/packages.ts";
-import { observeVolume } from "../catalog/volumes.ts";
 import { parseVolumeKey } from "../format/keys.ts";
+import { getPackages } from "../packages/heads.ts";
+import { observeVolume } from "../packages/volumes.ts";
 import { noticeRestore } from "../recall/dispatch.ts";
 import type { Service } from "../service.ts";
 

@@ -5,14 +5,14 @@ import type { Frozen } from "../../shared/api/keeping.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { DAY_SECONDS } from "../../shared/units.ts";
 import { type Caller, mayManage } from "../access/policy.ts";
-import { getPackages } from "../catalog/packages.ts";
-import { type VerifiedVolume, volumesOf } from "../catalog/records.ts";
-import { type Collecting, collectVolumes, volumesOfJob } from "../catalog/selection.ts";
-import { canGoCold, getVolumes, observeVolume, updateVolume, type VolumeRef } from "../catalog/volumes.ts";
 import { sixDigits } from "../format/keys.ts";
 import type { JobKind } from "../jobs/job.ts";
 import { startMirroring } from "../mirror/mirror-package.ts";
 import { disownCopy } from "../mirror/mirror-volume.ts";
+import { getPackages } from "../packages/heads.ts";
+import { type VerifiedVolume, volumesOf } from "../packages/records.ts";
+import { type Collecting, collectVolumes, volumesOfJob } from "../packages/selection.ts";
+import { canGoCold, getVolumes, observeVolume, updateVolume, type VolumeRef } from "../packages/volumes.ts";
 import { type Service, timestamp } from "../service.ts";
 import { drop, scanRows } from "../stores/rows.ts";
 

@@ -2,8 +2,8 @@ import type { Selection } from "../../shared/api/files.ts";
 import type { Status } from "../../shared/api/keeping.ts";
 import { PAGE_MS } from "../../shared/limits.ts";
 import type { Caller } from "../access/policy.ts";
-import { selectedEntries, volumeOf } from "../catalog/selection.ts";
-import { canGoCold, currentVolumes, stateOf, volumeIn } from "../catalog/volumes.ts";
+import { selectedEntries, volumeOf } from "../packages/selection.ts";
+import { canGoCold, currentVolumes, stateOf, volumeIn } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 
 /** Counts files by the state of their volumes, as far as one request gets. `next` is the cursor of the entries. */

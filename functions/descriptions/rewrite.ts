@@ -1,12 +1,12 @@
 /** Keeps table-of-contents.txt, in the bucket and the second copy, up with the journal. */
 
-import { getHead } from "../catalog/packages.ts";
-import { idKeyIn, jobMarker, type PackageRecord } from "../catalog/records.ts";
 import { TABLE_OF_CONTENTS } from "../format/text-files.ts";
 import { type Writings, writeListings } from "../ingest/bucket-files.ts";
-import { type Capability, ensureJob, getJob, type JobKind, type Step } from "../jobs/job.ts";
+import { type Capability, ensureJob, getJob, isOpen, type JobKind, type Step } from "../jobs/job.ts";
 import { type ListingCopying, mirrorListing } from "../mirror/mirror-listings.ts";
 import { mirrorJob } from "../mirror/mirror-package.ts";
+import { getHead } from "../packages/heads.ts";
+import { idKeyIn, jobMarker, type PackageRecord } from "../packages/records.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { drop, getRow, scanRows } from "../stores/rows.ts";
@@ -81,8 +81,7 @@ const rewriteJob: JobKind<{ id: string }, Checkpoint> = {
 
 async function isBeingMirrored({ table }: Service, id: string): Promise<boolean> {
   const marker = await getRow(table, jobMarker(id, mirrorJob.name));
-  const state = marker && (await getJob(table, marker.value))?.state;
-  return state === "queued" || state === "running";
+  return isOpen(marker && (await getJob(table, marker.value)));
 }
 
 async function startRewrites(service: Service): Promise<void> {

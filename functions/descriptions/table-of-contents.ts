@@ -5,9 +5,9 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { TOC_COLUMNS } from "../../shared/format/listings.ts";
 import { MiB } from "../../shared/limits.ts";
 import type { Caller } from "../access/policy.ts";
-import { presentPackage, readablePackage } from "../catalog/packages.ts";
 import { packageFileKey } from "../format/keys.ts";
 import { TABLE_OF_CONTENTS } from "../format/text-files.ts";
+import { presentPackage, readablePackage } from "../packages/heads.ts";
 import type { Service } from "../service.ts";
 import { type ObjectInfo, type ObjectStore, URL_SECONDS } from "../stores/object-store.ts";
 

@@ -6,10 +6,10 @@
 import { MiB } from "../../shared/limits.ts";
 import { compareText } from "../../shared/paths.ts";
 import { DAY_MS } from "../../shared/units.ts";
-import { PACKAGES, type VerifiedVolume, volumesOf } from "../catalog/records.ts";
-import { currentVolumes, stateOf, type VolumeRef, volumeName } from "../catalog/volumes.ts";
 import { sixDigits } from "../format/keys.ts";
 import { getJob, isOpen, type JobKind, type JobRecord, jobKey, type Step, startJob } from "../jobs/job.ts";
+import { PACKAGES, type VerifiedVolume, volumesOf } from "../packages/records.ts";
+import { currentVolumes, stateOf, type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import {
   drop,

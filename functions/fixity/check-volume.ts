@@ -2,12 +2,12 @@
 
 import type { Check } from "../../shared/api/packages.ts";
 import { hasCode, systemCode } from "../../shared/errors.ts";
-import { getHead, getPackages } from "../catalog/packages.ts";
-import type { VerifiedVolume } from "../catalog/records.ts";
-import { getVolumes, observeVolume, updateVolume, type VolumeRef } from "../catalog/volumes.ts";
 import { type Reading, type ReadOptions, readVolume } from "../ingest/read-volume.ts";
 import type { Change } from "../journal/changes.ts";
 import { record } from "../journal/journal.ts";
+import { getHead, getPackages } from "../packages/heads.ts";
+import type { VerifiedVolume } from "../packages/records.ts";
+import { getVolumes, observeVolume, updateVolume, type VolumeRef } from "../packages/volumes.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
 

@@ -4,18 +4,18 @@ import type { Selection } from "../../shared/api/files.ts";
 import type { Verification, VerifyRequest } from "../../shared/api/fixity.ts";
 import { FirnError, isErrorCode } from "../../shared/errors.ts";
 import type { Caller } from "../access/policy.ts";
-import { disguiseLenders } from "../catalog/aliases.ts";
-import { readablePackage } from "../catalog/packages.ts";
-import { volumesOf } from "../catalog/records.ts";
+import { getJob, type JobKind, type JobRecord, type Step, startJob } from "../jobs/job.ts";
+import { disguiseLenders } from "../packages/aliases.ts";
+import { readablePackage } from "../packages/heads.ts";
+import { volumesOf } from "../packages/records.ts";
 import {
   type Collecting,
   checkSelection,
   collectVolumes,
   describeSelection,
   volumesOfJob,
-} from "../catalog/selection.ts";
-import { type VolumeRef, volumeName } from "../catalog/volumes.ts";
-import { getJob, type JobKind, type JobRecord, type Step, startJob } from "../jobs/job.ts";
+} from "../packages/selection.ts";
+import { type VolumeRef, volumeName } from "../packages/volumes.ts";
 import { startRecall } from "../recall/recalls.ts";
 import type { Service } from "../service.ts";
 import { drop, dropRows, keyIn, put, type RowSet, scanRows } from "../stores/rows.ts";

@@ -1,7 +1,7 @@
 import type { SignedRequest } from "../../shared/api/files.ts";
 import { FirnError } from "../../shared/errors.ts";
-import type { PackageRecord } from "../catalog/records.ts";
-import { currentVolumes, stateOf, volumeIn } from "../catalog/volumes.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import { currentVolumes, stateOf, volumeIn } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
 

@@ -1,7 +1,8 @@
 import { FirnError } from "../../shared/errors.ts";
-import { headKey, sealKey, UPLOADS, type UploadRecord, volumesOf } from "../catalog/records.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { packageFileKey, packagePrefix, stagingPrefix } from "../format/keys.ts";
 import { getJob, type JobKind, type JobRecord, retryJob, startJob } from "../jobs/job.ts";
+import { headKey, sealKey, UPLOADS, type UploadRecord, volumesOf } from "../packages/records.ts";
 import { type Service, timestamp } from "../service.ts";
 import { clearPrefix } from "../stores/documents.ts";
 import { drop, getRows, LOST_RACE, type Row, remove, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
@@ -78,7 +79,7 @@ async function untouchedSince(service: Service, upload: UploadRecord, time: stri
 }
 
 export async function abortAbandonedUploads(service: Service): Promise<void> {
-  const limit = new Date(service.now() - ABANDONED_DAYS * 86_400_000).toISOString();
+  const limit = new Date(service.now() - ABANDONED_DAYS * DAY_MS).toISOString();
   for await (const ids of scanRows(service.table, UPLOADS)) {
     for (const row of await getRows(
       service.table,

@@ -1,7 +1,7 @@
-import { jobMarker, type PackageRecord } from "../catalog/records.ts";
 import { coolJob } from "../cold/freeze.ts";
 import { ensureJob } from "../jobs/job.ts";
 import { startMirroring } from "../mirror/mirror-package.ts";
+import { jobMarker, type PackageRecord } from "../packages/records.ts";
 import { startLocking } from "../retention/retain.ts";
 import type { Service } from "../service.ts";
 

@@ -6,12 +6,12 @@ import type { Digests } from "../../shared/digests.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { EARLIER_PACKAGES } from "../../shared/limits.ts";
 import { compareText, joinPath, pathBelow } from "../../shared/paths.ts";
-import { packagesAround } from "../catalog/mounts.ts";
-import { getHead, getPackages } from "../catalog/packages.ts";
-import { borrowersOf, idKeyIn, lendersOf, type PackageRecord, type UploadRecord } from "../catalog/records.ts";
-import { TocReader } from "../catalog/toc.ts";
-import { getVolumes, volumeName } from "../catalog/volumes.ts";
 import { locationOf } from "../format/stored-entry.ts";
+import { getHead, getPackages } from "../packages/heads.ts";
+import { packagesAround } from "../packages/mounts.ts";
+import { borrowersOf, idKeyIn, lendersOf, type PackageRecord, type UploadRecord } from "../packages/records.ts";
+import { TocReader } from "../packages/toc.ts";
+import { getVolumes, volumeName } from "../packages/volumes.ts";
 import { drop, getRows, put, type Row, scanRows, unchanged } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 

@@ -1,13 +1,13 @@
 import { hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { compareText } from "../../shared/paths.ts";
-import type { PackageRecord } from "../catalog/records.ts";
-import { encodedPages } from "../catalog/toc.ts";
 import { type PackageFile, packageFileKey } from "../format/keys.ts";
 import { decodeEntries, encodeEntries } from "../format/stored-entry.ts";
 import { TEXT_FILES } from "../format/text-files.ts";
 import { withMetadata } from "../metadata/listing.ts";
 import { MetadataReader } from "../metadata/pages.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import { encodedPages } from "../packages/toc.ts";
 import type { Service } from "../service.ts";
 import { PartWriter, type Writing } from "../stores/write-in-parts.ts";
 

@@ -1,9 +1,9 @@
 import type { CompleteUpload } from "../../shared/api/uploads.ts";
 import { mayManage } from "../access/policy.ts";
-import { getHead } from "../catalog/packages.ts";
-import type { UploadRecord } from "../catalog/records.ts";
-import { sealKey } from "../catalog/records.ts";
 import { getJob, type JobRecord, startJob } from "../jobs/job.ts";
+import { getHead } from "../packages/heads.ts";
+import type { UploadRecord } from "../packages/records.ts";
+import { sealKey } from "../packages/records.ts";
 import { type Service, timestamp } from "../service.ts";
 import { getRow, LOST_RACE, put, randomName, replace, untilWon } from "../stores/rows.ts";
 import { sealJob } from "./seal.ts";

@@ -1,9 +1,9 @@
 /** Extracts the metadata of the files that were recognised while a volume was read back. */
 
-import type { VerifyingVolume } from "../catalog/records.ts";
 import { extract, MAX_EXTRACTION_MS } from "../extraction/extract.ts";
 import type { Step } from "../jobs/job.ts";
 import { MetadataWriter } from "../metadata/pages.ts";
+import type { VerifyingVolume } from "../packages/records.ts";
 import type { Service } from "../service.ts";
 import { readWhole } from "../stores/documents.ts";
 import type { ObjectInfo } from "../stores/object-store.ts";

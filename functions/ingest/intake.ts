@@ -1,5 +1,5 @@
 import type { Intake } from "../../shared/upload/deliver.ts";
-import { type UploadRecord, volumesOf } from "../catalog/records.ts";
+import { type UploadRecord, volumesOf } from "../packages/records.ts";
 import type { Service } from "../service.ts";
 import { scanRows } from "../stores/rows.ts";
 import { findStored, holdStored } from "./borrowing.ts";

@@ -1,8 +1,8 @@
 /** The phase of a seal in which the service does what a client without an entry list has left undone. */
 
 import type { SentFile } from "../../shared/api/uploads.ts";
-import type { UploadRecord } from "../catalog/records.ts";
 import type { Step } from "../jobs/job.ts";
+import type { UploadRecord } from "../packages/records.ts";
 import type { Service } from "../service.ts";
 import { type Row, randomName, replace } from "../stores/rows.ts";
 import { listerCall, SENT_VOLUME } from "./intake.ts";

@@ -1,5 +1,5 @@
-import type { VolumeRecord } from "../catalog/records.ts";
 import { observedPageKey } from "../format/keys.ts";
+import type { VolumeRecord } from "../packages/records.ts";
 import { readDocument } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import type { ObservedFile } from "./read-volume.ts";

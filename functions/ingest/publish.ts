@@ -1,14 +1,14 @@
 /** The last steps of a seal: a last look at the volumes, package.json, and the one write that makes the package visible. */
 
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { noteLinks } from "../catalog/links.ts";
-import { describePackage } from "../catalog/packages.ts";
-import { historyOf, type PackageRecord, type UploadRecord, volumesOf } from "../catalog/records.ts";
 import { CHANGED, touch } from "../catalogs/records.ts";
 import { packageFileKey, sixDigits, stagingPrefix } from "../format/keys.ts";
 import { encodePackageJson, type SealedVolume } from "../format/package-json.ts";
 import { indexRows } from "../journal/apply.ts";
 import { record } from "../journal/journal.ts";
+import { describePackage } from "../packages/heads.ts";
+import { noteLinks } from "../packages/links.ts";
+import { historyOf, type PackageRecord, type UploadRecord, volumesOf } from "../packages/records.ts";
 import { queuePackage } from "../search/records.ts";
 import type { Service } from "../service.ts";
 import { clearPrefix, readWhole } from "../stores/documents.ts";

@@ -1,6 +1,6 @@
 import type { Failure } from "../../shared/api/jobs.ts";
-import type { RejectedVolume, VolumeRecord } from "../catalog/records.ts";
 import { metadataPages } from "../metadata/pages.ts";
+import type { RejectedVolume, VolumeRecord } from "../packages/records.ts";
 import { type Service, timestamp } from "../service.ts";
 import { dropRows, getRow, type Row, replace } from "../stores/rows.ts";
 import type { Write } from "../stores/table.ts";

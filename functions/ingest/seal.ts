@@ -4,18 +4,18 @@ import type { CompleteUpload, SentFile } from "../../shared/api/uploads.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { formatCount } from "../../shared/units.ts";
 import { checkReach } from "../access/folders.ts";
-import { topEntries } from "../catalog/mounts.ts";
-import { describePackage } from "../catalog/packages.ts";
+import { sixDigits } from "../format/keys.ts";
+import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../jobs/job.ts";
+import { describePackage } from "../packages/heads.ts";
+import { topEntries } from "../packages/mounts.ts";
 import {
   type PackageRecord,
   type UploadRecord,
   type VerifiedVolume,
   volumeRowKey,
   volumesOf,
-} from "../catalog/records.ts";
-import { TocReader, tocPages } from "../catalog/toc.ts";
-import { sixDigits } from "../format/keys.ts";
-import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../jobs/job.ts";
+} from "../packages/records.ts";
+import { TocReader, tocPages } from "../packages/toc.ts";
 import { checkRoomAtSeal } from "../quotas/quotas.ts";
 import type { Service } from "../service.ts";
 import { dropRows, getRow, LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";

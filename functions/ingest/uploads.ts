@@ -11,11 +11,11 @@ import { parseFolder } from "../../shared/paths.ts";
 import { checkReach, enterFolder } from "../access/folders.ts";
 import { type Caller, homeOf, mayManage } from "../access/policy.ts";
 import { changedAccess } from "../access/sharing.ts";
-import { getHead } from "../catalog/packages.ts";
-import { headKey, idKeyIn, UPLOADS, type UploadRecord } from "../catalog/records.ts";
 import { packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { retryJob } from "../jobs/job.ts";
 import { checkLinks } from "../lineage/check.ts";
+import { getHead } from "../packages/heads.ts";
+import { headKey, idKeyIn, UPLOADS, type UploadRecord } from "../packages/records.ts";
 import { openingWrites } from "../quotas/quotas.ts";
 import { checkKeepUntil } from "../retention/retain.ts";
 import { type Service, timestamp } from "../service.ts";
@@ -204,7 +204,7 @@ export interface UploadCall {
   lister?: string;
 }
 
-export const takenOver = (id: string): FirnError =>
+const takenOver = (id: string): FirnError =>
   new FirnError(
     "taken-over",
     `Another run has taken over, finished or aborted the upload ${printable(id)}, so this one stops.`,

@@ -1,6 +1,10 @@
 import type { CompleteVolume } from "../../shared/api/uploads.ts";
 import type { Algorithm } from "../../shared/checksums.ts";
 import { hasCode } from "../../shared/errors.ts";
+import { MAX_EXTRACTION_MS } from "../extraction/extract.ts";
+import { observedPageKey } from "../format/keys.ts";
+import { type JobKind, startJob, wakeJob } from "../jobs/job.ts";
+import { metadataPages } from "../metadata/pages.ts";
 import {
   type OpenedVolume,
   type UploadRecord,
@@ -8,11 +12,7 @@ import {
   type VerifyingVolume,
   type VolumeRecord,
   volumeRowKey,
-} from "../catalog/records.ts";
-import { MAX_EXTRACTION_MS } from "../extraction/extract.ts";
-import { observedPageKey } from "../format/keys.ts";
-import { type JobKind, startJob, wakeJob } from "../jobs/job.ts";
-import { metadataPages } from "../metadata/pages.ts";
+} from "../packages/records.ts";
 import { type Service, timestamp } from "../service.ts";
 import { putDocument } from "../stores/documents.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";

@@ -1,4 +1,3 @@
-import { expireCopies } from "../catalog/copies.ts";
 import { CATALOGING } from "../catalogs/capability.ts";
 import { coolJob, freezeJob } from "../cold/freeze.ts";
 import { DESCRIPTIONS } from "../descriptions/rewrite.ts";
@@ -8,6 +7,7 @@ import { sealJob } from "../ingest/seal.ts";
 import { verifyVolumeJob } from "../ingest/verify-volume.ts";
 import { SIGN_IN } from "../login/pending.ts";
 import { MIRROR } from "../mirror/capability.ts";
+import { expireCopies } from "../packages/copies.ts";
 import { rebuildJob } from "../rebuild/rebuild.ts";
 import { RECALL } from "../recall/capability.ts";
 import { purgeJob, startForgottenPurges } from "../retention/purge.ts";

@@ -2,8 +2,10 @@
 
 import { escapeId } from "../../shared/ids.ts";
 import { AUDIT, GROUPS, grantKey, holdingsOf, subjectKey, tokenKey, tokensOf, USERS } from "../access/records.ts";
-import { noteLinks } from "../catalog/links.ts";
-import { mountRows } from "../catalog/mounts.ts";
+import { ACCESS_CHANGED, CHANGED, catalogKey, touch } from "../catalogs/records.ts";
+import { changesHeading, STALE_HEADINGS } from "../descriptions/records.ts";
+import { noteLinks } from "../packages/links.ts";
+import { mountRows } from "../packages/mounts.ts";
 import {
   type Head,
   headKey,
@@ -12,9 +14,7 @@ import {
   PACKAGES,
   type VerifiedVolume,
   volumeRowKey,
-} from "../catalog/records.ts";
-import { ACCESS_CHANGED, CHANGED, catalogKey, touch } from "../catalogs/records.ts";
-import { changesHeading, STALE_HEADINGS } from "../descriptions/records.ts";
+} from "../packages/records.ts";
 import { depositsOf } from "../quotas/records.ts";
 import { queueTags, TAG_BATCHES } from "../search/records.ts";
 import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, upsert } from "../stores/rows.ts";

@@ -2,8 +2,8 @@ import type { LinkChange } from "../../shared/api/links.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { normalLink } from "../../shared/lineage/targets.ts";
 import type { Caller } from "../access/policy.ts";
-import { manageablePackage } from "../catalog/packages.ts";
 import { record } from "../journal/journal.ts";
+import { manageablePackage } from "../packages/heads.ts";
 import type { Service } from "../service.ts";
 import { checkLinks, checkRoomForLinks, linkKey } from "./check.ts";
 

@@ -4,7 +4,7 @@ import { foldId } from "../../shared/ids.ts";
 import { KiB } from "../../shared/limits.ts";
 import { normalLink, targetKey } from "../../shared/lineage/targets.ts";
 import type { Caller } from "../access/policy.ts";
-import { readableHeads } from "../catalog/packages.ts";
+import { readableHeads } from "../packages/heads.ts";
 import type { Table } from "../stores/table.ts";
 
 /** A package's links share one table item with its description. */

@@ -4,8 +4,8 @@ import type { Lineage, LineageEdge, LineageNode, Link } from "../../shared/api/l
 import { isId } from "../../shared/ids.ts";
 import { targetKey, targetName } from "../../shared/lineage/targets.ts";
 import type { Caller } from "../access/policy.ts";
-import { readableHeads, readablePackage } from "../catalog/packages.ts";
-import { linkersOf, type PackageRecord, type TombstoneRecord } from "../catalog/records.ts";
+import { readableHeads, readablePackage } from "../packages/heads.ts";
+import { linkersOf, type PackageRecord, type TombstoneRecord } from "../packages/records.ts";
 import { scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 

@@ -1,8 +1,8 @@
 /** Extracted metadata on its way into files.jsonl.gz, and back out of it. */
 
 import { MiB } from "../../shared/limits.ts";
-import { getVolumes } from "../catalog/volumes.ts";
 import { encodeEntries, type ListedEntry, type StoredEntry } from "../format/stored-entry.ts";
+import { getVolumes } from "../packages/volumes.ts";
 import type { Table } from "../stores/table.ts";
 import { type MetadataAt, type MetadataReader, mergeMetadata } from "./pages.ts";
 

@@ -3,9 +3,9 @@
 import { gunzipSync, gzipSync } from "node:zlib";
 import { KiB } from "../../shared/limits.ts";
 import type { Extracted } from "../../shared/metadata.ts";
-import type { VolumeRecord } from "../catalog/records.ts";
-import { getVolumes, volumeName } from "../catalog/volumes.ts";
 import { locationOf, type StoredEntry } from "../format/stored-entry.ts";
+import type { VolumeRecord } from "../packages/records.ts";
+import { getVolumes, volumeName } from "../packages/volumes.ts";
 import { keyIn, put, queryRows, type RowSet } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 

@@ -8,9 +8,9 @@ import { type Extracted, type Fields, type FieldValue, foldField } from "../../s
 import { nameOf } from "../../shared/paths.ts";
 import { jsonBytes, type TagSet } from "../../shared/tags.ts";
 import type { Caller } from "../access/policy.ts";
-import { describeEntries } from "../catalog/listing.ts";
-import { checkSelection, selectedEntries } from "../catalog/selection.ts";
-import type { Shown } from "../catalog/view.ts";
+import { describeEntries } from "../packages/listing.ts";
+import { checkSelection, selectedEntries } from "../packages/selection.ts";
+import type { Shown } from "../packages/view.ts";
 import { withIndex } from "../search/engine.ts";
 import { indexPending } from "../search/indexing.ts";
 import { readTags } from "../search/tags.ts";

@@ -3,8 +3,8 @@
 import { createHash } from "node:crypto";
 import mime from "mime";
 import type { Fields, Scalar } from "../../shared/metadata.ts";
-import type { PackageRecord } from "../catalog/records.ts";
 import type { StoredEntry } from "../format/stored-entry.ts";
+import type { PackageRecord } from "../packages/records.ts";
 
 /** By its content where that was recognised, else by its name. */
 export function mimeTypeOf(entry: StoredEntry): string {

@@ -1,8 +1,8 @@
 /** Finds the packages whose second copy is wanting: older than the setting, failed, or cold until now. */
 
-import { getPackages } from "../catalog/packages.ts";
-import { jobMarker, PACKAGES, volumesOf } from "../catalog/records.ts";
 import { getJob, isOpen, jobKey } from "../jobs/job.ts";
+import { getPackages } from "../packages/heads.ts";
+import { jobMarker, PACKAGES, volumesOf } from "../packages/records.ts";
 import type { Service } from "../service.ts";
 import { getRow, getRows, put, queryRows, type RowKey, scanRows } from "../stores/rows.ts";
 import type { Mirrored } from "./mirror-listings.ts";

@@ -1,11 +1,11 @@
 /** What makes the second copy an archive of its own: a package's listings, and last its package.json. */
 
 import { FirnError } from "../../shared/errors.ts";
-import { getPackages } from "../catalog/packages.ts";
-import { type PackageRecord, volumesOf } from "../catalog/records.ts";
 import { hashObject, type Pace, type Paused } from "../fixity/check-volume.ts";
 import { PACKAGE_FILES, packageFileKey } from "../format/keys.ts";
 import { decodePackageJson, encodePackageJson, type PackageJson } from "../format/package-json.ts";
+import { getPackages } from "../packages/heads.ts";
+import { type PackageRecord, volumesOf } from "../packages/records.ts";
 import { type Service, timestamp } from "../service.ts";
 import { readWhole } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";

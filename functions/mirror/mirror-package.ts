@@ -2,11 +2,11 @@
 
 import { inParallel } from "../../shared/parallel.ts";
 import { partSizeFor } from "../../shared/upload/layout.ts";
-import { getHead, getPackages } from "../catalog/packages.ts";
-import { jobMarker, type PackageRecord, volumesOf } from "../catalog/records.ts";
 import { packageFileKey, packagePrefix, sixDigits, tombstoneKey } from "../format/keys.ts";
 import { LISTING_FILES } from "../ingest/bucket-files.ts";
 import { ensureJob, type JobKind, type JobRecord, type Outcome, type Step } from "../jobs/job.ts";
+import { getHead, getPackages } from "../packages/heads.ts";
+import { jobMarker, type PackageRecord, volumesOf } from "../packages/records.ts";
 import type { Service } from "../service.ts";
 import { scanRows } from "../stores/rows.ts";
 import { MAX_COPIED_PART_BYTES } from "./copy-object.ts";

@@ -1,10 +1,10 @@
 /** One volume's second copy: making it, and keeping its lock and its class in step with the original's. */
 
 import { FirnError } from "../../shared/errors.ts";
-import { headKey, type VerifiedVolume } from "../catalog/records.ts";
-import { canGoCold, getVolumes, stateOf, updateVolume, type VolumeRef } from "../catalog/volumes.ts";
 import { checkVolume, type Pace, type Paused } from "../fixity/check-volume.ts";
 import { sixDigits } from "../format/keys.ts";
+import { headKey, type VerifiedVolume } from "../packages/records.ts";
+import { canGoCold, getVolumes, stateOf, updateVolume, type VolumeRef } from "../packages/volumes.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
 import { getRow, put, type RowKey } from "../stores/rows.ts";

@@ -5,7 +5,7 @@ import { MiB } from "../../shared/limits.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { GROUPS } from "../access/records.ts";
 import { getUser } from "../access/users.ts";
-import type { UploadRecord } from "../catalog/records.ts";
+import type { UploadRecord } from "../packages/records.ts";
 import { getRow, keyIn } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 import { type Ledger, type Load, type Measure, sumOf } from "./records.ts";

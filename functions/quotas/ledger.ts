@@ -2,8 +2,8 @@
 
 import { FirnError } from "../../shared/errors.ts";
 import { holdingsOf } from "../access/records.ts";
-import { headKey } from "../catalog/records.ts";
 import { journalPosition } from "../journal/journal.ts";
+import { headKey } from "../packages/records.ts";
 import { isRebuilding } from "../rebuild/marker.ts";
 import { dropRows, getRow, getRows, scanRows, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";

@@ -1,8 +1,8 @@
 /** The points at which quotas and invitations' sizes are enforced. Nothing is written for those who have no limit. */
 
 import type { Totals } from "../../shared/entries.ts";
-import type { PackageRecord, UploadRecord } from "../catalog/records.ts";
 import { journalPosition } from "../journal/journal.ts";
+import type { PackageRecord, UploadRecord } from "../packages/records.ts";
 import { getRow, getRows, keyIn, LOST_RACE, type RowKey, untilWon, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { accountsOf, limitedAmong } from "./accounts.ts";

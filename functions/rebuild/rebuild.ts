@@ -1,18 +1,18 @@
-/** Restores the catalog from the bucket, and reports what the two disagree on. Safe on a healthy table, and while serving. */
+/** Restores the table from the bucket, and reports what the two disagree on. Safe on a healthy table, and while serving. */
 
 import type { Rebuilt } from "../../shared/api/keeping.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { SERVICE } from "../access/policy.ts";
-import { getHead, getPackages } from "../catalog/packages.ts";
-import { headKey } from "../catalog/records.ts";
-import { tocPages } from "../catalog/toc.ts";
-import { observeVolume, updateVolume, type VolumeRef } from "../catalog/volumes.ts";
 import { idOfKey, PACKAGE_FILES, PACKAGES_PREFIX, packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { decodePackageJson, decodeTombstone, type PackageJson } from "../format/package-json.ts";
 import { afterSeal } from "../ingest/after-seal.ts";
 import type { JobKind } from "../jobs/job.ts";
 import { catchUp, journalPosition, record } from "../journal/journal.ts";
+import { getHead, getPackages } from "../packages/heads.ts";
+import { headKey } from "../packages/records.ts";
+import { tocPages } from "../packages/toc.ts";
+import { observeVolume, updateVolume, type VolumeRef } from "../packages/volumes.ts";
 import { indexPending } from "../search/indexing.ts";
 import { queueEverything } from "../search/upkeep.ts";
 import type { Service } from "../service.ts";

@@ -2,8 +2,16 @@
 
 import { digestLine } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { noteLinks } from "../catalog/links.ts";
-import { getHead } from "../catalog/packages.ts";
+import { packageFileKey } from "../format/keys.ts";
+import type { PackageJson, SealedVolume } from "../format/package-json.ts";
+import { readEntries } from "../format/stored-entry.ts";
+import { resumableHash } from "../ingest/resumable-hash.ts";
+import { changedHead, changedVolume, indexRows } from "../journal/apply.ts";
+import type { JournalEntry } from "../journal/changes.ts";
+import { POSITION } from "../journal/journal.ts";
+import { restoreMetadata } from "../metadata/listing.ts";
+import { getHead } from "../packages/heads.ts";
+import { noteLinks } from "../packages/links.ts";
 import {
   borrowersOf,
   type Head,
@@ -14,16 +22,8 @@ import {
   type PackageRecord,
   type VerifiedVolume,
   volumeRowKey,
-} from "../catalog/records.ts";
-import { appendToToc } from "../catalog/toc.ts";
-import { packageFileKey } from "../format/keys.ts";
-import type { PackageJson, SealedVolume } from "../format/package-json.ts";
-import { readEntries } from "../format/stored-entry.ts";
-import { resumableHash } from "../ingest/resumable-hash.ts";
-import { changedHead, changedVolume, indexRows } from "../journal/apply.ts";
-import type { JournalEntry } from "../journal/changes.ts";
-import { POSITION } from "../journal/journal.ts";
-import { restoreMetadata } from "../metadata/listing.ts";
+} from "../packages/records.ts";
+import { appendToToc } from "../packages/toc.ts";
 import type { Service } from "../service.ts";
 import { getRow, getRows, LOST_RACE, put, scanRows, unchanged, untilWon, upsert } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";

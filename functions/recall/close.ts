@@ -1,8 +1,8 @@
 /** What follows the end of a recall. It is a job of its own, so that nothing here can fail or delay the recall. */
 
 import { messageOf } from "../../shared/errors.ts";
-import { volumesOfJob } from "../catalog/selection.ts";
 import { getJob, type JobKind } from "../jobs/job.ts";
+import { volumesOfJob } from "../packages/selection.ts";
 import type { Service } from "../service.ts";
 import { drop, scanRows } from "../stores/rows.ts";
 import { refund } from "./budget.ts";

@@ -1,7 +1,7 @@
 /** The one job that asks the store for restores, so that no two requests for a volume can race. */
 
-import type { VolumeRef } from "../catalog/volumes.ts";
 import { ensureJob, type JobKind, type JobMessage } from "../jobs/job.ts";
+import type { VolumeRef } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { QUEUE_LIMITS } from "../stores/queue.ts";
 import { getRow, put, queryRows, type RowKey } from "../stores/rows.ts";

@@ -3,8 +3,8 @@
 import type { Tier } from "../../shared/api/files.ts";
 import { hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
-import type { VerifiedVolume } from "../catalog/records.ts";
-import { getVolumes, observeVolume, stateOf, type VolumeRef, volumeName } from "../catalog/volumes.ts";
+import type { VerifiedVolume } from "../packages/records.ts";
+import { getVolumes, observeVolume, stateOf, type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { restoreSeconds } from "../stores/restore-times.ts";
 import { drop, put, scanRows } from "../stores/rows.ts";

@@ -2,9 +2,9 @@
 
 import type { Tier } from "../../shared/api/files.ts";
 import type { Failure } from "../../shared/api/jobs.ts";
-import type { VerifiedVolume } from "../catalog/records.ts";
-import type { VolumeRef } from "../catalog/volumes.ts";
 import { isOpen, type JobRecord, jobKey, openJobKey, startJob } from "../jobs/job.ts";
+import type { VerifiedVolume } from "../packages/records.ts";
+import type { VolumeRef } from "../packages/volumes.ts";
 import { type Service, timestamp } from "../service.ts";
 import { drop, getRow, getRows, LOST_RACE, remove, replace, scanRows, untilWon } from "../stores/rows.ts";
 import { closeRecallJob } from "./close.ts";

@@ -3,9 +3,9 @@
 import type { Quote } from "../../shared/api/recalls.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { DAY_MS } from "../../shared/units.ts";
-import { type Collecting, collectVolumes, volumesOfJob } from "../catalog/selection.ts";
-import { currentVolumes, stateOf, type VolumeRef, volumeIn, volumeName } from "../catalog/volumes.ts";
 import type { JobKind, Step } from "../jobs/job.ts";
+import { type Collecting, collectVolumes, volumesOfJob } from "../packages/selection.ts";
+import { currentVolumes, stateOf, type VolumeRef, volumeIn, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { drop, getRow, replace, scanRows } from "../stores/rows.ts";
 import { budgetFor, charge } from "./budget.ts";

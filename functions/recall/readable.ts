@@ -2,8 +2,8 @@
 
 import { FirnError } from "../../shared/errors.ts";
 import { DAY_MS } from "../../shared/units.ts";
-import type { VerifiedVolume } from "../catalog/records.ts";
-import { observeVolume, stateOf, type VolumeRef } from "../catalog/volumes.ts";
+import type { VerifiedVolume } from "../packages/records.ts";
+import { observeVolume, stateOf, type VolumeRef } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 
 /** S3 moves a marked volume within about two days. One that is still online after this is taken to stay. */

@@ -3,8 +3,8 @@
 import type { ColdClass, Selection, Tier } from "../../shared/api/files.ts";
 import type { Quote, RecallRequest } from "../../shared/api/recalls.ts";
 import type { Caller } from "../access/policy.ts";
-import { type VolumeRef, volumeName } from "../catalog/volumes.ts";
 import { type JobRecord, jobKey } from "../jobs/job.ts";
+import { type VolumeRef, volumeName } from "../packages/volumes.ts";
 import { keyIn, type RowKey, type RowSet } from "../stores/rows.ts";
 
 export interface RecallInput extends Pick<RecallRequest, "dryRun" | "only"> {

@@ -3,8 +3,8 @@
 import { hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { DAY_MS } from "../../shared/units.ts";
-import { volumesOfJob } from "../catalog/selection.ts";
-import { getVolumes, observeVolume, stateOf, type VolumeRef, volumeName } from "../catalog/volumes.ts";
+import { volumesOfJob } from "../packages/selection.ts";
+import { getVolumes, observeVolume, stateOf, type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { queryRows } from "../stores/rows.ts";
 import { type Flights, REQUESTS_AT_ONCE } from "./flights.ts";

@@ -2,15 +2,15 @@
 
 import { FirnError } from "../../shared/errors.ts";
 import type { Caller } from "../access/policy.ts";
-import { getPackages } from "../catalog/packages.ts";
-import { jobMarker, type VerifiedVolume } from "../catalog/records.ts";
-import { getVolumes, type VolumeRef } from "../catalog/volumes.ts";
 import { sixDigits, tombstoneKey, volumeKey } from "../format/keys.ts";
 import { afterSeal } from "../ingest/after-seal.ts";
 import { cancelJob, ensureJob, getJob, type JobKind, type JobRecord, type Outcome } from "../jobs/job.ts";
 import { record } from "../journal/journal.ts";
 import { copyObject, removeUnlessLocked } from "../mirror/copy-object.ts";
 import { MOST_COPIES } from "../mirror/mirror-volume.ts";
+import { getPackages } from "../packages/heads.ts";
+import { jobMarker, type VerifiedVolume } from "../packages/records.ts";
+import { getVolumes, type VolumeRef } from "../packages/volumes.ts";
 import { type Service, timestamp } from "../service.ts";
 import { clearPrefix } from "../stores/documents.ts";
 import type { ObjectInfo } from "../stores/object-store.ts";

@@ -2,12 +2,12 @@
 
 import type { Tier } from "../../shared/api/files.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import type { VerifiedVolume } from "../catalog/records.ts";
-import { type VolumeRef, volumeName } from "../catalog/volumes.ts";
 import { isReadable } from "../fixity/check-volume.ts";
 import type { Outcome, Step } from "../jobs/job.ts";
 import { type Copy, type Copying, copyObject } from "../mirror/copy-object.ts";
 import { disownCopy, MOST_COPIES, mirrorOf } from "../mirror/mirror-volume.ts";
+import type { VerifiedVolume } from "../packages/records.ts";
+import { type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import type { Multipart, ObjectInfo } from "../stores/object-store.ts";
 import { restoreSeconds } from "../stores/restore-times.ts";

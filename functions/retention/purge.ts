@@ -1,13 +1,13 @@
 import { DAY_SECONDS } from "../../shared/units.ts";
-import { describeTombstone, getHead } from "../catalog/packages.ts";
-import { borrowersOf, headKey, idKeyIn, jobMarker, volumesOf } from "../catalog/records.ts";
-import { tocPages } from "../catalog/toc.ts";
 import { packageFileKey, packagePrefix, tombstoneKey } from "../format/keys.ts";
 import { encodeTombstone } from "../format/package-json.ts";
 import { releaseHolds } from "../ingest/borrowing.ts";
 import { ensureJob, type JobKind, type JobRecord } from "../jobs/job.ts";
 import { UNPURGED } from "../journal/apply.ts";
 import { metadataPages } from "../metadata/pages.ts";
+import { describeTombstone, getHead } from "../packages/heads.ts";
+import { borrowersOf, headKey, idKeyIn, jobMarker, volumesOf } from "../packages/records.ts";
+import { tocPages } from "../packages/toc.ts";
 import { HAS_DELETED } from "../search/records.ts";
 import type { Service } from "../service.ts";
 import { drop, dropRows, getRows, put, queryRows, scanRows } from "../stores/rows.ts";

@@ -1,14 +1,14 @@
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { type Caller, SERVICE } from "../access/policy.ts";
-import { getPackages, manageablePackage } from "../catalog/packages.ts";
-import type { PackageRecord } from "../catalog/records.ts";
-import { volumesOf } from "../catalog/records.ts";
-import { type Collecting, collectVolumes, volumesOfJob } from "../catalog/selection.ts";
-import type { VolumeRef } from "../catalog/volumes.ts";
-import { updateVolume } from "../catalog/volumes.ts";
 import { PACKAGE_FILES, packageFileKey } from "../format/keys.ts";
 import { type JobKind, type JobRecord, startJob } from "../jobs/job.ts";
 import { record } from "../journal/journal.ts";
+import { getPackages, manageablePackage } from "../packages/heads.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import { volumesOf } from "../packages/records.ts";
+import { type Collecting, collectVolumes, volumesOfJob } from "../packages/selection.ts";
+import type { VolumeRef } from "../packages/volumes.ts";
+import { updateVolume } from "../packages/volumes.ts";
 import { type Service, timestamp } from "../service.ts";
 import { drop, scanRows } from "../stores/rows.ts";
 

@@ -1,8 +1,8 @@
 /** Opens the index as it stands, for one caller. */
 
 import { createHash } from "node:crypto";
-import { stepsTo } from "../catalog/mounts.ts";
-import type { PackageRecord } from "../catalog/records.ts";
+import { stepsTo } from "../packages/mounts.ts";
+import type { PackageRecord } from "../packages/records.ts";
 import type { Service } from "../service.ts";
 import type { Database, Session } from "../stores/database.ts";
 import { databaseOf, type IndexedPackage, type Snapshot, SnapshotKeeper } from "./snapshot.ts";

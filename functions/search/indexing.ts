@@ -5,12 +5,12 @@
 
 import { foldField } from "../../shared/metadata.ts";
 import { nameOf } from "../../shared/paths.ts";
-import { topEntries } from "../catalog/mounts.ts";
-import { getPackages } from "../catalog/packages.ts";
-import type { PackageRecord } from "../catalog/records.ts";
-import { TocReader } from "../catalog/toc.ts";
 import { MetadataReader } from "../metadata/pages.ts";
 import { identityOf, mimeTypeOf } from "../metadata/resources.ts";
+import { getPackages } from "../packages/heads.ts";
+import { topEntries } from "../packages/mounts.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import { TocReader } from "../packages/toc.ts";
 import type { Service } from "../service.ts";
 import { create, keyIn, queryRows, type Row, remove, replace, scanRows } from "../stores/rows.ts";
 import type { Write } from "../stores/table.ts";

@@ -3,6 +3,7 @@ import { FirnError } from "../../shared/errors.ts";
 import { KiB } from "../../shared/limits.ts";
 import { foldField } from "../../shared/metadata.ts";
 import { fieldsOf, parseQuery } from "../../shared/query/parse.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
 import { type JobKind, nextJobNumber, startJob } from "../jobs/job.ts";
 import { type Service, timestamp } from "../service.ts";
@@ -85,7 +86,7 @@ export async function startSearch(
   const text = JSON.stringify(request.query);
   if (Buffer.byteLength(text) > MAX_QUERY_BYTES) throw new FirnError("too-large", "A query has at most 100 KiB.");
   const expiresAt = new Date(
-    service.now() + KEPT_DAYS[caller.kind === "user" ? "user" : "other"] * 86_400_000,
+    service.now() + KEPT_DAYS[caller.kind === "user" ? "user" : "other"] * DAY_MS,
   ).toISOString();
   const search: Search = {
     ...request,

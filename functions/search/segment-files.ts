@@ -9,7 +9,7 @@ import type { Database, Session } from "../stores/database.ts";
 import { clearPrefix } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { randomName } from "../stores/rows.ts";
-import { type Piece, writeInParts } from "../stores/write-in-parts.ts";
+import { writeInParts } from "../stores/write-in-parts.ts";
 import { type About, PARQUET_FILES, type Segment, segmentKey } from "./records.ts";
 
 const VALUE = { field: "VARCHAR", text: "VARCHAR", num: "DOUBLE", is_text: "BOOLEAN" };
@@ -124,10 +124,11 @@ export class SegmentDraft {
       );
       rows ??= copied?.Count;
       await rm(this.#path(`${table}.jsonl`));
-      const pieces = async function* (): AsyncGenerator<Piece> {
-        for await (const bytes of createReadStream(path, { highWaterMark: 1 << 20 })) yield { bytes };
-      };
-      for await (const _part of writeInParts(objects, segmentKey(this.name, `${table}.parquet`), pieces));
+      await writeInParts(
+        objects,
+        segmentKey(this.name, `${table}.parquet`),
+        createReadStream(path, { highWaterMark: 1 << 20 }),
+      );
     }
     await objects.put(segmentKey(this.name, "about.json"), Buffer.from(JSON.stringify(about)));
     await writeFile(this.#path("about.json"), JSON.stringify(about));

@@ -4,7 +4,7 @@ import { extractedNames, numberIn, READ_ONLY_SCHEMAS, schemaOf } from "../../sha
 import type { Query, Test } from "../../shared/query/parse.ts";
 import type { Parameters } from "../stores/database.ts";
 
-export const FULL_PATH = "p.folder || f.dir || f.name";
+const FULL_PATH = "p.folder || f.dir || f.name";
 
 interface Column {
   sql: string;

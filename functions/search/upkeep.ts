@@ -1,8 +1,9 @@
 /** Keeps the index small and current, and makes it anew for a rebuild. */
 
+import { DAY_MS } from "../../shared/units.ts";
 import { SERVICE } from "../access/policy.ts";
-import { PACKAGES } from "../catalog/records.ts";
 import { type Capability, ensureJob, type JobKind } from "../jobs/job.ts";
+import { PACKAGES } from "../packages/records.ts";
 import type { Service } from "../service.ts";
 import { clearPrefix } from "../stores/documents.ts";
 import { create, dropRows, getRow, getRows, keyIn, queryRows, type RowKey, remove, scanRows } from "../stores/rows.ts";
@@ -30,7 +31,6 @@ import { databaseOf } from "./snapshot.ts";
 const MERGE_AT = 8;
 const MERGED_AT_MOST = 64;
 const FULL_ROWS = 500_000;
-const DAY_MS = 86_400_000;
 
 const UPKEEP_JOB: RowKey<number> = { pk: "index#upkeep", sk: "job" };
 

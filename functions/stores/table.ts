@@ -30,7 +30,7 @@ export interface Range {
 }
 
 /**
- * The catalog's index. Every read sees every acknowledged write. Failures that callers act on are FirnErrors:
+ * The bucket's index. Every read sees every acknowledged write. Failures that callers act on are FirnErrors:
  * `too-large` (past TABLE_LIMITS), `disk-full`, and `unavailable` (try again).
  */
 export interface Table {

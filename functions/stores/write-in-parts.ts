@@ -4,7 +4,7 @@ import type { Multipart, ObjectStore } from "./object-store.ts";
 const PART_BYTES = 8 * MiB;
 
 /** A stretch of an object's content. Starting the source at `cursor` must give the same bytes again, from this piece on. */
-export interface Piece {
+interface Piece {
   cursor?: string;
   bytes: Uint8Array;
 }
@@ -65,12 +65,12 @@ export class PartWriter {
 }
 
 /** For an object that is written in one step. */
-export async function* writeInParts(
+export async function writeInParts(
   objects: ObjectStore,
   key: string,
-  pieces: () => AsyncIterable<Piece>,
-): AsyncGenerator<void> {
+  chunks: AsyncIterable<Uint8Array>,
+): Promise<void> {
   const writer = new PartWriter(objects, key);
-  for await (const piece of pieces()) if (await writer.add(piece)) yield;
+  for await (const bytes of chunks) await writer.add({ bytes });
   await writer.finish();
 }

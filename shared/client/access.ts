@@ -12,7 +12,7 @@ import type {
 } from "../api/access.ts";
 import type { Package } from "../api/packages.ts";
 import type { Connection } from "../connection.ts";
-import { packageRoute } from "./keeping.ts";
+import { packageRoute } from "./routes.ts";
 
 /** Who may do what. */
 export class AccessClient {

@@ -2,7 +2,7 @@ import type { Citations, DescriptionVersion } from "../api/description.ts";
 import type { Correction } from "../api/new-description.ts";
 import type { Package } from "../api/packages.ts";
 import type { Connection } from "../connection.ts";
-import { packageRoute } from "./keeping.ts";
+import { packageRoute } from "./routes.ts";
 
 /** What a package says about itself. */
 export class DescriptionClient {

@@ -1,7 +1,7 @@
 import type { Lineage, Link, LinkChange } from "../api/links.ts";
 import type { Package } from "../api/packages.ts";
 import type { Connection } from "../connection.ts";
-import { packageRoute } from "./keeping.ts";
+import { packageRoute } from "./routes.ts";
 
 export class LineageClient {
   readonly connection: Connection;

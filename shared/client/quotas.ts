@@ -1,7 +1,7 @@
 import type { Account, IssuedLink, NewInvitation, NewReadLink, Storage, Usage } from "../api/quotas.ts";
 import type { Connection } from "../connection.ts";
 import { addStorage, noStorage } from "../usage.ts";
-import { packageRoute } from "./keeping.ts";
+import { packageRoute } from "./routes.ts";
 
 const ACCOUNTS_AT_ONCE = 8;
 

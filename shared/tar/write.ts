@@ -36,7 +36,7 @@ export function paddingBytes(size: number): number {
 }
 
 /** How many bytes follow an entry's header. A hard link has a size, but no content of its own. */
-export function contentBytes(entry: Entry): number {
+function contentBytes(entry: Entry): number {
   return entry.link === undefined ? entry.size : 0;
 }
 

@@ -1,10 +1,10 @@
 import { File, ready } from "h5wasm";
 import { beforeAll, expect, it } from "vitest";
-import { getPackages } from "../../functions/catalog/packages.ts";
-import { volumeRowKey } from "../../functions/catalog/records.ts";
-import { TocReader } from "../../functions/catalog/toc.ts";
 import { extract } from "../../functions/extraction/extract.ts";
 import { MetadataReader, metadataPages } from "../../functions/metadata/pages.ts";
+import { getPackages } from "../../functions/packages/heads.ts";
+import { volumeRowKey } from "../../functions/packages/records.ts";
+import { TocReader } from "../../functions/packages/toc.ts";
 import { getRow, queryRows } from "../../functions/stores/rows.ts";
 import { declare, entriesOf, open, sendVolume, submitUpdate, tarOf } from "../support/by-hand.ts";
 import { listingOf } from "../support/listing.ts";

@@ -28,7 +28,7 @@ beforeAll(async () => {
   before = await catalog();
 });
 
-it("restores the catalog from the bucket in short steps, without reading a volume", async () => {
+it("restores the table from the bucket in short steps, without reading a volume", async () => {
   await rig.loseTable();
   await expect(open(rig.client, "first")).rejects.toMatchObject({ code: "id-taken" });
   const read = [];

@@ -1,6 +1,6 @@
 import { readFileSync, rmSync } from "node:fs";
 import { beforeAll, beforeEach, expect, it } from "vitest";
-import { observeVolume } from "../../functions/catalog/volumes.ts";
+import { observeVolume } from "../../functions/packages/volumes.ts";
 import { MiB } from "../../shared/limits.ts";
 import { fetchSigned, gather, submit, tarOf } from "../support/by-hand.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";

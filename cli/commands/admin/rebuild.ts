@@ -16,14 +16,14 @@ function describe(report: Rebuilt): string[] {
     ...findings("orphaned", report.orphaned),
     ...findings("missing", report.missing),
     ...findings("problem", report.problems),
-    `The catalog has ${formatCount(report.packages, "package")}, ${report.restored} of them restored now, and ${formatCount(report.deleted, "tombstone")}.`,
+    `The table has ${formatCount(report.packages, "package")}, ${report.restored} of them restored now, and ${formatCount(report.deleted, "tombstone")}.`,
   ];
 }
 
 export function registerRebuild(admin: Command): void {
   admin
     .command("rebuild")
-    .description("restore the catalog from the bucket; exit with 1 if objects are missing or unreadable")
+    .description("restore the table from the bucket; exit with 1 if objects are missing or unreadable")
     .option("--json", "print one JSON object")
     .addHelpText("after", examples("firn admin rebuild"))
     .action(async (options: { json?: boolean }) => {

@@ -4,8 +4,8 @@ import { comparePaths, compareText, isFolderSized, joinPath, nameOf, parentOf, p
 import type { StoredEntry } from "../format/stored-entry.ts";
 import { queryRows, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
+import { getPackages } from "./heads.ts";
 import { ageOf, fullPathOf, type Mount, mountsIn, named, newestFirst, stepsTo } from "./mounts.ts";
-import { getPackages } from "./packages.ts";
 import type { PackageRecord } from "./records.ts";
 import { TocReader } from "./toc.ts";
 

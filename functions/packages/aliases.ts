@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { type Caller, mayRead } from "../access/policy.ts";
 import type { Table } from "../stores/table.ts";
-import { getPackages } from "./packages.ts";
+import { getPackages } from "./heads.ts";
 
 /** In place, gives each lender that the caller may not read a name that tells it from others and says nothing else. */
 export async function disguiseLenders(table: Table, caller: Caller, locations: { package: string }[]): Promise<void> {

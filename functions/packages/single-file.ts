@@ -9,7 +9,7 @@ import type { Service } from "../service.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
 import { copyOf } from "./copies.ts";
 import { readableVolumes } from "./downloads.ts";
-import { readablePackage } from "./packages.ts";
+import { readablePackage } from "./heads.ts";
 import type { VerifiedVolume } from "./records.ts";
 import { TocReader } from "./toc.ts";
 import { volumeIn } from "./volumes.ts";

@@ -3,7 +3,7 @@
 import { foldId } from "../../shared/ids.ts";
 import { put, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
-import { getPackages } from "./packages.ts";
+import { getPackages } from "./heads.ts";
 import { idKeyIn, linkersOf, type PackageRecord } from "./records.ts";
 
 /** Call it before the links take effect. A row whose link never comes to be, or goes again, is passed over when read. */

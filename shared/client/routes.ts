@@ -1,0 +1,1 @@
+export const packageRoute = (id: string): string => `/packages/${encodeURIComponent(id)}`;
