@@ -1,12 +1,13 @@
 /** What a bag holds on disk. Only these files are ever opened: a manifest's name is just looked up among them. */
 
 import { isUtf8 } from "node:buffer";
-import { realpathSync, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { escapeText, isPlainName, unescapeName } from "../../shared/names.ts";
 import { joinPath, pathBelow } from "../../shared/paths.ts";
 import { decodeText } from "../../shared/text.ts";
 import { fromDisk, toDisk } from "../disk-paths.ts";
 import type { LocalEntry } from "../source/files.ts";
+import { realPath } from "../source/roots.ts";
 import { walk } from "../source/walk.ts";
 
 export interface BagFile {
@@ -35,12 +36,9 @@ export function* entriesBelow(disk: string, onOther: (disk: string, what: string
   }
 }
 
-function realPath(disk: string): string | undefined {
+function resolved(disk: string): string | undefined {
   try {
-    return fromDisk(realpathSync.native(toDisk(disk), "latin1")).replaceAll(
-      process.platform === "win32" ? "\\\\" : "/",
-      "/",
-    );
+    return realPath(disk);
   } catch {
     return undefined;
   }
@@ -59,14 +57,14 @@ export class Contents {
   readonly #byLooseKey = new Map<string, BagFile | null>();
 
   constructor(root: string, { faults, warnings }: Findings) {
-    const realRoot = realPath(root) ?? root;
+    const realRoot = resolved(root) ?? root;
     let hasPayloadFolder = false;
     for (const { path, type, size } of entriesBelow(root, (disk, what) => faults.push(`${disk} is ${what}.`))) {
       const disk = joinPath(root, path);
       if (type === "directory") hasPayloadFolder ||= path === "data";
       else if (type === "file") this.#add({ path, disk: toDisk(disk), size, isLink: false, claims: [] });
       else {
-        const target = realPath(disk);
+        const target = resolved(disk);
         if (target === undefined || pathBelow(realRoot, target) === undefined) {
           faults.push(
             `${path} is a symbolic link that leads ${target ? "out of the bag" : "nowhere"}. It was not read.`,

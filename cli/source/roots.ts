@@ -41,7 +41,7 @@ export function isDirectory(disk: string): boolean {
   }
 }
 
-function realPath(disk: string): string {
+export function realPath(disk: string): string {
   try {
     const real = fromDisk(realpathSync.native(toDisk(disk || "."), "latin1"));
     return process.platform === "win32" ? real.replaceAll("\\\\", "/") : real;

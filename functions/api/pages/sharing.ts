@@ -1,7 +1,7 @@
 import { html } from "hono/html";
 import type { Visibility } from "../../../shared/api/access.ts";
 import type { Package } from "../../../shared/api/packages.ts";
-import { packageRoute } from "../../../shared/client/keeping.ts";
+import { packageRoute } from "../../../shared/client/routes.ts";
 import { allOf, isUser, type Markup, packageLink, type Visit } from "./page.ts";
 import { apiForm, card, field } from "./parts.ts";
 import { lifetimeField, liveTokens, secretForm, tokenList } from "./token-list.ts";
