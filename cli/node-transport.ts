@@ -1,9 +1,11 @@
+import { on } from "node:events";
 import http from "node:http";
 import { pipeline } from "node:stream";
 import { getProxyForUrl } from "proxy-from-env";
 import type { Transport } from "../shared/transport.ts";
 
 const SILENCE_LIMIT_MS = 120_000;
+const CHUNKS_HELD = 16;
 const LOOPBACK = /^(localhost|127\.[\d.]+|\[::1\])$/;
 const proxies = new Map<string, http.Agent>();
 
@@ -14,6 +16,18 @@ async function agentFor(url: URL): Promise<http.Agent | undefined> {
     proxies.set(proxy, new HttpsProxyAgent(proxy, { keepAlive: true }));
   }
   return proxies.get(proxy);
+}
+
+/** A stream's own iterator stops and starts the socket for each chunk, which costs a tenth of a download's time. */
+function chunksOf(incoming: http.IncomingMessage): AsyncIterable<Uint8Array> {
+  const events = on(incoming, "data", { close: ["end"], highWaterMark: CHUNKS_HELD });
+  return (async function* (): AsyncGenerator<Uint8Array> {
+    try {
+      for await (const [chunk] of events) yield chunk;
+    } finally {
+      if (!incoming.readableEnded) incoming.destroy();
+    }
+  })();
 }
 
 /** Node's fetch copies every body, is slow to load and ignores HTTPS_PROXY, which clusters often need. */
@@ -28,7 +42,7 @@ export const nodeTransport: Transport = async ({ url, method, headers, body, sig
       resolve({
         status: incoming.statusCode ?? 0,
         header: (name) => incoming.headers[name]?.toString(),
-        body: incoming,
+        body: chunksOf(incoming),
       });
     });
     outgoing.on("error", reject);

@@ -18,6 +18,7 @@ import type { Item } from "./plan.ts";
 export const COLLISION_ADVICE = "Fetch it into another directory, or onto a file system that tells such names apart.";
 
 const OWNER_ALL = 0o700;
+const NEW_DIRECTORIES_KEPT = 4096;
 /** On Windows these part a path, or name a drive or a stream. */
 const WINDOWS_SEPARATOR = /\\\\|:/;
 
@@ -37,6 +38,7 @@ export class Destination {
   readonly #overwrite: boolean;
   /** It and all above it, up to the root, are real directories. */
   #checkedDirectory = "";
+  readonly #made = new Set<string>();
   #listed: { directory: string; names: Set<string> } | undefined;
 
   /** Makes the directory if it is missing. It may itself be a symbolic link, since the user named it. */
@@ -70,6 +72,11 @@ export class Destination {
     return lookAt(this.onDisk(output));
   }
 
+  /** Whether this run made the entry's directory, so that nothing from an earlier one can be in it. */
+  isInNewDirectory({ output }: Item): boolean {
+    return this.#made.has(parentOf(output));
+  }
+
   /** Throws unless what was found at an entry's place may give way to it. */
   checkReplaceable(item: Item, found: Stats): void {
     if (found.isDirectory()) {
@@ -97,6 +104,8 @@ export class Destination {
       unlinkSync(path);
     }
     mkdirSync(path, item.package === null ? 0o777 : item.mode | OWNER_ALL);
+    if (this.#made.add(item.output).size > NEW_DIRECTORIES_KEPT)
+      this.#made.delete(this.#made.values().next().value ?? "");
   }
 
   /** Runs `create`, which must fail with EEXIST rather than follow a link, in place of what an earlier run left. */

@@ -10,7 +10,9 @@ const PARALLEL_RANGES = 4;
 const LOST_BYTES: unknown[] = ["NoSuchKey", "InvalidRange"];
 
 /** What takes a file's bytes. */
-export type Receiver = Pick<IncomingFile, "item" | "received" | "state" | "write" | "postpone" | "fail">;
+export interface Receiver extends Pick<IncomingFile, "item" | "received" | "state" | "postpone" | "fail"> {
+  write(bytes: Uint8Array): Promise<void> | void;
+}
 
 /** The bytes of a range that a file still lacks. */
 interface Piece {
@@ -49,7 +51,8 @@ async function deal(body: AsyncIterable<Uint8Array>, pieces: Piece[], onProgress
       const piece = pieces[index];
       if (!piece || piece.start >= end) break;
       if (piece.end > position) {
-        piece.file.write(chunk.subarray(Math.max(piece.start - position, 0), piece.end - position));
+        const writing = piece.file.write(chunk.subarray(Math.max(piece.start - position, 0), piece.end - position));
+        if (writing) await writing;
         onProgress();
       }
       if (index === first && piece.end <= end) first++;

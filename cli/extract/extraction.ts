@@ -124,7 +124,7 @@ export class Extraction {
         for (const file of files) file.begin();
         await this.#source(files.filter((file) => file.state === "incomplete"));
       } finally {
-        for (const file of files) file.suspend();
+        for (const file of files) if (file.state !== "published") await file.suspend();
       }
       for (const { state, item } of files) {
         if (state === "published") this.#hardLinks?.arrived(item);
@@ -135,6 +135,7 @@ export class Extraction {
 
   /** False if the file is there already. Throws if something else is, and has to stay. */
   #isNeeded(item: Item): boolean {
+    if (this.#destination.isInNewDirectory(item)) return true;
     const found = this.#destination.inspect(item);
     if (found && adoptIfSame(this.#destination.onDisk(item.output), found, item)) {
       this.#report.done(item, "present");

@@ -8,10 +8,18 @@ import { hashContent } from "./content.ts";
 import type { Destination } from "./destination.ts";
 import type { Item } from "./plan.ts";
 import type { Report } from "./report.ts";
+import { WriteBehind } from "./write-behind.ts";
 
 /** The start of a smaller file is not worth a look on disk for each one. */
 const RESUMABLE_BYTES = MiB;
+const BEHIND_BYTES = 4 * MiB;
 const MOST_TRIES = 3;
+
+interface Open {
+  file: number;
+  hasher: Hasher;
+  behind?: WriteBehind;
+}
 
 /** Where bytes come from. It feeds each file from its `received` on, and returns when all are settled. */
 export type ByteSource = (files: IncomingFile[]) => Promise<void>;
@@ -25,7 +33,7 @@ export class IncomingFile {
   readonly #destination: Destination;
   readonly #report: Report;
   readonly #temporary: PathLike;
-  #open: { file: number; hasher: Hasher } | undefined;
+  #open: Open | undefined;
   #tries = 0;
 
   constructor(item: Item, destination: Destination, report: Report) {
@@ -39,27 +47,29 @@ export class IncomingFile {
   begin(): void {
     try {
       if (this.item.size >= RESUMABLE_BYTES) this.#resume();
-      if (this.received === this.item.size) this.write(new Uint8Array());
+      if (this.received === this.item.size) void this.write(new Uint8Array());
     } catch (error) {
       this.fail(error);
     }
   }
 
-  write(bytes: Uint8Array): void {
-    if (this.state !== "incomplete") return;
+  /** Wait for the promise, if there is one, before the next call and before changing the bytes. */
+  write(bytes: Uint8Array): Promise<void> | undefined {
+    if (this.state !== "incomplete") return undefined;
     try {
       this.#open ??= {
         file: this.#destination.createAfresh(this.#temporary, (path) => openSync(path, "wx", 0o600)),
         hasher: newHasher(),
       };
-      const { file, hasher } = this.#open;
-      for (let at = 0; at < bytes.length; ) at += writeSync(file, bytes, at, bytes.length - at, this.received + at);
-      this.#setReceived(this.received + bytes.length);
-      if (this.received < this.item.size) hasher.update(bytes);
-      else this.#finish(file, hasher.hex(bytes));
+      const open = this.#open;
+      if (this.item.size >= BEHIND_BYTES && bytes.length > 0) return this.#writeBehind(open, bytes);
+      for (let at = 0; at < bytes.length; )
+        at += writeSync(open.file, bytes, at, bytes.length - at, this.received + at);
+      this.#took(open, bytes);
     } catch (error) {
       this.fail(error);
     }
+    return undefined;
   }
 
   fail(error: unknown): void {
@@ -77,8 +87,31 @@ export class IncomingFile {
   }
 
   /** Ends the work on a file that is incomplete, and keeps what the next run can use. */
-  suspend(): void {
+  async suspend(): Promise<void> {
+    const open = this.#open;
+    await open?.behind?.flush().catch(() => undefined);
+    if (open) open.behind = undefined;
     if (this.#close() && this.item.size < RESUMABLE_BYTES) rmSync(this.#temporary, { force: true });
+  }
+
+  async #writeBehind(open: Open, bytes: Uint8Array): Promise<void> {
+    try {
+      open.behind ??= new WriteBehind(open.file, this.received);
+      await open.behind.add(bytes);
+      if (this.received + bytes.length === this.item.size) {
+        await open.behind.flush();
+        open.behind = undefined;
+      }
+      this.#took(open, bytes);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  #took({ file, hasher }: Open, bytes: Uint8Array): void {
+    this.#setReceived(this.received + bytes.length);
+    if (this.received < this.item.size) hasher.update(bytes);
+    else this.#finish(file, hasher.hex(bytes));
   }
 
   #resume(): void {
@@ -114,7 +147,13 @@ export class IncomingFile {
   #close(): boolean {
     const open = this.#open;
     this.#open = undefined;
-    if (open) closeSync(open.file);
+    // Its number must not go to another file while a write may still use it.
+    if (open?.behind)
+      void open.behind
+        .flush()
+        .catch(() => undefined)
+        .then(() => closeSync(open.file));
+    else if (open) closeSync(open.file);
     return open !== undefined;
   }
 }

@@ -31,7 +31,7 @@ async function feed(cursors: Cursors, files: IncomingFile[]): Promise<void> {
         do {
           const bytes = buffer.subarray(0, file.item.size - file.received);
           await member.read(bytes, file.received);
-          file.write(bytes);
+          await file.write(bytes);
         } while (file.state === "incomplete" && file.received > 0);
         member.close();
       }

@@ -46,17 +46,18 @@ export async function* asListed(
   }
 }
 
-function feed(pack: Pack, reader: VolumeReader, file: IncomingFile): void {
+async function feed(pack: Pack, reader: VolumeReader, file: IncomingFile): Promise<void> {
   const { location, size } = file.item;
   const volume = pack.volumes[(location?.volume ?? 0) - 1];
   if (!location || !volume) throw new FirnError("internal", `The pack does not say where ${file.item.path} is.`);
-  const pour = (): void => {
-    for (const bytes of reader.read(volume, location.offset + file.received, location.offset + size)) file.write(bytes);
+  const pour = async (): Promise<void> => {
+    for (const bytes of reader.read(volume, location.offset + file.received, location.offset + size))
+      await file.write(bytes);
   };
   try {
     // What an earlier run left may be what is wrong. Reading the same disk a second time cures nothing else.
-    if (file.received > 0) pour();
-    if (file.state === "incomplete") pour();
+    if (file.received > 0) await pour();
+    if (file.state === "incomplete") await pour();
   } catch (error) {
     if (error instanceof FirnError || ["ENOSPC", "EDQUOT"].includes(systemCode(error) ?? "")) throw error;
     file.fail(new FirnError("mismatch", `cannot be read from ${volume.file}: ${reasonOf(error)}.`));
@@ -69,7 +70,7 @@ export function fromPack(pack: Pack): ByteSource {
   return async (files) => {
     const reader = new VolumeReader();
     try {
-      for (const file of files) feed(pack, reader, file);
+      for (const file of files) await feed(pack, reader, file);
     } finally {
       reader.close();
     }

@@ -99,7 +99,7 @@ export function volumeIn(volumes: Map<string, VerifiedVolume>, at: VolumeRef): V
   if (volume) return volume;
   throw new FirnError(
     "not-found",
-    `The catalog has no volume ${at.volume} of ${at.package}. \`firn admin rebuild\` looks for it.`,
+    `The table has no volume ${at.volume} of ${at.package}. \`firn admin rebuild\` looks for it.`,
   );
 }
 
