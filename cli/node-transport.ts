@@ -1,13 +1,30 @@
 import { on } from "node:events";
 import http from "node:http";
+import net from "node:net";
 import { pipeline } from "node:stream";
 import { getProxyForUrl } from "proxy-from-env";
+import { MiB } from "../shared/limits.ts";
 import type { Transport } from "../shared/transport.ts";
 
 const SILENCE_LIMIT_MS = 120_000;
-const CHUNKS_HELD = 16;
+const CHUNKS_HELD = 4;
 const LOOPBACK = /^(localhost|127\.[\d.]+|\[::1\])$/;
 const proxies = new Map<string, http.Agent>();
+
+/**
+ * Node reads a socket 64 KiB at a time, which makes a download on a fast link a third slower. One buffer serves all
+ * sockets, since the HTTP parser copies what it is given. With TLS the records are small in any case.
+ */
+const plainAgent = new http.Agent({ keepAlive: true, timeout: 5000 });
+const readBuffer = Buffer.allocUnsafe(MiB);
+plainAgent.createConnection = (options) => {
+  const callback = (count: number): boolean => {
+    socket.emit("data", readBuffer.subarray(0, count));
+    return !socket.isPaused();
+  };
+  const socket = net.connect({ ...(options as net.TcpNetConnectOpts), onread: { buffer: readBuffer, callback } });
+  return socket;
+};
 
 async function agentFor(url: URL): Promise<http.Agent | undefined> {
   const proxy = LOOPBACK.test(url.hostname) ? "" : getProxyForUrl(url.href);
@@ -15,7 +32,7 @@ async function agentFor(url: URL): Promise<http.Agent | undefined> {
     const { HttpsProxyAgent } = await import("https-proxy-agent");
     proxies.set(proxy, new HttpsProxyAgent(proxy, { keepAlive: true }));
   }
-  return proxies.get(proxy);
+  return proxies.get(proxy) ?? (url.protocol === "http:" ? plainAgent : undefined);
 }
 
 /** A stream's own iterator stops and starts the socket for each chunk, which costs a tenth of a download's time. */

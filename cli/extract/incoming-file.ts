@@ -53,7 +53,7 @@ export class IncomingFile {
     }
   }
 
-  /** Wait for the promise, if there is one, before the next call and before changing the bytes. */
+  /** It keeps the bytes. Wait for the promise, if there is one, before the next call. */
   write(bytes: Uint8Array): Promise<void> | undefined {
     if (this.state !== "incomplete") return undefined;
     try {

@@ -1,18 +1,18 @@
-import { write } from "node:fs";
+import { writev } from "node:fs";
 import { promisify } from "node:util";
 import { MiB } from "../../shared/limits.ts";
 
-const writeAt = promisify(write);
+const writeAt = promisify(writev);
 
 /**
- * Appends to a file on another thread, a MiB at a time, while this one receives and hashes. A WriteStream would do that,
- * but keeps the caller's buffers, and cannot be waited for short of ending it.
+ * Appends to a file on another thread, while this one receives and hashes. A WriteStream would do that, but cannot be
+ * waited for short of ending it.
  */
 export class WriteBehind {
   readonly #file: number;
   #position: number;
-  #buffers = [Buffer.allocUnsafe(MiB), Buffer.allocUnsafe(MiB)] as [filling: Buffer, leaving: Buffer];
-  #filled = 0;
+  #held: Uint8Array[] = [];
+  #heldBytes = 0;
   #writing: Promise<void> | undefined;
 
   constructor(file: number, position: number) {
@@ -20,15 +20,11 @@ export class WriteBehind {
     this.#position = position;
   }
 
-  /** One call at a time. A failure to write shows in a later call. */
+  /** One call at a time. It keeps the bytes, and a failure to write them shows in a later call. */
   async add(bytes: Uint8Array): Promise<void> {
-    for (let at = 0; at < bytes.length; ) {
-      const piece = bytes.subarray(at, at + MiB - this.#filled);
-      this.#buffers[0].set(piece, this.#filled);
-      this.#filled += piece.length;
-      at += piece.length;
-      if (this.#filled === MiB) await this.#handOver();
-    }
+    this.#held.push(bytes);
+    this.#heldBytes += bytes.length;
+    if (this.#heldBytes >= MiB / 2) await this.#handOver();
   }
 
   /** Once this settles, no write is under way. */
@@ -39,17 +35,15 @@ export class WriteBehind {
 
   async #handOver(): Promise<void> {
     await this.#writing;
-    const [full, free] = this.#buffers;
-    this.#writing = this.#write(full.subarray(0, this.#filled));
+    this.#writing = this.#write(this.#held, this.#heldBytes);
     this.#writing.catch(() => undefined);
-    [this.#buffers, this.#filled] = [[free, full], 0];
+    [this.#held, this.#heldBytes] = [[], 0];
   }
 
-  async #write(bytes: Buffer): Promise<void> {
-    for (let at = 0; at < bytes.length; ) {
-      const { bytesWritten } = await writeAt(this.#file, bytes, at, bytes.length - at, this.#position);
-      at += bytesWritten;
-      this.#position += bytesWritten;
-    }
+  async #write(chunks: Uint8Array[], length: number): Promise<void> {
+    if (length === 0) return;
+    const { bytesWritten } = await writeAt(this.#file, chunks, this.#position);
+    this.#position += bytesWritten;
+    if (bytesWritten < length) await this.#write([Buffer.concat(chunks).subarray(bytesWritten)], length - bytesWritten);
   }
 }

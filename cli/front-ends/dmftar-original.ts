@@ -23,13 +23,12 @@ function* placed({ entries }: Survey): Generator<PlacedEntry[]> {
 const memberOf = ({ item }: IncomingFile): number => item.location?.offset ?? 0;
 
 async function feed(cursors: Cursors, files: IncomingFile[]): Promise<void> {
-  const buffer = new Uint8Array(MiB);
   try {
     for (const file of files.toSorted((a, b) => memberOf(a) - memberOf(b))) {
       while (file.state === "incomplete") {
         const member = await cursors.open(memberOf(file), file.item.size);
         do {
-          const bytes = buffer.subarray(0, file.item.size - file.received);
+          const bytes = new Uint8Array(Math.min(MiB, file.item.size - file.received));
           await member.read(bytes, file.received);
           await file.write(bytes);
         } while (file.state === "incomplete" && file.received > 0);

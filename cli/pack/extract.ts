@@ -52,7 +52,7 @@ async function feed(pack: Pack, reader: VolumeReader, file: IncomingFile): Promi
   if (!location || !volume) throw new FirnError("internal", `The pack does not say where ${file.item.path} is.`);
   const pour = async (): Promise<void> => {
     for (const bytes of reader.read(volume, location.offset + file.received, location.offset + size))
-      await file.write(bytes);
+      await file.write(Buffer.from(bytes));
   };
   try {
     // What an earlier run left may be what is wrong. Reading the same disk a second time cures nothing else.
