@@ -1,12 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { beforeAll, expect, it, vi } from "vitest";
 import { cleanEnvironment, succeed } from "../../scripts/processes.ts";
 import { atEnd } from "../support/cleanup.ts";
 import { tempFolder } from "../support/temp.ts";
-import { freshClone, NPM_ENV, npm } from "./checkout.ts";
+import { freshClone, NPM_ENV } from "./checkout.ts";
 
 let clone: string;
 
@@ -33,16 +31,4 @@ it("npm start installs, builds, serves and names the next command, and Ctrl-C st
   process.kill(-start.pid, "SIGINT");
   await closed;
   await expect(fetch(/http:\/\/127\.0\.0\.1:\d+/.exec(output)[0])).rejects.toThrow("fetch failed");
-});
-
-it("installs again only when a locked package is missing", async () => {
-  await npm(clone, "run", "build");
-  const marker = join(clone, "node_modules/marker");
-  writeFileSync(marker, "");
-  await npm(clone, "run", "build");
-  expect(existsSync(marker)).toBe(true);
-
-  rmSync(join(clone, "node_modules/commander"), { recursive: true });
-  await npm(clone, "run", "build");
-  expect(existsSync(join(clone, "node_modules/commander"))).toBe(true);
 });

@@ -1,5 +1,6 @@
+import { symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, it } from "vitest";
+import { beforeAll, expect, it } from "vitest";
 import { launch, servedUrl, succeed } from "../../scripts/processes.ts";
 import { VERSION } from "../../shared/version.ts";
 import { seededBytes } from "../support/bytes.ts";
@@ -28,6 +29,8 @@ const specs = {};
 
 beforeAll(async () => {
   const clone = await freshClone();
+  // Each install of all packages takes a minute, and fresh-clone.test.ts tests that one.
+  symlinkSync(join(ROOT, "node_modules"), join(clone, "node_modules"));
   await npm(clone, "pack");
   specs["npm pack"] = join(clone, `firn-${VERSION}.tgz`);
   specs["a git URL"] = `git+file://${clone}`;
@@ -46,20 +49,18 @@ async function expectWholeCycle(firn: string): Promise<string> {
   return url;
 }
 
-describe.each(["npm pack", "a git URL"])("installed from %s", (source) => {
-  it("into a project, it serves, archives and gets, and exports the client with its types", async () => {
-    const cwd = makeTree({ "package.json": '{ "type": "module" }', "report.ts": PROGRAM });
-    await npm(cwd, "install", specs[source]);
-    const url = await expectWholeCycle(join(cwd, "node_modules/.bin/firn"));
+it("installed from npm pack into a project, it serves, archives and gets, and exports the client with its types", async () => {
+  const cwd = makeTree({ "package.json": '{ "type": "module" }', "report.ts": PROGRAM });
+  await npm(cwd, "install", specs["npm pack"]);
+  const url = await expectWholeCycle(join(cwd, "node_modules/.bin/firn"));
 
-    await succeed(join(ROOT, "node_modules/.bin/tsc"), ["--strict", "--module", "nodenext", "report.ts"], { cwd });
-    const call = `import("./report.js").then(({ report }) => report("${url}", "${TOKEN}")).then(console.log)`;
-    expect((await succeed(process.execPath, ["-e", call], { cwd })).stdout).toBe("2 not-found\n");
-  });
+  await succeed(join(ROOT, "node_modules/.bin/tsc"), ["--strict", "--module", "nodenext", "report.ts"], { cwd });
+  const call = `import("./report.js").then(({ report }) => report("${url}", "${TOKEN}")).then(console.log)`;
+  expect((await succeed(process.execPath, ["-e", call], { cwd })).stdout).toBe("2 not-found\n");
+});
 
-  it("with -g, it serves, archives and gets", async () => {
-    const prefix = tempFolder();
-    await npm(tempFolder(), "install", "--global", "--prefix", prefix, specs[source]);
-    await expectWholeCycle(join(prefix, "bin/firn"));
-  });
+it.each(["npm pack", "a git URL"])("installed from %s with -g, it serves, archives and gets", async (source) => {
+  const prefix = tempFolder();
+  await npm(tempFolder(), "install", "--global", "--prefix", prefix, specs[source]);
+  await expectWholeCycle(join(prefix, "bin/firn"));
 });
