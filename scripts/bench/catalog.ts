@@ -1,7 +1,7 @@
 import { formatCount } from "../../shared/units.ts";
 import { intakeEsmPython } from "../python.ts";
-import { entriesAt, makeCmipArchive, serve } from "./cmip-archive.ts";
-import { type Benchmark, inSeconds, measure, timeRatio } from "./measure.ts";
+import { entriesAt, makeCmipArchive } from "./cmip-archive.ts";
+import { type Benchmark, inSeconds, measure, timeRatio, withFirn } from "./measure.ts";
 import { TWO_FIELDS, timeSearch } from "./search.ts";
 
 const NAME = "firn_cmip6_bench";
@@ -15,8 +15,8 @@ export const catalog: Benchmark = async function* (bench) {
   console.log(`${formatCount(entriesAt(bench), "row")}, beside intake-esm`);
   const python = await intakeEsmPython();
   await makeCmipArchive(bench);
-  yield* await serve(bench, async (served) => {
-    const built = await served.firn("catalog", "build", NAME, "--under", "/CMIP6", "--template", "cmip6", "--public");
+  yield* await withFirn(bench, async (served) => {
+    const built = await served.firn(["catalog", "build", NAME, "--under", "/CMIP6", "--template", "cmip6", "--public"]);
     const { seconds, total } = await timeSearch(served, TWO_FIELDS);
     const url = `${served.url}/catalogs/${NAME}.parquet.json`;
     const intake = await measure(bench, {}, [python, "-c", INTAKE_SEARCH, url, String(total)]);

@@ -1,37 +1,19 @@
 /** An archive whose search index lists 6.08 million CMIP6 files. The packages are real; their index rows are generated. */
 
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { ROWS_A_BLOCK, ROWS_A_PACKAGE, SEGMENTS } from "../../functions/search/records.ts";
 import { SegmentDraft } from "../../functions/search/segment-files.ts";
 import { openDatabase } from "../../functions/stores/duckdb/open.ts";
 import { openEmbeddedStores } from "../../functions/stores/embedded/open.ts";
 import { create, keyIn } from "../../functions/stores/rows.ts";
-import { FirnClient } from "../../shared/client.ts";
-import { withServer } from "../sandbox.ts";
-import { type Bench, type Cost, measure } from "./measure.ts";
+import { type Bench, withFirn } from "./measure.ts";
 
 const PACKAGES = 8;
 const FILES_A_PACKAGE = 760_000;
 const FIELDS = ["variable_id", "experiment_id", "frequency", "realm"];
 
-export interface Served {
-  url: string;
-  client: FirnClient;
-  firn(...args: string[]): Promise<Cost>;
-}
-
 export const entriesAt = ({ scale }: Bench): number => PACKAGES * Math.ceil(FILES_A_PACKAGE * scale);
-
-/** Starts the benchmark's server, with an empty cache. */
-export function serve<T>(bench: Bench, work: (served: Served) => Promise<T>): Promise<T> {
-  const env = { FIRN_HOME: join(bench.folder, "firn") };
-  return withServer(bench.entry, env.FIRN_HOME, (url) => {
-    const { token } = JSON.parse(readFileSync(join(env.FIRN_HOME, "profile.json"), "utf8")).service;
-    const firn = (...args: string[]): Promise<Cost> => measure(bench, env, [process.execPath, bench.entry, ...args]);
-    return work({ url, client: new FirnClient({ url, token }), firn });
-  });
-}
 
 /** 10 models, 19 experiments, 8 members, 50 variables and 10 decades. */
 function filesOf(institute: number, number: number, count: number): string {
@@ -77,13 +59,13 @@ async function addSegments(bench: Bench): Promise<void> {
 }
 
 export async function makeCmipArchive(bench: Bench): Promise<void> {
-  await serve(bench, async ({ firn, client }) => {
+  await withFirn(bench, async ({ firn, client }) => {
     for (let institute = 0; institute < PACKAGES; institute++) {
       mkdirSync(join(bench.folder, `I${institute}`));
       writeFileSync(join(bench.folder, `I${institute}`, "note.txt"), `Institute ${institute}\n`);
       const id = `institute-${institute}`;
-      await firn("archive", `I${institute}`, "--to", "/CMIP6/CMIP", "--id", id);
-      await firn("share", id, "--public");
+      await firn(["archive", `I${institute}`, "--to", "/CMIP6/CMIP", "--id", id]);
+      await firn(["share", id, "--public"]);
     }
     await client.searches.run({ query: {} });
   });

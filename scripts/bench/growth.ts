@@ -2,7 +2,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { GiB } from "../../shared/limits.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { type Bench, type Benchmark, type Cost, peakMemory, timeRatio, withFirn } from "./measure.ts";
+import { type Bench, type Benchmark, type Cost, forgetFirn, peakMemory, timeRatio, withFirn } from "./measure.ts";
 import { writeSmallFiles, writeSparseFiles } from "./sources.ts";
 
 function cycle(bench: Bench, write: (folder: string) => void): Promise<[store: Cost, restore: Cost]> {
@@ -15,7 +15,7 @@ function cycle(bench: Bench, write: (folder: string) => void): Promise<[store: C
     const restore = await firn(["get", "bench", "-C", "back"]);
     for (const name of ["source", "back"]) remove(name);
     return [store, restore];
-  });
+  }).finally(() => forgetFirn(bench));
 }
 
 export const manyFiles: Benchmark = async function* (bench) {

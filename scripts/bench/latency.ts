@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { sleep } from "../../shared/retry.ts";
 import { SOURCE } from "./beside-restic.ts";
 import { writeLargeSource } from "./large-files.ts";
-import { type Bench, type Benchmark, type Cost, timeRatio, withFirn } from "./measure.ts";
+import { type Bench, type Benchmark, type Cost, forgetFirn, timeRatio, withFirn } from "./measure.ts";
 
 const DELAY_MS = 100;
 
@@ -33,7 +33,7 @@ function cycle(bench: Bench, ms: number): Promise<{ store: Cost; restore: Cost }
     proxy.close();
     rmSync(join(bench.folder, "back"), { recursive: true });
     return { store, restore };
-  });
+  }).finally(() => forgetFirn(bench));
 }
 
 /** 80% of the throughput is 1.25 times the time. */

@@ -71,14 +71,18 @@ export interface Firn {
   firn(args: string[], env?: Environment): Promise<Cost>;
 }
 
-/** Works with a new server, and removes what that stored. */
-export async function withFirn<T>(bench: Bench, work: (served: Firn) => Promise<T>): Promise<T> {
-  const home = join(bench.folder, "firn");
+const homeOf = ({ folder }: Bench): string => join(folder, "firn");
+
+export const forgetFirn = (bench: Bench): void => rmSync(homeOf(bench), { recursive: true });
+
+/** Starts a server on what the last one stored. */
+export function withFirn<T>(bench: Bench, work: (served: Firn) => Promise<T>): Promise<T> {
+  const home = homeOf(bench);
   return withServer(bench.entry, home, (url) => {
     const { token } = JSON.parse(readFileSync(join(home, "profile.json"), "utf8")).service;
     const own = { FIRN_HOME: home, FIRN_URL: url, FIRN_TOKEN: token };
     const firn: Firn["firn"] = (args, env) =>
       measure(bench, { ...own, ...env }, [process.execPath, bench.entry, ...args]);
     return work({ url, client: new FirnClient({ url, token }), firn });
-  }).finally(() => rmSync(home, { recursive: true }));
+  });
 }

@@ -1,8 +1,8 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { formatCount } from "../../shared/units.ts";
-import { entriesAt, makeCmipArchive, type Served, serve } from "./cmip-archive.ts";
-import { type Bench, type Benchmark, inSeconds, type Result } from "./measure.ts";
+import { entriesAt, makeCmipArchive } from "./cmip-archive.ts";
+import { type Bench, type Benchmark, type Firn, inSeconds, type Result, withFirn } from "./measure.ts";
 
 const TAG_RECORDS = 100_000;
 const RUNS = 5;
@@ -12,7 +12,7 @@ const REGEX = { "resources.name": { $regex: "^(tas|var7)_.*_r[12]i1p1f1_.*_18[5-
 
 /** The median of several searches, and how many files each found. */
 export async function timeSearch(
-  { client }: Served,
+  { client }: Firn,
   query: object,
   runs = RUNS,
 ): Promise<{ seconds: number; total: number }> {
@@ -28,7 +28,7 @@ export async function timeSearch(
 }
 
 /** Until the tags are found, on files that were really archived. */
-async function importTags(bench: Bench, served: Served): Promise<Result> {
+async function importTags(bench: Bench, served: Firn): Promise<Result> {
   const count = Math.ceil(TAG_RECORDS * bench.scale);
   const records = Array.from({ length: count }, (_, file) => {
     const path = `tagged/d${Math.floor(file / 500)}/f${file}`;
@@ -37,9 +37,9 @@ async function importTags(bench: Bench, served: Served): Promise<Result> {
     return JSON.stringify({ path: `/${path}`, tags: { "review.Run": file, "review.Batch": `b${file % 1000}` } });
   });
   writeFileSync(join(bench.folder, "tags.jsonl"), records.join("\n"));
-  await served.firn("archive", "tagged", "--to", "/");
+  await served.firn(["archive", "tagged", "--to", "/"]);
   await timeSearch(served, TWO_FIELDS, 1);
-  const imported = await served.firn("meta", "import", "tags.jsonl");
+  const imported = await served.firn(["meta", "import", "tags.jsonl"]);
   const found = await timeSearch(served, { "review.Batch": "b0" }, 1);
   return inSeconds(`import ${count} tags`, imported.seconds + found.seconds, 20);
 }
@@ -47,7 +47,7 @@ async function importTags(bench: Bench, served: Served): Promise<Result> {
 export const search: Benchmark = async function* (bench) {
   console.log(`${formatCount(entriesAt(bench), "file")} in the index`);
   await makeCmipArchive(bench);
-  yield* await serve(bench, async (served) => {
+  yield* await withFirn(bench, async (served) => {
     const cold = await timeSearch(served, TWO_FIELDS, 1);
     const [fields, regex] = [await timeSearch(served, TWO_FIELDS), await timeSearch(served, REGEX)];
     return [

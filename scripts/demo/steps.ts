@@ -66,6 +66,14 @@ export const STEPS: Step[] = [
     ],
   },
   {
+    say: "Pack a folder with no service, as on a ship, and send the pack later. Import takes tar, zip and 7z files too.",
+    write: { "cruise/log.txt": "Day 1: pack ice\n" },
+    run: [
+      ["pack", "cruise", "-o", "cruise.pack"],
+      ["import", "cruise.pack", "--to", "/rawdata", "--id", "cruise"],
+    ],
+  },
+  {
     say: "Send the data cold, which this server simulates. It can still be listed.",
     run: [
       ["freeze", "run7"],

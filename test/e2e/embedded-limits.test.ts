@@ -60,6 +60,12 @@ it.each([
   ["a schema's name", tagging({ [`${text(65)}.b`]: 1 }), "at most 64"],
   ["a field's name", tagging({ [`a.${text(257)}`]: 1 }), "256 characters"],
   ["one command's tags", tagging({ "a.b": text(64 * KiB) }), "64 KiB"],
+  ["a record's size", importing([{ ...RECORD, set: { "a.b": text(512 * KiB) } }]), "512 KiB"],
+  [
+    "a record's fields",
+    importing([{ ...RECORD, set: Object.fromEntries(many(10_001, (at) => [`a.b${at}`, 1])) }]),
+    "10000 fields",
+  ],
   ["a page's records", importing(many(5001, () => RECORD)), "<=5000"],
   ["a change's pages", [`PUT /tag-imports/${sha256("")}/pages/6001`, { records: [RECORD] }], "<=6000"],
   ["a catalog's definition", cataloguing({ query: { "a.b": text(50_000) } }), "50,000 characters"],
@@ -84,6 +90,11 @@ it.each([
     code: expect.stringMatching(/^(invalid|too-large)$/),
     detail: expect.stringContaining(limit),
   });
+});
+
+it("refuses a tar volume of over 256 GiB", async () => {
+  const refused = await rig.firn(["archive", ".", "-L", "257G"]);
+  expect(refused).toMatchObject({ code: 2, stderr: expect.stringContaining("256 GiB") });
 });
 
 describe("unpacking on the service", () => {
