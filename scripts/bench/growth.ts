@@ -8,7 +8,7 @@ import { writeSmallFiles, writeSparseFiles } from "./sources.ts";
 function cycle(bench: Bench, write: (folder: string) => void): Promise<[store: Cost, restore: Cost]> {
   const remove = (name: string): void => rmSync(join(bench.folder, name), { recursive: true });
   write(join(bench.folder, "source"));
-  return withFirn(bench, async ({ firn, client }) => {
+  return withFirn(bench, async ({ firn, client }): Promise<[Cost, Cost]> => {
     const store = await firn(["archive", "source", "--id", "bench"]);
     // Or indexing would go on during the next step, for longer in a bigger package.
     await client.searches.run({ query: { "resources.name": "" } });

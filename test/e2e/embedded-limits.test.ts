@@ -8,6 +8,7 @@ import { sha256 } from "../support/bytes.ts";
 import { foreignTar } from "../support/foreign-tar.ts";
 import { addUser } from "../support/people.ts";
 import { type Rig, startRig } from "../support/rig.ts";
+import { makeTree } from "../support/tree.ts";
 
 let rig: Rig;
 beforeAll(async () => {
@@ -60,12 +61,6 @@ it.each([
   ["a schema's name", tagging({ [`${text(65)}.b`]: 1 }), "at most 64"],
   ["a field's name", tagging({ [`a.${text(257)}`]: 1 }), "256 characters"],
   ["one command's tags", tagging({ "a.b": text(64 * KiB) }), "64 KiB"],
-  ["a record's size", importing([{ ...RECORD, set: { "a.b": text(512 * KiB) } }]), "512 KiB"],
-  [
-    "a record's fields",
-    importing([{ ...RECORD, set: Object.fromEntries(many(10_001, (at) => [`a.b${at}`, 1])) }]),
-    "10000 fields",
-  ],
   ["a page's records", importing(many(5001, () => RECORD)), "<=5000"],
   ["a change's pages", [`PUT /tag-imports/${sha256("")}/pages/6001`, { records: [RECORD] }], "<=6000"],
   ["a catalog's definition", cataloguing({ query: { "a.b": text(50_000) } }), "50,000 characters"],
@@ -92,9 +87,18 @@ it.each([
   });
 });
 
+it.each([
+  ["512 KiB", { "a.b": text(512 * KiB) }],
+  ["10000 fields", Object.fromEntries(many(10_001, (at) => [`a.b${at}`, 1]))],
+])("refuses a tag record of over %s", async (limit, tags) => {
+  const cwd = makeTree({ "tags.json": JSON.stringify([{ path: "/pack/a", tags }]) });
+  const refused = await rig.firn(["meta", "import", "tags.json"], { cwd });
+  expect(refused).toMatchObject({ code: 2, stderr: expect.stringContaining(limit) });
+});
+
 it("refuses a tar volume of over 256 GiB", async () => {
   const refused = await rig.firn(["archive", ".", "-L", "257G"]);
-  expect(refused).toMatchObject({ code: 2, stderr: expect.stringContaining("256 GiB") });
+  expect(refused).toMatchObject({ code: 2, stderr: expect.stringContaining("256.0 GiB") });
 });
 
 describe("unpacking on the service", () => {

@@ -4,6 +4,7 @@ import { gzipSync } from "node:zlib";
 import { beforeAll, expect, it } from "vitest";
 import { open, sendVolume, submit } from "../support/by-hand.ts";
 import { foreignTar } from "../support/foreign-tar.ts";
+import { addUser } from "../support/people.ts";
 import { type Rig, startRig } from "../support/rig.ts";
 
 let rig: Rig;
@@ -23,9 +24,10 @@ it.each([
 });
 
 it("refuses a user's 101st catalog", async () => {
-  await rig.finish(await submit(rig.client, "pack", { a: "x" }));
+  const { client } = await addUser(rig, "ada");
+  await rig.finish(await submit(client, "pack", { a: "x" }, { folder: "/users/ada" }));
   const define = (at: number) =>
-    rig.client.connection.call("PUT", `/catalogs/a_b_c${at}`, { body: { under: "/pack", template: "cmip6" } });
+    client.connection.call("PUT", `/catalogs/a_b_c${at}`, { body: { under: "/users/ada", template: "cmip6" } });
   for (let at = 0; at < 100; at++) await define(at);
   await expect(define(100)).rejects.toThrow("100");
 });

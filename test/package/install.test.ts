@@ -2,6 +2,7 @@ import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, it } from "vitest";
 import { launch, servedUrl, succeed } from "../../scripts/processes.ts";
+import { ROOT } from "../../scripts/root.ts";
 import { VERSION } from "../../shared/version.ts";
 import { seededBytes } from "../support/bytes.ts";
 import { atEnd } from "../support/cleanup.ts";
