@@ -14,7 +14,6 @@ const TOKEN = "firn_the-token-of-the-package-tests";
 
 const PROGRAM = `
 import { FirnClient, FirnError, type Package } from "firn";
-import { ROOT } from "../../scripts/root.ts";
 
 export async function report(url: string, token: string) {
   const client = new FirnClient({ url, token });
