@@ -44,3 +44,8 @@ export function setAttributes(path: PathLike, item: Item): void {
   if (item.type === "directory") whereAllowed(item, () => chmodSync(path, item.mode));
   whereAllowed(item, () => lutimesSync(path, accessedAt, timeArgument(item.mtime)));
 }
+
+/** For a file whose mode and time need no special care. */
+export function plainAttributes({ mode, mtime }: Item): { mode: number; times: [number, number] } | undefined {
+  return mode & (SETUID | SETGID) || mtime < 0 ? undefined : { mode, times: [accessedAt, mtime + HALF_MICROSECOND] };
+}

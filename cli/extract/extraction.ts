@@ -1,4 +1,5 @@
 import { linkSync, readlinkSync, symlinkSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { inBatches } from "../../shared/entries.ts";
 import { systemCode } from "../../shared/errors.ts";
 import { BATCH_ENTRIES } from "../../shared/limits.ts";
@@ -17,9 +18,12 @@ import { HardLinks } from "./hard-links.ts";
 import { type ByteSource, IncomingFile } from "./incoming-file.ts";
 import type { Item, Plan } from "./plan.ts";
 import type { Report } from "./report.ts";
+import { SecondWriter } from "./second-writer.ts";
 
 /** One batch is written while the source looks up the next. */
 const PARALLEL_BATCHES = 2;
+/** With fewer, starting a thread costs more than it saves. */
+const FILES_FOR_TWO_WRITERS = 2000;
 const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EXDEV", "EMLINK"];
 
 /** Yields, each time that more of the missing files have become readable, a test for those. It is left once none is missing. */
@@ -46,6 +50,7 @@ export class Extraction {
   readonly #hardLinks: HardLinks | undefined;
   readonly #coldSource: ColdSource | undefined;
   #cold = new Spool<Item>();
+  #second: SecondWriter | undefined;
 
   /** Without a `coldSource`, cold files are left out and reported. */
   constructor(plan: Plan, source: ByteSource, destination: Destination, report: Report, coldSource?: ColdSource) {
@@ -59,7 +64,9 @@ export class Extraction {
 
   async run(): Promise<void> {
     const scattered = this.#plan.stepsBack > BATCH_ENTRIES / 2;
-    await this.#fetch(scattered ? inStoredOrder(this.#layOut()) : this.#layOut());
+    if (this.#plan.totals.files >= FILES_FOR_TWO_WRITERS && availableParallelism() > 1)
+      this.#second = new SecondWriter();
+    await this.#fetch(scattered ? inStoredOrder(this.#layOut()) : this.#layOut()).finally(() => this.#second?.close());
     await this.#hardLinks?.write({
       fetch: (items) => this.#fetch([items]),
       link: (existing, item) => this.#report.attempt(item, () => this.#link(existing, item)) ?? true,
@@ -119,11 +126,14 @@ export class Extraction {
       for (const item of needed.filter(isCold)) this.#postpone(item);
       const files = needed
         .filter((item) => !isCold(item))
-        .map((item) => new IncomingFile(item, this.#destination, this.#report));
+        .map((item) => new IncomingFile(item, this.#destination, this.#report, this.#second));
       try {
         for (const file of files) file.begin();
         await this.#source(files.filter((file) => file.state === "incomplete"));
+        this.#second?.flush();
+        for (const error of await Promise.all(files.map((file) => file.handedOver))) if (error) throw error;
       } finally {
+        this.#second?.flush();
         for (const file of files) if (file.state !== "published") await file.suspend();
       }
       for (const { state, item } of files) {

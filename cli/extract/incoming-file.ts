@@ -3,11 +3,12 @@ import { FirnError } from "../../shared/errors.ts";
 import type { Hasher } from "../../shared/hashing.ts";
 import { MiB } from "../../shared/limits.ts";
 import { newHasher } from "../node-hasher.ts";
-import { setFileAttributes } from "./attributes.ts";
+import { plainAttributes, setFileAttributes } from "./attributes.ts";
 import { hashContent } from "./content.ts";
 import type { Destination } from "./destination.ts";
 import type { Item } from "./plan.ts";
 import type { Report } from "./report.ts";
+import type { SecondWriter } from "./second-writer.ts";
 import { WriteBehind } from "./write-behind.ts";
 
 /** The start of a smaller file is not worth a look on disk for each one. */
@@ -29,14 +30,18 @@ export class IncomingFile {
   readonly item: Item;
   /** How many leading bytes are here. Goes back to 0 when the whole proves wrong, and is to be tried again. */
   received = 0;
-  state: "incomplete" | "published" | "failed" | "cold" = "incomplete";
+  state: "incomplete" | "handed over" | "published" | "failed" | "cold" = "incomplete";
   readonly #destination: Destination;
   readonly #report: Report;
   readonly #temporary: PathLike;
   #open: Open | undefined;
   #tries = 0;
+  #second: SecondWriter | undefined;
+  /** While the second writer has it. Settles once it is published or has failed, with what would have been thrown. */
+  handedOver: Promise<unknown> | undefined;
 
-  constructor(item: Item, destination: Destination, report: Report) {
+  constructor(item: Item, destination: Destination, report: Report, second?: SecondWriter) {
+    this.#second = second;
     this.item = item;
     this.#destination = destination;
     this.#report = report;
@@ -55,7 +60,7 @@ export class IncomingFile {
 
   /** It keeps the bytes. Wait for the promise, if there is one, before the next call. */
   write(bytes: Uint8Array): Promise<void> | undefined {
-    if (this.state !== "incomplete") return undefined;
+    if (this.state !== "incomplete" || this.#handOver(bytes)) return undefined;
     try {
       this.#open ??= {
         file: this.#destination.createAfresh(this.#temporary, (path) => openSync(path, "wx", 0o600)),
@@ -88,10 +93,34 @@ export class IncomingFile {
 
   /** Ends the work on a file that is incomplete, and keeps what the next run can use. */
   async suspend(): Promise<void> {
+    await this.handedOver;
     const open = this.#open;
     await open?.behind?.flush().catch(() => undefined);
     if (open) open.behind = undefined;
     if (this.#close() && this.item.size < RESUMABLE_BYTES) rmSync(this.#temporary, { force: true });
+  }
+
+  /** A small file that came whole and right. What the second writer does not manage is then done here. */
+  #handOver(bytes: Uint8Array): boolean {
+    const [{ item }, second, temporary] = [this, this.#second, this.#temporary];
+    if (!second?.hasRoom || this.#open || bytes.length !== item.size || item.size === 0 || item.size >= RESUMABLE_BYTES)
+      return false;
+    const [path, attributes] = [this.#destination.onDisk(item.output), plainAttributes(item)];
+    if (!attributes || typeof path !== "string" || typeof temporary !== "string") return false;
+    if (newHasher().hex(bytes) !== item.sha256) return false;
+    this.state = "handed over";
+    this.#second = undefined;
+    const settle = (written: boolean): unknown => {
+      this.state = written ? "published" : "incomplete";
+      if (!written) return this.write(bytes);
+      this.#setReceived(item.size);
+      return this.#report.done(item, "fetched");
+    };
+    this.handedOver = second
+      .write({ temporary, path, ...attributes }, bytes)
+      .then(settle)
+      .catch((error) => error);
+    return true;
   }
 
   async #writeBehind(open: Open, bytes: Uint8Array): Promise<void> {

@@ -26,6 +26,8 @@ import { callWebhook } from "./webhook.ts";
 
 const WORKERS = 4;
 const SWEEP_EVERY_MS = 30_000;
+/** The sweep starts indexing, which would take the one thread from transfers. So it waits a little for a quiet moment. */
+const [QUIET_MS, MOST_SWEEPS_PUT_OFF] = [5000, 1];
 const ADMIN_TOKEN_HASH: RowKey<string> = { pk: "settings", sk: "admin-token" };
 
 export interface EmbeddedOptions {
@@ -127,12 +129,19 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       adminTokenHash: async () => admin.hash,
     };
     const api = getRequestListener(createApp(service).fetch);
-    server.on("request", (request, response) => stores.serveSigned(request, response) || api(request, response));
+    let transferAt = 0;
+    server.on("request", (request, response) => {
+      if (stores.serveSigned(request, response)) transferAt = Date.now();
+      else void api(request, response);
+    });
     const stopping = new AbortController();
     await resumeJobs(service, { restarted: true }).catch((error) => log.error("jobs not resumed", { error }));
     const workers = Array.from({ length: WORKERS }, () => work(service, queue, stopping.signal));
     let sweeping = sweep(service);
+    let putOff = 0;
     const timer = setInterval(() => {
+      if (Date.now() - transferAt < QUIET_MS && ++putOff <= MOST_SWEEPS_PUT_OFF) return;
+      putOff = 0;
       sweeping = sweeping.then(() => sweep(service));
     }, SWEEP_EVERY_MS);
     const close = async (): Promise<void> => {
