@@ -1,5 +1,5 @@
 import type { DeletionPreview } from "../../shared/api/keeping.ts";
-import { FirnError } from "../../shared/errors.ts";
+import { FirnError, hasCode } from "../../shared/errors.ts";
 import { GiB } from "../../shared/limits.ts";
 import { DAY_MS } from "../../shared/units.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
@@ -119,6 +119,8 @@ export async function deletePackage(service: Service, caller: Caller, id: string
       return { type: "deleted", package: pack.id, tombstone };
     });
   } catch (error) {
+    // An earlier call's entry was in the bucket, and has only now reached the table.
+    if (hasCode(error, "deleted")) return startPurge(service, found);
     // After any other failure the entry may be in the bucket, so the package must stay closed.
     const refused = error instanceof FirnError && ["retained", "in-use", "conflict"].includes(error.code);
     if (refused) await setClosing(table, id, (closing) => (closing === mark ? undefined : closing));

@@ -9,5 +9,7 @@ if (inject("aws")) {
 } else {
   // Every operation, and real processes once. Should a change leave a kind out, add a seed that meets it.
   const fired = testSeeds([1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 13, 14, 15, 25, 137]);
+  // A deletion whose journal entry has not reached the table, and a seal whose verification lost its message.
+  testSeeds([638, 670, 764, 643, 717]);
   it("meets every kind of fault", () => expect(neverFired(fired), tableOf(fired)).toEqual([]));
 }

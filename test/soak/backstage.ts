@@ -50,6 +50,7 @@ export class Backstage {
   readonly #steps: Promise<unknown>[] = [];
   readonly #sleepers = new Set<Sleeper>();
   #fullFor = 0;
+  #unswept = 0;
 
   constructor(rig: Rig, faults: Faults) {
     this.#rig = rig;
@@ -81,7 +82,12 @@ export class Backstage {
     const { messages, service } = this.#rig;
     const seconds = (Math.min(...messages.map(({ dueAt }) => dueAt)) - service.now()) / 1000;
     this.#rig.skip(Math.max(Math.min(seconds, 60), 1));
-    if (seconds > 20) await sweep(service);
+    // A job that polls keeps messages coming, and must not keep the sweep away.
+    this.#unswept += Math.max(seconds, 1);
+    if (seconds > 20 || this.#unswept > 60) {
+      this.#unswept = 0;
+      await sweep(service);
+    }
     await this.work();
   }
 
