@@ -8,12 +8,10 @@ import { resolve } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
 import { DEFAULT_RATE_LIMIT, MiB } from "../../shared/limits.ts";
-import { sleep } from "../../shared/retry.ts";
 import { hashToken, newToken } from "../access/tokens.ts";
 import { ADMINISTRATOR } from "../access/users.ts";
 import { createApp } from "../api/app.ts";
 import { resumeJobs, sweep } from "../jobs/sweep.ts";
-import { handleMessage } from "../jobs/worker.ts";
 import { makeOneTimeCode } from "../login/one-time.ts";
 import { baseUrlOf, type Log, type Service } from "../service.ts";
 import { Settings } from "../settings.ts";
@@ -22,9 +20,9 @@ import { type EmbeddedStores, openEmbeddedStores } from "../stores/embedded/open
 import { DEFAULT_RECALL_DELAY } from "../stores/restore-times.ts";
 import { getRow, put, type RowKey } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
+import { runWorkers } from "./embedded-workers.ts";
 import { callWebhook } from "./webhook.ts";
 
-const WORKERS = 4;
 const SWEEP_EVERY_MS = 30_000;
 /** The sweep starts indexing, which would take the one thread from transfers. So it waits a little for a quiet moment. */
 const [QUIET_MS, MOST_SWEEPS_PUT_OFF] = [5000, 1];
@@ -87,21 +85,6 @@ async function listen(server: Server, host: string, port: number): Promise<strin
   return `http://${name}:${(server.address() as AddressInfo).port}`;
 }
 
-/** There is no deadline here, except that a job hands on when the server is told to stop. */
-async function work(service: Service, queue: EmbeddedStores["queue"], stopping: AbortSignal): Promise<void> {
-  while (!stopping.aborted) {
-    try {
-      const message = await queue.receive(stopping);
-      if (!message) return;
-      await handleMessage(service, message.body, () => (stopping.aborted ? 0 : Infinity));
-      message.ack();
-    } catch (error) {
-      service.log.error("message not handled", { error });
-      await sleep(1000);
-    }
-  }
-}
-
 export async function startEmbeddedServer(options: EmbeddedOptions): Promise<EmbeddedServer> {
   const { now = Date.now, log } = options;
   const settings = parseSettings(options.settings);
@@ -136,7 +119,7 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
     });
     const stopping = new AbortController();
     await resumeJobs(service, { restarted: true }).catch((error) => log.error("jobs not resumed", { error }));
-    const workers = Array.from({ length: WORKERS }, () => work(service, queue, stopping.signal));
+    const workers = runWorkers(service, queue, stopping.signal);
     let sweeping = sweep(service);
     let putOff = 0;
     const timer = setInterval(() => {
@@ -149,7 +132,7 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       stopping.abort();
       server.close();
       server.closeAllConnections();
-      await Promise.all([...workers, sweeping]);
+      await Promise.all([workers, sweeping]);
       await Promise.all([stores.close(), mirror?.close()]);
     };
     const signInUrl = `${baseUrlOf(service)}/sign-in/once?code=${await makeOneTimeCode(service, ADMINISTRATOR.name)}`;
