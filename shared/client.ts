@@ -19,6 +19,7 @@ import { AccessClient } from "./client/access.ts";
 import { CatalogClient } from "./client/catalogs.ts";
 import { DescriptionClient } from "./client/descriptions.ts";
 import { FixityClient } from "./client/fixity.ts";
+import { InspectionClient } from "./client/inspections.ts";
 import { KeepingClient } from "./client/keeping.ts";
 import { LineageClient } from "./client/lineage.ts";
 import { LoginClient } from "./client/logins.ts";
@@ -56,6 +57,7 @@ export class FirnClient {
   readonly keeping: KeepingClient;
   readonly recalls: RecallClient;
   readonly fixity: FixityClient;
+  readonly inspections: InspectionClient;
   readonly repairs: RepairClient;
 
   constructor(options: ConnectionOptions) {
@@ -72,6 +74,7 @@ export class FirnClient {
     this.keeping = new KeepingClient(this.connection);
     this.recalls = new RecallClient(this.connection);
     this.fixity = new FixityClient(this.connection);
+    this.inspections = new InspectionClient(this.connection);
     this.repairs = new RepairClient(this.connection);
   }
 

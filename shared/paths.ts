@@ -4,6 +4,9 @@ import { FirnError } from "./errors.ts";
 import { MAX_FOLDER_BYTES, MAX_FOLDER_DEPTH, MAX_PATH_BYTES } from "./limits.ts";
 import { canonicalName, nameBytes } from "./names.ts";
 
+/** The first name of a relative path. */
+export const rootOf = (path: string): string => path.split("/", 1)[0] ?? "";
+
 /** The directory that holds a path: "" at the top of a package, "/" at the top of the archive. */
 export function parentOf(path: string): string {
   const slash = path.lastIndexOf("/");

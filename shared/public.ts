@@ -5,6 +5,7 @@ export type * from "./api/catalogs.ts";
 export type * from "./api/description.ts";
 export type * from "./api/files.ts";
 export type * from "./api/fixity.ts";
+export type * from "./api/inspections.ts";
 export type * from "./api/jobs.ts";
 export type * from "./api/keeping.ts";
 export type * from "./api/links.ts";

@@ -3,12 +3,17 @@ import { linkInWords } from "../../shared/lineage/targets.ts";
 import { formatCount, formatFiles } from "../../shared/units.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";
-import type { Plan, Step } from "../../shared/upload/plan.ts";
+import type { Plan, Step, Tally } from "../../shared/upload/plan.ts";
 import type { SourceEntry } from "../../shared/upload/source.ts";
 import { print, printJson, say } from "../terminal.ts";
 
 export type FileStatus = "sent" | "skipped" | "failed" | "would send";
 type AnyPlan = Plan<SourceEntry>;
+
+const STILL_THERE = "What was stored before is still in the store, and was not read again. `firn verify` reads it.";
+
+/** For --json. The service reads back exactly what is sent, and only looks at the volumes of what is skipped. */
+const tallies = (sent: Tally, skipped: Tally): object => ({ sent, skipped, readBack: sent, storedBefore: skipped });
 
 /** Hears what becomes of each file, and then one of alreadyArchived, dryRun and archived. */
 export type Reporter = Pick<Report, keyof Report>;
@@ -51,8 +56,9 @@ export class Report {
     say(
       `Already archived as ${same.id} in ${same.folder}: ${formatFiles(same.totals)}, all unchanged. Nothing was sent.`,
     );
+    say(STILL_THERE);
     const skipped = { files: same.totals.files, bytes: same.totals.bytes };
-    await this.#result(same.id, { ...same, status: "unchanged", sent: { files: 0, bytes: 0 }, skipped });
+    await this.#result(same.id, { ...same, status: "unchanged", ...tallies({ files: 0, bytes: 0 }, skipped) });
   }
 
   async dryRun(deposit: Deposit, folder: string, { steps, volumes, sent, skipped }: AnyPlan): Promise<void> {
@@ -64,12 +70,15 @@ export class Report {
 
   async archived(sealed: Package, { sent, skipped }: AnyPlan): Promise<void> {
     const updates = sealed.links.map((link) => ` It ${linkInWords(link)}.`).join("");
-    say(
-      `Archived ${formatFiles(sealed.totals)} as ${sealed.id} in ${sealed.folder}, read back and verified.${updates}`,
-    );
-    if (skipped.files > 0)
-      say(`Sent ${formatFiles(sent)}, and skipped ${formatFiles(skipped)} that were stored already.`);
-    await this.#result(sealed.id, { ...sealed, status: "archived", sent, skipped });
+    const archived = `Archived ${formatFiles(sealed.totals)} as ${sealed.id} in ${sealed.folder}`;
+    if (skipped.files === 0) say(`${archived}, read back and verified.${updates}`);
+    else {
+      say(`${archived}.${updates}`);
+      const now = sent.files === 0 ? "Sent no file" : `Sent, read back and verified ${formatFiles(sent)}`;
+      say(`${now}, and skipped ${formatFiles(skipped)} that were stored before.`);
+      say(STILL_THERE);
+    }
+    await this.#result(sealed.id, { ...sealed, status: "archived", ...tallies(sent, skipped) });
   }
 
   #result(line: string, facts: object): Promise<void> {

@@ -51,7 +51,8 @@ export class ArchiveRun {
       say(`An earlier run's upload ${id} is still ${state}. Waiting for it.`);
       return followJob(client, job);
     };
-    const opening = await openUnlessArchived(client, deposit, to, { dryRun, waitFor });
+    const onPassedOver = (account: string): void => say(`${account} So a new package is needed.`);
+    const opening = await openUnlessArchived(client, deposit, to, { dryRun, waitFor, onPassedOver });
     if (opening.same) {
       if (!dryRun) await applyTerms(client, opening.same, to);
       return report.alreadyArchived(deposit, opening.same);

@@ -3,11 +3,13 @@ import type { FirnClient } from "../../shared/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { retrying } from "../../shared/retry.ts";
-import type { IncomingFile } from "./incoming-file.ts";
+import { lossError, lossesAmong } from "./faults.ts";
+import type { ByteSource, IncomingFile } from "./incoming-file.ts";
+import type { Item } from "./plan.ts";
 
 const PARALLEL_RANGES = 4;
 /** The object store's answers for a volume that is gone or cut short, which no retry cures. */
-const LOST_BYTES: unknown[] = ["NoSuchKey", "InvalidRange"];
+const LOST_BYTES: unknown[] = ["NoSuchKey", "NoSuchVersion", "InvalidRange"];
 
 /** What takes a file's bytes. */
 export interface Receiver extends Pick<IncomingFile, "item" | "received" | "state" | "postpone" | "fail"> {
@@ -40,12 +42,12 @@ function piecesByRange(files: Receiver[], ranges: DownloadRange[]): Map<Download
   return pieces;
 }
 
-/** Pieces overlap where two names share their bytes. Calls `onProgress` for each write. */
-async function deal(body: AsyncIterable<Uint8Array>, pieces: Piece[], onProgress: () => void): Promise<void> {
+/** Pieces overlap where two names share their bytes. Calls `onProgress` for each write. False if the body ends early. */
+async function deal(body: AsyncIterable<Uint8Array>, pieces: Piece[], onProgress: () => void): Promise<boolean> {
   let position = 0;
   let first = 0;
   for await (const chunk of body) {
-    if (first === pieces.length) return;
+    if (first === pieces.length) return true;
     const end = position + chunk.length;
     for (let index = first; ; index++) {
       const piece = pieces[index];
@@ -59,12 +61,25 @@ async function deal(body: AsyncIterable<Uint8Array>, pieces: Piece[], onProgress
     }
     position = end;
   }
-  if (first < pieces.length) throw new FirnError("unavailable", "The object store ended a download early.");
+  return first === pieces.length;
+}
+
+const isIncomplete = (file: Receiver): boolean => file.state === "incomplete";
+
+/** Fails those whose bytes the service does not find in the bucket either, and says whether there were any. */
+async function failLost(client: FirnClient, files: Receiver[]): Promise<boolean> {
+  const asked = files.filter(isIncomplete);
+  const losses = await lossesAmong(
+    client,
+    asked.map(({ item }) => item),
+  );
+  for (const file of asked) if (losses.has(file.item)) file.fail(losses.get(file.item));
+  return losses.size > 0;
 }
 
 /** Asks for new URLs and tries each range once. A break after some progress is no failure: it renews the patience. */
 async function downloadOnce(client: FirnClient, id: string, files: Receiver[]): Promise<void> {
-  const asked = files.filter((file) => file.state === "incomplete");
+  const asked = files.filter(isIncomplete);
   if (asked.length === 0) return;
   const { ranges, covered } = await client.downloads(
     id,
@@ -72,20 +87,29 @@ async function downloadOnce(client: FirnClient, id: string, files: Receiver[]): 
   );
   let progressed = false;
   const read = async ([range, pieces]: [DownloadRange, Piece[]]): Promise<void> => {
+    const inRange = pieces.map(({ file }) => file);
     try {
       const { body } = await client.connection.sendSigned(range.request, { method: "GET" });
-      await deal(body, pieces, () => {
+      const whole = await deal(body, pieces, () => {
         progressed = true;
       });
+      if (whole) return;
     } catch (error) {
-      if (hasCode(error, "unavailable") && error.facts.storeCode === "InvalidObjectState") {
-        for (const { file } of pieces) file.postpone();
+      const storeCode = hasCode(error, "unavailable") ? error.facts.storeCode : undefined;
+      if (storeCode === "InvalidObjectState") {
+        for (const file of inRange) file.postpone();
         return;
       }
-      if (!hasCode(error, "unavailable") || !LOST_BYTES.includes(error.facts.storeCode)) throw error;
-      const cause = `is missing from volume ${range.volume} of ${range.package} (${error.facts.storeCode}).`;
-      for (const { file } of pieces) file.fail(new FirnError("mismatch", `${cause} Tell the service's administrator.`));
+      if (!LOST_BYTES.includes(storeCode)) throw error;
+      // The service is asked so that it records the damage. The store's word holds even if it finds none.
+      await failLost(client, inRange);
+      for (const file of inRange.filter(isIncomplete))
+        file.fail(lossError(file.item, `The store answered ${storeCode}.`));
+      return;
     }
+    // A store serves what is left of a volume that was cut short, and gives no error.
+    const anyLost = await failLost(client, inRange);
+    if (!anyLost) throw new FirnError("unavailable", "The object store ended a download early.");
   };
   try {
     await inParallel(piecesByRange(asked.slice(0, Math.max(covered, 1)), ranges), PARALLEL_RANGES, read);
@@ -94,14 +118,17 @@ async function downloadOnce(client: FirnClient, id: string, files: Receiver[]): 
   }
 }
 
-/** The service refuses a whole request for one cold volume, so then each volume is asked for alone. */
+/** The service refuses a whole request for one volume that is cold, or that its table lacks. The others then go on. */
 async function download(client: FirnClient, id: string, files: Receiver[]): Promise<void> {
   try {
-    while (files.some((file) => file.state === "incomplete")) {
+    while (files.some(isIncomplete)) {
       await retrying(client.connection.retry, () => downloadOnce(client, id, files));
     }
   } catch (error) {
-    if (!hasCode(error, "cold")) throw error;
+    if (!hasCode(error, "cold", "not-found")) throw error;
+    const anyLost = await failLost(client, files);
+    if (anyLost) return download(client, id, files.filter(isIncomplete));
+    if (error.code !== "cold") throw error;
     const volumeOf = ({ item }: Receiver): string => `${item.location?.package}/${item.location?.volume}`;
     const volumes = new Set(files.map(volumeOf));
     if (volumes.size === 1) for (const file of files) file.postpone();
@@ -116,11 +143,12 @@ async function download(client: FirnClient, id: string, files: Receiver[]): Prom
 }
 
 /** Bytes from the object store, over presigned ranges. The files must fit one request. */
-export function fromService(client: FirnClient): (files: Receiver[]) => Promise<void> {
-  return async (files) => {
+export function fromService(client: FirnClient): ((files: Receiver[]) => Promise<void>) & ByteSource {
+  const fetch = async (files: Receiver[]): Promise<void> => {
     for (const id of new Set(files.map((file) => file.item.package ?? ""))) {
       const ofPackage = files.filter((file) => (file.item.package ?? "") === id);
       await download(client, id, ofPackage);
     }
   };
+  return Object.assign(fetch, { lossesAmong: (items: Item[]) => lossesAmong(client, items) });
 }

@@ -123,7 +123,12 @@ export class Extraction {
   #fetchReadable(lists: Iterable<Item[]>): Promise<void> {
     return inParallel(inBatches(lists), PARALLEL_BATCHES, async (batch) => {
       const needed = batch.filter((item) => this.#report.attempt(item, () => this.#isNeeded(item)));
-      for (const item of needed.filter(isCold)) this.#postpone(item);
+      const cold = needed.filter(isCold);
+      const losses = await this.#source.lossesAmong?.(cold);
+      for (const item of cold) {
+        if (losses?.has(item)) this.#report.failed(item, losses.get(item));
+        else this.#postpone(item);
+      }
       const files = needed
         .filter((item) => !isCold(item))
         .map((item) => new IncomingFile(item, this.#destination, this.#report, this.#second));

@@ -22,8 +22,13 @@ interface Open {
   behind?: WriteBehind;
 }
 
-/** Where bytes come from. It feeds each file from its `received` on, and returns when all are settled. */
-export type ByteSource = (files: IncomingFile[]) => Promise<void>;
+/** Where bytes come from. */
+export interface ByteSource {
+  /** Feeds each file from its `received` on, and returns when all are settled. */
+  (files: IncomingFile[]): Promise<void>;
+  /** For a source with cold files: those of them that no recall would bring, each with the error that says so. */
+  lossesAmong?(items: Item[]): Promise<Map<Item, FirnError>>;
+}
 
 /** A file on its way to disk, which has a temporary name until its SHA-256 is right. Only a full disk throws. */
 export class IncomingFile {

@@ -65,13 +65,18 @@ export class Report {
 
   /** Prints the summary, and throws if any entry failed. */
   close(directory: string): void {
+    const failure = this.summarize(directory);
+    if (failure) throw failure;
+  }
+
+  /** Prints the summary, and returns an error if any entry failed. */
+  summarize(directory: string): FirnError | undefined {
     const { fetched, linked, present } = this.#counts;
     const parts = [`Fetched ${formatCount(fetched, "file")} (${formatSize(this.#fetchedBytes)}) into ${directory}`];
     if (linked > 0) parts.push(`made ${formatCount(linked, "link")}`);
     if (present > 0) parts.push(`${formatCount(present, "was", "were")} already there`);
     say(`${parts.join("; ")}.`);
-    if (this.#worst) {
-      throw new FirnError(this.#worst, `${formatCount(this.#failures, "path")}, named above, did not come back.`);
-    }
+    const message = `${formatCount(this.#failures, "path")}, named above, did not come back.`;
+    return this.#worst && new FirnError(this.#worst, message);
   }
 }

@@ -57,7 +57,8 @@ export async function versionsOf(client: FirnClient, name: string): Promise<[Pac
   const packages: Package[] = [];
   for (const id of ids) if (id !== null) packages.push(await client.package(id));
   // These are hidden in the listing by later ones.
-  const earlier = roots.length > 0 ? await client.earlierPackages({ folder, roots }).catch(noneIfForbidden) : [];
+  const earlier =
+    roots.length > 0 ? await client.earlierPackages({ folder, roots, inspect: false }).catch(noneIfForbidden) : [];
   packages.push(...earlier.filter(({ id }) => !ids.has(id)));
   const [newest, ...older] = packages
     .filter((pack) => pack.folder === folder)

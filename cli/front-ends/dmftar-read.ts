@@ -4,6 +4,7 @@ import { FirnError } from "../../shared/errors.ts";
 import { shellWord } from "../../shared/shell.ts";
 import { formatCount, formatMtime } from "../../shared/units.ts";
 import { copyFile, countingSink } from "../../shared/upload/pack.ts";
+import { connect } from "../connect.ts";
 import { formatMode } from "../entry-lines.ts";
 import { type Item, makePlan } from "../extract/plan.ts";
 import { extractPlan } from "../pack/extract.ts";
@@ -12,6 +13,7 @@ import { Progress } from "../progress.ts";
 import { type ArchivedEntry, compareEntries } from "../source/compare.ts";
 import { type LocalEntry, localSource } from "../source/files.ts";
 import { addListedPaths, existsOnDisk } from "../source/path-list.ts";
+import { proven } from "../source/proven.ts";
 import type { Roots } from "../source/roots.ts";
 import { walk } from "../source/walk.ts";
 import { Warnings } from "../source/warnings.ts";
@@ -84,7 +86,8 @@ export async function verifyContent(contents: Contents, paths: Buffer, options: 
     for (const { entry } of walk(roots, { excludes: () => false, onLeftOut: warnings.onLeftOut })) yield entry;
   }
   async function* there(): AsyncGenerator<ArchivedEntry[]> {
-    for await (const page of contents.entries()) yield page.map((entry) => ({ ...entry, path: entry.member ?? "" }));
+    const pages = contents.id === undefined ? contents.entries() : proven(connect(), contents.entries());
+    for await (const page of pages) yield page.map((entry) => ({ ...entry, path: entry.member ?? "" }));
   }
   const progress = new Progress("Comparing", "bytes");
   const [source, sink] = [localSource(roots), countingSink((count) => progress.add(count))];

@@ -121,7 +121,7 @@ async function packedBalls(sources: string[], options: Options): Promise<Pack> {
   return balls;
 }
 
-/** Fetches the index that a folder of the archive has, if it has one. False if that is cold. */
+/** Fetches the index that a folder of the archive has, if it has one. False if that is cold or lost. */
 async function fetchIndex(client: FirnClient, folder: string, directory: string): Promise<boolean> {
   try {
     const path = joinPath(folder, INDEX);
@@ -131,6 +131,7 @@ async function fetchIndex(client: FirnClient, folder: string, directory: string)
     return (await extractPlan(plan, fromService(client), { directory })) === 0;
   } catch (error) {
     if (hasCode(error, "not-found")) return true;
+    if (hasCode(error, "mismatch")) return false;
     throw error;
   }
 }
@@ -141,7 +142,8 @@ async function archiveBalls(balls: Pack, to: string, { output }: Options): Promi
   mkdirSync(staging);
   const canMerge = await fetchIndex(connect(), to, staging);
   const index = join(staging, canMerge ? INDEX : `${output}_${INDEX}`);
-  if (!canMerge) warn(`${joinPath(to, INDEX)} is cold and cannot be added to, so this index is ${basename(index)}.`);
+  if (!canMerge)
+    warn(`${joinPath(to, INDEX)} is cold or damaged and cannot be added to, so this index is ${basename(index)}.`);
   await writeIndex(index, balls);
   // The same in every run, so that a second one finds all archived.
   const { mtime } = statSync(join(balls.folder, PACK_FILE));

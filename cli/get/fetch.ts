@@ -35,20 +35,26 @@ export async function extract(
   return report;
 }
 
-/** Fetches from one of several packages into DIR/<id>, and returns what was left cold. */
+/** What did not come back: the files that were left cold, and the error that sums up those that failed. */
+export interface Left {
+  cold?: Report["cold"];
+  failure?: FirnError;
+}
+
+/** Fetches from one of several packages into DIR/<id>. */
 export async function getUnderId(
   client: FirnClient,
   id: string,
   patterns: string[],
   options: GetOptions,
-): Promise<Report["cold"] | undefined> {
+): Promise<Left> {
   const directory = join(options.directory, id);
   const listing = new TargetListing({ package: id }, patterns);
   const plan = await makePlan(listing.candidates(client));
   sayUnmatched(listing.unmatched, id);
   if (options.dryRun) {
     await showPlan(plan, directory, `${id}/`);
-    return undefined;
+    return {};
   }
   // The user named DIR, but not this: a link here could lead anywhere.
   if (lstatSync(directory, { throwIfNoEntry: false })?.isSymbolicLink())
@@ -57,6 +63,5 @@ export async function getUnderId(
       `${directory} is a symbolic link. Move it away, or name another directory with -C.`,
     );
   const report = await extract(client, plan, [id, ...patterns], { ...options, directory });
-  report.close(directory);
-  return report.cold.files > 0 ? report.cold : undefined;
+  return { failure: report.summarize(directory), cold: report.cold.files > 0 ? report.cold : undefined };
 }

@@ -11,7 +11,10 @@ import { coldAdvice } from "./cold-advice.ts";
 import { getUnderId } from "./fetch.ts";
 import type { GetOptions } from "./options.ts";
 
-/** "Not yet" outranks "no", so that a script that tries again on 3 gets all that there is to get. */
+/**
+ * "Not yet" outranks "no", so that a script that tries again on 3 gets all that there is to get. A lost file is the
+ * exception: that must never look like something that will pass.
+ */
 const WORST_FIRST = [EXIT.error, EXIT.notYet, EXIT.no];
 
 const RECALLS_AT_ONCE = 8;
@@ -47,24 +50,26 @@ async function chainOf(client: FirnClient, id: string): Promise<{ ids: Set<strin
   return chain;
 }
 
-/** Fetches one package of a chain, and returns whether files were left cold. */
-async function getLinked(client: FirnClient, id: string, options: GetOptions, wait: boolean): Promise<boolean> {
-  const cold = await getUnderId(client, id, [], { ...options, wait });
-  if (cold && !options.wait) say(coldAdvice({ cold }, [id], { ...options, directory: join(options.directory, id) }));
-  return cold !== undefined;
-}
-
 /** Goes on past a package that fails, and returns the worst exit code. */
 export async function getWithSources(client: FirnClient, id: string, options: GetOptions): Promise<number> {
   const { ids, restricted } = await chainOf(client, id);
   const exits = new Set<number>(restricted ? [EXIT.no] : []);
-  const leftCold = async (one: string, recall: boolean): Promise<boolean> => {
+  let anyLost = false;
+  const failed = (one: string, error: FirnError): void => {
+    say(`firn: Not fetched${error.code === "deleted" ? "" : ` in full: ${one}`}: ${error.message}`);
+    exits.add(ERROR_CODES[error.code].exit);
+    anyLost ||= error.code === "mismatch";
+  };
+  const leftCold = async (one: string, wait: boolean): Promise<boolean> => {
     try {
-      return await getLinked(client, one, options, recall);
+      const { cold, failure } = await getUnderId(client, one, [], { ...options, wait });
+      if (failure) failed(one, failure);
+      if (cold && !options.wait)
+        say(coldAdvice({ cold }, [one], { ...options, directory: join(options.directory, one) }));
+      return cold !== undefined;
     } catch (error) {
       if (!(error instanceof FirnError) || ["disk-full", "unavailable"].includes(error.code)) throw error;
-      say(`firn: Not fetched${error.code === "deleted" ? "" : ` in full: ${one}`}: ${error.message}`);
-      exits.add(ERROR_CODES[error.code].exit);
+      failed(one, error);
       return false;
     }
   };
@@ -74,5 +79,6 @@ export async function getWithSources(client: FirnClient, id: string, options: Ge
   await inParallel(cold, RECALLS_AT_ONCE, async (one) => {
     if (!options.wait || (await leftCold(one, true))) exits.add(EXIT.notYet);
   });
+  if (anyLost) exits.delete(EXIT.notYet);
   return WORST_FIRST.find((exit) => exits.has(exit)) ?? EXIT.done;
 }

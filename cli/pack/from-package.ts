@@ -7,11 +7,14 @@ import { inBatches } from "../../shared/entries.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 import { MiB, OWN_VOLUME_BYTES } from "../../shared/limits.ts";
 import { shellWord } from "../../shared/shell.ts";
+import { formatCount } from "../../shared/units.ts";
 import { type OpenFile, recordsOf, type SourceEntry } from "../../shared/upload/source.ts";
 import { fromService, type Receiver } from "../extract/download.ts";
+import { lossesAmong } from "../extract/faults.ts";
 import type { Item } from "../extract/plan.ts";
 import { newHasher } from "../node-hasher.ts";
 import { Spool } from "../spool.ts";
+import { say } from "../terminal.ts";
 import type { Packable } from "./write.ts";
 
 interface RemoteEntry extends SourceEntry {
@@ -127,9 +130,26 @@ export const coldError = (id: string): FirnError =>
     `Files of ${id} are cold.\nRun \`firn recall ${shellWord(id)} --wait\`, and then the same command.`,
   );
 
+/** A pack is whole or not made at all, so lost files are named before anything is fetched. */
+async function refuseLosses(client: FirnClient, id: string, entries: Spool<RemoteEntry>): Promise<void> {
+  let lost = 0;
+  for (const block of entries.read()) {
+    const losses = await lossesAmong(
+      client,
+      block.map(({ item }) => item),
+    );
+    for (const [{ output }, { message }] of losses) say(`firn: ${output} ${message}`);
+    lost += losses.size;
+  }
+  if (lost === 0) return;
+  const advice = `\`firn get ${shellWord(id)}\` fetches the others.`;
+  throw new FirnError("mismatch", `No pack was made: ${id} has lost ${formatCount(lost, "file")}. ${advice}`);
+}
+
 /** `scratch` is an open file with room for the package's biggest one. */
 export async function packableOf(client: FirnClient, pack: Package, scratch: number): Promise<Packable<RemoteEntry>> {
   const entries = await listEntries(client, pack.id);
+  await refuseLosses(client, pack.id, entries);
   const cache = new Cache(client, scratch);
   function* from(first: RemoteEntry): Generator<RemoteEntry[]> {
     let bytes = first.size;

@@ -1,6 +1,6 @@
 import type { Recall } from "../../shared/api/recalls.ts";
 import type { FirnClient } from "../../shared/client.ts";
-import { FirnError, isErrorCode } from "../../shared/errors.ts";
+import { EXIT, FirnError, isErrorCode } from "../../shared/errors.ts";
 import { sleep } from "../../shared/retry.ts";
 import { say } from "../terminal.ts";
 import { describeState } from "./describe.ts";
@@ -44,8 +44,10 @@ export async function* narrate(client: FirnClient, id: number): AsyncGenerator<R
   }
 }
 
+/** Waits for its end. A volume that is lost makes the exit code "no". */
 export async function followRecall(client: FirnClient, recall: Recall): Promise<Recall> {
   let last = recall;
   for await (const latest of narrate(client, recall.id)) last = latest;
+  if (last.lost) process.exitCode = EXIT.no;
   return last;
 }

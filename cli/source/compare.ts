@@ -1,12 +1,12 @@
-import type { ListedEntry } from "../../shared/api/files.ts";
 import { comparePaths } from "../../shared/paths.ts";
 import type { LocalEntry } from "./files.ts";
+import type { ProvenEntry } from "./proven.ts";
 
-export type ArchivedEntry = Pick<ListedEntry, "path" | "type" | "size" | "sha256" | "target" | "damaged">;
+export type ArchivedEntry = Pick<ProvenEntry, "path" | "type" | "size" | "sha256" | "target" | "damaged" | "unproven">;
 
 export interface Difference {
   path: string;
-  kind: "not-archived" | "only-archived" | "type" | "size" | "content" | "target" | "damaged";
+  kind: "not-archived" | "only-archived" | "type" | "size" | "content" | "target" | "damaged" | "unproven";
   message: string;
 }
 
@@ -50,6 +50,7 @@ export async function* compareEntries(
       const difference = await differenceOf(here.value, there, hash);
       if (difference) yield difference;
       if (there.damaged) yield { path: there.path, kind: "damaged", message: DAMAGED };
+      if (there.unproven) yield { path: there.path, kind: "unproven", message: `${there.unproven} Keep this copy.` };
       here = local.next();
     }
   }

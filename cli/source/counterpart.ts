@@ -6,6 +6,7 @@ import { joinPath, nameOf, parentOf, pathBelow } from "../../shared/paths.ts";
 import { fromDisk, toDisk } from "../disk-paths.ts";
 import type { ArchivedEntry } from "./compare.ts";
 import { existsOnDisk } from "./path-list.ts";
+import { proven } from "./proven.ts";
 import { absolutePath, isDirectory, type Roots } from "./roots.ts";
 
 /** The local files that stand for a target, and the target's entries under the same paths. */
@@ -58,13 +59,13 @@ async function* entriesOf(
   archived: Archived,
   tops: ListedEntry[],
 ): AsyncGenerator<ArchivedEntry[]> {
-  const renamed = (entry: ListedEntry): ArchivedEntry => ({ ...entry, path: archived.pathOf(entry) });
-  yield tops.map(renamed);
-  for (const top of tops.filter(({ type }) => type === "directory")) {
-    for await (const page of client.list(archived.placeOf(archived.pathOf(top)), { recursive: true })) {
-      yield page.map(renamed);
-    }
+  async function* listed(): AsyncGenerator<ListedEntry[]> {
+    yield tops;
+    for (const top of tops.filter(({ type }) => type === "directory"))
+      yield* client.list(archived.placeOf(archived.pathOf(top)), { recursive: true });
   }
+  for await (const page of proven(client, listed()))
+    yield page.map((entry) => ({ ...entry, path: archived.pathOf(entry) }));
 }
 
 /** `disk` may be the original, a copy of it under any name, or a directory that holds the target's top names. */

@@ -13,6 +13,7 @@ import { descriptionRoutes } from "./descriptions.ts";
 import { addFileUrls } from "./file-urls.ts";
 import { fileRoutes } from "./files.ts";
 import { fixityRoutes } from "./fixity.ts";
+import { inspectionRoutes } from "./inspections.ts";
 import { jobRoutes } from "./jobs.ts";
 import { keepingRoutes } from "./keeping.ts";
 import { lineageRoutes } from "./lineage.ts";
@@ -41,7 +42,7 @@ const RESOURCES: Record<string, Route[]> = {
   uploads: [...uploadRoutes, ...storedRoutes],
   keeping: keepingRoutes,
   recalls: recallRoutes,
-  fixity: [...fixityRoutes, ...repairRoutes],
+  fixity: [...fixityRoutes, ...inspectionRoutes, ...repairRoutes],
   search: [...searchRoutes, ...metadataRoutes],
   catalogs: [...catalogRoutes, ...submissionRoutes],
   jobs: jobRoutes,

@@ -1,9 +1,30 @@
 import { Package } from "../../shared/api/packages.ts";
 import { EarlierQuery, StoredFiles, StoredQuery } from "../../shared/api/uploads.ts";
+import { PAGE_MS } from "../../shared/limits.ts";
+import type { Caller } from "../access/policy.ts";
 import { earlierPackages, findStored, holdStored } from "../ingest/borrowing.ts";
 import { folderOf, openSession } from "../ingest/uploads.ts";
 import { presentPackage } from "../packages/heads.ts";
+import { INSPECTIONS } from "../packages/inspection.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import type { Service } from "../service.ts";
 import { pageOf, type Route, route } from "./route.ts";
+
+/**
+ * For clients that say "already archived" of any equal package that is not marked as damaged. One that a request has
+ * no time for counts as doubtful: the client then makes a new package, whose seal looks at every volume.
+ */
+async function notProvenWhole(service: Service, caller: Caller, packages: PackageRecord[]): Promise<Set<string>> {
+  const endAt = service.now() + PAGE_MS;
+  const stop = (): boolean => service.now() > endAt;
+  const doubtful = new Set(packages.map(({ id }) => id));
+  for (const pack of packages) {
+    if (stop()) break;
+    const { problem, next } = await INSPECTIONS.volumes(service, pack, { stop }, caller);
+    if (!problem && !next) doubtful.delete(pack.id);
+  }
+  return doubtful;
+}
 
 export const storedRoutes: Route[] = [
   route({
@@ -16,7 +37,10 @@ export const storedRoutes: Route[] = [
     async handle({ service, caller, body }) {
       const to = { owner: caller.name, folder: folderOf(caller, body.folder) };
       const earlier = await earlierPackages(service.table, to, body.roots);
-      return { items: await Promise.all(earlier.map((pack) => presentPackage(service.table, caller, pack))) };
+      const candidates = body.inspect === false ? [] : earlier.filter((pack) => pack.folder === to.folder);
+      const doubtful = await notProvenWhole(service, caller, candidates);
+      const items = await Promise.all(earlier.map((pack) => presentPackage(service.table, caller, pack)));
+      return { items: items.map((pack): Package => (doubtful.has(pack.id) ? { ...pack, damaged: true } : pack)) };
     },
   }),
   route({
@@ -26,10 +50,11 @@ export const storedRoutes: Route[] = [
     summary: "Which files the caller has already stored at the same paths",
     body: StoredQuery,
     answer: StoredFiles,
-    async handle({ service: { table }, caller, body }) {
+    async handle({ service, caller, body }) {
+      const { table } = service;
       const upload = body.upload === undefined ? undefined : await openSession(table, { caller, id: body.upload });
       const to = upload?.value ?? { owner: caller.name, folder: folderOf(caller, body.folder) };
-      const stored = await findStored(table, to, body.files);
+      const stored = await findStored(service, to, body.files);
       if (upload) await holdStored(table, upload, stored);
       return { sha256: stored.map((file) => file?.sha256 ?? null) };
     },

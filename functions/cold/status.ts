@@ -3,7 +3,7 @@ import type { Status } from "../../shared/api/keeping.ts";
 import { PAGE_MS } from "../../shared/limits.ts";
 import type { Caller } from "../access/policy.ts";
 import { selectedEntries, volumeOf } from "../packages/selection.ts";
-import { canGoCold, currentVolumes, stateOf, volumeIn } from "../packages/volumes.ts";
+import { canGoCold, currentVolumes, stateOf, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 
 /** Counts files by the state of their volumes, as far as one request gets. `next` is the cursor of the entries. */
@@ -30,11 +30,11 @@ export async function countStates(
     );
     for (const file of shown.filter(({ entry }) => entry?.type === "file")) {
       const at = volumeOf(file);
-      const volume = at && volumeIn(volumes, at);
+      const volume = at && volumes.get(volumeName(at));
       const state = volume ? stateOf(volume, service.now()) : "online";
       const counted = [status[state]];
       if (volume && state === "online" && canGoCold(volume)) counted.push(status.notYetCold);
-      if (volume?.damage) counted.push(status.damaged);
+      if (at && (!volume || volume.damage)) counted.push(status.damaged);
       if (state === "recalled") status.until = [status.until, volume?.storage?.restoredUntil].sort()[0];
       for (const amount of counted) {
         amount.files++;

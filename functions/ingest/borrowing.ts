@@ -5,13 +5,15 @@ import type { StoredQuery } from "../../shared/api/uploads.ts";
 import type { Digests } from "../../shared/digests.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { EARLIER_PACKAGES } from "../../shared/limits.ts";
-import { compareText, joinPath, pathBelow } from "../../shared/paths.ts";
+import { compareText, joinPath, pathBelow, rootOf } from "../../shared/paths.ts";
 import { locationOf } from "../format/stored-entry.ts";
 import { getHead, getPackages } from "../packages/heads.ts";
 import { packagesAround } from "../packages/mounts.ts";
+import { findFaults } from "../packages/presence.ts";
 import { borrowersOf, idKeyIn, lendersOf, type PackageRecord, type UploadRecord } from "../packages/records.ts";
 import { TocReader } from "../packages/toc.ts";
-import { getVolumes, volumeName } from "../packages/volumes.ts";
+import { distinctVolumes, volumeName } from "../packages/volumes.ts";
+import type { Service } from "../service.ts";
 import { drop, getRows, put, type Row, scanRows, unchanged } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 
@@ -25,8 +27,6 @@ export interface StoredFile extends Digests {
   location?: Location;
   mime?: string;
 }
-
-const rootOf = (path: string): string => path.split("/", 1)[0] ?? "";
 
 /** The owner's newest packages that may have entries at these paths, newest first. */
 export async function earlierPackages(
@@ -48,25 +48,24 @@ export async function predecessor(table: Table, to: Destination, roots: string[]
   return undefined;
 }
 
-/** The names of those that are damaged, or whose package is about to be deleted. */
-async function unfitVolumes(table: Table, locations: Location[]): Promise<Set<string>> {
-  const refs = [...new Map(locations.map((at) => [`${at.volume} ${at.package}`, at])).values()];
-  const [volumes, lenders] = await Promise.all([
-    getVolumes(table, refs),
-    getPackages(table, [...new Set(refs.map((at) => at.package))]),
+/** The names of those that the bucket lacks, that are damaged, or whose package is about to be deleted. */
+async function unfitVolumes(service: Service, locations: Location[]): Promise<Set<string>> {
+  const refs = distinctVolumes(locations);
+  const [faults, lenders] = await Promise.all([
+    findFaults(service, refs),
+    getPackages(service.table, [...new Set(refs.map((at) => at.package))]),
   ]);
   const staying = new Set(lenders.filter((lender) => !lender.closing).map((lender) => lender.id));
-  return new Set(
-    refs.filter((at, index) => !volumes[index] || volumes[index].damage || !staying.has(at.package)).map(volumeName),
-  );
+  return new Set([...faults.keys(), ...refs.filter((at) => !staying.has(at.package)).map(volumeName)]);
 }
 
 /** For each file, the newest of the owner's undamaged entries at its full path with its size and mtime, and its SHA-256 if given. */
 export async function findStored(
-  table: Table,
+  service: Service,
   to: Destination,
   files: StoredQuery["files"],
 ): Promise<(StoredFile | undefined)[]> {
+  const { table } = service;
   const found: (StoredFile | undefined)[] = files.map(() => undefined);
   for (const pack of await earlierPackages(
     table,
@@ -93,7 +92,7 @@ export async function findStored(
         : [];
     });
     const unfit = await unfitVolumes(
-      table,
+      service,
       matches.flatMap(({ location }) => location ?? []),
     );
     for (const { index, sha256, checksums, mime, location } of matches) {

@@ -67,7 +67,7 @@ export async function declareEntries(
   const skipped: StoredEntry[] = entries.filter(
     ({ type, link, volume }) => type === "file" && (link ?? volume) === undefined,
   );
-  const stored = skipped.length === 0 ? [] : await findStored(service.table, upload.value, skipped);
+  const stored = skipped.length === 0 ? [] : await findStored(service, upload.value, skipped);
   await holdStored(service.table, upload, stored);
   for (const [index, entry] of skipped.entries()) {
     const file = stored[index];
@@ -75,7 +75,7 @@ export async function declareEntries(
       const advice = "Nothing was sealed. Run the same command again to send it.";
       throw new FirnError(
         "conflict",
-        `${entry.path} was not sent, and the archive has no such file at that path.\n${advice}`,
+        `${entry.path} was not sent, and the archive has no such file at that path, or has just lost it.\n${advice}`,
       );
     }
     if (file.checksums) entry.checksums = file.checksums;

@@ -30,7 +30,7 @@ export function serviceIntake(service: Service, upload: UploadRecord): Intake {
       }
     },
     async storedFiles({ files }) {
-      const stored = await findStored(table, upload, files);
+      const stored = await findStored(service, upload, files);
       await holdStored(table, await openSession(table, call), stored);
       return stored.map((file) => file?.sha256 ?? null);
     },

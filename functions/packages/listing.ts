@@ -14,7 +14,7 @@ import { readablePackage } from "./heads.ts";
 import { fullPathOf } from "./mounts.ts";
 import { TocReader } from "./toc.ts";
 import { FolderView, isDirectory, type Shown } from "./view.ts";
-import { currentVolumes, stateOf, volumeIn } from "./volumes.ts";
+import { currentVolumes, stateOf, volumeName } from "./volumes.ts";
 
 /** A place that was found, and the way to what it holds. `after` is a full path. */
 export interface Opened {
@@ -103,11 +103,12 @@ export async function describeEntries(service: Service, caller: Caller, shown: S
   );
   const now = service.now();
   for (const entry of entries) {
-    const volume = entry.location && volumeIn(volumes, entry.location);
+    if (!entry.location) continue;
+    const volume = volumes.get(volumeName(entry.location));
+    if (!volume || volume.damage) entry.damaged = true;
     if (!volume) continue;
     entry.state = stateOf(volume, now);
     if (entry.state === "recalled") entry.until = volume.storage?.restoredUntil;
-    if (volume.damage) entry.damaged = true;
   }
   await disguiseLenders(
     service.table,

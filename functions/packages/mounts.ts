@@ -72,7 +72,12 @@ const MOST_MOUNTS_A_NAME = 256;
 const MOST_MOUNTS_SCANNED = 10_000;
 
 /** The ids of the packages that may have entries at or below these names in a folder, newest first. */
-export async function packagesAround(table: Table, folder: string, names: string[]): Promise<string[]> {
+export async function packagesAround(
+  table: Table,
+  folder: string,
+  names: string[],
+  mostScanned = MOST_MOUNTS_SCANNED,
+): Promise<string[]> {
   const wanted = names.filter((name) => isFolderSized(name));
   const newest = async (kind: MountKind, within: string, name: string): Promise<Mount[]> =>
     (await queryRows(table, mountsIn(kind, within), { ...named(name), limit: MOST_MOUNTS_A_NAME })).map(
@@ -86,7 +91,7 @@ export async function packagesAround(table: Table, folder: string, names: string
     for await (const rows of scanRows(table, mountsIn(kind, folder), range)) {
       mounts.push(...rows.flatMap(({ value }) => (set.has(value.name) ? value : [])));
       scanned += rows.length;
-      if (scanned >= MOST_MOUNTS_SCANNED) break;
+      if (scanned >= mostScanned) break;
     }
     return mounts;
   };

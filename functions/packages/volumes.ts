@@ -77,13 +77,20 @@ export function observeVolume(service: Service, at: VolumeRef): Promise<Verified
 const isInFlux = ({ storage }: VerifiedVolume): boolean =>
   !!(storage?.restoring || (storage?.markedAt && !storage.coldClass));
 
-/** Volumes by volumeName, with their true state: the store is asked about those that are going cold or coming back. */
-export async function currentVolumes(service: Service, wanted: VolumeRef[]): Promise<Map<string, VerifiedVolume>> {
+/** Each volume once, in the order in which they first come. */
+export function distinctVolumes(wanted: VolumeRef[]): VolumeRef[] {
   // Files of one volume come in runs, so most repeats are found without making a name.
   const runs = wanted.filter(
     (at, index) => at.volume !== wanted[index - 1]?.volume || at.package !== wanted[index - 1]?.package,
   );
-  const distinct = [...new Map(runs.map((at) => [volumeName(at), at])).values()];
+  return [...new Map(runs.map((at) => [volumeName(at), { package: at.package, volume: at.volume }])).values()];
+}
+
+export const NOT_IN_TABLE = "The service's table lacks it; `firn admin rebuild` looks for it.";
+
+/** Volumes by volumeName, with their true state: the store is asked about those that are going cold or coming back. */
+export async function currentVolumes(service: Service, wanted: VolumeRef[]): Promise<Map<string, VerifiedVolume>> {
+  const distinct = distinctVolumes(wanted);
   const known = await getVolumes(service.table, distinct);
   const found = new Map<string, VerifiedVolume>();
   await inParallel(distinct.entries(), LOOKS_AT_ONCE, async ([index, at]) => {

@@ -11,6 +11,7 @@ import type { Service } from "../service.ts";
 import { getRow, getRows, pageOfRows } from "../stores/rows.ts";
 import { chargedFor } from "./budget.ts";
 import { recallJob } from "./plan.ts";
+import { lossNote } from "./readable.ts";
 import { type RecallJob, type RecallRecord, recallKey } from "./records.ts";
 
 const FELL_BACK = "S3 had no expedited capacity, so some volumes come at the standard tier.";
@@ -23,7 +24,13 @@ function standing(job: RecallJob, recall: RecallRecord, now: number): Pick<Recal
   const total = plan.quote.volumes;
   if (job.state === "done") {
     const state = walk.until && Date.parse(walk.until) <= now ? "expired" : "ready";
-    return { state, until: walk.until, progress: { done: total, total } };
+    const { until, lost } = walk;
+    return {
+      state,
+      until,
+      progress: { done: total - (lost?.count ?? 0), total },
+      ...(lost && { lost: lost.count, note: lossNote(lost) }),
+    };
   }
   if (!outlook) return { state: "planning" };
   const { place, done, estimate } = outlook;

@@ -7,6 +7,7 @@ import { QUEUE_LIMITS } from "../stores/queue.ts";
 import { getRow, put, queryRows, type RowKey } from "../stores/rows.ts";
 import { Flights } from "./flights.ts";
 import { leaveLine, readLine, saveTicket, type Ticket } from "./line.ts";
+import { lossNote } from "./readable.ts";
 import { FLIGHTS, type Flight, flightKey, LINE } from "./records.ts";
 import { advance, concludePass, outlookOf } from "./walk.ts";
 
@@ -77,8 +78,10 @@ async function review(
     await saveTicket(service, ticket);
     if (!ready && !failure) continue;
     const { files, volumes, bytes } = plan.quote;
-    const result = { files, volumes, bytes, until: walk.until };
-    await leaveLine(service, id, failure ? { state: "failed", failure } : { state: "done", result });
+    const result = { files, volumes, bytes, until: walk.until, lost: walk.lost?.count };
+    const cause =
+      failure ?? (walk.lost?.count === volumes ? { code: "not-found", message: lossNote(walk.lost) } : undefined);
+    await leaveLine(service, id, cause ? { state: "failed", failure: cause } : { state: "done", result });
     tickets.delete(id);
   }
   return restarted;

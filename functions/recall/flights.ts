@@ -10,7 +10,7 @@ import { restoreSeconds } from "../stores/restore-times.ts";
 import { drop, put, scanRows } from "../stores/rows.ts";
 import { orderOf, type Ticket } from "./line.ts";
 import { isFaster } from "./quote.ts";
-import { isGoingCold, lookAt, missing, staysReadable } from "./readable.ts";
+import { isGoingCold, lookAt, staysReadable } from "./readable.ts";
 import { FLIGHTS, type Flight, flightKey } from "./records.ts";
 
 export const REQUESTS_AT_ONCE = 16;
@@ -116,6 +116,8 @@ export class Flights {
   async #tendOne(flight: Flight, known: VerifiedVolume | undefined): Promise<void> {
     const { settings, now } = this.#service;
     const volume = await lookAt(this.#service, flight, known);
+    // Its recalls find that out in their next pass, and go on without it.
+    if (!volume) return this.#remove(flight);
     const restoring = stateOf(volume, now()) === "recalling";
     const tier = this.#wantedTier(flight);
     if (staysReadable(volume, now()) || (!tier && !restoring)) return this.#remove(flight);
@@ -137,9 +139,7 @@ export class Flights {
   async #ask(flight: Flight, volume: VerifiedVolume, wanted: Tier): Promise<boolean> {
     const { objects, settings, now } = this.#service;
     const restore = (tier: Tier): ReturnType<typeof objects.restore> =>
-      objects.restore(volume, { tier, days: flight.days }).catch((error) => {
-        throw hasCode(error, "not-found") ? missing(flight, volume) : error;
-      });
+      objects.restore(volume, { tier, days: flight.days });
     if ((await restore(wanted)) === "no-capacity") {
       await restore("standard");
       flight.fellBack = true;
@@ -154,7 +154,8 @@ export class Flights {
 
   /** Trouble with one volume must not hold up the others. */
   #failed(flight: Flight, error: unknown): void {
-    if (hasCode(error, "not-found", "invalid")) {
+    // A volume that has just gone is among the other errors: the next look finds it missing.
+    if (hasCode(error, "invalid")) {
       for (const ticket of this.#waitingFor(flight)) ticket.failure = { code: error.code, message: error.message };
       this.#remove(flight);
     } else {

@@ -5,7 +5,7 @@ import { FirnError } from "../../shared/errors.ts";
 import { DAY_MS } from "../../shared/units.ts";
 import type { JobKind, Step } from "../jobs/job.ts";
 import { type Collecting, collectVolumes, volumesOfJob } from "../packages/selection.ts";
-import { currentVolumes, stateOf, type VolumeRef, volumeIn, volumeName } from "../packages/volumes.ts";
+import { currentVolumes, stateOf, type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { drop, getRow, replace, scanRows } from "../stores/rows.ts";
 import { budgetFor, charge } from "./budget.ts";
@@ -42,9 +42,10 @@ async function tallyVolumes(service: Service, step: Step<RecallInput, Planning>)
     const wanted = rows.map(({ value }) => value).filter(isWanted);
     const volumes = await currentVolumes(service, wanted);
     for (const at of wanted) {
-      const volume = volumeIn(volumes, at);
+      const volume = volumes.get(volumeName(at));
       tally.after = volumeName(at);
       tally.volumes++;
+      if (!volume) continue;
       tally.bytes += volume.size;
       if (!staysReadable(volume, service.now())) tally.awaited++;
       if (stateOf(volume, service.now()) === "cold" || isGoingCold(volume, service.now()))

@@ -1,10 +1,11 @@
 /** What a recall needs to know of one volume. */
 
-import { FirnError } from "../../shared/errors.ts";
-import { DAY_MS } from "../../shared/units.ts";
+import { DAY_MS, formatCount } from "../../shared/units.ts";
+import { findFaults } from "../packages/presence.ts";
 import type { VerifiedVolume } from "../packages/records.ts";
 import { observeVolume, stateOf, type VolumeRef } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
+import type { Losses } from "./records.ts";
 
 /** S3 moves a marked volume within about two days. One that is still online after this is taken to stay. */
 const LONGEST_MOVE_MS = 4 * DAY_MS;
@@ -15,20 +16,24 @@ export const isGoingCold = ({ storage }: VerifiedVolume, now: number): boolean =
 export const staysReadable = (volume: VerifiedVolume, now: number): boolean =>
   ["online", "recalled"].includes(stateOf(volume, now)) && !isGoingCold(volume, now);
 
-export function missing(at: VolumeRef, known?: VerifiedVolume): FirnError {
-  const cause = known
-    ? `(${known.key}) is missing from the store. Tell the service's administrator.`
-    : "is no longer in the catalog.";
-  return new FirnError("not-found", `Volume ${at.volume} of ${at.package} ${cause}`);
+export function lossNote({ count, first }: Losses): string {
+  const more = count > 1 ? `, and so ${count > 2 ? "are" : "is"} ${formatCount(count - 1, "other")}` : "";
+  const volume = `Volume ${first.volume} of ${first.package}`;
+  return `${volume} cannot be recalled: it is missing from the store${more}. \`firn verify\` names the files.`;
 }
 
-/** The volume as the store has it now. Unlike observeVolume, it fails if the object is gone. */
-export async function lookAt(service: Service, at: VolumeRef, known?: VerifiedVolume): Promise<VerifiedVolume> {
-  const object = known && (await service.objects.head(known));
-  if (!object) throw missing(at, known);
+/** The volume as the store has it now. Undefined if it is gone, which then goes on record. */
+export async function lookAt(
+  service: Service,
+  at: VolumeRef,
+  known?: VerifiedVolume,
+): Promise<VerifiedVolume | undefined> {
+  if (!known) return undefined;
+  const object = await service.objects.head(known);
+  if (!object) {
+    await findFaults(service, [at]);
+    return undefined;
+  }
   const facts = ["coldClass", "restoring", "restoredUntil"] as const;
-  if (facts.every((fact) => object[fact] === known.storage?.[fact])) return known;
-  const volume = await observeVolume(service, at);
-  if (!volume) throw missing(at);
-  return volume;
+  return facts.every((fact) => object[fact] === known.storage?.[fact]) ? known : observeVolume(service, at);
 }

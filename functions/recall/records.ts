@@ -17,6 +17,12 @@ export type RecallJob = JobRecord<RecallInput>;
 /** What retrieval is billed by. */
 export type Load = Partial<Record<ColdClass, { volumes: number; bytes: number }>>;
 
+export interface Losses {
+  count: number;
+  /** As the recall's owner may see it. */
+  first: VolumeRef;
+}
+
 /** The dispatcher goes through a recall's volumes in passes, until one pass finds them all readable. */
 export interface Walk {
   /** The last volume of this pass that has been dealt with, how many that makes, and whether it was the last. */
@@ -25,6 +31,8 @@ export interface Walk {
   atEnd?: boolean;
   /** Whether this pass met a volume that was not readable. */
   waited?: boolean;
+  /** The volumes that this pass found to be gone. The recall goes on without them. */
+  lost?: Losses;
   /** The first expiry that this pass met. */
   until?: string;
   /** Set from the second pass on. */

@@ -3,6 +3,7 @@
 import { hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { DAY_MS } from "../../shared/units.ts";
+import { disguiseLenders } from "../packages/aliases.ts";
 import { volumesOfJob } from "../packages/selection.ts";
 import { getVolumes, observeVolume, stateOf, type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
@@ -10,7 +11,7 @@ import { queryRows } from "../stores/rows.ts";
 import { type Flights, REQUESTS_AT_ONCE } from "./flights.ts";
 import { orderOf, type Ticket } from "./line.ts";
 import { waitFor, withVolume } from "./quote.ts";
-import { lookAt, missing, staysReadable } from "./readable.ts";
+import { lookAt, staysReadable } from "./readable.ts";
 import type { Flight, Outlook } from "./records.ts";
 
 /** `served` took a place under the cap; `stuck` needs one, or has nothing left to ask for. */
@@ -19,6 +20,7 @@ export type Move = "served" | "moved" | "stuck";
 /** Confirms that a volume is readable. A copy's days count from the request, so one that lasts longer is left alone. */
 async function keep(service: Service, ticket: Ticket, next: Ticket["ahead"][number]): Promise<void> {
   next.volume = await lookAt(service, next.at, next.volume);
+  if (!next.volume) return;
   const order = orderOf(ticket);
   const until = stateOf(next.volume, service.now()) === "recalled" && next.volume.storage?.restoredUntil;
   if (!until || Date.parse(until) >= service.now() + order.days * DAY_MS) return;
@@ -59,8 +61,18 @@ async function move(service: Service, flights: Flights, ticket: Ticket): Promise
     walk.atEnd = true;
     return "moved";
   }
-  const { at, volume } = next;
-  if (!volume) throw missing(at);
+  const { at } = next;
+  // In the first pass the restore's own look is enough. A volume that is unreadable again may be so because it is gone.
+  const volume = walk.again ? await lookAt(service, at, next.volume) : next.volume;
+  if (!volume) {
+    if (!walk.lost) {
+      walk.lost = { count: 0, first: { ...at } };
+      await disguiseLenders(service.table, job.input.caller, [walk.lost.first]);
+    }
+    walk.lost.count++;
+    pass(ticket, at);
+    return "moved";
+  }
   if (walk.again && volume.storage?.coldClass)
     walk.extraDays = Math.floor((service.now() - Date.parse(job.createdAt)) / DAY_MS);
   const flight = flights.board(ticket, at, volume);

@@ -104,6 +104,13 @@ export type CompleteUpload = z.infer<typeof CompleteUpload>;
 export const EarlierQuery = z.object({
   folder: Folder,
   roots: z.array(MemberPath).min(1).max(MAX_ROOTS).describe("The first names at the top of the source"),
+  inspect: z
+    .boolean()
+    .optional()
+    .describe(
+      "By default the bucket is asked for the volumes of the packages right in the folder, and one that lacks any, " +
+        "or that there was no time for, is marked `damaged`. Give false if you inspect the one that you need yourself",
+    ),
 });
 export type EarlierQuery = z.infer<typeof EarlierQuery>;
 

@@ -27,11 +27,47 @@ export interface Destination {
 /** Either the package that equals the source already, or what a new one needs. A dry run has no upload. */
 export type Opening = { same: Package } | { same?: undefined; upload?: Upload; isUpdate: boolean };
 
-async function findEqual(deposit: Deposit, to: Destination, packages: Package[]): Promise<Package | undefined> {
+interface Hooks {
+  dryRun?: boolean;
+  waitFor(job: number, earlier: Upload): Promise<unknown>;
+  /** Hears why a new package is made although one has the same entries. */
+  onPassedOver?(account: string): void;
+}
+
+/** Why a package with the source's entries does not make the source archived. Undefined if it does. */
+async function objectionTo(client: FirnClient, { id }: Package): Promise<string | undefined> {
+  for (const kind of ["entries", "paths", "volumes"] as const) {
+    const problem = await client.inspections.problemWith(id, kind);
+    if (problem) return problem;
+  }
+  return undefined;
+}
+
+/**
+ * The package that has the source's entries, whose bytes are all in the bucket, and that shows at its paths. An id that
+ * was asked for cannot go to a new package, so then one that falls short is an error.
+ */
+async function findEqual(
+  client: FirnClient,
+  deposit: Deposit,
+  to: Destination,
+  packages: Package[],
+  onPassedOver: Hooks["onPassedOver"],
+): Promise<Package | undefined> {
   for (const candidate of packages) {
-    const fits = !candidate.damaged && candidate.owner === to.owner && candidate.folder === to.folder;
+    const fits = candidate.owner === to.owner && candidate.folder === to.folder;
     const named = to.id === undefined || foldId(candidate.id) === foldId(to.id);
-    if (fits && named && (await deposit.equals(candidate))) return candidate;
+    if (!fits || !named || !(await deposit.equals(candidate))) continue;
+    const objection = await objectionTo(client, candidate);
+    if (!objection) return candidate;
+    const account = `${candidate.id} has these files, but that is not enough. ${objection}`;
+    if (to.id !== undefined) {
+      const advice = "Leave --id out, or give another: a new package then sends only what is needed.";
+      throw new FirnError("id-taken", `${account}\n${advice}`);
+    }
+    onPassedOver?.(account);
+    // The paths give what they give, whichever older package has the same entries.
+    return undefined;
   }
   return undefined;
 }
@@ -50,15 +86,15 @@ export async function openUnlessArchived(
   client: FirnClient,
   deposit: Deposit,
   to: Destination,
-  { dryRun, waitFor }: { dryRun?: boolean; waitFor(job: number, earlier: Upload): Promise<unknown> },
+  { dryRun, waitFor, onPassedOver }: Hooks,
 ): Promise<Opening> {
   const { folder, id, description, links, access, keepUntil, checksums } = to;
   for (let awaited: number | undefined; ; await sleep(PAUSE_BETWEEN_OPENS_MS)) {
     const roots = deposit.tops.slice(0, MAX_ROOTS);
-    const earlier = roots.length > 0 ? await client.earlierPackages({ folder, roots }) : [];
+    const earlier = roots.length > 0 ? await client.earlierPackages({ folder, roots, inspect: false }) : [];
     const isUpdate = earlier.length > 0;
     const named = dryRun ? await packageNamed(client, id) : [];
-    const same = await findEqual(deposit, to, [...earlier, ...named]);
+    const same = await findEqual(client, deposit, to, [...earlier, ...named], onPassedOver);
     if (same) return { same };
     if (named.length > 0) throw new FirnError("id-taken", `The id ${id} is taken. Choose another with --id.`);
     if (dryRun) return { isUpdate };
@@ -80,7 +116,9 @@ export async function openUnlessArchived(
         importedFrom,
       });
     } catch (error) {
-      const holder = hasCode(error, "id-taken") && (await findEqual(deposit, to, await packageNamed(client, id)));
+      const holder =
+        hasCode(error, "id-taken") &&
+        (await findEqual(client, deposit, to, await packageNamed(client, id), onPassedOver));
       if (holder) return { same: holder };
       throw error;
     }

@@ -73,6 +73,8 @@ const expectations = (): Record<string, Expectation> => ({
   ],
   "POST /tag-imports/{key}": [[409, 409, 409, 403, 401, 401], { key: sha256("y"), body: { pages: 1, subject: "a" } }],
   "POST /verifications": [SIGNED_IN_READERS, { body: SELECTION }],
+  "POST /packages/{id}/faults": [PACKAGE_READERS, { body: { files: [{ path: "run/a" }] } }],
+  "POST /packages/{id}/inspections": [PACKAGE_READERS, { body: { of: "volumes" } }],
   "POST /damage": [SIGNED_IN_READERS, { body: SELECTION }],
   "POST /packages/{id}/volumes/{number}/repair": [butRefused(PACKAGE_OWNER, 404)],
   "PUT /packages/{id}/volumes/{number}/repair/upload": [butRefused(PACKAGE_OWNER)],

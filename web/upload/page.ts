@@ -101,7 +101,9 @@ function showProgress({ phase, bytes }: Progress): void {
 function showSealed({ sealed, already }: Outcome, { label, unseen }: Listing): void {
   dropDraft(form, label);
   say("verdict", already ? "Already archived" : "Archived");
-  const checked = "The archive has read back and checked every byte.";
+  const before = "Files that were stored before are still in the store, and were not read again.";
+  const now = sealed.borrowsFrom.length === 0 ? "every byte." : `every new byte. ${before}`;
+  const checked = already ? before : `The archive has read back and checked ${now}`;
   say("receipt", `${sealed.id} in ${sealed.folder}\n${contents(sealed.totals)}\n${checked}`);
   const kept = already ? "The package keeps the description and the readers that it has.\n" : "";
   const missed = [unseen, ...(sealed.importedFrom?.notes ?? [])].filter(Boolean).join("\n");

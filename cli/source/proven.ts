@@ -1,0 +1,29 @@
+import type { ListedEntry } from "../../shared/api/files.ts";
+import type { FirnClient } from "../../shared/client.ts";
+import { faultsAmong } from "../extract/faults.ts";
+
+export interface ProvenEntry extends ListedEntry {
+  /** Why the bucket does not bear out the list that this entry comes from. */
+  unproven?: string;
+}
+
+/**
+ * A listing comes from the service's table, which may be old or wrong. This holds it against the bucket: each file's
+ * volume is looked at, and each package's entries must have the digest that its package.json gives.
+ */
+export async function* proven(client: FirnClient, pages: AsyncIterable<ListedEntry[]>): AsyncGenerator<ProvenEntry[]> {
+  const problems = new Map<string | null, string | undefined>();
+  for await (const page of pages) {
+    for (const { package: id } of page) {
+      if (id === null || problems.has(id)) continue;
+      const problem = await client.inspections.problemWith(id, "entries");
+      problems.set(id, problem && `is listed by ${id}, which the store does not bear out. ${problem}`);
+    }
+    const faults = await faultsAmong(client, page);
+    yield page.map((entry) => ({
+      ...entry,
+      damaged: faults.has(entry) || entry.damaged,
+      unproven: problems.get(entry.package),
+    }));
+  }
+}

@@ -1,0 +1,53 @@
+import { DownloadRequest } from "../../shared/api/files.ts";
+import { FileFaults, Inspection, InspectionRequest } from "../../shared/api/inspections.ts";
+import { FirnError } from "../../shared/errors.ts";
+import { PAGE_MS } from "../../shared/limits.ts";
+import { pathProblem } from "../../shared/paths.ts";
+import { readablePackage } from "../packages/heads.ts";
+import { faultsOfFiles, INSPECTIONS, Position } from "../packages/inspection.ts";
+import { IdParams } from "./packages.ts";
+import { type Route, route } from "./route.ts";
+
+/** A caller who makes one up deceives only itself: all that is recorded comes from the bucket. */
+function decodePosition(cursor: string): Position {
+  try {
+    const position = Position.parse(JSON.parse(Buffer.from(cursor, "base64url").toString()));
+    if (position.after === undefined || !pathProblem(position.after)) return position;
+  } catch {
+    // Refused below, like any other cursor that the service did not make.
+  }
+  throw new FirnError("invalid", "The cursor is not the `next` of an earlier answer.");
+}
+
+export const inspectionRoutes: Route[] = [
+  route({
+    method: "post",
+    path: "/packages/{id}/faults",
+    audience: "reader",
+    summary: "Which of some files are in volumes that the bucket lacks now, or that are damaged",
+    params: IdParams,
+    body: DownloadRequest,
+    answer: FileFaults,
+    async handle({ service, caller, params, body }) {
+      const pack = await readablePackage(service.table, caller, params.id);
+      const paths = body.files.map(({ path }) => path);
+      return { items: await faultsOfFiles(service, pack, paths) };
+    },
+  }),
+  route({
+    method: "post",
+    path: "/packages/{id}/inspections",
+    audience: "reader",
+    summary: "Prove one thing about a whole package without reading its volumes, as far as one request gets",
+    params: IdParams,
+    body: InspectionRequest,
+    answer: Inspection,
+    async handle({ service, caller, params, body }) {
+      const pack = await readablePackage(service.table, caller, params.id);
+      const endAt = service.now() + PAGE_MS;
+      const pace = { from: body.cursor ? decodePosition(body.cursor) : undefined, stop: () => service.now() > endAt };
+      const { problem, next } = await INSPECTIONS[body.of](service, pack, pace, caller);
+      return { problem, next: next && Buffer.from(JSON.stringify(next)).toString("base64url") };
+    },
+  }),
+];
