@@ -6,6 +6,8 @@ import { lambdaDatabase } from "./lambda-database.ts";
 
 /** Kept back for a step to finish its unit of work, save its checkpoint and hand on. */
 const MARGIN_MS = 60_000;
+/** A step then yields, so that the queue can give its place to another user. */
+const TURN_MS = 120_000;
 
 const service = { ...lambdaService(), database: lambdaDatabase() };
 
@@ -13,7 +15,7 @@ const service = { ...lambdaService(), database: lambdaDatabase() };
 async function deliver(body: string, msLeft: () => number): Promise<void> {
   const event = JSON.parse(body);
   if (event?.source === "aws.s3") await noticeObject(service, String(event.detail?.object?.key));
-  else await handleMessage(service, body, msLeft);
+  else await handleMessage(service, body, msLeft, TURN_MS);
 }
 
 /** Only a message whose job could not even be recorded comes back, and in the end goes to the dead-letter queue. */

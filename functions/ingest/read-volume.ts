@@ -6,13 +6,15 @@ import type { Algorithm, Checksums } from "../../shared/checksums.ts";
 import { type Digests, fastDigests, type RunningHash, resumeDigests } from "../../shared/digests.ts";
 import { textLength } from "../../shared/entries.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { BATCH_ENTRIES, BATCH_TEXT, MiB } from "../../shared/limits.ts";
+import { BATCH_ENTRIES, BATCH_TEXT, GiB, MiB } from "../../shared/limits.ts";
 import { type ScannerState, TarScanner } from "../../shared/tar/scan.ts";
 import { HEAD_BYTES, recognise } from "../extraction/recognise.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
 
 /** A quarter of Lambda's bandwidth. A volume that surely fits the step at this rate needs no state that can be saved. */
 const SURE_BYTES_A_MS = (20 * MiB) / 1000;
+/** Such a read cannot yield, and a kill loses all of it. So it is only for what takes seconds, or a minute at worst. */
+const MAX_UNSAVED_BYTES = 4 * GiB;
 
 /** A regular file as the service found it in a tar. A file volume has one, with no path, if it was recognised. */
 export type ObservedFile = [
@@ -64,7 +66,8 @@ async function begin(
   options: ReadOptions,
 ): Promise<[Reading, RunningHash<Digests>, RunningHash<Digests>]> {
   const { further = [] } = options;
-  if (!options.from && size * (1 + further.length) < options.msLeft() * SURE_BYTES_A_MS) {
+  const fitsStep = size * (1 + further.length) < options.msLeft() * SURE_BYTES_A_MS;
+  if (!options.from && fitsStep && size <= MAX_UNSAVED_BYTES) {
     return [START, await fastDigests(further, crypto), await fastDigests(further, crypto)];
   }
   const from = options.from ?? START;
@@ -132,6 +135,7 @@ export async function readVolume(
     }
   };
 
+  const canBeSaved = volumeHash.save() !== undefined;
   let problem: string | undefined;
   for await (const chunk of offset < object.size
     ? objects.read(object, { offset, length: object.size - offset }, { reuse: true })
@@ -143,13 +147,22 @@ export async function readVolume(
     offset += chunk.length;
     options.onProgress(offset);
     if (files.length >= BATCH_ENTRIES || text >= BATCH_TEXT) await handOver();
-    const state = options.timeIsUp() && offset < object.size && scanner.save();
+    if (!options.timeIsUp() || offset >= object.size) continue;
+    // What cannot be saved is read past the end of a turn. If it must stop, the next step starts again with a state.
+    if (!canBeSaved && options.msLeft() <= 0) return { paused: START };
+    const state = canBeSaved && scanner.save();
     if (!state) continue;
-    const saved = volumeHash.save();
-    if (saved === undefined) return { paused: START };
     await handOver();
     return {
-      paused: { offset, pages, volumeHash: saved, fileHash: fileHash.save(), scanner: state, head, recognised },
+      paused: {
+        offset,
+        pages,
+        volumeHash: volumeHash.save(),
+        fileHash: fileHash.save(),
+        scanner: state,
+        head,
+        recognised,
+      },
     };
   }
   problem ??= problemIn(() => scanner.finish());

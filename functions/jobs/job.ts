@@ -1,6 +1,6 @@
 import type { Failure, Job, JobProgress } from "../../shared/api/jobs.ts";
 import { type Service, timestamp } from "../service.ts";
-import type { Queue } from "../stores/queue.ts";
+import type { Priority, Queue } from "../stores/queue.ts";
 import {
   create,
   drop,
@@ -21,6 +21,10 @@ export interface JobRecord<Input = unknown, Checkpoint = unknown> extends Job {
   checkpoint?: Checkpoint;
   /** How often it has been claimed. */
   steps: number;
+  /** How many of those steps worked for a whole turn. */
+  yields?: number;
+  /** Its kind's, kept here for whoever wakes it. */
+  priority?: Priority;
   /** Claims since it last got anywhere. */
   tries: number;
   /** While running, the end of the lease; while queued, when it should be woken. In milliseconds. */
@@ -29,12 +33,17 @@ export interface JobRecord<Input = unknown, Checkpoint = unknown> extends Job {
 
 export const isOpen = (job: Job | undefined): boolean => job?.state === "queued" || job?.state === "running";
 
-/** One claim of a job by a worker. Once the lease is lost, `save` and `commit` throw. */
+/** One claim of a job by a worker. Once the lease is lost or the job is cancelled, `save` and `commit` throw. */
 export interface Step<Input, Checkpoint> {
   readonly job: JobRecord<Input, Checkpoint>;
-  /** Until the step must have handed on; Infinity on the embedded server. */
+  /** Aborts when the lease is lost or the job is cancelled, for work that cannot ask `timeIsUp`. */
+  readonly signal: AbortSignal;
+  /** Until the step must have handed on, even if work is lost by it; Infinity on a running embedded server. */
   msLeft(): number;
-  /** When this is true, return a checkpoint soon. Get some work done first, or the job never ends. */
+  /**
+   * When this is true, return a checkpoint soon. Get some work done first, or the job never ends. It comes true at the
+   * end of the step's turn, which may be after a few seconds, so going on from a checkpoint must be cheap.
+   */
   timeIsUp(): boolean;
   /** Stored with the next renewal of the lease. */
   report(progress: JobProgress): void;
@@ -45,18 +54,37 @@ export interface Step<Input, Checkpoint> {
 
 export type Outcome<Checkpoint> = { result: unknown } | { checkpoint: Checkpoint; waitSeconds?: number };
 
+/** What cancelling a job does. The note is for whoever asked: what becomes of the work, or why it must be finished. */
+export interface Cancellation {
+  stops: boolean;
+  note?: string;
+}
+
 export interface JobKind<Input, Checkpoint> {
   name: string;
   /** A step of other work, or housekeeping: `firn jobs` lists it only if it fails. */
   internal?: boolean;
+  /** `high` for what a deposit waits for, `low` for checks, and `normal` if left out. */
+  priority?: Priority;
+  /**
+   * Decides from the stored checkpoint, so `save` one before a point of no return: a job that is cancelled gets no
+   * further than its next `save`. If left out, an internal job is finished, since nothing might start it again, and any
+   * other job stops.
+   */
+  cancellation?(job: JobRecord<Input, Checkpoint>): Cancellation;
+  /** Nobody looks at it once it is done, so its row is then removed. */
+  transient?: boolean;
   /**
    * May be killed anywhere, and may run twice from the same checkpoint. A FirnError fails the job at once, unless it is
    * `unavailable` or `internal`; those and all other errors are tried again a few times.
    */
   run(service: Service, step: Step<Input, Checkpoint>): Promise<Outcome<Checkpoint>>;
-  /** Runs, perhaps twice, before the job is marked as failed. */
+  /** Runs, perhaps twice, before the job is marked as failed or cancelled. */
   onFailure?(service: Service, job: JobRecord<Input, Checkpoint>, failure: Failure): Promise<void>;
 }
+
+/** As much of a kind as it takes to start a job. */
+type StartableKind<Input> = Pick<JobKind<Input, never>, "name" | "internal" | "priority">;
 
 /** A capability's background work. A chore runs with every sweep, about once a minute: it must be short, and start jobs. */
 export interface Capability {
@@ -100,8 +128,8 @@ export async function getJob(table: Table, id: number): Promise<JobRecord | unde
 }
 
 export function describeJob(job: JobRecord): Job {
-  const { id, kind, subject, owner, state, createdAt, updatedAt, progress, result, failure } = job;
-  return { id, kind, subject, owner, state, createdAt, updatedAt, progress, result, failure };
+  const { id, kind, subject, owner, state, createdAt, updatedAt, progress, result, failure, cancelledBy } = job;
+  return { id, kind, subject, owner, state, createdAt, updatedAt, progress, result, failure, cancelledBy };
 }
 
 /** Saved searches are numbered from the same counter, so a slow one can go on as the job with its number. */
@@ -109,9 +137,14 @@ export async function nextJobNumber(table: Table): Promise<number> {
   return (((await table.next("jobs")) - 1) % JOB_NUMBERS) + 1;
 }
 
-export function wakeJob(queue: Queue, job: number, timer?: { step: number; seconds: number }): Promise<void> {
-  const message: JobMessage = { version: 1, job, step: timer?.step };
-  return queue.send(JSON.stringify(message), timer?.seconds);
+export function wakeJob(
+  queue: Queue,
+  job: number | Pick<JobRecord, "id" | "owner" | "priority">,
+  timer: { step?: number; seconds?: number } = {},
+): Promise<void> {
+  const { id, owner, priority = "normal" } = typeof job === "number" ? { id: job, owner: "" } : job;
+  const message: JobMessage = { version: 1, job: id, step: timer.step };
+  return queue.send(JSON.stringify(message), timer.seconds, { user: owner, priority });
 }
 
 /**
@@ -120,13 +153,22 @@ export function wakeJob(queue: Queue, job: number, timer?: { step: number; secon
  */
 export async function startJob<Input>(
   service: Service,
-  kind: Pick<JobKind<Input, never>, "name" | "internal">,
+  kind: StartableKind<Input>,
   about: { owner: string; subject: string; input: NoInfer<Input>; id?: number },
   writesFor: (id: number) => Write[] = () => [],
 ): Promise<JobRecord | undefined> {
   const id = about.id ?? (await nextJobNumber(service.table));
   const times = { createdAt: timestamp(service), updatedAt: timestamp(service), dueAt: service.now() };
-  const job: JobRecord = { ...about, id, kind: kind.name, state: "queued", ...times, steps: 0, tries: 0 };
+  const job: JobRecord = {
+    ...about,
+    id,
+    kind: kind.name,
+    priority: kind.priority,
+    state: "queued",
+    ...times,
+    steps: 0,
+    tries: 0,
+  };
   const writes = [
     create(jobKey(id), job),
     put(openJobKey(id), id),
@@ -134,19 +176,26 @@ export async function startJob<Input>(
     ...writesFor(id),
   ];
   if (!(await service.table.transact(writes))) return undefined;
-  await wakeJob(service.queue, id);
+  await wakeJob(service.queue, job);
   return job;
 }
 
-/** Lets a failed job go on from its checkpoint. Does nothing to a job in another state. */
+/** Lets a failed or cancelled job go on from its checkpoint. Does nothing to a job in another state. */
 export async function retryJob(service: Service, id: number): Promise<void> {
   const row = await getRow(service.table, jobKey(id));
-  if (row?.value.state !== "failed") return;
-  const job: JobRecord = { ...row.value, state: "queued", failure: undefined, tries: 0, dueAt: service.now() };
-  if (await service.table.transact([replace(row, job), put(openJobKey(id), id)])) await wakeJob(service.queue, id);
+  if (row?.value.state !== "failed" && row?.value.state !== "cancelled") return;
+  const job: JobRecord = {
+    ...row.value,
+    state: "queued",
+    failure: undefined,
+    cancelledBy: undefined,
+    tries: 0,
+    dueAt: service.now(),
+  };
+  if (await service.table.transact([replace(row, job), put(openJobKey(id), id)])) await wakeJob(service.queue, job);
 }
 
-/** Ends a job that has not ended, together with the writes given. A worker that holds it loses its lease. */
+/** Ends a job at once, with no clean-up, together with the writes given. A worker that holds it loses its lease. */
 export function cancelJob(service: Service, id: number, writes: Write[] = []): Promise<JobRecord | undefined> {
   return untilWon(async () => {
     const row = await getRow(service.table, jobKey(id));
@@ -160,13 +209,13 @@ export function cancelJob(service: Service, id: number, writes: Write[] = []): P
 export function ensureJob<Input>(
   service: Service,
   marker: RowKey<number>,
-  kind: Pick<JobKind<Input, never>, "name" | "internal">,
+  kind: StartableKind<Input>,
   about: { owner: string; subject: string; input: NoInfer<Input> },
 ): Promise<JobRecord> {
   return untilWon(async () => {
     const row = await getRow(service.table, marker);
     const job = row && (await getJob(service.table, row.value));
-    if (job && isOpen(job)) return wakeJob(service.queue, job.id).then(() => job);
+    if (job && isOpen(job)) return wakeJob(service.queue, job).then(() => job);
     return (await startJob(service, kind, about, (id) => [upsert(marker, row, id)])) ?? LOST_RACE;
   });
 }

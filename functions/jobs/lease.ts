@@ -11,13 +11,18 @@ const WATCHDOG_SECONDS = LEASE_SECONDS + 5;
 
 export class LeaseLost extends Error {}
 
-/** A worker's hold on a job. Every write to the job is conditional on the worker's own last one. */
+export class JobCancelled extends Error {}
+
+/**
+ * A worker's hold on a job. Every write to the job is conditional on the worker's own last one.
+ * The only change by another that leaves the hold in place is a request to cancel.
+ */
 export class Lease {
   readonly #service: Service;
   readonly #timer: NodeJS.Timeout;
   #row: Row<JobRecord>;
   #lastWrite: Promise<unknown> = Promise.resolve();
-  #lost = false;
+  readonly #interruption = new AbortController();
   /** Changes that are not worth a write of their own. */
   pending: Partial<JobRecord> = {};
 
@@ -33,7 +38,7 @@ export class Lease {
       dueAt,
     });
     if (!(await service.table.transact([write, put(openJobKey(row.value.id), row.value.id)]))) return undefined;
-    await wakeJob(service.queue, row.value.id, { step: steps + 1, seconds: WATCHDOG_SECONDS });
+    await wakeJob(service.queue, row.value, { step: steps + 1, seconds: WATCHDOG_SECONDS });
     return new Lease(service, write.put);
   }
 
@@ -47,11 +52,15 @@ export class Lease {
     return this.#row.value;
   }
 
-  get lost(): boolean {
-    return this.#lost;
+  /** Aborts once a write has found the lease lost or the job cancelled. */
+  get signal(): AbortSignal {
+    return this.#interruption.signal;
   }
 
-  /** False if a condition of the other writes does not hold. Throws LeaseLost if the job has changed hands. */
+  /**
+   * False if a condition of the other writes does not hold. Throws LeaseLost if the job has changed hands, and
+   * JobCancelled if the change would take a cancelled job to another checkpoint.
+   */
   write(change: Partial<JobRecord>, others: Write[] = []): Promise<boolean> {
     const next = this.#lastWrite.then(() => this.#write(change, others));
     this.#lastWrite = next.catch(() => undefined);
@@ -64,20 +73,26 @@ export class Lease {
 
   async #write(change: Partial<JobRecord>, others: Write[]): Promise<boolean> {
     const { table } = this.#service;
+    const goesOn = change.state === "queued" || (!change.state && "checkpoint" in change);
+    if (goesOn && this.job.cancelledBy) throw new JobCancelled(`Job ${this.job.id} was cancelled.`);
     const write = replace(this.#row, { ...this.job, ...this.pending, updatedAt: timestamp(this.#service), ...change });
     if (await table.transact([write, ...others])) {
       this.#row = write.put;
       return true;
     }
-    this.#lost = (await getRow(table, jobKey(this.job.id)))?.revision !== this.#row.revision;
-    if (this.#lost) throw new LeaseLost(`Job ${this.job.id} has changed hands.`);
-    return false;
+    const found = await getRow(table, jobKey(this.job.id));
+    if (found?.revision === this.#row.revision) return false;
+    this.#interruption.abort();
+    const isOurs = found?.value.state === "running" && found.value.steps === this.job.steps;
+    if (!isOurs || !found.value.cancelledBy) throw new LeaseLost(`Job ${this.job.id} has changed hands.`);
+    this.#row = found;
+    return this.#write(change, others);
   }
 
   async #renew(): Promise<void> {
     try {
       await this.write({ dueAt: this.#service.now() + LEASE_SECONDS * 1000 });
-      await wakeJob(this.#service.queue, this.job.id, { step: this.job.steps, seconds: WATCHDOG_SECONDS });
+      await wakeJob(this.#service.queue, this.job, { step: this.job.steps, seconds: WATCHDOG_SECONDS });
     } catch (error) {
       this.#service.log.info("lease not renewed", { job: this.job.id, reason: messageOf(error) });
     }

@@ -14,7 +14,8 @@ export async function resumeJobs(service: Service, options: { restarted?: boolea
     for (const row of await getRows(service.table, keys)) {
       if (!row || !(options.restarted || row.value.dueAt + GRACE_MS < service.now())) continue;
       if (options.restarted) await service.table.transact([replace(row, { ...row.value, dueAt: service.now() })]);
-      await wakeJob(service.queue, row.value.id);
+      // With its step, so that the messages sent while it waits for a worker all go stale when it gets one.
+      await wakeJob(service.queue, row.value, { step: row.value.steps });
     }
   }
 }
@@ -28,7 +29,7 @@ async function wakeSleepingJobs(service: Service): Promise<void> {
     );
     for (const [index, row] of due.entries()) {
       const job = jobs[index]?.value;
-      if (job?.state === "queued" && job.dueAt <= service.now()) await wakeJob(service.queue, job.id);
+      if (job?.state === "queued" && job.dueAt <= service.now()) await wakeJob(service.queue, job);
       else await service.table.transact([drop(row)]);
     }
   }

@@ -18,6 +18,7 @@ export const Job = z
     progress: JobProgress.optional(),
     result: z.unknown().optional(),
     failure: Failure.optional(),
+    cancelledBy: z.string().optional().describe("Who asked for it to be cancelled. It stops once it has cleaned up"),
   })
   .meta({ id: "Job" });
 export type Job = z.infer<typeof Job>;

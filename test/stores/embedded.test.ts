@@ -112,7 +112,7 @@ describe("the data folder", () => {
   });
 
   it.each([
-    ["table", (dir) => new Libsql(join(dir, "table.db")).exec("PRAGMA user_version = 2")],
+    ["table", (dir) => new Libsql(join(dir, "table.db")).exec("PRAGMA user_version = 99")],
     ["bucket", (dir) => writeFileSync(join(dir, "objects/.store/layout.json"), '{"version":2}')],
   ])("refuses a %s of a newer format", async (_, upgrade) => {
     const { dataDir, close } = await serveEmbedded();

@@ -25,7 +25,7 @@ const OWN_CHECKSUMS = {
 
 /** Region, credentials and endpoints come from the SDK's environment unless `clients` gives them. Makes no request. */
 export function openAwsStores(
-  names: { bucket: string; table: string; queueUrl: string },
+  names: { bucket: string; table: string; queueUrl: string; checkQueueUrl?: string },
   clients: { s3?: S3ClientConfig; dynamodb?: DynamoDBClientConfig; sqs?: SQSClientConfig } = {},
 ): { objects: ObjectStore; table: Table; queue: Queue } {
   const bucket = {
@@ -36,6 +36,6 @@ export function openAwsStores(
   return {
     objects: s3ObjectStore(bucket),
     table: new DynamoTable(new DynamoDBClient({ ...patience(5000), ...clients.dynamodb }), names.table),
-    queue: sqsQueue(new SQSClient({ ...patience(5000), ...clients.sqs }), names.queueUrl),
+    queue: sqsQueue(new SQSClient({ ...patience(5000), ...clients.sqs }), names.queueUrl, names.checkQueueUrl),
   };
 }

@@ -3,17 +3,24 @@ import Libsql from "libsql";
 import { FirnError, systemCode } from "../../../shared/errors.ts";
 import { closedError, newerFormatError, rethrow } from "./disk.ts";
 
-const SCHEMA_VERSION = 1;
-
-/** Keys and bodies are blobs: they sort by their bytes, and libsql cuts text short at a NUL. */
-const SCHEMA = `
+/**
+ * Each takes the file from one version to the next. Keys and bodies are blobs: they sort by their bytes, and libsql cuts
+ * text short at a NUL.
+ */
+const MIGRATIONS = [
+  `
   CREATE TABLE items (
     pk BLOB NOT NULL, sk BLOB NOT NULL, revision BLOB NOT NULL, value TEXT NOT NULL, blob BLOB, PRIMARY KEY (pk, sk)
   );
   CREATE TABLE counters (name BLOB PRIMARY KEY, last INTEGER NOT NULL);
   CREATE TABLE messages (id INTEGER PRIMARY KEY AUTOINCREMENT, due INTEGER NOT NULL, body BLOB NOT NULL);
-  CREATE INDEX messages_by_due ON messages (due);
-  PRAGMA user_version = ${SCHEMA_VERSION};`;
+  CREATE INDEX messages_by_due ON messages (due);`,
+  `
+  ALTER TABLE messages ADD COLUMN message_group TEXT NOT NULL DEFAULT '';
+  CREATE INDEX messages_by_group ON messages (message_group);`,
+];
+
+const SCHEMA_VERSION = MIGRATIONS.length;
 
 type Parameter = string | number | Uint8Array | null;
 
@@ -31,7 +38,8 @@ export class Database {
       const version = this.rows<[number]>("PRAGMA user_version")[0]?.[0] ?? 0;
       if (version > SCHEMA_VERSION) throw newerFormatError(path, version, SCHEMA_VERSION);
       this.#sqlite.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL");
-      if (version === 0) this.transaction(() => this.#sqlite.exec(SCHEMA));
+      const upgrade = `${MIGRATIONS.slice(version).join("")} PRAGMA user_version = ${SCHEMA_VERSION};`;
+      if (version < SCHEMA_VERSION) this.transaction(() => this.#sqlite.exec(upgrade));
     } catch (error) {
       this.close();
       throw error;
