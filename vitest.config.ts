@@ -50,6 +50,7 @@ export default defineConfig({
       suite("soak", 2 * MINUTE, BUILD),
       suite("interop", 2 * MINUTE, BUILD),
       suite("browser", 2 * MINUTE, BUILD),
+      suite("compat", 3 * MINUTE, BUILD, "test/compat/setup.ts"),
       awsSuite(),
       suite("large", 20 * MINUTE, BUILD),
       suite("samples", 5 * MINUTE, "test/support/setup-samples.ts", BUILD),

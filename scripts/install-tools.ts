@@ -2,6 +2,7 @@
 
 import { lambdaNode, pythonWith } from "./emulators/tools.ts";
 import { bagitPython, intakeEsmPython, schemathesis } from "./python.ts";
+import { builtRelease } from "./release.ts";
 
 await Promise.all([
   intakeEsmPython(),
@@ -11,4 +12,5 @@ await Promise.all([
   pythonWith("moto"),
   pythonWith("cfn-lint"),
   lambdaNode(),
+  builtRelease(),
 ]);
