@@ -82,10 +82,11 @@ async function readPackage(client, id: string) {
 async function readCatalogs(client, url: string, token: string) {
   const table = async (address: string) => {
     const response = await download(address, token);
-    return response.ok ? gunzipSync(await response.arrayBuffer()).toString() : response.status;
+    return response.ok ? gunzipSync(await response.arrayBuffer()).toString() : `HTTP ${response.status}`;
   };
   return byKey(["firn_alps_archive", "firn_alps_private", "firn_alps_submitted"], async (name) => {
-    const present = await table(`${url}/catalogs/${name}.csv.gz`);
+    // It is built again for the service's new address, and its rows may then come in another order.
+    const present = (await table(`${url}/catalogs/${name}.csv.gz`)).split("\n").sort();
     const [first] = await all(client.catalogs.snapshots(name));
     return {
       present,
