@@ -22,7 +22,7 @@ export const loginRoutes: Route[] = [
     path: "/logins/{login}/token",
     summary: "Collect a sign-in's token, once, when the user has confirmed",
     audience: "anyone",
-    params: z.object({ login: z.string().max(64).describe("Its id") }),
+    params: z.object({ login: z.string().max(500).describe("Its id") }),
     body: z.object({ secret: z.string().max(100) }),
     answer: LoginOutcome,
     handle: ({ service, params, body }) => collectToken(service, params.login, body.secret),

@@ -116,9 +116,11 @@ export const listedJobs = (owner?: string): RowSet<number> => ({
   prefix: "",
 });
 
-export function listingWrites({ id, owner }: Job): Write[] {
-  return [listedJobs(), listedJobs(owner)].map((set) => put(keyIn(set, String(JOB_NUMBERS - id).padStart(9, "0")), id));
+export function listingKeys({ id, owner }: Job): RowKey<number>[] {
+  return [listedJobs(), listedJobs(owner)].map((set) => keyIn(set, String(JOB_NUMBERS - id).padStart(9, "0")));
 }
+
+export const listingWrites = (job: Job): Write[] => listingKeys(job).map((key) => put(key, job.id));
 
 export const jobKey = (id: number): RowKey<JobRecord> => ({ pk: `job#${id}`, sk: "job" });
 export const openJobKey = (id: number): RowKey<number> => keyIn(OPEN_JOBS, String(id).padStart(9, "0"));

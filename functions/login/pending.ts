@@ -1,9 +1,12 @@
-/** Sign-ins that are under way. They are in the table alone: losing one only means starting again. */
+/**
+ * Sign-ins that are under way. Anyone can begin one, so nothing is stored until the provider has vouched for a user.
+ * They are in the table alone: losing one only means starting again.
+ */
 
 import { randomBytes } from "node:crypto";
 import type { Capability } from "../jobs/job.ts";
 import type { Service } from "../service.ts";
-import { drop, getRow, keyIn, queryRows, type Row, type RowSet } from "../stores/rows.ts";
+import { drop, queryRows, type RowSet } from "../stores/rows.ts";
 import { TABLE_LIMITS } from "../stores/table.ts";
 
 export const PENDING_SECONDS = 600;
@@ -13,15 +16,17 @@ export const pendingSet = <T>(kind: "provider" | "terminal"): RowSet<T> => ({ pk
 
 export const newSecret = (): string => randomBytes(32).toString("base64url");
 
-const timeName = (ms: number): string => Math.floor(ms).toString(36).padStart(9, "0");
+const TIME_LENGTH = 9;
+const timeName = (ms: number): string => Math.floor(ms).toString(36).padStart(TIME_LENGTH, "0");
 
-/** An id starts with its expiry, so the expired ones sort first. */
-export const newPendingId = (service: Service): string =>
-  timeName(service.now() + PENDING_SECONDS * 1000) + randomBytes(12).toString("hex");
+/** What an id starts with, so that the expired ones sort first. */
+export const newExpiry = (service: Service): string => timeName(service.now() + PENDING_SECONDS * 1000);
 
-export async function getPending<T>(service: Service, set: RowSet<T>, id: string): Promise<Row<T> | undefined> {
-  return /^[0-9a-z]{33}$/.test(id) && id > timeName(service.now()) ? getRow(service.table, keyIn(set, id)) : undefined;
-}
+export const expiryOf = (id: string): string => id.slice(0, TIME_LENGTH);
+
+/** An expiry further ahead than a new one, with a minute for clocks that differ, was made up. */
+export const isPending = ({ now }: Service, id: string): boolean =>
+  expiryOf(id) > timeName(now()) && expiryOf(id) <= timeName(now() + (PENDING_SECONDS + 60) * 1000);
 
 async function dropExpiredSignIns({ table, now }: Service): Promise<void> {
   for (const set of [pendingSet("provider"), pendingSet("terminal")]) {

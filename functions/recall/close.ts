@@ -27,8 +27,10 @@ async function announce(service: Service, job: RecallJob, tries: number): Promis
 export const closeRecallJob: JobKind<{ recall: number }, { tries: number; told: boolean }> = {
   name: "close-recall",
   internal: true,
+  transient: true,
   async run(service, step) {
-    const job = (await getJob(service.table, step.job.input.recall)) as RecallJob;
+    const job = (await getJob(service.table, step.job.input.recall)) as RecallJob | undefined;
+    if (!job) return { result: null };
     const { tries = 0, told = job.state !== "done" || !!job.input.dryRun } = step.job.checkpoint ?? {};
     if (job.state !== "done") await refund(service, job);
     const checkpoint = { tries: tries + 1, told: told || (await announce(service, job, tries)) };

@@ -1,6 +1,6 @@
 /** The one job that asks the store for restores, so that no two requests for a volume can race. */
 
-import { ensureJob, type JobKind, type JobMessage } from "../jobs/job.ts";
+import { ensureJob, type JobKind, wakeJob } from "../jobs/job.ts";
 import type { VolumeRef } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { QUEUE_LIMITS } from "../stores/queue.ts";
@@ -90,6 +90,8 @@ async function review(
 export const dispatchJob: JobKind<null, { served: string[]; idle?: boolean }> = {
   name: "dispatch-recalls",
   internal: true,
+  transient: true,
+  cancellation: () => ({ stops: true, note: "It starts again within a minute if a recall is waiting." }),
   async run(service, step) {
     const bell = async (): Promise<string | undefined> => (await getRow(service.table, BELL))?.revision;
     const heard = await bell();
@@ -116,8 +118,7 @@ export async function wakeDispatcher(service: Service): Promise<void> {
   await service.table.batch([put(BELL, null)]);
   const job = await ensureJob(service, DISPATCHER, dispatchJob, { owner: "firn", subject: "recalls", input: null });
   // It may be past its last look at the bell.
-  const message: JobMessage = { version: 1, job: job.id };
-  if (job.state === "running") await service.queue.send(JSON.stringify(message), 1);
+  if (job.state === "running") await wakeJob(service.queue, job, { seconds: 1 });
 }
 
 /** For the sweep: makes up for a lost wake-up, and for a dispatcher that has failed or retired. */

@@ -7,7 +7,7 @@ import type { JobKind, Step } from "../jobs/job.ts";
 import { type Collecting, collectVolumes, volumesOfJob } from "../packages/selection.ts";
 import { currentVolumes, stateOf, type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
-import { drop, getRow, replace, scanRows } from "../stores/rows.ts";
+import { drop, dropRows, getRow, replace, scanRows } from "../stores/rows.ts";
 import { budgetFor, charge } from "./budget.ts";
 import { wakeDispatcher } from "./dispatch.ts";
 import { checkTier, priceOf, quoteTiers, totalOf, withVolume } from "./quote.ts";
@@ -94,8 +94,15 @@ export const recallJob: JobKind<RecallInput, Planning> = {
       // An upgrade got in between, so the price is another.
       if (!(await step.commit(planning, [replace(row, { ...row.value, plan })]))) return { checkpoint: planning };
     }
-    if (input.dryRun) return { result: plan.quote };
+    if (input.dryRun) {
+      await dropRows(table, volumesOfJob(id));
+      return { result: plan.quote };
+    }
     await wakeDispatcher(service);
     return { checkpoint: planning, waitSeconds: DAY_MS / 1000 };
+  },
+  /** The dispatcher sees to a real recall's rows. */
+  async onFailure({ table }, { id, input }) {
+    if (input.dryRun) await dropRows(table, volumesOfJob(id));
   },
 };

@@ -4,11 +4,24 @@ import { hash } from "node:crypto";
 import type { Tier } from "../../shared/api/files.ts";
 import type { RecallRequest } from "../../shared/api/recalls.ts";
 import { FirnError } from "../../shared/errors.ts";
+import { DAY_MS } from "../../shared/units.ts";
 import { admitRecall, type Caller, mayManage } from "../access/policy.ts";
+import { type Allowance, admitWork, noteEnded } from "../jobs/allowance.ts";
 import { cancelJob, getJob, isOpen, type JobRecord, startJob } from "../jobs/job.ts";
-import { checkSelection, describeSelection } from "../packages/selection.ts";
+import { checkSelection, describeSelection, volumesOfJob } from "../packages/selection.ts";
 import type { Service } from "../service.ts";
-import { create, getRow, LOST_RACE, put, type RowKey, replace, untilWon, upsert } from "../stores/rows.ts";
+import {
+  create,
+  dropRows,
+  getRow,
+  LOST_RACE,
+  put,
+  type RowKey,
+  remove,
+  replace,
+  untilWon,
+  upsert,
+} from "../stores/rows.ts";
 import { charge } from "./budget.ts";
 import { wakeDispatcher } from "./dispatch.ts";
 import { namedVolumes, recallJob } from "./plan.ts";
@@ -33,6 +46,16 @@ function requestKey({ caller, selection, dryRun }: RecallInput, days: number): R
   return { pk: `recall#${hash("sha256", JSON.stringify(request))}`, sk: "job" };
 }
 
+async function forgetRequest({ table }: Service, id: number, job: JobRecord | undefined): Promise<void> {
+  const recall = await getRow(table, recallKey(id));
+  const last = job && recall && (await getRow(table, requestKey((job as RecallJob).input, recall.value.days)));
+  if (last?.value === id) await table.transact([remove(last)]);
+}
+
+const QUOTES: Allowance = { name: "quotes", maxOpen: 20, maxKept: 200, forget: forgetRequest };
+/** One that has ended may still have to be refunded or announced. Its charge stays in the journal. */
+const RECALLS: Allowance = { name: "recalls", maxOpen: 100, maxKept: 1000, minKeptMs: DAY_MS, forget: forgetRequest };
+
 function covers(running: RecallInput, asked: RecallInput): boolean {
   const [has, wants] = [namedVolumes(running.only), namedVolumes(asked.only)];
   return !has || (!!wants && [...wants].every((name) => has.has(name)));
@@ -48,7 +71,7 @@ function speedUp(service: Service, job: RecallJob, tier: Tier): Promise<Tier> {
     if (plan && !job.input.dryRun)
       await charge(service, job, priceOf(service.settings, tier, plan.load, plan.quote.downloadBytes));
     if (!(await service.table.transact([replace(row, { ...row.value, tier })]))) return LOST_RACE;
-    await wakeDispatcher(service);
+    if (!job.input.dryRun) await wakeDispatcher(service);
     return tier;
   });
 }
@@ -72,18 +95,22 @@ export async function startRecall(service: Service, caller: Caller, request: Rec
   checkTier(service.settings, tier);
   await checkSelection(service.table, caller, selection);
   const key = requestKey(input, days);
+  let id: number | undefined;
   return untilWon(async () => {
     const last = await getRow(service.table, key);
     const running = last && ((await getJob(service.table, last.value)) as RecallJob | undefined);
     if (running && isOpen(running) && covers(running.input, input)) {
+      if (id !== undefined) await noteEnded(service, caller, dryRun ? QUOTES : RECALLS, { id });
       if (request.tier) await speedUp(service, running, request.tier);
       return running;
     }
-    const about = { owner: caller.name, subject: describeSelection(selection), input };
+    id ??= await admitWork(service, caller, dryRun ? QUOTES : RECALLS);
+    const about = { id, owner: caller.name, subject: describeSelection(selection), input };
     const job = await startJob(service, recallJob, about, (id) => [
       upsert(key, last, id),
       create(recallKey(id), { tier, days, walk: { seen: 0, started: {} } }),
-      put(lineKey(id), id),
+      // A quote restores nothing, so the dispatcher has no part in it.
+      ...(dryRun ? [] : [put(lineKey(id), id)]),
     ]);
     return job ?? LOST_RACE;
   });
@@ -106,5 +133,6 @@ export async function upgradeRecall(service: Service, job: RecallJob, tier: Tier
 export async function cancelRecall(service: Service, job: RecallJob): Promise<void> {
   if ((await cancelJob(service, job.id))?.state !== "cancelled")
     throw new FirnError("conflict", `Recall ${job.id} has ended, so there is nothing to cancel.`);
-  await wakeDispatcher(service);
+  if (job.input.dryRun) await dropRows(service.table, volumesOfJob(job.id));
+  else await wakeDispatcher(service);
 }

@@ -5,6 +5,7 @@ import type { Search } from "../../shared/api/searches.ts";
 import { inBatches } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
+import type { Allowance } from "../jobs/allowance.ts";
 import { dueName } from "../jobs/job.ts";
 import { getPackages } from "../packages/heads.ts";
 import { fullPathOf } from "../packages/mounts.ts";
@@ -35,8 +36,31 @@ const placeName = (place: number): string => String(place).padStart(12, "0");
 
 const EXPIRING: RowSet<number> = { pk: "searches#expiring", prefix: "" };
 
-export const noteExpiry = ({ id, expiresAt }: Search): ReturnType<typeof put<number>> =>
-  put(keyIn(EXPIRING, `${dueName(Date.parse(expiresAt))}#${id}`), id);
+const expiryKey = ({ id, expiresAt }: Search): RowKey<number> =>
+  keyIn(EXPIRING, `${dueName(Date.parse(expiresAt))}#${id}`);
+
+export const noteExpiry = (search: Search): ReturnType<typeof put<number>> => put(expiryKey(search), search.id);
+
+/** Safe to repeat. */
+export async function dropSearch(table: Table, id: number): Promise<void> {
+  const search = (await getRow(table, searchKey(id)))?.value;
+  await dropRows(table, pagesOf(id));
+  await table.transact([searchKey(id), ...(search ? [expiryKey(search)] : [])].map(drop));
+}
+
+/** A search's size is the number of its hits. */
+export const SEARCHES: Allowance = {
+  name: "searches",
+  maxOpen: 50,
+  maxKept: 500,
+  maxSize: 5_000_000,
+  forget: ({ table }, id) => dropSearch(table, id),
+};
+
+function noSearch(id: number): FirnError {
+  const kept = "are kept for 30 days at most; of those made without the right to write, only the newest stay";
+  return new FirnError("not-found", `There is no search ${id}. Searches are their owner's, and ${kept}. Search again.`);
+}
 
 export async function saveHits(table: Table, id: number, run: string, hits: AsyncIterable<Hit[]>): Promise<void> {
   let place = 0;
@@ -54,7 +78,7 @@ export async function saveHits(table: Table, id: number, run: string, hits: Asyn
 export async function findSearch(table: Table, caller: Caller, id: number): Promise<SearchRecord> {
   const search = (await getRow(table, searchKey(id)))?.value;
   if (search && mayManage(caller, search)) return search;
-  throw new FirnError("not-found", `There is no search ${id}. Searches are their owner's, and are kept for 30 days.`);
+  throw noSearch(id);
 }
 
 async function lookUp(
@@ -87,7 +111,7 @@ async function lookUp(
 export async function* savedHits(
   table: Table,
   caller: Caller,
-  { id, run }: SearchRecord,
+  { id, run, found }: SearchRecord,
   cursor = "/0",
 ): AsyncGenerator<Shown[]> {
   let place = Number(cursor.slice(1));
@@ -97,12 +121,15 @@ export async function* savedHits(
   for await (const [row] of scanRows(table, pagesOf(id, run), { after: placeName(place), limit: 1 })) {
     const page: [string, string][] = JSON.parse(gunzipSync(row?.blob as Uint8Array).toString());
     const last = Number(row?.sk.slice(-12));
+    if (place < last - page.length) throw noSearch(id);
     for (; place < last; place = Math.min(place + HITS_AT_ONCE, last)) {
       const start = page.length - (last - place);
       const shown = await lookUp(table, caller, page.slice(start, start + HITS_AT_ONCE), place, readers);
       if (shown.length > 0) yield shown;
     }
   }
+  // It is being removed. What is left of it must not pass for the whole.
+  if (place < (found?.total ?? 0)) throw noSearch(id);
 }
 
 export async function hasExpiredSearches(service: Service): Promise<boolean> {
@@ -113,8 +140,7 @@ export async function hasExpiredSearches(service: Service): Promise<boolean> {
 export async function dropExpiredSearches({ table, now }: Service, stop: () => boolean): Promise<boolean> {
   for await (const rows of scanRows(table, EXPIRING, { to: dueName(now()) })) {
     for (const row of rows) {
-      await table.transact([drop(searchKey(row.value))]);
-      await dropRows(table, pagesOf(row.value));
+      await dropSearch(table, row.value);
       await table.transact([drop(row)]);
       if (stop()) return false;
     }

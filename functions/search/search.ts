@@ -5,14 +5,15 @@ import { foldField } from "../../shared/metadata.ts";
 import { fieldsOf, parseQuery } from "../../shared/query/parse.ts";
 import { DAY_MS } from "../../shared/units.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
-import { type JobKind, nextJobNumber, startJob } from "../jobs/job.ts";
+import { admitWork, noteEnded } from "../jobs/allowance.ts";
+import { type JobKind, startJob } from "../jobs/job.ts";
 import { type Service, timestamp } from "../service.ts";
 import { put, randomName } from "../stores/rows.ts";
 import { filesAround } from "./blocks.ts";
 import { type OpenIndex, withIndex } from "./engine.ts";
 import { countBy, findHits, hintsFor } from "./hits.ts";
 import { indexPending } from "./indexing.ts";
-import { type Hit, noteExpiry, type SearchRecord, saveHits, searchKey } from "./results.ts";
+import { dropSearch, type Hit, noteExpiry, SEARCHES, type SearchRecord, saveHits, searchKey } from "./results.ts";
 import { needsState } from "./sql.ts";
 
 /** A search that is not done by then goes on as a job. */
@@ -36,11 +37,10 @@ async function perform(
   service: Service,
   caller: Caller,
   search: Search,
-  ms: number,
+  signal: AbortSignal,
 ): Promise<SearchRecord | undefined> {
   const query = parseQuery(search.query);
   const facets = search.facets ?? [];
-  const signal = AbortSignal.timeout(Math.max(ms, 1));
   const visible = (pack: Parameters<typeof mayRead>[1]): boolean => mayRead(caller, pack);
   if (!(await indexPending(service, () => signal.aborted, visible))) return undefined;
   const folderView = !search.allVersions && !fieldsOf(query).includes("package.id");
@@ -64,10 +64,13 @@ export const searchJob: JobKind<{ caller: Caller; search: Search }, null> = {
     if (!(await indexPending(service, step.timeIsUp, (pack) => mayRead(caller, pack)))) return { checkpoint: null };
     // A step of its own for the query, which cannot be split.
     if (step.job.checkpoint === undefined) return { checkpoint: null };
-    const done = await perform(service, caller, search, Math.min(Math.max(step.msLeft(), REQUEST_MS), JOB_MS));
+    const timeout = AbortSignal.timeout(Math.min(Math.max(step.msLeft(), REQUEST_MS), JOB_MS));
+    const done = await perform(service, caller, search, AbortSignal.any([timeout, step.signal]));
+    if (!done && step.signal.aborted) return { checkpoint: null };
     if (!done)
       throw new FirnError("too-large", "This search takes longer than a job may. Narrow it, such as to a folder.");
     await step.commit(null, [put(searchKey(search.id), done)]);
+    await noteEnded(service, caller, SEARCHES, { id: search.id, size: done.found?.total });
     return { result: { total: done.found?.total } };
   },
 };
@@ -90,21 +93,31 @@ export async function startSearch(
   ).toISOString();
   const search: Search = {
     ...request,
-    id: await nextJobNumber(service.table),
+    id: await admitWork(service, caller, SEARCHES),
     owner: caller.name,
     createdAt: timestamp(service),
     expiresAt,
   };
-  await service.table.transact([noteExpiry(search)]);
-  const done = await perform(service, caller, search, ms);
-  const write = put(searchKey(search.id), done ?? search);
-  if (done) await service.table.transact([write]);
-  else
-    await startJob(
-      service,
-      searchJob,
-      { id: search.id, owner: caller.name, subject: text.slice(0, 200), input: { caller, search } },
-      () => [write],
-    );
-  return describeSearch(done ?? search);
+  const { id } = search;
+  await service.table.transact([noteExpiry(search), put(searchKey(id), search)]);
+  let done: SearchRecord | undefined;
+  try {
+    done = await perform(service, caller, search, AbortSignal.timeout(Math.max(ms, 1)));
+  } catch (error) {
+    await dropSearch(service.table, id);
+    await noteEnded(service, caller, SEARCHES, { id });
+    throw error;
+  }
+  if (!done) {
+    await startJob(service, searchJob, {
+      id,
+      owner: caller.name,
+      subject: text.slice(0, 200),
+      input: { caller, search },
+    });
+    return search;
+  }
+  await service.table.transact([put(searchKey(id), done)]);
+  await noteEnded(service, caller, SEARCHES, { id, size: done.found?.total });
+  return describeSearch(done);
 }

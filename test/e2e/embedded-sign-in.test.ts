@@ -152,9 +152,22 @@ it("gives different claims different, valid group names", () => {
   fc.assert(property, { seed: 5 });
 });
 
+it("stores nothing for a sign-in until the provider has vouched for a user", async () => {
+  const before = await pending();
+  const login = await logins.start("雪".repeat(100));
+  await newBrowser().toCallback(login.url, "ada");
+  expect(await logins.poll(login)).toEqual({});
+  expect(await pending()).toEqual(before);
+  const page = await newBrowser().signIn(login.url, "ada");
+  expect(page.text).toContain("雪".repeat(100));
+  await page.submit({ code: login.code.toLowerCase() });
+  expect((await logins.poll(login)).issued).toMatchObject({ owner: "ada" });
+  await expect(logins.poll({ ...login, id: `z${login.id.slice(1)}` })).rejects.toThrow("expired");
+});
+
 it("forgets what is pending after ten minutes", async () => {
   const login = await logins.start("laptop");
-  await newBrowser().visit(login.url);
+  await newBrowser().signIn(login.url, "ada");
   await rig.sweep();
   expect(await logins.poll(login)).toEqual({});
   await rig.pass(601);

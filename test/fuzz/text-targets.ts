@@ -7,7 +7,7 @@ import { listedPaths } from "../../cli/source/path-list.ts";
 import { parseTarget } from "../../cli/target.ts";
 import { decodeCursor, encodeCursor } from "../../functions/api/cursors.ts";
 import { resolveTemplate } from "../../functions/catalogs/templates.ts";
-import { parseRange } from "../../functions/stores/embedded/signed-requests.ts";
+import { parseRange } from "../../functions/stores/range-header.ts";
 import { parseAlgorithm } from "../../shared/checksums.ts";
 import { readCsv } from "../../shared/csv.ts";
 import { parseDate, parseDeadline } from "../../shared/dates.ts";

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { finished } from "node:stream";
 import { type ErrorCode, FirnError, systemCode } from "../../../shared/errors.ts";
 import { attachment } from "../attachment.ts";
-import type { ByteRange } from "../object-store.ts";
+import { parseRange } from "../range-header.ts";
 import type { Bucket } from "./bucket.ts";
 import { rethrow } from "./disk.ts";
 import type { Multiparts } from "./multiparts.ts";
@@ -43,15 +43,6 @@ function refuse(req: IncomingMessage, res: ServerResponse, { status, storeCode, 
   // which would then see a reset in its place.
   res.write(xml);
   finished(req.resume(), () => res.end());
-}
-
-/** As in S3, a header that is not one well-formed range is ignored, and a range that is too long is shortened. */
-export function parseRange(header: string | undefined, size: number): ByteRange | undefined {
-  const [, first, last] = /^bytes=(\d*)-(\d*)$/.exec(header ?? "") ?? [];
-  if ((!first && !last) || (first && last && Number(first) > Number(last))) return undefined;
-  const offset = first ? Number(first) : Math.max(0, size - Number(last));
-  const end = first && last ? Math.min(size, Number(last) + 1) : size;
-  return { offset, length: end - offset };
 }
 
 /** Settles once the chunk's memory is free again. A write to a socket that closes does not always call back. */
