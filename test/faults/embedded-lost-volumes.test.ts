@@ -1,5 +1,6 @@
 /** Volumes that go from the bucket, or from the table, before any check has noticed. */
 
+import { execFileSync } from "node:child_process";
 import { cpSync, readdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { beforeAll, beforeEach, describe, expect, it } from "vitest";
 import { getPackages } from "../../functions/packages/heads.ts";
@@ -188,6 +189,49 @@ describe("archive", () => {
     const { id, source, again, path } = await archived();
     expect(await rig.firn(["archive", `${source}/a`, "--to", path])).toMatchObject({ code: 0 });
     expect(await again()).toMatchObject({ code: 0, stdout: `${id}\n` });
+  });
+});
+
+describe("a lost volume is sent again by", () => {
+  const sources: [name: string, command: (folder: string) => Promise<string[]>][] = [
+    [
+      "import",
+      async (folder) => {
+        execFileSync("tar", ["cf", "run.tar", "run"], { cwd: folder });
+        return ["import", "run.tar", "--to", "/by"];
+      },
+    ],
+    [
+      "sending a pack",
+      async (cwd) => {
+        await rig.firn(["pack", "run", "-o", "run.pack"], { cwd });
+        return ["import", "run.pack", "--to", "/by"];
+      },
+    ],
+    ["slk", async () => ["slk", "archive", "-R", "run", "/by"]],
+    ["packems", async () => ["packems", "-d", ".", "-S", "/by", "-o", "ball", "run"]],
+    ["dmftar", async () => ["dmftar", "-c", "-f", "host:/by", "run"]],
+  ];
+
+  it.each(sources)("%s", async (_, commandIn) => {
+    const [cwd, folder] = [makeTree({ "run/a": "alpha" }), `/by${++packages}`];
+    const command = (await commandIn(cwd)).map((word) => word.replace("/by", folder));
+    expect(await rig.firn(command, { cwd })).toMatchObject({ code: 0 });
+    const [{ package: id }] = await gather(rig.client.list({ path: folder }));
+    await remove(id);
+    expect(await rig.firn(command, { cwd })).toMatchObject({ code: 0 });
+    const [{ package: newer }] = await gather(rig.client.list({ path: folder }));
+    expect([newer === id, (await get(newer)).code]).toEqual([false, 0]);
+  });
+
+  it("unpacking on the service", async () => {
+    for (const id of ["unpacked", "unpacked-again"]) {
+      const upload = await open(rig.client, id, { folder: "/unpacked" });
+      await sendVolume(rig.client, upload, tarOf({ "run/a": "alpha" }), { kind: "file" });
+      await rig.finish(await rig.client.completeUpload(upload, { file: { name: "run.tar", unpack: true } }));
+      expect(await get(id)).toMatchObject({ code: 0, names: "a" });
+      for (const { key } of await gather(rig.client.volumes(id))) rmSync(pathIn(rig.stores, key));
+    }
   });
 });
 
