@@ -10,7 +10,7 @@ export function register(program: Command): void {
     .summary("archive files and folders as a package")
     .description(
       "Archive files and folders as a package, and print its id once the service has read back and checked every " +
-        "byte. The same command resumes an interrupted run. Files that are stored already are not sent again.",
+        "new byte. The same command resumes an interrupted run. Files that are stored already are not sent again.",
     )
     .argument("[SOURCE...]", "files and folders; each keeps its own name in the package");
   addListOptions(addArchiveOptions(command))

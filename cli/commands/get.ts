@@ -13,6 +13,7 @@ Patterns take *, ?, [...], ** and {a,b}; quote them. One without "/" matches a n
 brings all that it holds.
 
 Cold files are left out, with exit code 3. --wait recalls them, which costs money, and fetches them as they arrive.
+Files whose volume is lost are named, with exit code 1; all others are fetched.
 
 --bag makes DIR a BagIt 1.0 bag, with the files under DIR/data. DIR must hold nothing else.
 

@@ -33,7 +33,8 @@ export function register(program: Command): void {
       "Have the service reread the volumes that hold these files. Of a cold volume it compares only presence, size " +
         "and stored checksum, unless --recall is given. Names damaged files, and exits with 1 if there is damage.\n\n" +
         "With --against, read every byte of a local copy instead, and compare names, types, sizes, SHA-256 and link " +
-        "targets with the archive. Prints each difference, and exits with 1 if there is any.",
+        "targets with the archive, and see that their volumes are in the store. " +
+        "Prints each difference, and exits with 1 if there is any.",
     )
     .argument("[TARGET]", TARGET_HELP)
     .argument("[PATTERN...]", "only these paths or globs")

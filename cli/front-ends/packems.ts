@@ -10,7 +10,6 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { volumePath } from "../../shared/format/listings.ts";
 import { GiB } from "../../shared/limits.ts";
 import { joinPath } from "../../shared/paths.ts";
-import { isCold } from "../../shared/states.ts";
 import { formatCount, formatFiles, formatSize } from "../../shared/units.ts";
 import { archiveFrom } from "../archive/archive.ts";
 import { LocalCopy } from "../archive/local-copy.ts";
@@ -121,18 +120,17 @@ async function packedBalls(sources: string[], options: Options): Promise<Pack> {
   return balls;
 }
 
-/** Fetches the index that a folder of the archive has, if it has one. False if that is cold or lost. */
+/** Fetches the index that a folder of the archive has, if it has one. False if that is cold. */
 async function fetchIndex(client: FirnClient, folder: string, directory: string): Promise<boolean> {
   try {
     const path = joinPath(folder, INDEX);
-    const state = (await client.stat({ path }))?.state;
-    if (isCold({ state })) return false;
     const plan = await makePlan(new TargetListing({ path }, []).candidates(client));
     return (await extractPlan(plan, fromService(client), { directory })) === 0;
   } catch (error) {
     if (hasCode(error, "not-found")) return true;
-    if (hasCode(error, "mismatch")) return false;
-    throw error;
+    if (!hasCode(error, "mismatch")) throw error;
+    warn(`So ${INDEX} is started again. --archive-only puts back the lines of other prefixes.`);
+    return true;
   }
 }
 
@@ -142,8 +140,7 @@ async function archiveBalls(balls: Pack, to: string, { output }: Options): Promi
   mkdirSync(staging);
   const canMerge = await fetchIndex(connect(), to, staging);
   const index = join(staging, canMerge ? INDEX : `${output}_${INDEX}`);
-  if (!canMerge)
-    warn(`${joinPath(to, INDEX)} is cold or damaged and cannot be added to, so this index is ${basename(index)}.`);
+  if (!canMerge) warn(`${joinPath(to, INDEX)} is cold and cannot be added to, so this index is ${basename(index)}.`);
   await writeIndex(index, balls);
   // The same in every run, so that a second one finds all archived.
   const { mtime } = statSync(join(balls.folder, PACK_FILE));
