@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { examples } from "../help.ts";
+import { registerCheck } from "./admin/check.ts";
 import { registerGrant } from "./admin/grant.ts";
 import { registerGroup } from "./admin/group.ts";
 import { registerRebuild } from "./admin/rebuild.ts";
@@ -9,9 +10,10 @@ export function register(program: Command): void {
   const admin = program
     .command("admin")
     .description("look after the service")
-    .addHelpText("after", examples("firn admin rebuild"));
+    .addHelpText("after", examples("firn admin check", "firn admin rebuild"));
   registerUser(admin);
   registerGroup(admin);
   registerGrant(admin);
+  registerCheck(admin);
   registerRebuild(admin);
 }

@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { SignedRequest, VolumeNumber } from "../../shared/api/files.ts";
-import { VerifyRequest } from "../../shared/api/fixity.ts";
+import { CheckRequest, VerifyRequest } from "../../shared/api/fixity.ts";
 import { Job } from "../../shared/api/jobs.ts";
+import { startCheck } from "../check/check.ts";
 import { startVerification } from "../fixity/verify.ts";
 import { signVolume } from "../fixity/volume-download.ts";
 import { describeJob } from "../jobs/job.ts";
@@ -18,6 +19,15 @@ export const fixityRoutes: Route[] = [
     body: VerifyRequest,
     answer: Job,
     handle: async ({ service, caller, body }) => describeJob(await startVerification(service, caller, body)),
+  }),
+  route({
+    method: "post",
+    path: "/admin/check",
+    audience: "admin",
+    summary: "Check the whole archive, and repair what can be made again",
+    body: CheckRequest,
+    answer: Job,
+    handle: async ({ service, caller, body }) => describeJob(await startCheck(service, caller.name, body)),
   }),
   route({
     method: "get",

@@ -26,7 +26,8 @@ function listRoute<T, Shown>(
     answer: pageOf(item),
     async handle({ service, query }) {
       const { values, next } = await pageOfRows(service.table, set, query.cursor);
-      return { items: values.map(show), next };
+      // Until its first sweep, a table of an earlier version has a job's number among the audit trail's events.
+      return { items: values.filter((value) => typeof value === "object").map(show), next };
     },
   });
 }

@@ -20,9 +20,11 @@ import {
   queryRows,
   type RowKey,
   type RowSet,
+  remove,
   scanRows,
   upsert,
 } from "../stores/rows.ts";
+import type { Table } from "../stores/table.ts";
 import { checkVolume, type Paused } from "./check-volume.ts";
 
 const REST_MS = 30 * DAY_MS;
@@ -33,7 +35,9 @@ const ROUND = 1000;
 /** One volume that the store keeps failing on must not hold up all the others. */
 const TRIES_A_VOLUME = 3;
 
-const LAST_AUDIT: RowKey<number> = { pk: "audit", sk: "job" };
+const LAST_AUDIT: RowKey<number> = { pk: "fixity", sk: "audit-job" };
+/** Where earlier versions kept LAST_AUDIT: among the events of the audit trail. */
+const FORMER_LAST_AUDIT: RowKey<number> = { pk: "audit", sk: "job" };
 const roundOf = (job: number): RowSet<VolumeRef> => ({ pk: jobKey(job).pk, prefix: "due#" });
 
 interface Search {
@@ -79,7 +83,8 @@ async function findOldest(service: Service, from: Search, stop: () => boolean): 
 async function costOf(service: Service, at: VolumeRef): Promise<number | undefined> {
   const volume = (await currentVolumes(service, [at])).get(volumeName(at));
   if (!volume || !isDue(volume, service.now())) return undefined;
-  return ["online", "recalled"].includes(stateOf(volume, service.now())) ? volume.size : NOMINAL_BYTES;
+  const isRead = service.objects.readEvenIfCold || ["online", "recalled"].includes(stateOf(volume, service.now()));
+  return isRead ? volume.size : NOMINAL_BYTES;
 }
 
 /** Returns what has been spent, with a checkpoint unless the day's work is over. */
@@ -139,9 +144,15 @@ function nextAuditAt(last: JobRecord, budget: number): number {
   return Date.parse(last.createdAt) + DAY_MS * Math.max(spent / budget, 1);
 }
 
-/** For the sweep. It reads two rows unless an audit is due. */
+async function moveFormerMarker(table: Table): Promise<void> {
+  const former = await getRow(table, FORMER_LAST_AUDIT);
+  if (former) await table.transact([remove(former), put(LAST_AUDIT, former.value)]);
+}
+
+/** For the sweep. It reads three rows unless an audit is due. */
 export async function startAudit(service: Service): Promise<void> {
   const { table, settings } = service;
+  await moveFormerMarker(table);
   if (settings.auditBytes === 0) return;
   const marker = await getRow(table, LAST_AUDIT);
   const last = marker && (await getJob(table, marker.value));

@@ -28,7 +28,7 @@ export type Finding =
   | { is: "paused"; paused: Paused }
   | { is: "deleted" };
 
-const MISSING = "It is missing from the store.";
+export const MISSING = "It is missing from the store.";
 
 const damaged = (reason: string): Finding => ({ is: "damaged", reason });
 
@@ -55,23 +55,49 @@ export async function hashObject(
   }
 }
 
-async function examine(service: Service, volume: VerifiedVolume, pace: Pace): Promise<Finding> {
-  const { size, storeChecksum } = volume;
-  const object = await service.objects.head(volume);
+/** The store as checks read it: with its cold objects too, where that takes no recall. */
+export const readerForChecks = (store: ObjectStore): Pick<ObjectStore, "read"> => ({
+  read: (...call) => store.readEvenIfCold?.(...call) ?? store.read(...call),
+});
+
+export const isReadableForChecks = (store: ObjectStore, object: ObjectInfo, now: number): boolean =>
+  !!store.readEvenIfCold || isReadable(object, now);
+
+export interface Thoroughness extends Pace {
+  /** Read nothing, even if the object could be read. */
+  presenceOnly?: boolean;
+}
+
+/** Compares a volume's object, or its second copy, with what was verified. It records nothing. */
+export async function examineObject(
+  store: ObjectStore,
+  now: number,
+  expected: Pick<VerifiedVolume, "key" | "version" | "size" | "sha256" | "storeChecksum">,
+  pace: Thoroughness,
+): Promise<Finding> {
+  const { size, storeChecksum } = expected;
+  const object = await store.head(expected);
   if (!object) return damaged(MISSING);
   if (object.size !== size) return damaged(`It has ${object.size} bytes instead of ${size}.`);
-  if (isReadable(object, service.now())) {
-    const { sha256, paused, fault } = await hashObject(service.objects, object, pace);
+  if (!pace.presenceOnly && isReadableForChecks(store, object, now)) {
+    const { sha256, paused, fault } = await hashObject(readerForChecks(store), object, pace);
     if (paused) return { is: "paused", paused };
-    if (sha256 === volume.sha256) return { is: "sound", how: "read", size };
-    if (sha256) return damaged(`Its SHA-256 is ${sha256} instead of ${volume.sha256}.`);
+    if (sha256 === expected.sha256) return { is: "sound", how: "read", size };
+    if (sha256) return damaged(`Its SHA-256 is ${sha256} instead of ${expected.sha256}.`);
     if (fault !== "cold") return damaged(fault === "missing" ? MISSING : "The disk cannot read it.");
   }
   if (storeChecksum && object.checksum && object.checksum !== storeChecksum) {
     return damaged(`The store's checksum of it is ${object.checksum} instead of ${storeChecksum}.`);
   }
-  // Only a reading can clear a volume.
-  return volume.damage ? damaged(volume.damage.reason) : { is: "sound", how: "presence", size };
+  return { is: "sound", how: "presence", size };
+}
+
+async function examine(service: Service, volume: VerifiedVolume, pace: Thoroughness): Promise<Finding> {
+  // Only a reading can clear a volume, so one that is marked as damaged is read whenever it can be.
+  const presenceOnly = pace.presenceOnly && !volume.damage;
+  const finding = await examineObject(service.objects, service.now(), volume, { ...pace, presenceOnly });
+  const isUnread = finding.is === "sound" && finding.how === "presence";
+  return isUnread && volume.damage ? damaged(volume.damage.reason) : finding;
 }
 
 /** False if the object that was examined has been repaired or deleted meanwhile, so that the finding is void. */
@@ -98,7 +124,12 @@ async function note(
 }
 
 /** Reads the volume whole if that needs no recall; otherwise compares presence, size and the store's checksum. */
-export async function checkVolume(service: Service, actor: string, ref: VolumeRef, pace: Pace): Promise<Finding> {
+export async function checkVolume(
+  service: Service,
+  actor: string,
+  ref: VolumeRef,
+  pace: Thoroughness,
+): Promise<Finding> {
   const at = { package: ref.package, volume: ref.volume };
   const head = (await getHead(service.table, at.package))?.value;
   if (head?.is === "tombstone") return { is: "deleted" };
@@ -111,7 +142,8 @@ export async function checkVolume(service: Service, actor: string, ref: VolumeRe
     return checkVolume(service, actor, at, { ...pace, from: undefined });
   }
   if (reason) service.log.error("volume damaged", { ...at, key: volume.key, reason });
-  if (finding.is === "sound") {
+  // A look that could have been a reading is not noted, or it would put the audit off.
+  if (finding.is === "sound" && !pace.presenceOnly) {
     const check = { at: timestamp(service), how: finding.how };
     await updateVolume(service.table, at, (known) => (known.version === volume.version ? { ...known, check } : known));
   }

@@ -10,7 +10,7 @@ import { selectedEntries } from "../packages/selection.ts";
 import { getVolumes, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import type { ByteRange, ObjectInfo, ObjectStore } from "../stores/object-store.ts";
-import { hashObject, isReadable, type Pace, type Paused } from "./check-volume.ts";
+import { hashObject, isReadableForChecks, type Pace, type Paused, readerForChecks } from "./check-volume.ts";
 
 /** Both keep the job's row well within an item. */
 const MOST_NAMES = 1000;
@@ -31,10 +31,10 @@ export interface Naming {
 
 /** Serves ranges that follow each other from one request, since a tar may hold a million files. */
 class ForwardReader {
-  readonly #objects: ObjectStore;
+  readonly #objects: Pick<ObjectStore, "read">;
   #open: { key: string; chunks: AsyncIterator<Uint8Array>; offset: number; chunk: Uint8Array } | undefined;
 
-  constructor(objects: ObjectStore) {
+  constructor(objects: Pick<ObjectStore, "read">) {
     this.#objects = objects;
   }
 
@@ -78,7 +78,7 @@ async function judgeFile(
   if (volume && !volume.damage) return undefined;
   if (!object) return "missing";
   if (file.offset + file.size > object.size) return "differs";
-  if (!isReadable(object, service.now())) return "unread";
+  if (!isReadableForChecks(service.objects, object, service.now())) return "unread";
   if (volume?.kind === "file") return "differs";
   const read: ObjectStore["read"] = (_, { offset, length } = { offset: 0, length: file.size }) =>
     reader.read(object, { offset: file.offset + offset, length });
@@ -97,7 +97,7 @@ export async function nameDamagedFiles(
 ): Promise<Naming> {
   const state: Naming = { cursor: from.cursor, files: [...from.files], count: from.count };
   let text = state.files.reduce((sum, { path }) => sum + path.length, 0);
-  const reader = new ForwardReader(service.objects);
+  const reader = new ForwardReader(readerForChecks(service.objects));
   const holders = new Map<string, Holder>();
   const holderOf = async (at: Location): Promise<Holder> => {
     const [volume] = await getVolumes(service.table, [at]);

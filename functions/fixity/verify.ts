@@ -1,4 +1,4 @@
-/** The job behind `firn verify`: waits for any recall, checks each volume of a selection, and names damaged files. */
+/** The job behind `firn verify`: waits for any recall, checks a selection's volumes and listings, and names damaged files. */
 
 import type { Selection } from "../../shared/api/files.ts";
 import type { Verification, VerifyRequest } from "../../shared/api/fixity.ts";
@@ -19,9 +19,10 @@ import { type VolumeRef, volumeName } from "../packages/volumes.ts";
 import { startRecall } from "../recall/recalls.ts";
 import type { Service } from "../service.ts";
 import { drop, dropRows, keyIn, put, type RowSet, scanRows } from "../stores/rows.ts";
-import type { Table } from "../stores/table.ts";
+import type { Table, Write } from "../stores/table.ts";
 import { checkVolume, type Finding, type Paused } from "./check-volume.ts";
 import { type Naming, nameDamagedFiles } from "./damaged-files.ts";
+import { type ListingsVerifying, listingsDue, noteListingsDue, verifyListings } from "./verify-listings.ts";
 
 const MOST_VOLUMES_NAMED = 100;
 
@@ -32,13 +33,14 @@ interface Input {
   recall?: number;
 }
 
-type Tally = Omit<Verification, "files" | "damagedFiles" | "damagedFileCount">;
+type Tally = Omit<Verification, "files" | "damagedFiles" | "damagedFileCount" | "damagedListings">;
 
 interface Checkpoint {
   found: Collecting;
   tally: Tally;
   paused?: Paused;
   naming?: Naming;
+  listings?: ListingsVerifying;
 }
 
 const NONE = { volumes: 0, bytes: 0 };
@@ -48,10 +50,14 @@ const NOTHING_YET: Tally = { read: NONE, presence: NONE, coldAgain: 0, damagedVo
 type Due = VolumeRef & { fileless?: true };
 const dueVolumes = (job: number): RowSet<Due> => volumesOfJob(job);
 
+/** Its listings are those of the packages that hold its files' bytes. */
+const isWholeFolder = (selection: Selection): boolean => selection.package === undefined && !selection.patterns?.length;
+
 /** Comes before collectVolumes, which writes the rows of those that hold files anew. */
 async function addOwnVolumes(table: Table, job: number, { caller, selection }: Input): Promise<void> {
   if (selection.package === undefined || selection.path || selection.patterns?.length) return;
   const { id } = await readablePackage(table, caller, selection.package);
+  await table.batch([noteListingsDue(job, id)]);
   for await (const rows of scanRows(table, volumesOf(id))) {
     const own = rows.map(({ value }): Due => ({ package: id, volume: value.number, fileless: true }));
     await table.batch(own.map((at) => put(keyIn(dueVolumes(job), volumeName(at)), at)));
@@ -115,19 +121,28 @@ export const verifyJob: JobKind<Input, Checkpoint> = {
         if (finding.is === "paused") return { checkpoint: { found, tally, paused: finding.paused } };
         paused = undefined;
         tally = counted(tally, row.value, finding, input.recall !== undefined);
-        await step.commit({ found, tally }, [drop(row)]);
+        const listings = isWholeFolder(input.selection) ? [noteListingsDue(id, row.value.package)] : [];
+        await step.commit({ found, tally }, [drop(row), ...listings]);
         if (timeIsUp()) return { checkpoint: { found, tally } };
       }
     }
+    const save = (listings: ListingsVerifying, writes: Write[]): Promise<boolean> =>
+      step.commit({ found, tally, listings, naming: checkpoint?.naming }, writes);
+    const listings = await verifyListings(service, { id, ...input }, { msLeft, timeIsUp, save }, checkpoint?.listings);
+    if (!listings.done) return { checkpoint: { found, tally, listings } };
     const naming =
       tally.damagedVolumeCount > 0 ? await nameDamagedFiles(service, input, step, checkpoint?.naming) : undefined;
-    if (naming && !naming.done) return { checkpoint: { found, tally, naming } };
+    if (naming && !naming.done) return { checkpoint: { found, tally, listings, naming } };
     const files = { files: found.files, damagedFileCount: naming?.count ?? 0, damagedFiles: naming?.files ?? [] };
     await disguiseLenders(table, input.caller, tally.damagedVolumes);
-    return { result: { ...files, ...tally } satisfies Verification };
+    const damagedListings = listings.damaged.length > 0 ? listings.damaged : undefined;
+    return { result: { ...files, ...tally, damagedListings } satisfies Verification };
   },
 
-  onFailure: ({ table }, job) => dropRows(table, dueVolumes(job.id)),
+  async onFailure({ table }, job) {
+    await dropRows(table, dueVolumes(job.id));
+    await dropRows(table, listingsDue(job.id));
+  },
 };
 
 /** A recall that is refused, as past a budget, starts nothing. */

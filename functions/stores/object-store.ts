@@ -68,6 +68,11 @@ export interface ObjectStore {
    * `reuse` lets the store overwrite each when the next is asked for.
    */
   read(ref: ObjectRef, range?: ByteRange, options?: { reuse?: boolean }): AsyncIterable<Uint8Array>;
+  /**
+   * As `read`, but also for an object that is cold: at once, at no cost, and leaving its state as it is. Only a store
+   * whose cold bytes lie on a local disk has it. It is for checks; downloads must go on being refused.
+   */
+  readEvenIfCold?: ObjectStore["read"];
   /** The keys of current objects that start with the prefix and sort after `after`, in byte order. */
   list(prefix: string, after?: string): AsyncIterable<string>;
   /** Really removes that version, or every version if none is named. Safe to repeat; never removes another version. */

@@ -17,6 +17,13 @@ export const DamagedFile = z.object({
 });
 export type DamagedFile = z.infer<typeof DamagedFile>;
 
+export const DamagedListing = z.object({
+  package: z.string(),
+  name: z.string().describe("Such as files.jsonl.gz or package.json"),
+  reason: z.string(),
+});
+export type DamagedListing = z.infer<typeof DamagedListing>;
+
 export const Verification = z.object({
   files: z.int().describe("How many were selected"),
   read: Checked.describe("Passed a reading of every byte"),
@@ -28,5 +35,38 @@ export const Verification = z.object({
     .describe("The first"),
   damagedFileCount: z.int().describe("Among the selected files"),
   damagedFiles: z.array(DamagedFile).describe("The first"),
+  damagedListings: z.array(DamagedListing).optional().describe("The first; absent if all are sound"),
 });
 export type Verification = z.infer<typeof Verification>;
+
+export const CheckRequest = z.object({
+  readData: z.boolean().optional().describe("Also read every volume that needs no recall, in the second copy too"),
+});
+export type CheckRequest = z.infer<typeof CheckRequest>;
+
+export const CheckFinding = z.object({
+  problem: z
+    .enum(["missing", "damaged", "differs", "unchecked"])
+    .describe("It is not there; it is not as written; two records of it disagree; the store kept failing on it"),
+  place: z.enum(["bucket", "table", "second copy"]),
+  subject: z.string().describe("An object's key, or what the table holds"),
+  package: z.string().optional(),
+  reason: z.string(),
+  mend: z.string().describe("What to do about it, or what the check has done"),
+  repaired: z.boolean(),
+});
+export type CheckFinding = z.infer<typeof CheckFinding>;
+
+const Looked = z.object({ read: Checked, presence: Checked });
+
+export const CheckReport = z.object({
+  packages: z.int(),
+  journalEntries: z.int(),
+  tagPages: z.int(),
+  volumes: Looked.describe("The sound ones: read whole, or only compared by presence, size and stored checksum"),
+  copies: Looked.describe("The same for the volumes of the second copy"),
+  findingCount: z.int().describe("Repaired ones included"),
+  repairedCount: z.int(),
+  findings: z.array(CheckFinding).describe("The first; the service's log has all"),
+});
+export type CheckReport = z.infer<typeof CheckReport>;

@@ -1,5 +1,5 @@
 import type { SignedRequest } from "../api/files.ts";
-import type { VerifyRequest } from "../api/fixity.ts";
+import type { CheckRequest, VerifyRequest } from "../api/fixity.ts";
 import type { Job } from "../api/jobs.ts";
 import type { Connection } from "../connection.ts";
 import { packageRoute } from "./routes.ts";
@@ -15,6 +15,11 @@ export class FixityClient {
   /** The job's result is a Verification. Damage is a result, not a failure. */
   verify(request: VerifyRequest): Promise<Job> {
     return this.#connection.call("POST", "/verifications", { body: request });
+  }
+
+  /** Checks the whole archive, or joins the same check if it is under way. The job's result is a CheckReport. */
+  check(request: CheckRequest = {}): Promise<Job> {
+    return this.#connection.call("POST", "/admin/check", { body: request });
   }
 
   /** A link to the whole of one of a package's own volumes. */

@@ -1,5 +1,6 @@
 import { readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
-import { beforeAll, beforeEach, expect, it } from "vitest";
+import { beforeAll, beforeEach, expect, it, onTestFinished } from "vitest";
+import { getRow, put } from "../../functions/stores/rows.ts";
 import { MiB } from "../../shared/limits.ts";
 import { declare, entriesOf, gather, open, sendVolume, submit, submitUpdate, tarOf } from "../support/by-hand.ts";
 import { seededBytes } from "../support/bytes.ts";
@@ -83,7 +84,24 @@ it("checks a package's tars that hold no file", async () => {
   expect(await verify("bare", { patterns: ["a"] })).toMatchObject({ files: 1, damagedVolumeCount: 0 });
 });
 
+/** As on S3, cold bytes cannot be read until the test ends. */
+function withoutColdReads() {
+  const { readEvenIfCold } = rig.stores.objects;
+  rig.stores.objects.readEvenIfCold = undefined;
+  onTestFinished(() => void Object.assign(rig.stores.objects, { readEvenIfCold }));
+}
+
+it("reads a cold volume that lies on the disk, and leaves it cold", async () => {
+  await archive("on-disk");
+  await freeze("on-disk");
+  expect(await verify("on-disk")).toMatchObject({ read: { volumes: 1 }, presence: { volumes: 0 } });
+  spoil(tarAt("on-disk"), "first file");
+  expect((await verify("on-disk")).damagedFiles).toEqual([{ path: "/on-disk/run/a", problem: "differs" }]);
+  expect((await volumeOf("on-disk")).state).toBe("cold");
+});
+
 it("says that it has not read a cold volume, and reads it with --recall", async () => {
+  withoutColdReads();
   await archive("cold");
   await freeze("cold");
   spoil(tarAt("cold"), "first file");
@@ -102,6 +120,7 @@ it("says that it has not read a cold volume, and reads it with --recall", async 
 });
 
 it("finds a cold volume whose stored checksum has changed, and does not clear it unread", async () => {
+  withoutColdReads();
   await archive("other");
   await freeze("other");
   rig.intercept = ({ method, real }) =>
@@ -136,6 +155,26 @@ it("audits the longest-unchecked volumes within a day's budget, however large, a
   await after(1);
   expect(own.errors).toEqual([expect.objectContaining({ message: "volume damaged", package: "z-oldest" })]);
   expect((await own.client.package("z-oldest")).damaged).toBe(true);
+});
+
+it("counts cold bytes that it reads against the audit's budget, and takes over the marker of an earlier version", async () => {
+  const own = await startRig({ auditBytes: 3 * MiB, coldAfter: "1d" });
+  for (const id of ["one", "two"]) await archive(id, { "run/b": seededBytes(2 * MiB) }, own);
+  await own.pass(31 * DAY).then(own.sweep);
+  const audited = async () => {
+    const volumes = await Promise.all(["one", "two"].map((id) => volumeOf(id, own)));
+    return volumes.map(({ state, check, verifiedAt }) => `${state} ${check.at > verifiedAt ? check.how : "unchecked"}`);
+  };
+  expect(await audited()).toEqual(["cold read", "cold unchecked"]);
+
+  const { table } = own.service;
+  const former = { pk: "audit", sk: "job" };
+  const marker = await getRow(table, { pk: "fixity", sk: "audit-job" });
+  await table.batch([{ delete: { pk: marker.pk, sk: marker.sk } }, put(former, marker.value)]);
+  const { items } = await own.client.connection.call("GET", "/audit");
+  expect(items.map((event) => event.action)).toEqual(["granted", "archived", "granted", "archived"]);
+  await own.sweep();
+  expect([await getRow(table, former), await audited()]).toEqual([undefined, ["cold read", "cold unchecked"]]);
 });
 
 it("computes no checksum from cold or damaged bytes", async () => {

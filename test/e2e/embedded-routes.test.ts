@@ -142,6 +142,7 @@ const expectations = (): Record<string, Expectation> => ({
   "GET /grants": [ADMINS],
   "PUT /grants": [ADMINS, { body: { folder: "/", user: "owner" } }],
   "GET /audit": [ADMINS],
+  "POST /admin/check": [ADMINS, { body: {} }],
   "POST /admin/rebuild": [ADMINS],
 });
 

@@ -83,9 +83,13 @@ export class Bucket {
     });
   }
 
+  openEvenIfCold(ref: ObjectRef): Promise<OpenObject | undefined> {
+    return this.#turn(ref.key, () => this.#open(ref));
+  }
+
   /** For reading: `cold` unless the object is online or restored. */
   async open(ref: ObjectRef): Promise<OpenObject | undefined> {
-    const object = await this.#turn(ref.key, () => this.#open(ref));
+    const object = await this.openEvenIfCold(ref);
     try {
       this.cold.checkReadable(ref.key, object?.sidecar);
       return object;

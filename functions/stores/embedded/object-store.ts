@@ -11,6 +11,19 @@ import { readChunks } from "./read-chunks.ts";
 import { CHECKSUM_HEADER } from "./signed-requests.ts";
 import type { Signer } from "./signer.ts";
 
+function readerOf(open: Bucket["open"]): ObjectStore["read"] {
+  return async function* (ref, range, options) {
+    const object = await open(ref).catch(rethrow);
+    if (!object) throw new FirnError("not-found", `${ref.key} is not stored${ref.version ? " in that version" : ""}.`);
+    try {
+      if (range) checkRange(range, object.size);
+      yield* readChunks(object.file, range ?? { offset: 0, length: object.size }, options?.reuse);
+    } finally {
+      await object.file.close();
+    }
+  };
+}
+
 export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multiparts): ObjectStore {
   const store: ObjectStore = {
     put: (key, body, options) => bucket.put(key, body, options).catch(rethrow),
@@ -18,17 +31,8 @@ export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multipa
     list: (prefix, after) => bucket.list(prefix, after),
     delete: (ref) => bucket.delete(ref).catch(rethrow),
 
-    async *read(ref, range, options) {
-      const object = await bucket.open(ref).catch(rethrow);
-      if (!object)
-        throw new FirnError("not-found", `${ref.key} is not stored${ref.version ? " in that version" : ""}.`);
-      try {
-        if (range) checkRange(range, object.size);
-        yield* readChunks(object.file, range ?? { offset: 0, length: object.size }, options?.reuse);
-      } finally {
-        await object.file.close();
-      }
-    },
+    read: readerOf((ref) => bucket.open(ref)),
+    readEvenIfCold: readerOf((ref) => bucket.openEvenIfCold(ref)),
 
     markCold: (ref) =>
       bucket.retier(ref, (tiering, size) => [bucket.cold.frozen(tiering, size), undefined]).catch(rethrow),

@@ -1,0 +1,146 @@
+/** One journal entry: in the bucket, in the second copy, and as the table remembers it. Any two can outvote the third. */
+
+import { isDeepStrictEqual } from "node:util";
+import type { AuditEvent } from "../../shared/api/access.ts";
+import { isId } from "../../shared/ids.ts";
+import { AUDIT } from "../access/records.ts";
+import { type Inspected, inspectContent, type Readable } from "../fixity/stored-documents.ts";
+import { packageFileKey, tombstoneKey } from "../format/keys.ts";
+import { entryName } from "../journal/apply.ts";
+import { auditEventOf } from "../journal/audit.ts";
+import type { JournalEntry } from "../journal/changes.ts";
+import { journalKey } from "../journal/journal.ts";
+import { putChecked } from "../mirror/mirror-listings.ts";
+import { getHead } from "../packages/heads.ts";
+import { historyOf } from "../packages/records.ts";
+import type { ObjectStore } from "../stores/object-store.ts";
+import { getRow, keyIn } from "../stores/rows.ts";
+import type { Table } from "../stores/table.ts";
+import { type CheckRun, FROM_BACKUP, NEW_TABLE } from "./run.ts";
+
+/** What the table has of an entry that it has applied: a line of the audit trail and, for a package, the whole entry. */
+interface Memory {
+  event?: AuditEvent;
+  whole?: JournalEntry;
+}
+
+/** An entry that breaks the schema still counts as read, since it may have been written so and then set aside. */
+export function inspectEntry(store: ObjectStore, number: number): Promise<Inspected<JournalEntry>> {
+  return inspectContent(store, journalKey(number), (content) => {
+    const entry = content as Partial<JournalEntry> | undefined;
+    if (entry?.number !== number || typeof entry.change?.type !== "string") throw new Error("It is not that entry.");
+    return entry as JournalEntry;
+  });
+}
+
+async function recall(table: Table, number: number): Promise<Memory> {
+  const event = (await getRow(table, keyIn(AUDIT, entryName(number))))?.value;
+  if (!event || !isId(event.subject)) return { event };
+  return { event, whole: (await getRow(table, keyIn(historyOf(event.subject), entryName(number))))?.value };
+}
+
+/** An event's wording may change between versions, so it is compared only `strictly`, to choose between two copies. */
+function agrees({ event, whole }: Memory, entry: JournalEntry, strictly = false): boolean {
+  if (whole) return isDeepStrictEqual(whole, entry);
+  if (!event || event.action === "set-aside") return !strictly;
+  if (strictly) return isDeepStrictEqual(event, auditEventOf(entry));
+  return event.at === entry.at && event.actor === entry.actor && event.action === entry.change.type;
+}
+
+/** Two entries with different nonces are two histories, and not one entry and its damage. Neither is written over. */
+const isOutvoted = (memory: Memory, entry: JournalEntry, by: JournalEntry): boolean =>
+  entry.nonce === by.nonce && agrees(memory, by, true) && !agrees(memory, entry, true);
+
+/** The journal is all that knows of a package whose package.json and rows are both gone. */
+async function checkSealLeftPackage(run: CheckRun, id: string): Promise<void> {
+  const { table, objects, mirror } = run.service;
+  const key = packageFileKey(id, "package.json");
+  // Where a package.json is left, the walk through the stores reports it.
+  if ((await getHead(table, id)) || (await objects.head({ key })) || (await mirror?.head({ key }))) return;
+  if (await objects.head({ key: tombstoneKey(id) })) return;
+  const reason = `The journal says that ${id} was being sealed, but the table does not have it either.`;
+  const mend = `${FROM_BACKUP} Then run \`firn admin rebuild\`. If it was never reported as archived, archive it again.`;
+  await run.found({ problem: "missing", place: "bucket", subject: key, package: id, reason, mend });
+}
+
+/** Reports what is wrong with the bucket's entry, puts it right if it can, and returns the entry if that is sound. */
+async function soundEntry(
+  run: CheckRun,
+  memory: Memory,
+  number: number,
+  stored: Inspected<JournalEntry>,
+  copy: Inspected<JournalEntry> | undefined,
+): Promise<JournalEntry | undefined> {
+  const sources: (Readable<JournalEntry> & { name: string })[] = [];
+  if (copy?.content && agrees(memory, copy.content)) sources.push({ ...copy, name: "second copy" });
+  if (memory.whole)
+    sources.push({
+      content: memory.whole,
+      bytes: Buffer.from(JSON.stringify({ version: 1, content: memory.whole })),
+      name: "table",
+    });
+  const subject = { place: "bucket", subject: journalKey(number) } as const;
+  let [source] = sources;
+  if (stored.problem) {
+    await run.found({ ...subject, problem: stored.problem, reason: stored.reason, mend: FROM_BACKUP });
+    if (stored.problem === "differs") return undefined;
+  } else {
+    // The table alone never outvotes an entry that can be read: the bucket is the truth.
+    if (source?.name !== "second copy" || !isOutvoted(memory, stored.content, source.content)) source = undefined;
+    if (!source && agrees(memory, stored.content)) return stored.content;
+    const mend = `If it is wrong: ${FROM_BACKUP} If the table is: ${NEW_TABLE}`;
+    await run.found({ ...subject, problem: "differs", reason: "It is not the entry that the table applied.", mend });
+  }
+  if (!source) return undefined;
+  await putChecked(run.service.objects, subject.subject, source.bytes);
+  run.repaired(subject, `It was written again from the ${source.name}.`);
+  return source.content;
+}
+
+/** Returns the entry if it is sound or has been repaired, and "nowhere", with nothing reported, if nothing has it. */
+export async function checkEntry(run: CheckRun, number: number): Promise<JournalEntry | "nowhere" | undefined> {
+  const { table, objects, mirror } = run.service;
+  const [memory, stored, copy] = await Promise.all([
+    recall(table, number),
+    inspectEntry(objects, number),
+    // A failing second copy is for checkCopiedEntry to report.
+    mirror && inspectEntry(mirror, number).catch(() => undefined),
+  ]);
+  if (stored.problem === "missing" && !memory.event && (!copy || copy.problem === "missing")) return "nowhere";
+  const entry = await soundEntry(run, memory, number, stored, copy);
+  if (!entry) return undefined;
+  if (!memory.event) {
+    const reason = "It could not be read when its turn came, so the table lacks its change.";
+    await run.found({
+      problem: "missing",
+      place: "table",
+      subject: `journal entry ${number}`,
+      reason,
+      mend: NEW_TABLE,
+    });
+  }
+  if (entry.change.type === "archived") await checkSealLeftPackage(run, entry.change.package);
+  return entry;
+}
+
+export async function checkCopiedEntry(run: CheckRun, number: number, isDue: boolean): Promise<void> {
+  const { table, objects, mirror } = run.service;
+  if (!mirror) return;
+  const [stored, copy] = await Promise.all([inspectEntry(objects, number), inspectEntry(mirror, number)]);
+  if (copy.problem === "missing" && !isDue) return;
+  // If only the bucket's is bad, that has been reported.
+  if (!copy.problem && (stored.problem || copy.bytes.equals(stored.bytes))) return;
+  const subject = { place: "second copy", subject: journalKey(number) } as const;
+  const { problem, reason } = copy.problem ? copy : { problem: "differs" as const, reason: "The bucket has another." };
+  const mend = "Find out which of the two is right, as by a backup, and put that in the place of the other.";
+  await run.found({ ...subject, problem, reason, mend });
+  if (stored.problem || copy.problem === "differs") return;
+  const memory = await recall(table, number);
+  const isSameEntry = isDeepStrictEqual(copy.content, stored.content);
+  const mayCover = copy.problem
+    ? agrees(memory, stored.content)
+    : isSameEntry || isOutvoted(memory, copy.content, stored.content);
+  if (!mayCover) return;
+  await putChecked(mirror, subject.subject, stored.bytes);
+  run.repaired(subject, "It was copied again from the bucket.");
+}

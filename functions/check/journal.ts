@@ -1,0 +1,112 @@
+/** Goes through the journal by number: each entry in the bucket, then its tag pages, then its second copy. */
+
+import { AUDIT } from "../access/records.ts";
+import { entryName } from "../journal/apply.ts";
+import { JOURNAL_PREFIX, journalKey, journalPosition } from "../journal/journal.ts";
+import type { ObjectStore } from "../stores/object-store.ts";
+import { getRow, queryRows } from "../stores/rows.ts";
+import { type TagBatch, tagPageKey } from "../tags/batches.ts";
+import { checkCopiedEntry, checkEntry, inspectEntry } from "./journal-entry.ts";
+import { type CheckRun, FROM_BACKUP, type Task } from "./run.ts";
+import { checkTagPage } from "./tag-pages.ts";
+
+export interface JournalAt {
+  phase: "journal";
+  /** The last entry that the table had applied when the check began, and the key of the last one copied by then. */
+  bounds?: { applied: number; copied: string };
+  number?: number;
+  /** Once the entry itself is checked: its tag pages, and the next of them. Its second copy follows the last. */
+  tags?: TagBatch & { page: number };
+}
+
+async function numberAfter(store: ObjectStore | undefined, after: number): Promise<number> {
+  for await (const key of store?.list(JOURNAL_PREFIX, journalKey(after)) ?? []) {
+    const number = Number(/(\d{12})\.json$/.exec(key)?.[1]);
+    if (key === journalKey(number)) return number;
+  }
+  return Infinity;
+}
+
+/** A run of entries that nothing has is one finding, however long. Returns the number that follows it. */
+async function reportGap(run: CheckRun, first: number, applied: number): Promise<number> {
+  const { table, objects, mirror } = run.service;
+  const [event] = await queryRows(table, AUDIT, { after: entryName(first), to: entryName(applied), limit: 1 });
+  const inStores = await Promise.all([numberAfter(objects, first), numberAfter(mirror, first)]);
+  const next = Math.min(event?.value.number ?? applied + 1, ...inStores);
+  const which = next > first + 1 ? `Entries ${first} to ${next - 1} are` : `Entry ${first} is`;
+  const reason = `${which} missing, and the table has never seen what was changed there.`;
+  await run.found({ problem: "missing", place: "bucket", subject: journalKey(first), reason, mend: FROM_BACKUP });
+  return next;
+}
+
+/** What the table has not applied: entries that stop it, that only the second copy has, or that it has set aside. */
+async function checkUnapplied(run: CheckRun): Promise<undefined> {
+  const { table, objects, mirror } = run.service;
+  const { applied } = await journalPosition(table);
+  const next = await inspectEntry(objects, applied + 1);
+  if (next.problem === "differs") {
+    const mend = "Run the version of Firn that wrote it.";
+    await run.found({
+      problem: "differs",
+      place: "bucket",
+      subject: journalKey(applied + 1),
+      reason: next.reason,
+      mend,
+    });
+  }
+  const ahead = await numberAfter(mirror, applied);
+  if (ahead === Infinity || (await objects.head({ key: journalKey(ahead) }))) return undefined;
+  const reason = "Only the second copy has it, so the bucket seems to be an old backup.";
+  const mend = "Stop the service, and copy what the bucket lacks from the second copy, as docs/recovery.md says.";
+  await run.found({ problem: "missing", place: "bucket", subject: journalKey(ahead), reason, mend });
+  return undefined;
+}
+
+async function begin({ service: { table } }: CheckRun): Promise<JournalAt> {
+  const [{ applied }, copied] = await Promise.all([
+    journalPosition(table),
+    getRow<string>(table, { pk: "mirror", sk: "journal" }),
+  ]);
+  return { phase: "journal", bounds: { applied, copied: copied?.value ?? "" } };
+}
+
+export function journalTask(run: CheckRun, at: JournalAt): Task<JournalAt> {
+  const { phase, bounds, number = 1, tags } = at;
+  const whole = { subject: { place: "bucket", subject: JOURNAL_PREFIX }, skipTo: undefined } as const;
+  if (!bounds) return { ...whole, run: () => begin(run) };
+  if (number > bounds.applied) return { ...whole, run: () => checkUnapplied(run) };
+  const key = journalKey(number);
+  const nextEntry: JournalAt = { phase, bounds, number: number + 1 };
+  const isCopyDue = key <= bounds.copied;
+  if (!tags) {
+    return {
+      subject: { place: "bucket", subject: key },
+      skipTo: nextEntry,
+      async run() {
+        const entry = await checkEntry(run, number);
+        if (entry === "nowhere") return { ...nextEntry, number: await reportGap(run, number, bounds.applied) };
+        run.report.journalEntries++;
+        const { batch, pages } = entry?.change.type === "tagged" ? entry.change : { batch: "", pages: 0 };
+        return { ...at, tags: { batch, pages, page: 1 } };
+      },
+    };
+  }
+  if (tags.page <= tags.pages) {
+    const page = tagPageKey(tags.batch, tags.page);
+    const nextPage = { ...at, tags: { ...tags, page: tags.page + 1 } };
+    return {
+      subject: { place: "bucket", subject: page },
+      skipTo: nextPage,
+      async run() {
+        await checkTagPage(run, page, isCopyDue);
+        run.report.tagPages++;
+        return nextPage;
+      },
+    };
+  }
+  return {
+    subject: { place: "second copy", subject: key },
+    skipTo: nextEntry,
+    run: () => checkCopiedEntry(run, number, isCopyDue).then(() => nextEntry),
+  };
+}

@@ -1,0 +1,44 @@
+/** One page of tags that the journal has put into effect, in the bucket and the second copy. Each repairs the other. */
+
+import { z } from "zod";
+import { type Inspected, inspectContent } from "../fixity/stored-documents.ts";
+import { putChecked } from "../mirror/mirror-listings.ts";
+import type { ObjectStore } from "../stores/object-store.ts";
+import type { CheckRun } from "./run.ts";
+
+const Page = z.array(
+  z.object({ file: z.guid(), package: z.string(), path: z.string(), set: z.custom((set) => set instanceof Object) }),
+);
+
+function inspectPage(store: ObjectStore, key: string): Promise<Inspected<null>> {
+  return inspectContent(store, key, (content) => {
+    if (!Page.safeParse(content).success) throw new Error("It is not a page of tags.");
+    return null;
+  });
+}
+
+export async function checkTagPage(run: CheckRun, key: string, isCopyDue: boolean): Promise<void> {
+  const { objects, mirror } = run.service;
+  const [stored, copy] = await Promise.all([inspectPage(objects, key), mirror && inspectPage(mirror, key)]);
+  const mend = "Put it back from a backup, or set those tags again; `firn audit` shows who tagged what.";
+  const sides = [
+    { place: "bucket", store: objects, page: stored, other: copy, from: "second copy" },
+    { place: "second copy", store: mirror, page: copy, other: stored, from: "bucket" },
+  ] as const;
+  for (const { place, store, page, other, from } of sides) {
+    if (!store || !page?.problem || (page === copy && page.problem === "missing" && !isCopyDue)) continue;
+    const subject = { place, subject: key };
+    await run.found({ ...subject, problem: page.problem, reason: page.reason, mend });
+    if (page.problem === "differs" || !other || other.problem) continue;
+    await putChecked(store, key, other.bytes);
+    run.repaired(subject, `It was written again from the ${from}.`);
+  }
+  if (stored.problem || !copy || copy.problem || copy.bytes.equals(stored.bytes)) return;
+  await run.found({
+    problem: "differs",
+    place: "second copy",
+    subject: key,
+    reason: "The bucket has another, and both can be read.",
+    mend: "Compare the two, and put the right one in the place of the other.",
+  });
+}
