@@ -14,7 +14,7 @@ import { type VerifiedVolume, volumesOf } from "../packages/records.ts";
 import { type Collecting, collectVolumes, volumesOfJob } from "../packages/selection.ts";
 import { canGoCold, getVolumes, observeVolume, updateVolume, type VolumeRef } from "../packages/volumes.ts";
 import { type Service, timestamp } from "../service.ts";
-import { drop, scanRows } from "../stores/rows.ts";
+import { drop, dropRows, scanRows } from "../stores/rows.ts";
 
 /** S3 applies its lifecycle rules about once a day, and tells of it by an event; looking is for a lost one. */
 const LOOK_AGAIN_SECONDS = 6 * 3600;
@@ -87,6 +87,8 @@ export const coolJob: JobKind<{ id: string }, { from: number; again?: "held" | "
 
 export const freezeJob: JobKind<{ caller: Caller; selection: Selection }, { found: Collecting; counts: Frozen }> = {
   name: "freeze",
+  cancellation: () => ({ stops: true, note: "Volumes that it has sent cold stay cold." }),
+  onFailure: ({ table }, job) => dropRows(table, volumesOfJob(job.id)),
   async run(service, step) {
     const { table } = service;
     const { id, input, checkpoint, createdAt } = step.job;

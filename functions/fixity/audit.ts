@@ -118,6 +118,8 @@ async function checkRound(
 export const auditJob: JobKind<null, Checkpoint> = {
   name: "audit",
   internal: true,
+  priority: "low",
+  cancellation: () => ({ stops: true, note: "The next audit goes on with the volumes that were not reached." }),
   async run(service, step) {
     const due = roundOf(step.job.id);
     const at = step.job.checkpoint ?? { spent: 0, search: { oldest: [] } };

@@ -4,6 +4,7 @@ import type { Selection } from "../../shared/api/files.ts";
 import type { Verification, VerifyRequest } from "../../shared/api/fixity.ts";
 import { FirnError, isErrorCode } from "../../shared/errors.ts";
 import type { Caller } from "../access/policy.ts";
+import { type Allowance, admitWork } from "../jobs/allowance.ts";
 import { getJob, type JobKind, type JobRecord, type Step, startJob } from "../jobs/job.ts";
 import { disguiseLenders } from "../packages/aliases.ts";
 import { readablePackage } from "../packages/heads.ts";
@@ -95,6 +96,11 @@ function counted(tally: Tally, at: Due, finding: Finding, recalled: boolean): Ta
 
 export const verifyJob: JobKind<Input, Checkpoint> = {
   name: "verify",
+  priority: "low",
+  cancellation: ({ input: { recall } }) => ({
+    stops: true,
+    note: recall === undefined ? undefined : `Its recall is job ${recall}, which is not cancelled with it.`,
+  }),
   async run(service, step) {
     const { table } = service;
     const { msLeft, timeIsUp } = step;
@@ -145,14 +151,18 @@ export const verifyJob: JobKind<Input, Checkpoint> = {
   },
 };
 
+const VERIFICATIONS: Allowance = { name: "verifications", maxOpen: 100, maxKept: 200 };
+
 /** A recall that is refused, as past a budget, starts nothing. */
 export async function startVerification(service: Service, caller: Caller, request: VerifyRequest): Promise<JobRecord> {
   const { recall, tier, ...selection } = request;
   if (tier && !recall) throw new FirnError("invalid", "A tier says how fast to recall, so it needs `recall`.");
   await checkSelection(service.table, caller, selection);
+  const id = await admitWork(service, caller, VERIFICATIONS);
   const recalling = recall ? await startRecall(service, caller, { ...selection, tier }) : undefined;
   const input = { caller, selection, recall: recalling?.id };
   return (await startJob(service, verifyJob, {
+    id,
     owner: caller.name,
     subject: describeSelection(selection),
     input,

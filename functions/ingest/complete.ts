@@ -19,7 +19,7 @@ export function completeUpload(service: Service, call: UploadCall, request: Comp
     const reopened = head?.is === "upload" && head.state !== "sealing";
     const repeated = last && (call.session === undefined ? !reopened : call.session === last.session);
     const known = repeated ? await getJob(table, last.job) : undefined;
-    if (known && !(reopened && known.state === "failed")) return known;
+    if (known && !(reopened && (known.state === "failed" || known.state === "cancelled"))) return known;
     const row = await openSession(table, call);
     const { id, serial, owner, session } = row.value;
     if (request.file) await sentVolume(service, row.value, request.file);

@@ -1,0 +1,91 @@
+/** What callers who may only read can make the service store. */
+
+import { beforeAll, expect, it } from "vitest";
+import { admitWork, noteEnded } from "../../functions/jobs/allowance.ts";
+import { SEARCHES } from "../../functions/search/results.ts";
+import { FirnClient } from "../../shared/client.ts";
+import { gather, submit } from "../support/by-hand.ts";
+import { addUser } from "../support/people.ts";
+import { type Rig, startRig } from "../support/rig.ts";
+
+let rig: Rig;
+let anonymous: FirnClient;
+/** The keys of the rows that have been written since the package was, and are still there. */
+const rows = new Set<string>();
+
+const clientOf = (token?: string) => new FirnClient({ url: rig.url, token, retry: { patienceMs: 0 } });
+const post = (client: FirnClient, route: string, body) => client.connection.call("POST", route, { body });
+
+beforeAll(async () => {
+  rig = await startRig();
+  anonymous = clientOf();
+  await rig.finish(
+    await submit(rig.client, "open", { "run/a": "a", "run/b": "b" }, { access: { visibility: "public" } }),
+  );
+  await rig.sweep();
+  rig.intercept = ({ method, args, real }) => {
+    if (method !== "transact" && method !== "batch") return real();
+    return real().then((written) => {
+      for (const { put, delete: gone } of written === false ? [] : args[0]) {
+        if (put) rows.add(`${put.pk} ${put.sk}`);
+        if (gone) rows.delete(`${gone.pk} ${gone.sk}`);
+      }
+      return written;
+    });
+  };
+});
+
+/** Fills an allowance, and expects as many rows after some more. */
+async function expectBounded(kept: number, ask: (turn: number) => Promise<unknown>) {
+  const counts = [];
+  for (let turn = 0; turn < kept + 20; turn++) {
+    await ask(turn);
+    await rig.work();
+    counts.push(rows.size);
+  }
+  expect(counts.at(-1)).toBe(counts[kept]);
+}
+
+it("keeps the newest quotes of anonymous callers, and no row of the others", async () => {
+  const ids = [];
+  await expectBounded(200, async (turn) => {
+    ids.push((await anonymous.recalls.start({ package: "open", dryRun: true, days: turn + 1 })).id);
+  });
+  await expect(anonymous.recalls.get(ids[0])).rejects.toMatchObject({ code: "not-found" });
+  expect(await anonymous.recalls.get(ids.at(-1))).toMatchObject({ state: "quoted", quote: { files: 2 } });
+});
+
+it("refuses a read token's checks past its allowance, even at once, but not its owner's or another's", async () => {
+  const [ada, bob] = [await addUser(rig, "ada"), await addUser(rig, "bob")];
+  const readerOf = async ({ client }) =>
+    clientOf((await client.access.createToken({ name: "r", scope: "read" })).token);
+  const [reader, other] = [await readerOf(ada), await readerOf(bob)];
+  const check = (client) => post(client, "/verifications", { package: "open" });
+  for (let turn = 0; turn < 95; turn++) await check(reader);
+  const burst = await Promise.allSettled(Array.from({ length: 10 }, () => check(reader)));
+  const refusals = burst.flatMap(({ reason }) => reason?.message ?? []);
+  expect(refusals).toEqual(Array(5).fill(expect.stringContaining("100 verifications under way")));
+  await Promise.all([check(ada.client), check(other)]);
+  await rig.work();
+  await expectBounded(101, () => check(reader));
+  expect(await gather(ada.client.jobs())).toHaveLength(201);
+});
+
+it("keeps the newest searches of anonymous callers, and all of a user's", async () => {
+  const own = await rig.client.searches.run({ query: {} });
+  const first = await anonymous.searches.run({ query: {} });
+  // Places are taken without searching, which would be slow.
+  const caller = { name: "anonymous", kind: "anonymous" };
+  for (let turn = 1; turn < SEARCHES.maxKept; turn++)
+    await noteEnded(rig.service, caller, SEARCHES, { id: await admitWork(rig.service, caller, SEARCHES) });
+  await anonymous.searches.get(first.id);
+  const last = await anonymous.searches.run({ query: {} });
+  await expect(anonymous.searches.get(first.id)).rejects.toThrow("only the newest stay");
+  expect([...rows].filter((key) => new RegExp(`^search#${first.id} |^searches#.*#${first.id}$`).test(key))).toEqual([]);
+  expect(await gather(anonymous.list({ search: last.id }))).toHaveLength(last.found.total);
+
+  const huge = { id: await admitWork(rig.service, caller, SEARCHES), size: SEARCHES.maxSize };
+  await noteEnded(rig.service, caller, SEARCHES, huge);
+  await expect(anonymous.searches.get(last.id)).rejects.toMatchObject({ code: "not-found" });
+  expect(await gather(rig.client.list({ search: own.id }))).toHaveLength(own.found.total);
+});
