@@ -70,6 +70,10 @@ function itReadsTheSame(expected = () => old.contents) {
     await Promise.all(online.map((id) => expectToGet(id)));
     await as("bob").exits(3, "get cold");
   });
+
+  it("passes the check of the whole archive", async () => {
+    await as("admin")("admin check");
+  });
 }
 
 function itGoesOnWorking() {
@@ -106,6 +110,10 @@ function itGoesOnWorking() {
   it("finishes the command whose seal was cut off", async () => {
     await as("dave", old.sources.sealing)(SEALING);
     await expectToGet("sealing");
+  });
+
+  it("still passes the check, with every byte read", async () => {
+    await as("admin")("admin check --read-data");
   });
 }
 
