@@ -32,6 +32,7 @@ const LIST_TO_REMOVE = ["s3:ListBucketVersions", "s3:ListBucketMultipartUploads"
 
 /** A presigned URL acts with the rights of its signer, so the API's cover what clients send and fetch. */
 const OBJECTS: Record<string, Partial<Record<Role, string[]>>> = {
+  "archive.json": { api: APPEND, search: APPEND, worker: APPEND, mirror: APPEND, sweep: APPEND },
   "packages/*": { api: READ, search: READ, worker: KEEP, mirror: KEEP },
   "packages/*/volumes/*": { api: [...WRITE, ...REMOVE] },
   "uploads/*": { api: [...READ, ...PUT, ...REMOVE], worker: MANAGE, mirror: MANAGE },
@@ -45,10 +46,16 @@ const OBJECTS: Record<string, Partial<Record<Role, string[]>>> = {
 };
 
 /** A transaction needs the actions of its parts. */
-const ROWS = ["GetItem", "BatchGetItem", "Query", "PutItem", "UpdateItem", "DeleteItem", "ConditionCheckItem"].map(
-  (action) => `dynamodb:${action}`,
-);
-const BATCH_WRITE = ["dynamodb:BatchWriteItem"];
+const ROWS = [
+  "GetItem",
+  "BatchGetItem",
+  "BatchWriteItem",
+  "Query",
+  "PutItem",
+  "UpdateItem",
+  "DeleteItem",
+  "ConditionCheckItem",
+].map((action) => `dynamodb:${action}`);
 
 type Resolved = string | { Ref: string } | { "Fn::GetAtt": string[] } | { "Fn::Join": [string, Resolved[]] };
 
@@ -66,6 +73,7 @@ function allowBucket(fn: ServiceFunction, role: Role, bucket: IBucket): void {
     if (!actions) continue;
     const arn = bucket.arnForObjects(pattern);
     fn.allow(actions, [arn]);
+    if (!pattern.includes("*")) continue;
     Validations.of(fn.role).acknowledge({
       id: `AwsSolutions-IAM5[Resource::${asInFinding(Stack.of(fn).resolve(arn))}]`,
       reason: "Keys are made as packages arrive, so a prefix is the narrowest that can be named.",
@@ -86,22 +94,19 @@ export function grantSweep(fn: ServiceFunction, stores: Stores): void {
 
 export function grantApi(fn: ServiceFunction, stores: Stores, secretArns: string[]): void {
   allowStores(fn, "api", stores);
-  fn.allow(BATCH_WRITE, [stores.table.tableArn]);
   fn.allow(["secretsmanager:GetSecretValue"], secretArns);
 }
 
 export function grantSearch(fn: ServiceFunction, stores: Stores, adminTokenArn: string): void {
   allowStores(fn, "search", stores);
-  fn.allow(BATCH_WRITE, [stores.table.tableArn]);
   fn.allow(["secretsmanager:GetSecretValue"], [adminTokenArn]);
 }
 
 /** The event source adds the right to receive from the queue. Only the worker reaches the second bucket. */
 export function grantWorker(fn: ServiceFunction, stores: Stores): void {
-  const { mirror, table } = stores;
+  const { mirror } = stores;
   allowStores(fn, "worker", stores);
   if (mirror) allowBucket(fn, "mirror", mirror);
-  fn.allow(BATCH_WRITE, [table.tableArn]);
   const bus = Stack.of(fn).formatArn({ service: "events", resource: "event-bus", resourceName: "default" });
   fn.allow(["events:PutEvents"], [bus], { StringEquals: { "events:source": "firn" } });
 }

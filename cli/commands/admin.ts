@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { examples } from "../help.ts";
 import { registerCheck } from "./admin/check.ts";
+import { registerDismiss } from "./admin/dismiss.ts";
 import { registerGrant } from "./admin/grant.ts";
 import { registerGroup } from "./admin/group.ts";
 import { registerRebuild } from "./admin/rebuild.ts";
@@ -16,4 +17,5 @@ export function register(program: Command): void {
   registerGrant(admin);
   registerCheck(admin);
   registerRebuild(admin);
+  registerDismiss(admin);
 }

@@ -60,14 +60,15 @@ function addPublicRoutes(app: OpenAPIHono): void {
   app.doc31("/v1/openapi.json", { openapi: "3.1.0", info: { title: "Firn", version: VERSION } });
 }
 
-/** The same app serves on Lambda and on the embedded server. */
-export function createApp(service: Service): OpenAPIHono {
+/** The same app serves on Lambda and on the embedded server. No request is served unless `open` succeeds. */
+export function createApp(service: Service, open?: () => Promise<void>): OpenAPIHono {
   const app = new OpenAPIHono();
   app.use(async (context, next) => {
     await next();
     context.header("x-content-type-options", "nosniff");
     if (!context.res.headers.has("cache-control")) context.header("cache-control", "no-store");
   });
+  if (open) app.use((_context, next) => open().then(next));
   if (service.settings.rateLimit) app.use(rateLimit(service, service.settings.rateLimit));
   const tooLarge = new FirnError("too-large", `A request has at most ${formatSize(MAX_REQUEST_BYTES)}.`);
   app.use(bodyLimit({ maxSize: MAX_REQUEST_BYTES, onError: () => problemResponse(tooLarge) }));

@@ -4,10 +4,10 @@ import { Job } from "../../shared/api/jobs.ts";
 import { DeletionPreview, Retention, Status, StatusQuery } from "../../shared/api/keeping.ts";
 import { freezeJob } from "../cold/freeze.ts";
 import { countStates } from "../cold/status.ts";
-import { describeJob, ensureJob, type JobRecord, startJob } from "../jobs/job.ts";
+import { describeJob, type JobRecord, startJob } from "../jobs/job.ts";
+import { dismissEntry } from "../journal/journal.ts";
 import { checkSelection, describeSelection } from "../packages/selection.ts";
-import { REBUILD_JOB } from "../rebuild/marker.ts";
-import { rebuildJob } from "../rebuild/rebuild.ts";
+import { requestRebuild } from "../rebuild/start.ts";
 import { deletePackage, previewDeletion } from "../retention/delete.ts";
 import { retain } from "../retention/retain.ts";
 import { decodeCursor, encodeCursor } from "./cursors.ts";
@@ -77,10 +77,14 @@ export const keepingRoutes: Route[] = [
     audience: "admin",
     summary: "Restore the catalog from the bucket, and report orphaned and missing objects",
     answer: Job,
-    async handle({ service, caller }) {
-      return describeJob(
-        await ensureJob(service, REBUILD_JOB, rebuildJob, { owner: caller.name, subject: "the catalog", input: null }),
-      );
-    },
+    handle: async ({ service, caller }) => describeJob(await requestRebuild(service, caller.name)),
+  }),
+  route({
+    method: "post",
+    path: "/admin/dismissals",
+    audience: "admin",
+    summary: "Say that a journal entry which was set aside has been dealt with",
+    body: z.object({ entry: z.int().min(1) }),
+    handle: ({ service, caller, body }) => dismissEntry(service, caller.name, body.entry),
   }),
 ];

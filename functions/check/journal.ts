@@ -1,8 +1,8 @@
 /** Goes through the journal by number: each entry in the bucket, then its tag pages, then its second copy. */
 
 import { AUDIT } from "../access/records.ts";
-import { entryName } from "../journal/apply.ts";
-import { JOURNAL_PREFIX, journalKey, journalPosition } from "../journal/journal.ts";
+import { entryName, JOURNAL_PREFIX, journalKey } from "../journal/entries.ts";
+import { journalPosition } from "../journal/journal.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow, queryRows } from "../stores/rows.ts";
 import { type TagBatch, tagPageKey } from "../tags/batches.ts";

@@ -8,7 +8,7 @@ import { FirnError } from "../../shared/errors.ts";
 import { type Caller, mayManage } from "../access/policy.ts";
 import { packageFileKey } from "../format/keys.ts";
 import { decodePackageJson } from "../format/package-json.ts";
-import { entryName } from "../journal/apply.ts";
+import { entryName } from "../journal/entries.ts";
 import { record } from "../journal/journal.ts";
 import { manageablePackage, readablePackage } from "../packages/heads.ts";
 import { historyOf } from "../packages/records.ts";

@@ -1,12 +1,14 @@
 /** Keeps table-of-contents.txt, in the bucket and the second copy, up with the journal. */
 
 import { TABLE_OF_CONTENTS } from "../format/text-files.ts";
+import { confirmIdentity } from "../identity/identity.ts";
 import { type Writings, writeListings } from "../ingest/bucket-files.ts";
-import { type Capability, ensureJob, getJob, isOpen, type JobKind, type Step } from "../jobs/job.ts";
+import { type Capability, ensureJob, isOpen, type JobKind, type Step } from "../jobs/job.ts";
 import { type ListingCopying, mirrorListing } from "../mirror/mirror-listings.ts";
-import { mirrorJob } from "../mirror/mirror-package.ts";
+import { lastMirrorJob } from "../mirror/mirror-package.ts";
 import { getHead } from "../packages/heads.ts";
 import { idKeyIn, jobMarker, type PackageRecord } from "../packages/records.ts";
+import { removeLateWrites } from "../removal/remove.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { drop, getRow, scanRows } from "../stores/rows.ts";
@@ -38,6 +40,7 @@ async function rewrite(service: Service, step: RewriteStep, at: Checkpoint): Pro
       await step.save({ revision, pack, writings });
     }
   }
+  if (service.mirror) await confirmIdentity(service, service.mirror);
   if (!service.mirror || (!at.listing && (await isCurrent(service.mirror, pack)))) return undefined;
   const save = (listing: ListingCopying): Promise<void> => step.save({ revision, pack, listing });
   const pace = { msLeft: step.msLeft, timeIsUp: step.timeIsUp, save };
@@ -50,7 +53,7 @@ async function catchUpWithPackage(service: Service, id: string): Promise<void> {
   const head = (await getHead(service.table, id))?.value;
   const until = (service.settings.objectLock && head?.is === "package" && head.keepUntil) || "";
   for (const store of service.mirror ? [service.objects, service.mirror] : [service.objects]) {
-    if (head?.is === "tombstone") await store.delete({ key: tocKey(id) });
+    if (head?.is === "tombstone") await removeLateWrites(service, store, id);
     const object = until > timestamp(service) && (await store.head({ key: tocKey(id) }));
     if (object) await store.lock(object, until);
   }
@@ -79,11 +82,6 @@ const rewriteJob: JobKind<{ id: string }, Checkpoint> = {
   },
 };
 
-async function isBeingMirrored({ table }: Service, id: string): Promise<boolean> {
-  const marker = await getRow(table, jobMarker(id, mirrorJob.name));
-  return isOpen(marker && (await getJob(table, marker.value)));
-}
-
 async function startRewrites(service: Service): Promise<void> {
   const endAt = Date.now() + 5000;
   for await (const rows of scanRows(service.table, STALE_HEADINGS)) {
@@ -91,7 +89,7 @@ async function startRewrites(service: Service): Promise<void> {
       if (Date.now() > endAt) return;
       // Without a head it awaits a rebuild. And a file must not change while its second copy is made.
       const head = (await getHead(service.table, id))?.value;
-      if (!head || (await isBeingMirrored(service, id))) continue;
+      if (!head || isOpen(await lastMirrorJob(service, id))) continue;
       const about = { owner: head.owner, subject: id, input: { id } };
       await ensureJob(service, jobMarker(id, rewriteJob.name), rewriteJob, about);
     }

@@ -11,6 +11,7 @@ import { DEFAULT_RATE_LIMIT, MiB } from "../../shared/limits.ts";
 import { hashToken, newToken } from "../access/tokens.ts";
 import { ADMINISTRATOR } from "../access/users.ts";
 import { createApp } from "../api/app.ts";
+import { openArchive } from "../identity/open.ts";
 import { resumeJobs, sweep } from "../jobs/sweep.ts";
 import { makeOneTimeCode } from "../login/one-time.ts";
 import { baseUrlOf, type Log, type Service } from "../service.ts";
@@ -94,10 +95,6 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
     mirror =
       options.mirrorDir === undefined ? undefined : await openEmbeddedStores(options.mirrorDir, { now, ...settings });
     const { objects, table, queue } = stores;
-    const server = createServer({ requestTimeout: 0, keepAliveTimeout: 65_000, maxHeaderSize: 64 * 1024 });
-    // The port is taken first, so that a token is never made by a start that fails and cannot tell it.
-    const url = await listen(server, options.host, options.port);
-    const admin = await settleAdminToken(table, options);
     const service: Service = {
       objects,
       table,
@@ -105,12 +102,17 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       log,
       now,
       settings,
-      ownUrl: url,
       mirror: mirror?.objects,
       database: openDatabase(resolve(options.dataDir, "cache"), Math.round(totalmem() / MiB / 4)),
       announce: (type, detail) => callWebhook(settings.webhook, type, detail),
-      adminTokenHash: async () => admin.hash,
     };
+    await openArchive(service, service.mirror);
+    const server = createServer({ requestTimeout: 0, keepAliveTimeout: 65_000, maxHeaderSize: 64 * 1024 });
+    // The port is taken first, so that a token is never made by a start that fails and cannot tell it.
+    const url = await listen(server, options.host, options.port);
+    const admin = await settleAdminToken(table, options);
+    service.ownUrl = url;
+    service.adminTokenHash = async () => admin.hash;
     const api = getRequestListener(createApp(service).fetch);
     let transferAt = 0;
     server.on("request", (request, response) => {

@@ -6,7 +6,7 @@ import { handle, type LambdaEvent } from "hono/aws-lambda";
 import { hashToken } from "../access/tokens.ts";
 import { createApp } from "../api/app.ts";
 import type { Service } from "../service.ts";
-import { beginInvocation, environment } from "./lambda.ts";
+import { beginInvocation, environment, opener } from "./lambda.ts";
 
 /** A secret that the operator replaces in Secrets Manager takes effect within this time. */
 const SECRET_KEPT_MS = 5 * 60_000;
@@ -30,11 +30,14 @@ function secretIn(variable: string): () => Promise<string> {
 export function httpHandler(service: Service): (event: LambdaEvent, context: Context) => Promise<unknown> {
   const adminToken = secretIn("FIRN_ADMIN_TOKEN_SECRET");
   const answer = handle(
-    createApp({
-      ...service,
-      adminTokenHash: async () => hashToken(await adminToken()),
-      oidcClientSecret: process.env.FIRN_OIDC_CLIENT_SECRET_ARN ? secretIn("FIRN_OIDC_CLIENT_SECRET_ARN") : undefined,
-    }),
+    createApp(
+      {
+        ...service,
+        adminTokenHash: async () => hashToken(await adminToken()),
+        oidcClientSecret: process.env.FIRN_OIDC_CLIENT_SECRET_ARN ? secretIn("FIRN_OIDC_CLIENT_SECRET_ARN") : undefined,
+      },
+      opener(service),
+    ),
   );
   return (event, context) => {
     beginInvocation(context);

@@ -4,9 +4,11 @@ import { Logger } from "@aws-lambda-powertools/logger";
 import { Metrics, MetricUnit } from "@aws-lambda-powertools/metrics";
 import { EventBridgeClient, PutEventsCommand } from "@aws-sdk/client-eventbridge";
 import type { Context } from "aws-lambda";
+import { openArchive } from "../identity/open.ts";
 import type { Log, Service } from "../service.ts";
 import { Settings } from "../settings.ts";
 import { openAwsStores } from "../stores/aws/open.ts";
+import type { ObjectStore } from "../stores/object-store.ts";
 import { callWebhook } from "./webhook.ts";
 
 const events = new EventBridgeClient({});
@@ -56,4 +58,17 @@ export function lambdaService(): Service {
 /** Puts the invocation's id on the log lines that follow. */
 export function beginInvocation(context: Context): void {
   logger.addContext(context);
+}
+
+/** Opens the archive at the first invocation, and again at each one until that has succeeded. */
+export function opener(service: Service, mirror?: ObjectStore): () => Promise<void> {
+  let opened: Promise<void> | undefined;
+  return () => {
+    opened ??= openArchive(service, mirror).catch((error) => {
+      opened = undefined;
+      service.log.error("archive not opened", { error });
+      throw error;
+    });
+    return opened;
+  };
 }

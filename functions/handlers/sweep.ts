@@ -1,10 +1,12 @@
 import type { Context } from "aws-lambda";
 import { sweep } from "../jobs/sweep.ts";
-import { beginInvocation, lambdaService } from "./lambda.ts";
+import { beginInvocation, lambdaService, opener } from "./lambda.ts";
 
 const service = lambdaService();
+const open = opener(service);
 
-export function handler(_event: unknown, context: Context): Promise<void> {
+export async function handler(_event: unknown, context: Context): Promise<void> {
   beginInvocation(context);
+  await open();
   return sweep(service);
 }

@@ -1,7 +1,7 @@
 import type { Context, SQSBatchResponse, SQSEvent } from "aws-lambda";
 import { noticeObject } from "../cold/events.ts";
 import { handleMessage } from "../jobs/worker.ts";
-import { beginInvocation, lambdaService } from "./lambda.ts";
+import { beginInvocation, lambdaService, opener } from "./lambda.ts";
 import { lambdaDatabase } from "./lambda-database.ts";
 
 /** Kept back for a step to finish its unit of work, save its checkpoint and hand on. */
@@ -10,6 +10,7 @@ const MARGIN_MS = 60_000;
 const TURN_MS = 120_000;
 
 const service = { ...lambdaService(), database: lambdaDatabase() };
+const open = opener(service, service.mirror);
 
 /** The queue carries the jobs' own messages, and S3's events by way of EventBridge. */
 async function deliver(body: string, msLeft: () => number): Promise<void> {
@@ -21,6 +22,7 @@ async function deliver(body: string, msLeft: () => number): Promise<void> {
 /** Only a message whose job could not even be recorded comes back, and in the end goes to the dead-letter queue. */
 export async function handler(event: SQSEvent, context: Context): Promise<SQSBatchResponse> {
   beginInvocation(context);
+  await open();
   const msLeft = (): number => context.getRemainingTimeInMillis() - MARGIN_MS;
   const failures = event.Records.map(({ body, messageId }) =>
     deliver(body, msLeft).then(

@@ -1,18 +1,34 @@
 import { FirnError } from "../../shared/errors.ts";
 import { DAY_MS } from "../../shared/units.ts";
-import { packageFileKey, packagePrefix, stagingPrefix } from "../format/keys.ts";
+import { packagePrefix, stagingPrefix } from "../format/keys.ts";
 import { getJob, type JobKind, type JobRecord, retryJob, startJob } from "../jobs/job.ts";
+import { isBehind } from "../journal/behind.ts";
+import { catchUp } from "../journal/journal.ts";
+import { metadataPages } from "../metadata/pages.ts";
 import { headKey, sealKey, UPLOADS, type UploadRecord, volumesOf } from "../packages/records.ts";
+import { CATCH_UP_WAIT_SECONDS, removeScratch, removeUnsealed, requireUnsealed } from "../removal/remove.ts";
 import { type Service, timestamp } from "../service.ts";
-import { clearPrefix } from "../stores/documents.ts";
-import { drop, getRows, LOST_RACE, type Row, remove, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
+import type { ObjectInfo } from "../stores/object-store.ts";
+import {
+  drop,
+  dropRows,
+  getRows,
+  LOST_RACE,
+  type Row,
+  remove,
+  replace,
+  scanRows,
+  unchanged,
+  untilWon,
+} from "../stores/rows.ts";
 import { releaseHolds } from "./borrowing.ts";
-import { LISTING_FILES } from "./bucket-files.ts";
 import { rejectVolume } from "./reject.ts";
 import { unlistUpload, uploadOfJob } from "./uploads.ts";
 
 /** An upload that nobody has touched for this long is aborted, since its parts are billed. */
 export const ABANDONED_DAYS = 30;
+
+const LEFTOVERS_PER_STEP = 200;
 
 type Input = Pick<UploadRecord, "id" | "serial">;
 
@@ -22,23 +38,33 @@ export const abortJob: JobKind<Input, null> = {
   async run(service, step) {
     const { table, objects } = service;
     const { id, serial } = step.job.input;
+    await catchUp(service);
+    if (await isBehind(table)) return { checkpoint: null, waitSeconds: CATCH_UP_WAIT_SECONDS };
     const upload = await uploadOfJob(table, step.job.input);
     if (!upload) return { result: { id } };
+    await requireUnsealed(service, id);
     for await (const rows of scanRows(table, volumesOf(id))) {
       for (const row of rows) {
         const rejected = await rejectVolume(service, row, { conditions: [unchanged(upload)] });
         if (!rejected || !(await table.transact([remove(rejected)])) || step.timeIsUp()) return { checkpoint: null };
       }
     }
-    // What a failed seal left. As with volumes, each is looked at while the id is surely still this upload's.
-    const listings = await Promise.all(LISTING_FILES.map((name) => objects.head({ key: packageFileKey(id, name) })));
+    // What a failed seal left, and volumes that an old table does not know. As with the others, each is looked at while
+    // the id is surely still this upload's.
+    const left: ObjectInfo[] = [];
+    for await (const key of objects.list(packagePrefix(id))) {
+      const object = await objects.head({ key });
+      if (object) left.push(object);
+      if (left.length === LEFTOVERS_PER_STEP) break;
+    }
     const strays = [];
     for await (const multipart of objects.listMultiparts(packagePrefix(id))) strays.push(multipart);
     if (!(await step.commit(null, [unchanged(upload)]))) return { checkpoint: null };
-    for (const listing of listings) if (listing) await objects.delete(listing);
+    await removeUnsealed(service, id, left);
+    if (left.length === LEFTOVERS_PER_STEP) return { checkpoint: null };
     for (const multipart of strays) await objects.abortMultipart(multipart);
     await releaseHolds(table, id);
-    if (!(await clearPrefix(objects, stagingPrefix(serial), step.timeIsUp))) return { checkpoint: null };
+    if (!(await removeScratch(service, stagingPrefix(serial), step.timeIsUp))) return { checkpoint: null };
     const freed = await table.transact([
       remove(upload),
       drop(sealKey(id)),
@@ -70,6 +96,33 @@ export function abortUpload(service: Service, find: () => Promise<Row<UploadReco
   });
 }
 
+/**
+ * Takes an upload out of an old table when the bucket shows that its id has been sealed since. Nothing is removed from
+ * the package's folder. Safe to repeat.
+ */
+export async function forgetUpload(service: Service, input: Input): Promise<void> {
+  const { table } = service;
+  await untilWon(async () => {
+    const upload = await uploadOfJob(table, input);
+    if (!upload) return undefined;
+    // From here on no client adds to it, and its seal, if it has one, fails at its next step.
+    const closed = replace<UploadRecord>(upload, {
+      ...upload.value,
+      state: "aborting",
+      job: undefined,
+      lister: undefined,
+    });
+    if (!(await table.transact([closed]))) return LOST_RACE;
+    for await (const rows of scanRows(table, volumesOf(input.id)))
+      for (const { value } of rows) await dropRows(table, metadataPages(value));
+    await dropRows(table, volumesOf(input.id));
+    await releaseHolds(table, input.id);
+    const writes = [remove(closed.put), drop(sealKey(input.id)), ...(await unlistUpload(table, upload.value))];
+    return (await table.transact(writes)) ? undefined : LOST_RACE;
+  });
+  await removeScratch(service, stagingPrefix(input.serial));
+}
+
 async function untouchedSince(service: Service, upload: UploadRecord, time: string): Promise<boolean> {
   if (upload.updatedAt > time) return false;
   for await (const rows of scanRows(service.table, volumesOf(upload.id))) {
@@ -79,6 +132,7 @@ async function untouchedSince(service: Service, upload: UploadRecord, time: stri
 }
 
 export async function abortAbandonedUploads(service: Service): Promise<void> {
+  if (await isBehind(service.table)) return;
   const limit = new Date(service.now() - ABANDONED_DAYS * DAY_MS).toISOString();
   for await (const ids of scanRows(service.table, UPLOADS)) {
     for (const row of await getRows(

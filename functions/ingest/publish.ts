@@ -4,15 +4,15 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { CHANGED, touch } from "../catalogs/records.ts";
 import { packageFileKey, sixDigits, stagingPrefix } from "../format/keys.ts";
 import { encodePackageJson, type SealedVolume } from "../format/package-json.ts";
-import { indexRows } from "../journal/apply.ts";
+import { showingWrites } from "../journal/history.ts";
 import { record } from "../journal/journal.ts";
-import { describePackage } from "../packages/heads.ts";
-import { noteLinks } from "../packages/links.ts";
-import { historyOf, type PackageRecord, type UploadRecord, volumesOf } from "../packages/records.ts";
+import { describePackage, historyOfPackage } from "../packages/heads.ts";
+import { type PackageRecord, type UploadRecord, volumesOf } from "../packages/records.ts";
+import { removeScratch } from "../removal/remove.ts";
 import { queuePackage } from "../search/records.ts";
 import type { Service } from "../service.ts";
-import { clearPrefix, readWhole } from "../stores/documents.ts";
-import { LOST_RACE, queryRows, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
+import { readWhole } from "../stores/documents.ts";
+import { LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
 import { releaseHolds } from "./borrowing.ts";
 import { rejectVolume } from "./reject.ts";
 import { unlistUpload, uploadOfJob } from "./uploads.ts";
@@ -60,21 +60,24 @@ async function writePackageJson(service: Service, pack: PackageRecord): Promise<
 export async function publishPackage(service: Service, pack: PackageRecord, serial: string): Promise<void> {
   const { table } = service;
   await untilWon(async () => {
-    const upload = await uploadOfJob(table, { id: pack.id, serial });
-    if (!upload) return undefined;
-    await record(service, upload.value.owner, async () => {
-      const noted = (await queryRows(table, historyOf(pack.id), { limit: 1 })).length > 0;
+    const found = await uploadOfJob(table, { id: pack.id, serial });
+    if (!found) return undefined;
+    const publishing = replace<UploadRecord>(found, { ...found.value, publishing: true });
+    if (!found.value.publishing && !(await table.transact([publishing]))) return LOST_RACE;
+    await record(service, found.value.owner, async () => {
+      const noted = (await historyOfPackage(table, pack.id)).length > 0;
       return noted
         ? undefined
         : { type: "archived", package: pack.id, folder: pack.folder, visibility: pack.visibility };
     });
+    // On a table from a backup, this seal may have ended long ago, and the package been changed or deleted since.
+    const upload = await uploadOfJob(table, { id: pack.id, serial });
+    if (!upload) return undefined;
     await writePackageJson(service, pack);
-    await noteLinks(table, pack);
     const writes = [
-      replace(upload, pack),
+      ...(await showingWrites(table, pack, upload)),
       queuePackage(pack.id),
       touch(CHANGED),
-      ...(await indexRows(table, pack)),
       ...(await unlistUpload(table, upload.value)),
     ];
     return (await table.transact(writes)) ? undefined : LOST_RACE;
@@ -89,5 +92,5 @@ export async function tidyAfterSeal(
   stop: () => boolean,
 ): Promise<boolean> {
   await releaseHolds(service.table, pack.id, pack.borrowsFrom);
-  return clearPrefix(service.objects, stagingPrefix(serial), stop);
+  return removeScratch(service, stagingPrefix(serial), stop);
 }

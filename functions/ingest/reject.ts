@@ -1,6 +1,8 @@
 import type { Failure } from "../../shared/api/jobs.ts";
+import { idOfKey } from "../format/keys.ts";
 import { metadataPages } from "../metadata/pages.ts";
 import type { RejectedVolume, VolumeRecord } from "../packages/records.ts";
+import { removeUnsealed } from "../removal/remove.ts";
 import { type Service, timestamp } from "../service.ts";
 import { dropRows, getRow, type Row, replace } from "../stores/rows.ts";
 import type { Write } from "../stores/table.ts";
@@ -25,6 +27,7 @@ export async function rejectVolume(
   const object = await objects.head({ key: multipart.key });
   // An object seen while the row is still this attempt's cannot be a later attempt's, and it is deleted by its version.
   // So however long this call stalls, it cannot remove verified bytes.
-  if (object && (await getRow<VolumeRecord>(table, row))?.value.attempt === attempt) await objects.delete(object);
+  if (object && (await getRow<VolumeRecord>(table, row))?.value.attempt === attempt)
+    await removeUnsealed(service, idOfKey(object.key) as string, [object]);
   return write.put;
 }

@@ -17,6 +17,7 @@ import {
 } from "../packages/records.ts";
 import { TocReader, tocPages } from "../packages/toc.ts";
 import { checkRoomAtSeal } from "../quotas/quotas.ts";
+import { requireUnsealed } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
 import { dropRows, getRow, LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
 import { afterSeal } from "./after-seal.ts";
@@ -167,6 +168,8 @@ async function describeInBucket(
   at: Checkpoint & { phase: "listings" },
 ): Promise<Next> {
   const { pack } = at;
+  // This job may have come back with an old table, and must not cover the listings of what was sealed since.
+  await requireUnsealed(service, pack.id);
   step.report({ phase: "sealing", done: 0, total: LISTING_FILES.length, unit: "listings" });
   for await (const writings of writeListings(service, pack, LISTING_FILES, at.writings)) {
     if (step.timeIsUp()) return { checkpoint: { ...at, writings } };

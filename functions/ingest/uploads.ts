@@ -5,18 +5,20 @@ import type { OpenUpload, Upload } from "../../shared/api/uploads.ts";
 import { furtherAlgorithms } from "../../shared/checksums.ts";
 import type { Page } from "../../shared/connection.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { defaultId, numberedId, parseId } from "../../shared/ids.ts";
+import { defaultId, parseId } from "../../shared/ids.ts";
 import { printable } from "../../shared/names.ts";
 import { parseFolder } from "../../shared/paths.ts";
 import { checkReach, enterFolder } from "../access/folders.ts";
 import { type Caller, homeOf, mayManage } from "../access/policy.ts";
 import { changedAccess } from "../access/sharing.ts";
-import { packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { retryJob } from "../jobs/job.ts";
+import { catchingUp, isBehind } from "../journal/behind.ts";
+import { catchUp } from "../journal/journal.ts";
 import { checkLinks } from "../lineage/check.ts";
 import { getHead } from "../packages/heads.ts";
 import { headKey, idKeyIn, UPLOADS, type UploadRecord } from "../packages/records.ts";
 import { openingWrites } from "../quotas/quotas.ts";
+import { requireUnsealed } from "../removal/remove.ts";
 import { checkKeepUntil } from "../retention/retain.ts";
 import { type Service, timestamp } from "../service.ts";
 import {
@@ -36,12 +38,14 @@ import {
   upsert,
 } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
+import { freeId, idTaken } from "./ids.ts";
 
 type Origin = Pick<Upload, "owner" | "folder" | "source">;
 
 type Terms = Pick<UploadRecord, "caller" | "sponsor" | "access" | "links">;
 
-const IDS_AT_ONCE = 25;
+/** An upload is opened only on a table that has followed the journal. A request helps with that for this long. */
+const CATCH_UP_MS = 5000;
 
 /** Holds the id of the unfinished upload that was started from here without an id. */
 function originKey({ owner, folder, source }: Origin): RowKey<string> {
@@ -58,36 +62,13 @@ function isUploadFrom(row: Row<unknown> | undefined, origin: Origin): row is Row
   return head?.is === "upload" && originKey(head).pk === originKey(origin).pk;
 }
 
-/** The first of `id`, `id-2`, ... that is free. The bucket is asked too, since the table may have been lost. */
-async function freeId(service: Service, base: string): Promise<string> {
-  for (let first = 1; ; first += IDS_AT_ONCE) {
-    const ids = Array.from({ length: IDS_AT_ONCE }, (_, index) => numberedId(base, first + index));
-    const heads = await getRows(service.table, ids.map(headKey));
-    for (const id of ids.filter((_, index) => !heads[index])) {
-      const traces = [packageFileKey(id, "package.json"), tombstoneKey(id)].map((key) => service.objects.head({ key }));
-      if (!(await Promise.all(traces)).some(Boolean)) return id;
-    }
-  }
-}
-
-async function idTaken(service: Service, caller: Caller, id: string): Promise<FirnError> {
-  const head = (await getHead(service.table, id))?.value;
-  const suggestion = await freeId(service, id);
-  const option = `--id ${suggestion.includes(" ") ? `'${suggestion}'` : suggestion}`;
-  const message =
-    head?.is === "upload" && mayManage(caller, head)
-      ? `The id ${head.id} is reserved by an unfinished upload of ${printable(head.source)} to ${head.folder}.\n` +
-        `Finish that one, free the id with \`firn uploads abort\`, or use ${option}.`
-      : `The id ${id} is taken, and a package's files never change.\nUse ${option}, or leave --id out.`;
-  return new FirnError("id-taken", message, { facts: { suggestion } });
-}
-
 async function resume(
   service: Service,
   row: Row<UploadRecord>,
   request: OpenUpload,
   terms: Terms,
 ): Promise<UploadRecord | typeof LOST_RACE> {
+  if (!row.value.publishing && (await isBehind(service.table))) await requireUnsealed(service, row.value.id);
   if (row.value.state !== "open") {
     if (row.value.job !== undefined) await retryJob(service, row.value.job);
     return row.value;
@@ -100,15 +81,15 @@ async function resume(
     ...terms,
     totals,
     importedFrom,
-    keepUntil: request.keepUntil ?? row.value.keepUntil,
+    keepUntil: request.keepUntil,
     checksums: furtherAlgorithms([...(row.value.checksums ?? []), ...(request.checksums ?? [])]),
-    description: description ?? row.value.description,
+    description: description ?? {},
   };
   const claims = await openingWrites(service.table, upload, "resumed");
   return (await service.table.transact([replace(row, upload), ...claims])) ? upload : LOST_RACE;
 }
 
-/** Checks all that can be checked before a byte is sent. The last run's terms hold, so nothing is public by a leftover. */
+/** Checks all that can be checked before a byte is sent. The last run's terms hold, so nothing is public or kept by a leftover. */
 async function termsOf(service: Service, caller: Caller, folder: string, request: OpenUpload): Promise<Terms> {
   const { table } = service;
   if (caller.kind === "invitee" && (request.access || request.keepUntil)) {
@@ -136,6 +117,8 @@ export async function openUpload(service: Service, caller: Caller, request: Open
   const origin: Origin = { owner: caller.name, folder: folderOf(caller, request.folder), source: request.source };
   checkKeepUntil(service, request.keepUntil);
   const asked = request.id === undefined ? undefined : parseId(request.id);
+  const endAt = Date.now() + CATCH_UP_MS;
+  if ((await catchUp(service, () => Date.now() > endAt)) === undefined) throw catchingUp("so no upload can start yet");
   const terms = await termsOf(service, caller, origin.folder, request);
   return untilWon(async () => {
     const pointer = asked ? undefined : await getRow(table, originKey(origin));

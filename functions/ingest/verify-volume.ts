@@ -38,8 +38,14 @@ interface Checkpoint {
   extracting?: Extracting;
 }
 
-/** Whatever object ends up at the key is judged by its content, so it does not matter which call made it. */
-async function joinParts(objects: ObjectStore, { multipart, size }: VerifyingVolume): Promise<ObjectInfo | undefined> {
+/**
+ * An object that is at the key already may be from this job before a kill, or from an upload that an old table does not
+ * know. A declared SHA-256 tells whether it has the client's bytes; without one, the store's checksum must.
+ */
+async function joinParts(
+  objects: ObjectStore,
+  { multipart, size, partsChecksum }: VerifyingVolume,
+): Promise<ObjectInfo | undefined> {
   try {
     return await objects.completeMultipart(multipart, Math.max(Math.ceil(size / multipart.partSize), 1), {
       ifAbsent: true,
@@ -47,7 +53,8 @@ async function joinParts(objects: ObjectStore, { multipart, size }: VerifyingVol
   } catch (error) {
     if (!hasCode(error, "not-found", "conflict", "invalid")) throw error;
     await objects.abortMultipart(multipart);
-    return objects.head({ key: multipart.key });
+    const object = await objects.head({ key: multipart.key });
+    return partsChecksum && object?.checksum !== partsChecksum ? undefined : object;
   }
 }
 
@@ -60,7 +67,7 @@ async function judge(
   object: ObjectInfo | undefined,
   read: VolumeRead,
 ): Promise<void> {
-  const { job: _job, ...volume } = row.value;
+  const { job: _job, partsChecksum: _parts, ...volume } = row.value;
   if (object && read.sha256 && isAsDeclared(row.value, object, read)) {
     const { key, version, checksum: storeChecksum } = object;
     const times = { verifiedAt: timestamp(service), updatedAt: timestamp(service) };
@@ -145,13 +152,14 @@ export async function startVerifying(
   service: Service,
   upload: Row<UploadRecord>,
   row: Row<OpenedVolume | VerifiedVolume>,
-  content: CompleteVolume,
+  content: CompleteVolume & Pick<VerifyingVolume, "partsChecksum">,
 ): Promise<VerifyingVolume | undefined> {
   const { id, serial, owner, checksums: further } = upload.value;
   const { number, kind, partSize, first, attempt, multipart } = row.value;
   const sent = { number, kind, partSize, first, attempt, multipart, size: content.size, sha256: content.sha256 };
   const verifying = (job: number): VerifyingVolume => ({
     ...sent,
+    partsChecksum: content.partsChecksum,
     state: "verifying",
     job,
     updatedAt: timestamp(service),

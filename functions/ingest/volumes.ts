@@ -7,7 +7,9 @@ import { MAX_VOLUMES } from "../../shared/limits.ts";
 import { volumeKey } from "../format/keys.ts";
 import { type OpenedVolume, type UploadRecord, type VolumeRecord, volumeRowKey } from "../packages/records.ts";
 import { chargeWrites } from "../quotas/quotas.ts";
+import { removeUnsealed } from "../removal/remove.ts";
 import { type Service, timestamp } from "../service.ts";
+import { compositeChecksum } from "../stores/object-checks.ts";
 import { type Multipart, URL_SECONDS } from "../stores/object-store.ts";
 import { getRow, LOST_RACE, type Row, randomName, remove, unchanged, untilWon, upsert } from "../stores/rows.ts";
 import { rejectVolume } from "./reject.ts";
@@ -56,6 +58,26 @@ export function partsOf(service: Service, volume: Pick<OpenedVolume, "multipart"
   });
 }
 
+/**
+ * An object at a new volume's key was left by an upload that the table does not know, and must not be taken for this one.
+ * False if the upload or the volume's row has changed, since the object may then be a rival request's.
+ */
+async function removeLeftover(
+  service: Service,
+  upload: Row<UploadRecord>,
+  key: string,
+  number: number,
+  row: Row<VolumeRecord> | undefined,
+): Promise<boolean> {
+  const { id } = upload.value;
+  const object = await service.objects.head({ key });
+  if (!object) return true;
+  const sameRow = row ? unchanged(row) : { check: volumeRowKey(id, number), expect: null };
+  if (!(await service.table.transact([unchanged(upload), sameRow]))) return false;
+  await removeUnsealed(service, id, [object]);
+  return true;
+}
+
 export function openVolume(service: Service, call: VolumeCall, request: OpenVolume): Promise<VolumeRecord> {
   const { number } = call;
   if (number > MAX_VOLUMES) {
@@ -75,6 +97,7 @@ export function openVolume(service: Service, call: VolumeCall, request: OpenVolu
       volumes: 1,
     });
     const key = volumeKey(upload.value.id, { number, kind: request.kind });
+    if (!kept && !(await removeLeftover(service, upload, key, number, row))) return LOST_RACE;
     const multipart = kept?.multipart ?? (await service.objects.createMultipart(key, request.partSize));
     const attempt = kept?.attempt ?? randomName();
     const volume: VolumeRecord = {
@@ -170,7 +193,10 @@ export function completeVolume(service: Service, call: VolumeCall, content: Comp
     if (known && "size" in known && known.size === content.size && (content.sha256 ?? known.sha256) === known.sha256)
       return known;
     mustBeOpen(call, row);
-    checkParts(call, (await partsOf(service, row.value)) ?? [], content.size, row.value.partSize);
-    return (await startVerifying(service, upload, row, content)) ?? LOST_RACE;
+    const parts = (await partsOf(service, row.value)) ?? [];
+    checkParts(call, parts, content.size, row.value.partSize);
+    const count = Math.max(Math.ceil(content.size / row.value.partSize), 1);
+    const partsChecksum = content.sha256 === undefined ? compositeChecksum(parts.slice(0, count)) : undefined;
+    return (await startVerifying(service, upload, row, { ...content, partsChecksum })) ?? LOST_RACE;
   });
 }

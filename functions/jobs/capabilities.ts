@@ -9,7 +9,9 @@ import { SIGN_IN } from "../login/pending.ts";
 import { MIRROR } from "../mirror/capability.ts";
 import { expireCopies } from "../packages/copies.ts";
 import { rebuildJob } from "../rebuild/rebuild.ts";
+import { rebuildIfBehind } from "../rebuild/start.ts";
 import { RECALL } from "../recall/capability.ts";
+import { removeScratchJob } from "../removal/remove.ts";
 import { purgeJob, startForgottenPurges } from "../retention/purge.ts";
 import { lockJob } from "../retention/retain.ts";
 import { SEARCH } from "../search/upkeep.ts";
@@ -19,8 +21,8 @@ import type { Capability } from "./job.ts";
 /** All that the workers and the sweep can do. The names of jobs are stored, so they stay. */
 export const CAPABILITIES: Capability[] = [
   { jobs: [verifyVolumeJob, sealJob, abortJob], chores: [abortAbandonedUploads] },
-  { jobs: [coolJob, freezeJob, rebuildJob], chores: [] },
-  { jobs: [lockJob, purgeJob], chores: [startForgottenPurges] },
+  { jobs: [coolJob, freezeJob, rebuildJob], chores: [rebuildIfBehind] },
+  { jobs: [lockJob, purgeJob, removeScratchJob], chores: [startForgottenPurges] },
   { jobs: [], chores: [expireCopies] },
   SEARCH,
   TAGS,

@@ -20,9 +20,10 @@ import { queueTags, TAG_BATCHES } from "../search/records.ts";
 import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { auditEventOf } from "./audit.ts";
+import { expectsEntry, markBehind } from "./behind.ts";
 import type { JournalEntry } from "./changes.ts";
-
-export const entryName = (number: number): string => String(number).padStart(12, "0");
+import { entryName } from "./entries.ts";
+import { dismissing } from "./set-aside.ts";
 
 /** What a user's recalls have cost in a month (yyyy-mm), in USD. */
 export const spendingKey = (user: string, month: string): RowKey<number> => ({ pk: `spending#${user}`, sk: month });
@@ -34,6 +35,8 @@ export const chargeKey = (job: number, askedAt = ""): RowKey<number> => ({ pk: `
 export const UNPURGED: RowSet<string> = { pk: "unpurged", prefix: "" };
 
 export function changedHead(head: Head | undefined, { change }: JournalEntry): Head | undefined {
+  // Ids that differ only in letter case share their rows, and format 1 could give out both after a table was lost.
+  if (head && head.is !== "upload" && "package" in change && change.package !== head.id) return head;
   if (change.type === "deleted")
     return { is: "tombstone", ...change.tombstone, toc: head?.is === "package" ? head.toc : undefined };
   if (head?.is !== "package") return head;
@@ -97,7 +100,9 @@ async function packageWrites(table: Table, entry: JournalEntry, id: string): Pro
   const writes: Write[] = [put(keyIn(historyOf(id), entryName(entry.number)), entry)];
   if (head && head !== row?.value)
     writes.push(upsert(headKey(id), row, head), ...(await reindex(table, row?.value, head)));
+  if (!expectsEntry(row?.value, change.type)) writes.push(markBehind(id));
   if (changesHeading(change)) writes.push(put(idKeyIn(STALE_HEADINGS, id), id));
+  if (head && head.is !== "upload" && head.id !== id) return writes;
   if (change.type === "deleted") writes.push(put(idKeyIn(UNPURGED, id), id));
   const volume = "volume" in change ? await getRow(table, volumeRowKey(id, change.volume)) : undefined;
   if (volume?.value.state === "verified") writes.push(replace(volume, changedVolume(volume.value, entry)));
@@ -141,6 +146,8 @@ async function changeWrites(table: Table, entry: JournalEntry): Promise<Write[]>
       const token = await getRow(table, tokenKey(change.id));
       return token ? [replace(token, { ...token.value, revokedAt: at })] : [];
     }
+    case "dismissed":
+      return dismissing(table, change.entry);
     default:
       return packageWrites(table, entry, change.package);
   }

@@ -55,6 +55,8 @@ function inWords(change: Change): [subject: string, ...details: (string | false 
     }
     case "revoked":
       return [`token ${change.id}`, `of ${change.owner}`];
+    case "dismissed":
+      return [`entry ${change.entry}`];
     default:
       return [change.package];
   }

@@ -3,16 +3,18 @@
  * if its number is free, which orders all writers. The table follows it, and remembers how far it has come.
  */
 
-import { hasCode } from "../../shared/errors.ts";
+import { FirnError, hasCode } from "../../shared/errors.ts";
+import { KiB } from "../../shared/limits.ts";
 import { type Service, timestamp } from "../service.ts";
-import { putDocument, readDocument } from "../stores/documents.ts";
-import type { ObjectStore } from "../stores/object-store.ts";
-import { getRow, LOST_RACE, type RowKey, randomName, untilWon, upsert } from "../stores/rows.ts";
-import type { Table } from "../stores/table.ts";
-import { entryName, writesFor } from "./apply.ts";
+import { putDocument } from "../stores/documents.ts";
+import { getRow, keyIn, LOST_RACE, put, type RowKey, randomName, untilWon, upsert } from "../stores/rows.ts";
+import { TABLE_LIMITS, type Table, type Write } from "../stores/table.ts";
+import { encodeTransaction } from "../stores/table-encoding.ts";
+import { writesFor } from "./apply.ts";
+import { markBehind } from "./behind.ts";
 import type { Change, JournalEntry } from "./changes.ts";
-
-export const JOURNAL_PREFIX = "journal/";
+import { entryName, entryNumbers, journalKey, readEntry, type StoredJournalEntry, schemaProblem } from "./entries.ts";
+import { SET_ASIDE, type SetAside, settingAside } from "./set-aside.ts";
 
 export interface JournalPosition {
   /** The last entry that the table reflects. */
@@ -25,35 +27,64 @@ export interface JournalPosition {
 
 export const POSITION: RowKey<JournalPosition> = { pk: "journal", sk: "position" };
 
-/** A thousand to a folder, so that listing the newest stays cheap on disk too. */
-export const journalKey = (number: number): string =>
-  `${JOURNAL_PREFIX}${entryName(number).slice(0, 9)}/${entryName(number)}.json`;
+/** Left free in a row by the changes that users can make large, so that damage and deletion can still be recorded. */
+const RESERVED_BYTES = 72 * KiB;
 
 export async function journalPosition(table: Table): Promise<JournalPosition> {
   return (await getRow(table, POSITION))?.value ?? { applied: 0 };
 }
 
-async function readEntry(objects: ObjectStore, number: number): Promise<JournalEntry | undefined> {
+/** The size of the largest row. Fails with `too-large` or `invalid` unless the writes fit beside the journal's position. */
+function measure(writes: Write[]): number {
+  return Math.max(...encodeTransaction([put(POSITION, { applied: 0 }), ...writes]).map(({ bytes }) => bytes));
+}
+
+/** Gives the message of an error that the table's limits will always cause, and throws any other. */
+function limitBroken(error: unknown): string {
+  if (hasCode(error, "too-large", "invalid")) return error.message;
+  throw error;
+}
+
+async function checkedWrites(table: Table, entry: JournalEntry): Promise<Write[]> {
+  const writes = await writesFor(table, entry);
+  measure(writes);
+  return writes;
+}
+
+/** What an entry does to the table; undefined if it is lost. */
+async function effectOf(
+  table: Table,
+  stored: StoredJournalEntry,
+): Promise<{ writes: Write[]; note?: SetAside } | undefined> {
+  if (stored.is === "lost") return undefined;
+  const outcome = stored.is === "sound" ? await checkedWrites(table, stored.entry).catch(limitBroken) : stored.reason;
+  if (typeof outcome !== "string") return { writes: outcome };
+  const instead = await settingAside(table, stored.entry, outcome);
   try {
-    const entry = await readDocument<JournalEntry>(objects, journalKey(number));
-    return entry?.number === number && entry.change ? entry : undefined;
+    measure(instead?.writes ?? []);
+    return instead;
   } catch (error) {
-    if (error instanceof SyntaxError) return undefined;
-    throw error;
+    limitBroken(error);
+    return undefined;
   }
 }
 
-/** Without an entry, notes that it is lost. Does nothing if the table is already past that number. */
-function apply(service: Service, number: number, entry: JournalEntry | undefined, behind?: boolean): Promise<void> {
-  const { table } = service;
+/** Does nothing if the table is already past that number. */
+function apply({ table, log }: Service, number: number, stored: StoredJournalEntry, behind?: boolean): Promise<void> {
   return untilWon(async () => {
     const row = await getRow(table, POSITION);
     const { applied = 0, lost } = row?.value ?? {};
     if (applied >= number) return undefined;
-    const missing = entry ? (applied < number - 1 ? number - 1 : undefined) : number;
-    if (missing) service.log.error("journal entry lost", { number: missing });
+    const effect = await effectOf(table, stored);
+    const gap = applied < number - 1 ? number - 1 : undefined;
+    const missing = effect ? gap : number;
     const position = upsert(POSITION, row, { applied: number, lost: missing ?? lost, behind });
-    return (await table.transact([position, ...(entry ? await writesFor(table, entry) : [])])) ? undefined : LOST_RACE;
+    // A lost entry may have announced a package that the table lacks.
+    if (missing) await table.transact([markBehind(journalKey(missing))]);
+    if (!(await table.transact([position, ...(effect?.writes ?? [])]))) return LOST_RACE;
+    if (missing) log.error("journal entry lost", { number: missing });
+    if (effect?.note) log.error("journal entry set aside", { ...effect.note });
+    return undefined;
   });
 }
 
@@ -61,15 +92,30 @@ function apply(service: Service, number: number, entry: JournalEntry | undefined
 export async function catchUp(service: Service, stop: () => boolean = () => false): Promise<number | undefined> {
   const { applied } = await journalPosition(service.table);
   let last: number | undefined;
-  for await (const key of service.objects.list(JOURNAL_PREFIX, journalKey(applied))) {
-    const number = Number(/(\d{12})\.json$/.exec(key)?.[1]);
-    if (key !== journalKey(number)) continue;
+  for await (const number of entryNumbers(service.objects, applied)) {
     if (last) await apply(service, last, await readEntry(service.objects, last), true);
     if (last && stop()) return undefined;
     last = number;
   }
   if (last) await apply(service, last, await readEntry(service.objects, last));
   return last ?? applied;
+}
+
+/** An entry cannot be taken back, so whatever could keep it from being applied is found out before it is written. */
+async function checkApplicable(table: Table, entry: JournalEntry): Promise<void> {
+  const refuse = (code: "invalid" | "too-large", why: string): never => {
+    throw new FirnError(code, `This change cannot be stored, so nothing was changed. ${why}`);
+  };
+  const problem = schemaProblem(entry);
+  if (problem) refuse("invalid", `Its ${problem}`);
+  const writes = await checkedWrites(table, entry).catch((error) =>
+    refuse(hasCode(error, "invalid") ? "invalid" : "too-large", limitBroken(error)),
+  );
+  const { change } = entry;
+  const canGrow = change.type === "described" || change.type === "linked";
+  const room = TABLE_LIMITS.itemBytes - (canGrow ? RESERVED_BYTES : 0);
+  const bytes = measure(writes);
+  if (bytes > room) refuse("too-large", `The package's record would have ${bytes} bytes, and ${room} is the most.`);
 }
 
 /**
@@ -82,13 +128,26 @@ export function record(service: Service, actor: string, decide: () => Promise<Ch
     const change = await decide();
     if (!change) return undefined;
     const entry: JournalEntry = { number, at: timestamp(service), actor, nonce: randomName(), change };
+    await checkApplicable(service.table, entry);
     try {
       await putDocument(service.objects, journalKey(number), entry, { ifAbsent: true });
     } catch (error) {
       if (!hasCode(error, "conflict")) throw error;
-      if ((await readEntry(service.objects, number))?.nonce !== entry.nonce) return LOST_RACE;
+      const there = await readEntry(service.objects, number);
+      if (there.is === "lost" || there.entry.nonce !== entry.nonce) return LOST_RACE;
     }
-    return apply(service, number, entry);
+    return apply(service, number, { is: "sound", entry });
+  });
+}
+
+/** An administrator's word that an entry which was set aside has been dealt with. */
+export function dismissEntry(service: Service, actor: string, number: number): Promise<void> {
+  return record(service, actor, async () => {
+    if (await getRow(service.table, keyIn(SET_ASIDE, entryName(number)))) return { type: "dismissed", entry: number };
+    throw new FirnError(
+      "not-found",
+      `Entry ${number} of the journal is not set aside. \`firn admin check\` lists those that are.`,
+    );
   });
 }
 

@@ -1,12 +1,12 @@
 /** Finds the packages whose second copy is wanting: older than the setting, failed, or cold until now. */
 
-import { getJob, isOpen, jobKey } from "../jobs/job.ts";
+import { isOpen, jobKey } from "../jobs/job.ts";
 import { getPackages } from "../packages/heads.ts";
-import { jobMarker, PACKAGES, volumesOf } from "../packages/records.ts";
+import { PACKAGES, volumesOf } from "../packages/records.ts";
 import type { Service } from "../service.ts";
 import { getRow, getRows, put, queryRows, type RowKey, scanRows } from "../stores/rows.ts";
 import type { Mirrored } from "./mirror-listings.ts";
-import { mirrorJob, startMirroring } from "./mirror-package.ts";
+import { lastMirrorJob, startMirroring } from "./mirror-package.ts";
 import { canBeCopied } from "./mirror-volume.ts";
 
 const PACKAGES_A_SWEEP = 200;
@@ -18,11 +18,12 @@ const LONGEST_MS = 5000;
 const ROUND: RowKey<{ after?: string; jobs: number[] }> = { pk: "mirror", sk: "round" };
 
 async function needsJob(service: Service, id: string): Promise<boolean> {
-  const marker = await getRow(service.table, jobMarker(id, mirrorJob.name));
-  const job = marker && (await getJob(service.table, marker.value));
+  const job = await lastMirrorJob(service, id);
   if (!job || isOpen(job)) return !job;
   if (job.state !== "done") return service.now() - Date.parse(job.updatedAt) > AFTER_FAILURE_MS;
   const result = job.result as Mirrored | null;
+  const lender = result?.awaited === undefined ? undefined : await lastMirrorJob(service, result.awaited);
+  if (lender?.state === "done" && lender.updatedAt >= job.createdAt) return true;
   if (!result?.lacking) return !result;
   for await (const rows of scanRows(service.table, volumesOf(id), { limit: 1000 })) {
     if (rows.some(({ value }) => value.state === "verified" && !value.mirror && canBeCopied(value, service.now())))

@@ -8,6 +8,7 @@ import { MAX_PARTS, MiB } from "../../shared/limits.ts";
 import { formatSize } from "../../shared/units.ts";
 import { partSizeFor } from "../../shared/upload/layout.ts";
 import { hashObject, isReadable, type Pace, type Paused } from "../fixity/check-volume.ts";
+import { removeFailedWrite } from "../removal/remove.ts";
 import type { Multipart, ObjectInfo, ObjectRef, ObjectStore } from "../stores/object-store.ts";
 
 /** A part is held in memory, and must cross between regions within the minute that a step keeps back. */
@@ -46,12 +47,6 @@ export function checkCopyable(key: string, size: number): void {
   if (size <= MAX_COPIED_BYTES) return;
   const most = formatSize(MAX_COPIED_BYTES);
   throw new FirnError("too-large", `${key} has ${formatSize(size)}, and the service copies at most ${most}.`);
-}
-
-export async function removeUnlessLocked(store: ObjectStore, ref: Required<ObjectRef>): Promise<void> {
-  await store.delete({ key: ref.key, version: ref.version }).catch((error) => {
-    if (!hasCode(error, "retained")) throw error;
-  });
 }
 
 async function fill(source: NonNullable<Copy["source"]>, offset: number, part: Uint8Array): Promise<boolean> {
@@ -121,6 +116,6 @@ export async function copyObject(copy: Copy, from: Copying = {}): Promise<Copied
   if (sha256 === content.sha256) return { is: "checked", object, covered: wrong };
   if (fault === "missing") return { is: "paused", state: { wrong } };
   if (state.found) return copyObject(copy, { wrong: object.version });
-  await removeUnlessLocked(target, object);
+  await removeFailedWrite(target, object);
   return { is: "differs", state: { wrong } };
 }

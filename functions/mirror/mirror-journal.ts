@@ -2,11 +2,13 @@
 
 import { FirnError } from "../../shared/errors.ts";
 import { DAY_MS } from "../../shared/units.ts";
+import { confirmIdentity } from "../identity/identity.ts";
 import { ensureJob, getJob, isOpen, type JobKind } from "../jobs/job.ts";
 import type { JournalEntry } from "../journal/changes.ts";
-import { JOURNAL_PREFIX, journalKey, journalPosition } from "../journal/journal.ts";
+import { JOURNAL_PREFIX, journalKey } from "../journal/entries.ts";
+import { journalPosition } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
-import { readDocument, readWhole } from "../stores/documents.ts";
+import { readDocument, readIfThere, readWhole } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow, put, type RowKey } from "../stores/rows.ts";
 import { tagPageKey } from "../tags/batches.ts";
@@ -34,15 +36,19 @@ async function tagPagesOf(objects: ObjectStore, key: string): Promise<string[]> 
 export const mirrorJournalJob: JobKind<null, string | null> = {
   name: "mirror-journal",
   internal: true,
-  async run({ table, objects, mirror }, step) {
+  async run(service, step) {
+    const { table, objects, mirror } = service;
     if (!mirror) return { result: null };
+    await confirmIdentity(service, mirror);
     const last = (await getRow(table, COPIED))?.value;
     const after = last && (await mirror.head({ key: last })) ? last : undefined;
     for await (const key of objects.list(JOURNAL_PREFIX, after)) {
       const bytes = await readWhole(objects, { key });
       const pages = bytes.includes('"tagged"') ? await tagPagesOf(objects, key) : [];
       for (const page of pages.slice(pages.indexOf(step.job.checkpoint ?? "") + 1)) {
-        await putChecked(mirror, page, await readWhole(objects, { key: page }));
+        // A lost page is for `admin check` to report. It must not keep all later entries from the second copy.
+        const content = await readIfThere(objects, page);
+        if (content && !(await mirror.head({ key: page }))) await putChecked(mirror, page, content);
         if (step.timeIsUp()) return { checkpoint: page };
       }
       if (!(await mirror.head({ key }))) await putChecked(mirror, key, bytes);

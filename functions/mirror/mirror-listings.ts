@@ -6,6 +6,7 @@ import { PACKAGE_FILES, packageFileKey } from "../format/keys.ts";
 import { decodePackageJson, encodePackageJson, type PackageJson } from "../format/package-json.ts";
 import { getPackages } from "../packages/heads.ts";
 import { type PackageRecord, volumesOf } from "../packages/records.ts";
+import { removeFailedWrite } from "../removal/remove.ts";
 import { type Service, timestamp } from "../service.ts";
 import { readWhole } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
@@ -23,6 +24,8 @@ export interface ListingCopying {
 export interface Mirrored {
   /** Volumes that have no second copy, being cold or damaged. */
   lacking: number;
+  /** A package that it borrows from, and whose second copy is wanting. */
+  awaited?: string;
 }
 
 async function readPackageJson(store: ObjectStore, id: string): Promise<PackageJson> {
@@ -66,25 +69,25 @@ export async function putChecked(store: ObjectStore, key: string, bytes: Uint8Ar
   if ((await store.head({ key })) && (await readWhole(store, { key })).equals(bytes)) return;
   const object = await store.put(key, bytes);
   if ((await readWhole(store, object)).equals(bytes)) return;
-  await store.delete(object);
+  await removeFailedWrite(store, object);
   throw new FirnError("internal", `The second copy of ${key} did not read back as written.`);
 }
 
-/** A damaged volume does not hold back the rest: a rebuild from the copy reports it as missing. A cold one does. */
+/** Writes package.json if every volume of the package's own has been copied. */
 export async function publishCopy(service: Service, id: string): Promise<Mirrored> {
   const mirror = mirrorOf(service);
   const copies = new Map<number, { version: string; storeChecksum?: string }>();
-  let [lacking, awaited] = [0, 0];
+  let lacking = 0;
   for await (const rows of scanRows(service.table, volumesOf(id), { limit: 1000 })) {
     for (const { value } of rows) {
       if (value.state !== "verified") continue;
       checkCopyable(value.key, value.size);
-      const { mirror: copy, damage } = value;
+      const { mirror: copy } = value;
       if (copy) copies.set(value.number, { version: copy.version, storeChecksum: copy.storeChecksum });
-      else [lacking, awaited] = [lacking + 1, awaited + (damage ? 0 : 1)];
+      else lacking++;
     }
   }
-  if (awaited > 0) return { lacking };
+  if (lacking > 0) return { lacking };
   const { format: _format, formatVersion: _version, volumes, ...sealed } = await readPackageJson(service.objects, id);
   const own = volumes.map((volume) => ({ ...volume, ...copies.get(volume.number) }));
   const document = encodePackageJson({ ...sealed, volumes: own.length }, own);

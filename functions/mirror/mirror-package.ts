@@ -2,14 +2,18 @@
 
 import { inParallel } from "../../shared/parallel.ts";
 import { partSizeFor } from "../../shared/upload/layout.ts";
-import { packageFileKey, packagePrefix, sixDigits, tombstoneKey } from "../format/keys.ts";
+import { packageFileKey, sixDigits } from "../format/keys.ts";
+import { confirmIdentity } from "../identity/identity.ts";
 import { LISTING_FILES } from "../ingest/bucket-files.ts";
-import { ensureJob, type JobKind, type JobRecord, type Outcome, type Step } from "../jobs/job.ts";
+import { ensureJob, getJob, isOpen, type JobKind, type JobRecord, type Outcome, type Step } from "../jobs/job.ts";
 import { getHead, getPackages } from "../packages/heads.ts";
 import { jobMarker, type PackageRecord, volumesOf } from "../packages/records.ts";
+import { removeLateWrites } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
-import { scanRows } from "../stores/rows.ts";
+import { getRow, scanRows } from "../stores/rows.ts";
+import { type BorrowedCopies, findBorrowedCopies } from "./borrowed.ts";
 import { MAX_COPIED_PART_BYTES } from "./copy-object.ts";
+import type { Mirrored } from "./mirror-listings.ts";
 import { isPublished, type ListingCopying, mirrorListing, publishCopy } from "./mirror-listings.ts";
 import { mirrorOf, mirrorVolume, type VolumeCopying } from "./mirror-volume.ts";
 
@@ -22,6 +26,7 @@ interface Checkpoint {
   /** How many listings are done, and how far the next one is. */
   listings: number;
   listing?: ListingCopying;
+  borrowed?: BorrowedCopies;
 }
 
 type MirrorStep = Step<{ id: string }, Checkpoint>;
@@ -77,16 +82,24 @@ async function copyPackage(service: Service, pack: PackageRecord, step: MirrorSt
     if (!at.listing) at.listings++;
     if (at.listing || step.timeIsUp()) return { checkpoint: at };
   }
+  const borrowed = await findBorrowedCopies(service, pack, at.borrowed ?? {}, step.timeIsUp);
+  if (!borrowed.done) return { checkpoint: { ...at, borrowed } };
+  const { awaited } = borrowed;
+  if (awaited !== undefined && isOpen(await lastMirrorJob(service, awaited))) {
+    const waitedSeconds = (service.now() - Date.parse(step.job.createdAt)) / 1000;
+    return {
+      checkpoint: { ...at, borrowed: undefined },
+      waitSeconds: Math.min(1 + Math.floor(waitedSeconds / 10), 900),
+    };
+  }
+  if (awaited !== undefined) return { result: { lacking: 0, awaited } satisfies Mirrored };
   return { result: await publishCopy(service, pack.id) };
 }
 
-/** A purge writes its tombstone first. So without one it has yet to come, and with one it may have missed what came late. */
+/** A purge may have missed what this job wrote. */
 async function clearIfDeleted(service: Service, id: string): Promise<boolean> {
   if ((await getHead(service.table, id))?.value.is !== "tombstone") return false;
-  const mirror = mirrorOf(service);
-  if (!(await mirror.head({ key: tombstoneKey(id) }))) return true;
-  for await (const upload of mirror.listMultiparts(packagePrefix(id))) await mirror.abortMultipart(upload);
-  for await (const key of mirror.list(packagePrefix(id))) if (key !== tombstoneKey(id)) await mirror.delete({ key });
+  await removeLateWrites(service, mirrorOf(service), id);
   return true;
 }
 
@@ -97,6 +110,7 @@ export const mirrorJob: JobKind<{ id: string }, Checkpoint> = {
   async run(service, step) {
     const { id } = step.job.input;
     if (!service.mirror) return { result: null };
+    await confirmIdentity(service, service.mirror);
     const [pack] = await getPackages(service.table, [id]);
     try {
       const outcome = pack && (await copyPackage(service, pack, step));
@@ -111,4 +125,9 @@ export const mirrorJob: JobKind<{ id: string }, Checkpoint> = {
 /** Starts making a package's second copy. Safe to repeat. */
 export function startMirroring(service: Service, { id, owner }: PackageRecord): Promise<JobRecord> {
   return ensureJob(service, jobMarker(id, mirrorJob.name), mirrorJob, { owner, subject: id, input: { id } });
+}
+
+export async function lastMirrorJob({ table }: Service, id: string): Promise<JobRecord | undefined> {
+  const marker = await getRow(table, jobMarker(id, mirrorJob.name));
+  return marker && getJob(table, marker.value);
 }

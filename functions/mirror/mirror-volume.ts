@@ -5,10 +5,11 @@ import { checkVolume, type Pace, type Paused } from "../fixity/check-volume.ts";
 import { sixDigits } from "../format/keys.ts";
 import { headKey, type VerifiedVolume } from "../packages/records.ts";
 import { canGoCold, getVolumes, stateOf, updateVolume, type VolumeRef } from "../packages/volumes.ts";
+import { removeReplaced } from "../removal/remove.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
 import { getRow, put, type RowKey } from "../stores/rows.ts";
-import { type Copying, copyObject, MAX_COPIED_BYTES, removeUnlessLocked } from "./copy-object.ts";
+import { type Copying, copyObject, MAX_COPIED_BYTES } from "./copy-object.ts";
 
 export const MOST_COPIES = 3;
 
@@ -101,6 +102,6 @@ export async function mirrorVolume(
   const copied = await copyObject(copy, from.copying ?? { wrong: bad });
   if (copied.is === "paused") return { copying: copied.state, failures };
   if (copied.is !== "checked") return source && { copying: copied.state, failures: failures + 1, suspect: {} };
-  if (copied.covered) await removeUnlessLocked(target, { key, version: copied.covered });
+  if (copied.covered) await removeReplaced(service, target, { key, version: copied.covered });
   return adopt(service, at, copied.object);
 }

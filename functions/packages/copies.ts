@@ -8,6 +8,7 @@ import { buffer } from "node:stream/consumers";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { MAX_PARTS, MIN_PART_BYTES, MiB } from "../../shared/limits.ts";
 import { inParallel } from "../../shared/parallel.ts";
+import { removeScratch } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
 import {
   type ByteRange,
@@ -81,7 +82,8 @@ export async function copyOf({ objects, now }: Service, original: Original): Pro
 }
 
 /** For the embedded server's sweep: removes the copies to which no link is valid any more. On AWS the bucket does it. */
-export async function expireCopies({ objects, now, ownUrl }: Service): Promise<void> {
+export async function expireCopies(service: Service): Promise<void> {
+  const { objects, now, ownUrl } = service;
   if (ownUrl === undefined) return;
   // Twice a link's life, since one is signed only when its copy is complete.
   const oldestKept = dayPrefix(now() - 2 * URL_SECONDS * 1000);
@@ -89,6 +91,6 @@ export async function expireCopies({ objects, now, ownUrl }: Service): Promise<v
     if (upload.key < oldestKept) await objects.abortMultipart(upload);
   for await (const key of objects.list(PREFIX)) {
     if (key >= oldestKept) return;
-    await objects.delete({ key });
+    await removeScratch(service, key);
   }
 }

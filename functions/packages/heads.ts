@@ -6,9 +6,19 @@ import { escapeId, isId } from "../../shared/ids.ts";
 import { MAX_REQUEST_BYTES } from "../../shared/limits.ts";
 import { printable } from "../../shared/names.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
-import { getRow, getRows, pageOfRows, type Row } from "../stores/rows.ts";
+import { catchingUp, isBehind } from "../journal/behind.ts";
+import type { JournalEntry } from "../journal/changes.ts";
+import { getRow, getRows, pageOfRows, type Row, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
-import { type Head, headKey, PACKAGES, type PackageRecord, type TombstoneRecord } from "./records.ts";
+import {
+  borrowersOf,
+  type Head,
+  headKey,
+  historyOf,
+  PACKAGES,
+  type PackageRecord,
+  type TombstoneRecord,
+} from "./records.ts";
 
 export async function getHead(table: Table, id: string): Promise<Row<Head> | undefined> {
   return isId(id) ? getRow(table, headKey(id)) : undefined;
@@ -17,6 +27,21 @@ export async function getHead(table: Table, id: string): Promise<Row<Head> | und
 /** The sealed packages among these ids, in their order. */
 export async function getPackages(table: Table, ids: string[]): Promise<PackageRecord[]> {
   return (await getRows(table, ids.map(headKey))).flatMap((row) => (row?.value.is === "package" ? row.value : []));
+}
+
+/** The journal's entries about the package with exactly this id, oldest first. */
+export async function historyOfPackage(table: Table, id: string): Promise<JournalEntry[]> {
+  const entries: JournalEntry[] = [];
+  for await (const rows of scanRows(table, historyOf(id))) entries.push(...rows.map(({ value }) => value));
+  return entries.filter(({ change }) => "package" in change && change.package === id);
+}
+
+/** All that borrow from a package and are not deleted. One is undefined if the table lacks its head. */
+export async function* borrowingHeads(table: Table, id: string): AsyncGenerator<Head | undefined> {
+  for await (const holds of scanRows(table, borrowersOf(id))) {
+    const keys = holds.map(({ value }) => headKey(value));
+    for (const row of await getRows(table, keys)) if (row?.value.is !== "tombstone") yield row?.value;
+  }
 }
 
 export async function readablePackage(table: Table, caller: Caller, id: string): Promise<PackageRecord> {
@@ -29,6 +54,7 @@ export async function readablePackage(table: Table, caller: Caller, id: string):
       facts: { tombstone },
     });
   }
+  if (await isBehind(table)) throw catchingUp("so it cannot tell yet whether there is such a package");
   const unfinished = head?.is === "upload" && mayManage(caller, head);
   throw new FirnError(
     "not-found",

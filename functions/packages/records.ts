@@ -33,6 +33,8 @@ export interface UploadRecord extends Upload {
   importedFrom?: ImportedFrom;
   /** While it is being sealed, the one step of the job that may still add volumes and entries. */
   lister?: string;
+  /** Its seal can no longer fail, and may have written the journal entry and package.json. */
+  publishing?: true;
 }
 
 export interface PackageRecord extends Package {
@@ -71,6 +73,8 @@ export interface VerifyingVolume extends VolumeAttempt {
   size: number;
   /** What the client declared, if it did. */
   sha256?: string;
+  /** If it did not, the checksum that the store will give the object that is joined from its parts. */
+  partsChecksum?: string;
   job: number;
 }
 

@@ -6,9 +6,14 @@ import { inParallel } from "../../shared/parallel.ts";
 import { SERVICE } from "../access/policy.ts";
 import { idOfKey, PACKAGE_FILES, PACKAGES_PREFIX, packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { decodePackageJson, decodeTombstone, type PackageJson } from "../format/package-json.ts";
+import { confirmIdentity } from "../identity/identity.ts";
+import { forgetUpload } from "../ingest/abort.ts";
 import { afterSeal } from "../ingest/after-seal.ts";
 import type { JobKind } from "../jobs/job.ts";
+import { retryJob } from "../jobs/job.ts";
+import { BEHIND } from "../journal/behind.ts";
 import { catchUp, journalPosition, record } from "../journal/journal.ts";
+import { describeSetAside, SET_ASIDE } from "../journal/set-aside.ts";
 import { getHead, getPackages } from "../packages/heads.ts";
 import { headKey } from "../packages/records.ts";
 import { tocPages } from "../packages/toc.ts";
@@ -16,12 +21,13 @@ import { observeVolume, updateVolume, type VolumeRef } from "../packages/volumes
 import { indexPending } from "../search/indexing.ts";
 import { queueEverything } from "../search/upkeep.ts";
 import type { Service } from "../service.ts";
-import { readWhole } from "../stores/documents.ts";
+import { firstKey, readIfThere } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
-import { create, queryRows, randomName } from "../stores/rows.ts";
+import { create, drop, getRow, queryRows, randomName, scanRows } from "../stores/rows.ts";
+import { emptyReport, note } from "./report.ts";
 import { restoreHead, restoreHolds, restoreToc, restoreVolumes, type TocLoading } from "./restore-package.ts";
+import { findUnserved } from "./unserved.ts";
 
-const MOST_NAMED = 100;
 const VOLUMES_AT_ONCE = 16;
 
 /** Inside one package's folder: its table of contents, then its volumes from an index on. */
@@ -32,24 +38,12 @@ interface Checkpoint {
   /** The last folder under packages/ that is done. */
   after?: string;
   within?: Within;
+  /** The revision that the row BEHIND had when the walk began, if it was there. */
+  behind?: string;
+  /** The walk is done, and the journal's seals are being looked at, behind this entry. */
+  seals?: { after?: string };
   /** All packages are back, and the search index is being made. */
   indexing?: boolean;
-}
-
-function note(findings: Rebuilt["orphaned"], text: string): void {
-  if (++findings.count <= MOST_NAMED) findings.first.push(text.slice(0, 500));
-}
-
-async function firstKey(objects: ObjectStore, prefix: string, after?: string): Promise<string | undefined> {
-  for await (const key of objects.list(prefix, after)) return key;
-  return undefined;
-}
-
-function readIfThere(objects: ObjectStore, key: string): Promise<Buffer | undefined> {
-  return readWhole(objects, { key }).catch((error) => {
-    if (hasCode(error, "not-found")) return undefined;
-    throw error;
-  });
 }
 
 /** In a copy of the bucket the versions are other ones, so an object of the right size is taken in place of a lost version. */
@@ -64,6 +58,7 @@ async function findVolume(service: Service, at: VolumeRef, report: Rebuilt): Pro
       ? { ...known, storage, version: object.version, storeChecksum: object.checksum }
       : { ...known, storage };
   });
+  if (volume?.damage && !lost) note(report.problems, `${volume.key} is damaged. See \`firn repair\`.`);
   if (!volume || !lost) return void (await observeVolume(service, at));
   note(report.missing, volume.key);
   if (!volume.damage)
@@ -122,6 +117,20 @@ async function compareKeys(
   for (const key of unseen) note(report.missing, key);
 }
 
+/** Whether the id is that of an upload that may still go on. One that the bucket shows as sealed makes way for its package. */
+async function isUnderWay(service: Service, id: string): Promise<boolean> {
+  const upload = (await getHead(service.table, id))?.value;
+  if (upload?.is !== "upload") return false;
+  const traces = [packageFileKey(id, "package.json"), tombstoneKey(id)].map((key) => service.objects.head({ key }));
+  if (!(await Promise.all(traces)).some(Boolean)) return upload.id === id;
+  // Read again: a seal says that it is publishing before it writes package.json.
+  const now = (await getHead(service.table, id))?.value;
+  if (now?.is !== "upload") return false;
+  if (now.publishing && now.job !== undefined) await retryJob(service, now.job);
+  else if (now.id === id) await forgetUpload(service, now);
+  return now.publishing === true;
+}
+
 async function visitFolder(
   service: Service,
   folder: string,
@@ -132,12 +141,12 @@ async function visitFolder(
   const { report } = at;
   const id = idOfKey(folder);
   if (id === undefined) return void (await compareKeys(objects, folder, report, []));
+  if (await isUnderWay(service, id)) return undefined;
   const head = (await getHead(table, id))?.value;
   const tombstone = head?.is === "tombstone" ? undefined : await readIfThere(objects, tombstoneKey(id));
   if (tombstone && !head)
     await table.transact([create(headKey(id), { is: "tombstone", ...decodeTombstone(tombstoneKey(id), tombstone) })]);
   if (tombstone || head?.is === "tombstone") return void report.deleted++;
-  if (head?.is === "upload" && head.id === id) return undefined;
   const key = packageFileKey(id, "package.json");
   const bytes = await readIfThere(objects, key);
   if (!bytes)
@@ -158,50 +167,66 @@ async function visitFolder(
   return within;
 }
 
-export const rebuildJob: JobKind<null, Checkpoint> = {
+/** Visits the next folder under packages/, or goes on inside one. */
+async function walkOn(service: Service, at: Checkpoint, stop: () => boolean): Promise<Checkpoint> {
+  const { report, behind, after } = at;
+  // "~" sorts after every name inside a package's folder.
+  const key = await firstKey(service.objects, PACKAGES_PREFIX, after?.endsWith("/") ? `${after}~~` : after);
+  if (key === undefined) return { report, behind, seals: {} };
+  const folder = /^[^/]+\/[^/]+\//.exec(key)?.[0] ?? key;
+  if (folder === after) return { report, behind, after: key };
+  const within = await visitFolder(service, folder, at, stop).catch((error) => {
+    if (!hasCode(error, "invalid", "mismatch", "conflict", "not-found")) throw error;
+    return void note(report.problems, error.message);
+  });
+  return within ? { report, behind, after, within } : { report, behind, after: folder };
+}
+
+async function begin({ table }: Service, restored: number): Promise<Checkpoint> {
+  return { report: { ...emptyReport(), restored }, behind: (await getRow(table, BEHIND))?.revision };
+}
+
+/** If the table was found to be behind again during the walk, a folder that it had passed may have changed. */
+async function endWalk(service: Service, { report, behind }: Checkpoint): Promise<Checkpoint> {
+  const caughtUp = behind === undefined ? { check: BEHIND, expect: null } : { ...drop(BEHIND), expect: behind };
+  if (!(await service.table.transact([caughtUp]))) return begin(service, report.restored);
+  await queueEverything(service);
+  return { report, indexing: true };
+}
+
+async function reportJournal({ table }: Service, report: Rebuilt): Promise<void> {
+  const { lost } = await journalPosition(table);
+  if (lost)
+    note(report.problems, `Entry ${lost} of the journal is missing or damaged, so the change that it made is lost.`);
+  const setAside = { count: 0, first: [] };
+  for await (const rows of scanRows(table, SET_ASIDE))
+    for (const { value } of rows) note(setAside, describeSetAside(value));
+  if (setAside.count > 0) report.setAside = setAside;
+}
+
+/** Its input gives the packages that were restored before it, for its report. */
+export const rebuildJob: JobKind<{ restored: number } | null, Checkpoint | null> = {
   name: "rebuild",
   async run(service, step) {
-    const none = (): Rebuilt["orphaned"] => ({ count: 0, first: [] });
-    const empty: Rebuilt = {
-      packages: 0,
-      restored: 0,
-      deleted: 0,
-      orphaned: none(),
-      missing: none(),
-      problems: none(),
-    };
-    let at: Checkpoint = structuredClone(step.job.checkpoint) ?? { report: empty };
-    const { report } = at;
-    if ((await catchUp(service, step.timeIsUp)) === undefined) return { checkpoint: at };
+    const { input, checkpoint = null, owner } = step.job;
+    await confirmIdentity(service);
+    if ((await catchUp(service, step.timeIsUp)) === undefined) return { checkpoint };
+    let at = structuredClone(checkpoint) ?? (await begin(service, input?.restored ?? 0));
     while (!at.indexing) {
-      // "~" sorts after every name inside a package's folder.
-      const key = await firstKey(
-        service.objects,
-        PACKAGES_PREFIX,
-        at.after?.endsWith("/") ? `${at.after}~~` : at.after,
-      );
-      if (key === undefined) break;
-      const folder = /^[^/]+\/[^/]+\//.exec(key)?.[0] ?? key;
-      const within = await (folder === at.after
-        ? Promise.resolve(undefined)
-        : visitFolder(service, folder, at, step.timeIsUp)
-      ).catch((error) => {
-        if (!hasCode(error, "invalid", "mismatch", "conflict", "not-found")) throw error;
-        return void note(report.problems, error.message);
-      });
-      at = within ? { report, after: at.after, within } : { report, after: folder === at.after ? key : folder };
-      step.report({ phase: "rebuilding", done: report.packages, total: 0, unit: "packages" });
+      if (at.seals) {
+        const after = await findUnserved(service, at.report, at.seals.after, step.timeIsUp);
+        at = after === undefined ? await endWalk(service, at) : { ...at, seals: { after } };
+      } else at = await walkOn(service, at, step.timeIsUp);
+      step.report({ phase: "rebuilding", done: at.report.packages, total: 0, unit: "packages" });
       if (step.timeIsUp()) return { checkpoint: at };
       await step.save(structuredClone(at));
     }
-    if (!at.indexing) await queueEverything(service);
-    at = { report, indexing: true };
-    await step.save(structuredClone(at));
     step.report({ phase: "indexing", done: 0, total: 0, unit: "packages" });
     if (!(await indexPending(service, step.timeIsUp))) return { checkpoint: at };
-    const { lost } = await journalPosition(service.table);
-    if (lost)
-      note(report.problems, `Entry ${lost} of the journal is missing or damaged, so the change that it made is lost.`);
+    const { report } = at;
+    await reportJournal(service, report);
+    if (owner === SERVICE.name && report.missing.count + report.problems.count > 0)
+      service.log.error("the rebuild could not restore everything; see `firn admin rebuild`", { job: step.job.id });
     return { result: report };
   },
 };

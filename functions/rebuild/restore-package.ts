@@ -6,17 +6,13 @@ import { packageFileKey } from "../format/keys.ts";
 import type { PackageJson, SealedVolume } from "../format/package-json.ts";
 import { readEntries } from "../format/stored-entry.ts";
 import { resumableHash } from "../ingest/resumable-hash.ts";
-import { changedHead, changedVolume, indexRows } from "../journal/apply.ts";
-import type { JournalEntry } from "../journal/changes.ts";
+import { changedVolume } from "../journal/apply.ts";
+import { showingWrites } from "../journal/history.ts";
 import { POSITION } from "../journal/journal.ts";
 import { restoreMetadata } from "../metadata/listing.ts";
-import { getHead } from "../packages/heads.ts";
-import { noteLinks } from "../packages/links.ts";
+import { getHead, historyOfPackage } from "../packages/heads.ts";
 import {
   borrowersOf,
-  type Head,
-  headKey,
-  historyOf,
   idKeyIn,
   lendersOf,
   type PackageRecord,
@@ -25,7 +21,7 @@ import {
 } from "../packages/records.ts";
 import { appendToToc } from "../packages/toc.ts";
 import type { Service } from "../service.ts";
-import { getRow, getRows, LOST_RACE, put, scanRows, unchanged, untilWon, upsert } from "../stores/rows.ts";
+import { getRow, getRows, LOST_RACE, put, unchanged, untilWon } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 
 /** How far a table of contents has been read. It survives JSON. */
@@ -34,12 +30,6 @@ export interface TocLoading {
   entries: number;
   pages: number;
   hash?: string;
-}
-
-async function historyOfPackage(table: Table, id: string): Promise<JournalEntry[]> {
-  const entries: JournalEntry[] = [];
-  for await (const rows of scanRows(table, historyOf(id))) entries.push(...rows.map(({ value }) => value));
-  return entries;
 }
 
 /** First of all, so that no lender can be deleted even if the rest of this package cannot be read. */
@@ -95,17 +85,9 @@ export function restoreHead(table: Table, document: PackageJson, toc: string): P
   const { format: _format, formatVersion: _version, volumes, ...sealed } = document;
   return untilWon(async () => {
     const [position, row] = await Promise.all([getRow(table, POSITION), getHead(table, sealed.id)]);
-    const first: PackageRecord = { is: "package", ...sealed, volumes: volumes.length, toc };
-    const history = await historyOfPackage(table, sealed.id);
-    const folded = history.reduce<Head | undefined>(changedHead, first) ?? first;
-    // In doubt, private: a lost entry may have taken access away, unless a later one says what it is.
-    const stated =
-      history.findLast(({ change }) => change.type === "archived" || change.type === "shared")?.number ?? 0;
-    const head: Head =
-      folded.is === "package" && stated <= (position?.value.lost ?? 0) ? { ...folded, visibility: "private" } : folded;
-    if (head.is === "package") await noteLinks(table, head);
+    const pack: PackageRecord = { is: "package", ...sealed, volumes: volumes.length, toc };
     const sameJournal = position ? unchanged(position) : { check: POSITION, expect: null };
-    const writes = [sameJournal, upsert(headKey(sealed.id), row, head), ...(await indexRows(table, head))];
+    const writes = [sameJournal, ...(await showingWrites(table, pack, row))];
     return (await table.transact(writes)) ? undefined : LOST_RACE;
   });
 }

@@ -2,17 +2,17 @@
 
 import { FirnError } from "../../shared/errors.ts";
 import type { Caller } from "../access/policy.ts";
-import { sixDigits, tombstoneKey, volumeKey } from "../format/keys.ts";
+import { sixDigits } from "../format/keys.ts";
 import { afterSeal } from "../ingest/after-seal.ts";
 import { cancelJob, ensureJob, getJob, type JobKind, type JobRecord, type Outcome } from "../jobs/job.ts";
-import { record } from "../journal/journal.ts";
-import { copyObject, removeUnlessLocked } from "../mirror/copy-object.ts";
+import { catchUp, record } from "../journal/journal.ts";
+import { copyObject } from "../mirror/copy-object.ts";
 import { MOST_COPIES } from "../mirror/mirror-volume.ts";
 import { getPackages } from "../packages/heads.ts";
 import { jobMarker, type VerifiedVolume } from "../packages/records.ts";
 import { getVolumes, type VolumeRef } from "../packages/volumes.ts";
+import { removeLateWrites, removeReplaced, removeScratch } from "../removal/remove.ts";
 import { type Service, timestamp } from "../service.ts";
-import { clearPrefix } from "../stores/documents.ts";
 import type { ObjectInfo } from "../stores/object-store.ts";
 import { getRow } from "../stores/rows.ts";
 import { copyIn, named, type Repair, type Repairing, type RepairStep, stage, stagingPrefixOf } from "./stage.ts";
@@ -62,36 +62,31 @@ async function replace(
   return undefined;
 }
 
-/** A purge that has begun may have missed what this repair wrote. */
-async function clearAfterDeletion({ objects }: Service, at: VolumeRef): Promise<void> {
-  if (!(await objects.head({ key: tombstoneKey(at.package) }))) return;
-  for (const kind of ["tar", "file"] as const)
-    await clearPrefix(objects, volumeKey(at.package, { number: at.volume, kind }), () => false);
-}
-
 export const repairJob: JobKind<Repair, Repairing> = {
   name: "repair",
   async run(service, step) {
     const { input, checkpoint } = step.job;
+    // On a table from a backup, the journal may already tell of this repair's end.
+    await catchUp(service);
     const before = await volumeAt(service, input);
     if (before?.version === input.version && (before.damage || checkpoint?.staged)) {
       const outcome = await replace(service, step, before);
       if (outcome) return outcome;
     }
     const [volume, [pack]] = await Promise.all([volumeAt(service, input), getPackages(service.table, [input.package])]);
-    await clearPrefix(service.objects, stagingPrefixOf(input), () => false);
+    await removeScratch(service, stagingPrefixOf(input));
     if (!volume || !pack) throw new FirnError("deleted", `${input.package} was deleted during the repair.`);
     if (volume.version !== input.version) {
       // Again, for a date that was set while the table still named the damaged version.
       await lockAs(service, volume, volume);
-      await removeUnlessLocked(service.objects, { key: volume.key, version: input.version });
+      await removeReplaced(service, service.objects, { key: volume.key, version: input.version });
     }
     await afterSeal(service, pack);
     return { result: { package: pack.id, volume: input.volume } };
   },
   async onFailure(service, { input }) {
-    await clearPrefix(service.objects, input.staging, () => false);
-    await clearAfterDeletion(service, input);
+    await removeScratch(service, input.staging);
+    await removeLateWrites(service, service.objects, input.package);
   },
 };
 

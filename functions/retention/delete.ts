@@ -3,15 +3,18 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { GiB } from "../../shared/limits.ts";
 import { DAY_MS } from "../../shared/units.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
+import { confirmIdentity } from "../identity/identity.ts";
 import type { JobRecord } from "../jobs/job.ts";
+import { catchingUp, isBehind } from "../journal/behind.ts";
 import { record } from "../journal/journal.ts";
-import { getHead, manageablePackage } from "../packages/heads.ts";
+import { entriesSetAside } from "../journal/set-aside.ts";
+import { borrowingHeads, getHead, manageablePackage } from "../packages/heads.ts";
 import { linkingPackages } from "../packages/links.ts";
-import { borrowersOf, headKey, type PackageRecord, volumesOf } from "../packages/records.ts";
+import { type PackageRecord, volumesOf } from "../packages/records.ts";
 import { isRebuilding } from "../rebuild/marker.ts";
 import { MINIMUM_DAYS, pricesWith } from "../recall/prices.ts";
 import { type Service, timestamp } from "../service.ts";
-import { getRows, LOST_RACE, queryRows, randomName, replace, scanRows, untilWon } from "../stores/rows.ts";
+import { LOST_RACE, randomName, replace, scanRows, untilWon } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 import { startPurge } from "./purge.ts";
 
@@ -27,18 +30,20 @@ async function refusal(service: Service, caller: Caller, pack: PackageRecord): P
       "Nothing can be deleted until `firn admin rebuild` has finished, since it finds out who borrows what.",
     );
   }
-  const holds = await queryRows(service.table, borrowersOf(pack.id), { limit: MOST_NAMED });
-  const names = (
-    await getRows(
-      service.table,
-      holds.map(({ value }) => headKey(value)),
-    )
-  ).flatMap((row) => {
-    const head = row?.value;
-    if (head?.is === "tombstone") return [];
-    if (head?.is === "upload" && mayManage(caller, head)) return `the unfinished upload ${head.id}`;
-    return head?.is === "package" && mayRead(caller, head) ? head.id : "a restricted package";
-  });
+  const doubt = (await entriesSetAside(service.table, pack.id)).find(({ dismissed }) => !dismissed);
+  if (doubt) {
+    return new FirnError(
+      "conflict",
+      `${pack.id} cannot be deleted: entry ${doubt.number} of the journal, which is about it, could not be applied.\n` +
+        "Ask an administrator to look at `firn admin check`.",
+    );
+  }
+  const names: string[] = [];
+  for await (const head of borrowingHeads(service.table, pack.id)) {
+    if (head?.is === "upload" && mayManage(caller, head)) names.push(`the unfinished upload ${head.id}`);
+    else names.push(head?.is === "package" && mayRead(caller, head) ? head.id : "a restricted package");
+    if (names.length === MOST_NAMED) break;
+  }
   if (names.length === 0) return undefined;
   return new FirnError(
     "in-use",
@@ -91,12 +96,14 @@ function setClosing(table: Table, id: string, next: (closing?: string) => string
  */
 export async function deletePackage(service: Service, caller: Caller, id: string, reason?: string): Promise<JobRecord> {
   const { table } = service;
+  await confirmIdentity(service);
   const head = (await getHead(table, id))?.value;
   if (head?.is === "tombstone" && mayManage(caller, head)) return startPurge(service, head);
   const found = await manageablePackage(table, caller, id);
   const mark = randomName();
   try {
     await record(service, caller.name, async () => {
+      if (await isBehind(table)) throw catchingUp("so nothing can be deleted yet");
       await setClosing(table, id, () => mark);
       const pack = await manageablePackage(table, caller, id);
       const why = await refusal(service, caller, pack);
@@ -122,7 +129,7 @@ export async function deletePackage(service: Service, caller: Caller, id: string
     // An earlier call's entry was in the bucket, and has only now reached the table.
     if (hasCode(error, "deleted")) return startPurge(service, found);
     // After any other failure the entry may be in the bucket, so the package must stay closed.
-    const refused = error instanceof FirnError && ["retained", "in-use", "conflict"].includes(error.code);
+    const refused = error instanceof FirnError && ["retained", "in-use", "conflict", "too-large"].includes(error.code);
     if (refused) await setClosing(table, id, (closing) => (closing === mark ? undefined : closing));
     throw error;
   }

@@ -1,47 +1,51 @@
-import { DAY_SECONDS } from "../../shared/units.ts";
-import { packageFileKey, packagePrefix, tombstoneKey } from "../format/keys.ts";
-import { encodeTombstone } from "../format/package-json.ts";
+import { FirnError } from "../../shared/errors.ts";
 import { releaseHolds } from "../ingest/borrowing.ts";
 import { ensureJob, type JobKind, type JobRecord } from "../jobs/job.ts";
 import { UNPURGED } from "../journal/apply.ts";
+import { isBehind } from "../journal/behind.ts";
+import { catchUp } from "../journal/journal.ts";
 import { metadataPages } from "../metadata/pages.ts";
-import { describeTombstone, getHead } from "../packages/heads.ts";
-import { borrowersOf, headKey, idKeyIn, jobMarker, volumesOf } from "../packages/records.ts";
+import { borrowingHeads, describeTombstone, getHead } from "../packages/heads.ts";
+import { idKeyIn, jobMarker, lendersOf, volumesOf } from "../packages/records.ts";
 import { tocPages } from "../packages/toc.ts";
+import { CATCH_UP_WAIT_SECONDS, type Purging, removeDeletedPackage } from "../removal/remove.ts";
 import { HAS_DELETED } from "../search/records.ts";
 import type { Service } from "../service.ts";
-import { drop, dropRows, getRows, put, queryRows, scanRows } from "../stores/rows.ts";
+import { drop, dropRows, getRows, put, scanRows } from "../stores/rows.ts";
+
+/** Starts again the purges that had to leave their bytes for this package. */
+async function purgeDeletedLenders(service: Service, id: string): Promise<void> {
+  for await (const lenders of scanRows(service.table, lendersOf(id))) {
+    const keys = lenders.map(({ value }) => idKeyIn(UNPURGED, value));
+    for (const row of await getRows(service.table, keys)) {
+      const head = row && (await getHead(service.table, row.value))?.value;
+      if (head) await startPurge(service, head);
+    }
+  }
+}
 
 /** Removes the objects and rows of a deleted package, and leaves its tombstone in their place. */
-export const purgeJob: JobKind<{ id: string }, null> = {
+export const purgeJob: JobKind<{ id: string }, Purging | null> = {
   name: "purge",
   async run(service, step) {
-    const { table, objects, mirror } = service;
+    const { table } = service;
+    const from = step.job.checkpoint ?? {};
+    await catchUp(service);
+    if (await isBehind(table)) return { checkpoint: from, waitSeconds: CATCH_UP_WAIT_SECONDS };
     const head = (await getHead(table, step.job.input.id))?.value;
     if (head?.is !== "tombstone") throw new Error(`${step.job.input.id} is not deleted.`);
     const { id } = head;
-    // The deletion has checked this. Bytes that someone relies on are worth a second look.
-    const holds = await queryRows(table, borrowersOf(id));
-    const borrowers = await getRows(
-      table,
-      holds.map(({ value }) => headKey(value)),
-    );
-    if (borrowers.some((row) => row?.value.is !== "tombstone")) return { checkpoint: null, waitSeconds: DAY_SECONDS };
-    for (const store of mirror ? [objects, mirror] : [objects]) {
-      if (!(await store.head({ key: tombstoneKey(id) })))
-        await store.put(tombstoneKey(id), encodeTombstone(describeTombstone(head)));
-      await store.delete({ key: packageFileKey(id, "package.json") });
-      for await (const upload of store.listMultiparts(packagePrefix(id))) await store.abortMultipart(upload);
-      for await (const key of store.list(packagePrefix(id))) {
-        if (key === tombstoneKey(id)) continue;
-        await store.delete({ key });
-        if (step.timeIsUp()) return { checkpoint: null };
-      }
-    }
+    // The deletion has checked this, but perhaps on a table that was old. Unfinished uploads are known only here.
+    for await (const _borrower of borrowingHeads(table, id))
+      throw new FirnError("in-use", `${id} is deleted, but its bytes stay for as long as another package uses them.`);
+    const checkpoint = await removeDeletedPackage(service, describeTombstone(head), from, step.timeIsUp);
+    if (checkpoint) return { checkpoint };
+
     if (head.toc) await dropRows(table, tocPages(head.toc));
     for await (const rows of scanRows(table, volumesOf(id)))
       for (const { value } of rows) await dropRows(table, metadataPages(value));
     await dropRows(table, volumesOf(id));
+    await purgeDeletedLenders(service, id);
     await releaseHolds(table, id);
     await table.transact([drop(idKeyIn(UNPURGED, id)), put(HAS_DELETED, null)]);
     return { result: { id } };

@@ -61,7 +61,7 @@ async function makeSegment(
     await fill(filling);
     const segment = await draft.upload(session, service.objects, filling.about);
     if (!(await service.table.transact([create(keyIn(SEGMENTS, segment.name), segment), ...filling.writes])))
-      await draft.discard(service.objects);
+      await draft.discard(service);
   } finally {
     session.close();
   }

@@ -5,8 +5,9 @@ import { appendFile, mkdir, readFile, rename, rm, stat, writeFile } from "node:f
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { type FieldValue, foldField, numberIn } from "../../shared/metadata.ts";
+import { removeScratch } from "../removal/remove.ts";
+import type { Service } from "../service.ts";
 import type { Database, Session } from "../stores/database.ts";
-import { clearPrefix } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { randomName } from "../stores/rows.ts";
 import { writeInParts } from "../stores/write-in-parts.ts";
@@ -136,9 +137,9 @@ export class SegmentDraft {
   }
 
   /** Only if it is sure that no row names it. */
-  async discard(objects: ObjectStore): Promise<void> {
+  async discard(service: Service): Promise<void> {
     await rm(this.#path(""), { recursive: true, force: true });
-    await clearPrefix(objects, segmentKey(this.name, ""), () => false);
+    await removeScratch(service, segmentKey(this.name, ""));
   }
 
   #path(file: string): string {

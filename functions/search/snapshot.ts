@@ -8,7 +8,7 @@ import { foldField } from "../../shared/metadata.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { joinPath } from "../../shared/paths.ts";
 import { AUDIT } from "../access/records.ts";
-import { entryName } from "../journal/apply.ts";
+import { entryName } from "../journal/entries.ts";
 import { journalPosition } from "../journal/journal.ts";
 import { packageFields } from "../metadata/resources.ts";
 import { getPackages } from "../packages/heads.ts";

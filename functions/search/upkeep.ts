@@ -4,8 +4,8 @@ import { DAY_MS } from "../../shared/units.ts";
 import { SERVICE } from "../access/policy.ts";
 import { type Capability, ensureJob, type JobKind } from "../jobs/job.ts";
 import { PACKAGES } from "../packages/records.ts";
+import { removeScratch } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
-import { clearPrefix } from "../stores/documents.ts";
 import { create, dropRows, getRow, getRows, keyIn, queryRows, type RowKey, remove, scanRows } from "../stores/rows.ts";
 import { numbersOf, type OpenIndex, withIndex } from "./engine.ts";
 import { indexPending } from "./indexing.ts";
@@ -69,8 +69,8 @@ async function merge(service: Service, { session, snapshot }: OpenIndex, segment
   const merged = await draft.upload(session, objects, about, kept);
   const old = rows.flatMap((row) => (row ? remove(row) : []));
   if (old.length < segments.length || !(await table.transact([create(keyIn(SEGMENTS, merged.name), merged), ...old])))
-    return draft.discard(objects);
-  for (const { name } of segments) await clearPrefix(objects, segmentKey(name, ""), () => false);
+    return draft.discard(service);
+  for (const { name } of segments) await removeScratch(service, segmentKey(name, ""));
 }
 
 /** Merges one group of segments, or rewrites one that holds a deleted package. False if there was nothing to do. */
@@ -94,7 +94,7 @@ async function dropUnlisted(service: Service, olderThan: number): Promise<void> 
     names.add(key.slice(INDEX_PREFIX.length).split("/", 1)[0] ?? "");
   for (const name of names) {
     if (Number.parseInt(name, 10) >= olderThan || (await getRow(service.table, keyIn(SEGMENTS, name)))) continue;
-    await clearPrefix(service.objects, segmentKey(name, ""), () => false);
+    await removeScratch(service, segmentKey(name, ""));
   }
 }
 

@@ -1,6 +1,6 @@
 /** Small objects that are read and written whole. */
 
-import { FirnError } from "../../shared/errors.ts";
+import { FirnError, hasCode } from "../../shared/errors.ts";
 import type { ByteRange, ObjectRef, ObjectStore, WriteOptions } from "./object-store.ts";
 
 export async function readWhole(objects: ObjectStore, ref: ObjectRef, range?: ByteRange): Promise<Buffer> {
@@ -21,20 +21,23 @@ export async function putDocument(
   await objects.put(key, Buffer.from(JSON.stringify({ version: DOCUMENT_VERSION, content })), options);
 }
 
+/** Fails with a SyntaxError if the object is no such document, and with `conflict` if a newer Firn wrote it. */
 export async function readDocument<T>(objects: ObjectStore, key: string): Promise<T> {
-  const { version, content } = JSON.parse((await readWhole(objects, { key })).toString());
-  if (version !== DOCUMENT_VERSION) {
-    throw new FirnError("conflict", `${key} has version ${version}, which needs a newer Firn.`);
-  }
-  return content;
+  const { version, content } = JSON.parse((await readWhole(objects, { key })).toString()) ?? {};
+  if (version === DOCUMENT_VERSION) return content;
+  if (!Number.isInteger(version) || version < DOCUMENT_VERSION) throw new SyntaxError(`${key} has no valid version.`);
+  throw new FirnError("conflict", `${key} has version ${version}, which needs a newer Firn.`);
 }
 
-/** Removes the objects and unfinished multipart uploads under a prefix. False if it stopped early because it was told to. */
-export async function clearPrefix(objects: ObjectStore, prefix: string, stop: () => boolean): Promise<boolean> {
-  for await (const upload of objects.listMultiparts(prefix)) await objects.abortMultipart(upload);
-  for await (const key of objects.list(prefix)) {
-    await objects.delete({ key });
-    if (stop()) return false;
-  }
-  return true;
+/** The first key under a prefix that sorts after `after`. */
+export async function firstKey(objects: ObjectStore, prefix: string, after?: string): Promise<string | undefined> {
+  for await (const key of objects.list(prefix, after)) return key;
+  return undefined;
+}
+
+export function readIfThere(objects: ObjectStore, key: string): Promise<Buffer | undefined> {
+  return readWhole(objects, { key }).catch((error) => {
+    if (hasCode(error, "not-found")) return undefined;
+    throw error;
+  });
 }

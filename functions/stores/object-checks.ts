@@ -1,5 +1,6 @@
 /** What every object store refuses as `invalid` before it acts. */
 
+import { createHash } from "node:crypto";
 import type { Part } from "../../shared/api/uploads.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { MAX_PARTS } from "../../shared/limits.ts";
@@ -38,4 +39,11 @@ export function checkRange({ offset, length }: ByteRange, size = Number.MAX_SAFE
 
 export function checkUrlSeconds(seconds: number): void {
   checkWhole("The seconds that a URL lasts", seconds, 1, MAX_URL_SECONDS);
+}
+
+/** The checksum that S3 keeps for an object that was joined from these parts. */
+export function compositeChecksum(parts: Pick<Part, "sha256">[]): string {
+  const hash = createHash("sha256");
+  for (const { sha256 } of parts) hash.update(Buffer.from(sha256, "hex"));
+  return `${hash.digest("base64")}-${parts.length}`;
 }

@@ -4,12 +4,12 @@ import { FirnError } from "../../shared/errors.ts";
 import type { TagSet } from "../../shared/tags.ts";
 import type { Caller } from "../access/policy.ts";
 import type { JobRecord } from "../jobs/job.ts";
-import { catchUp, record } from "../journal/journal.ts";
+import { record } from "../journal/journal.ts";
 import type { ShownFile } from "../metadata/read.ts";
 import { identityOf } from "../metadata/resources.ts";
+import { removeUnusedTagPages } from "../removal/remove.ts";
 import { TAG_BATCHES } from "../search/records.ts";
 import type { Service } from "../service.ts";
-import { clearPrefix } from "../stores/documents.ts";
 import { getRow, keyIn } from "../stores/rows.ts";
 import { type TagChange, tagBatchPrefix } from "./batches.ts";
 
@@ -48,6 +48,5 @@ export function commitBatch(
 
 /** A job may fail after its entry has reached the journal, and then the pages must stay. */
 export async function discardBatch(service: Service, { input: { batch } }: JobRecord<BatchInput>): Promise<void> {
-  await catchUp(service);
-  if (!(await isInEffect(service, batch))) await clearPrefix(service.objects, tagBatchPrefix(batch), () => false);
+  await removeUnusedTagPages(service, tagBatchPrefix(batch), () => isInEffect(service, batch));
 }

@@ -6,8 +6,9 @@ import { DAY_MS } from "../../shared/units.ts";
 import { type Caller, SERVICE } from "../access/policy.ts";
 import { sixDigits, stagingPrefix } from "../format/keys.ts";
 import { type JobKind, startJob } from "../jobs/job.ts";
+import { removeScratch } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
-import { clearPrefix, putDocument, readDocument } from "../stores/documents.ts";
+import { putDocument, readDocument } from "../stores/documents.ts";
 import {
   create,
   getRow,
@@ -73,8 +74,8 @@ export function stagePage(
 export const unstageJob: JobKind<{ serial: string }, null> = {
   name: "unstage-tags",
   internal: true,
-  async run({ objects }, step) {
-    return (await clearPrefix(objects, stagingPrefix(step.job.input.serial), step.timeIsUp))
+  async run(service, step) {
+    return (await removeScratch(service, stagingPrefix(step.job.input.serial), step.timeIsUp))
       ? { result: null }
       : { checkpoint: null };
   },

@@ -50,5 +50,6 @@ export const Rebuilt = z.object({
   orphaned: Findings.describe("Objects that belong to no package or upload"),
   missing: Findings.describe("Objects that a package names, and the bucket lacks"),
   problems: Findings,
+  setAside: Findings.optional().describe("Journal entries that can never be applied"),
 });
 export type Rebuilt = z.infer<typeof Rebuilt>;

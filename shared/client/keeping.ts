@@ -52,4 +52,9 @@ export class KeepingClient {
   rebuild(): Promise<Job> {
     return this.#connection.call("POST", "/admin/rebuild");
   }
+
+  /** Says that a journal entry which was set aside has been dealt with. */
+  dismissEntry(entry: number): Promise<void> {
+    return this.#connection.call("POST", "/admin/dismissals", { body: { entry } });
+  }
 }

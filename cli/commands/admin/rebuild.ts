@@ -16,6 +16,7 @@ function describe(report: Rebuilt): string[] {
     ...findings("orphaned", report.orphaned),
     ...findings("missing", report.missing),
     ...findings("problem", report.problems),
+    ...(report.setAside ? findings("set aside", report.setAside) : []),
     `The table has ${formatCount(report.packages, "package")}, ${report.restored} of them restored now, and ${formatCount(report.deleted, "tombstone")}.`,
   ];
 }
@@ -23,7 +24,7 @@ function describe(report: Rebuilt): string[] {
 export function registerRebuild(admin: Command): void {
   admin
     .command("rebuild")
-    .description("restore the table from the bucket; exit with 1 if objects are missing or unreadable")
+    .description("restore the table from the bucket; exit with 1 if a package cannot be served whole")
     .option("--json", "print one JSON object")
     .addHelpText("after", examples("firn admin rebuild"))
     .action(async (options: { json?: boolean }) => {

@@ -131,7 +131,13 @@ export class Bucket {
     }
   }
 
-  async *list(prefix: string, after = "", directory = ""): AsyncGenerator<string> {
+  list(prefix: string, after = ""): AsyncGenerator<string> {
+    // Starting in the prefix's own folder spares reading those above it, which may hold a name for every package.
+    const folder = prefix.slice(0, prefix.lastIndexOf("/") + 1);
+    return this.#listIn(prefix, after, /(^|\/)[./]|[^ -~]|[^/]{256}/.test(folder) ? "" : folder);
+  }
+
+  async *#listIn(prefix: string, after: string, directory: string): AsyncGenerator<string> {
     const entries = await ifPresent(readdir(join(this.#layout.root, directory), { withFileTypes: true }));
     // With its slash, a directory sorts where its keys do.
     const paths = (entries ?? [])
@@ -141,7 +147,7 @@ export class Bucket {
     for (const path of paths.sort()) {
       if (!path.endsWith("/")) {
         if (path > after) yield path;
-      } else if (path > after || after.startsWith(path)) yield* this.list(prefix, after, path);
+      } else if (path > after || after.startsWith(path)) yield* this.#listIn(prefix, after, path);
     }
   }
 

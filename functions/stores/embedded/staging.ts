@@ -5,6 +5,7 @@ import type { Readable } from "node:stream";
 import type { Part } from "../../../shared/api/uploads.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { MIN_PART_BYTES, MiB } from "../../../shared/limits.ts";
+import { compositeChecksum } from "../object-checks.ts";
 import type { Multipart } from "../object-store.ts";
 import { ifPresent, readJson, syncDirectory, withFile, writeAt, writeNewFile } from "./disk.ts";
 
@@ -107,7 +108,7 @@ export class Staging {
   /** The size of parts 1 to `count` together, and their composite checksum in S3's form. */
   measure(count: number): { size: number; checksum: string } {
     const { key, partSize } = this.upload;
-    const hash = createHash("sha256");
+    const parts: Part[] = [];
     let size = 0;
     for (let number = 1; number <= count; number++) {
       const part = this.#parts.get(number);
@@ -119,10 +120,10 @@ export class Staging {
             `(${partSize}), and at least ${MIN_PART_BYTES}.`,
         );
       }
-      hash.update(Buffer.from(part.sha256, "hex"));
+      parts.push(part);
       size += part.size;
     }
-    return { size, checksum: `${hash.digest("base64")}-${count}` };
+    return { size, checksum: compositeChecksum(parts) };
   }
 
   /** Cuts away all that follows the first `count` parts, which have `size` bytes. */

@@ -1,0 +1,58 @@
+/** Which ids are free. The bucket is asked too, since the table may be lost or old. */
+
+import { FirnError } from "../../shared/errors.ts";
+import { escapeId, numberedId } from "../../shared/ids.ts";
+import { printable } from "../../shared/names.ts";
+import { type Caller, mayManage } from "../access/policy.ts";
+import { PACKAGES_PREFIX, packagePrefix } from "../format/keys.ts";
+import { isBehind } from "../journal/behind.ts";
+import { getHead } from "../packages/heads.ts";
+import { headKey, historyOf } from "../packages/records.ts";
+import type { Service } from "../service.ts";
+import { firstKey } from "../stores/documents.ts";
+import type { ObjectStore } from "../stores/object-store.ts";
+import { getRows, queryRows } from "../stores/rows.ts";
+
+const IDS_AT_ONCE = 25;
+
+/** Whether the bucket has a folder of this id in any letter case. It follows the spellings that exist, letter by letter. */
+async function hasFolderInAnyCase(objects: ObjectStore, id: string): Promise<boolean> {
+  let prefixes = [PACKAGES_PREFIX];
+  const letters = [...id].map((letter) => [letter, letter.toLowerCase(), letter.toUpperCase()].map(escapeId));
+  for (const spellings of [...letters, ["/"]]) {
+    const longer = prefixes.flatMap((prefix) => [...new Set(spellings)].map((spelling) => prefix + spelling));
+    const keys = await Promise.all(longer.map((prefix) => firstKey(objects, prefix)));
+    prefixes = longer.filter((_, index) => keys[index] !== undefined);
+  }
+  return prefixes.length > 0;
+}
+
+/** Any object counts: volumes without a package.json may be all that is left of a package. */
+async function bucketKnows({ table, objects }: Service, id: string): Promise<boolean> {
+  // The journal's entries about a package are kept under its id in any letter case, also while its head is missing.
+  if ((await queryRows(table, historyOf(id), { limit: 1 })).length > 0) return true;
+  if (await isBehind(table)) return hasFolderInAnyCase(objects, id);
+  return (await firstKey(objects, packagePrefix(id))) !== undefined;
+}
+
+/** The first of `id`, `id-2`, ... that is free. The table must have followed the journal. */
+export async function freeId(service: Service, base: string): Promise<string> {
+  for (let first = 1; ; first += IDS_AT_ONCE) {
+    const ids = Array.from({ length: IDS_AT_ONCE }, (_, index) => numberedId(base, first + index));
+    const heads = await getRows(service.table, ids.map(headKey));
+    for (const id of ids.filter((_, index) => !heads[index])) if (!(await bucketKnows(service, id))) return id;
+  }
+}
+
+export async function idTaken(service: Service, caller: Caller, id: string): Promise<FirnError> {
+  const head = (await getHead(service.table, id))?.value;
+  const suggestion = await freeId(service, id);
+  const option = `--id ${suggestion.includes(" ") ? `'${suggestion}'` : suggestion}`;
+  const why = head ? "and a package's files never change" : "since the bucket holds objects under it";
+  const message =
+    head?.is === "upload" && mayManage(caller, head)
+      ? `The id ${head.id} is reserved by an unfinished upload of ${printable(head.source)} to ${head.folder}.\n` +
+        `Finish that one, free the id with \`firn uploads abort\`, or use ${option}.`
+      : `The id ${id} is taken, ${why}.\nUse ${option}, or leave --id out.`;
+  return new FirnError("id-taken", message, { facts: { suggestion } });
+}

@@ -1,0 +1,29 @@
+/**
+ * Whether the table lacks packages that the bucket has, as after it was lost or put back from a backup.
+ * Every seal writes a journal entry first, so following the journal finds this out. A rebuild then catches up.
+ */
+
+import { FirnError } from "../../shared/errors.ts";
+import type { Head } from "../packages/records.ts";
+import { getRow, put, type RowKey } from "../stores/rows.ts";
+import type { Table } from "../stores/table.ts";
+
+/** There while the table is behind. Its value names the package or the object that showed it. */
+export const BEHIND: RowKey<string> = { pk: "journal", sk: "behind" };
+
+export const markBehind = (sign: string): ReturnType<typeof put<string>> => put(BEHIND, sign);
+
+export async function isBehind(table: Table): Promise<boolean> {
+  return (await getRow(table, BEHIND)) !== undefined;
+}
+
+/** Whether a table with this head has seen all that led up to an entry of this type about the package. */
+export function expectsEntry(head: Head | undefined, type: unknown): boolean {
+  if (head?.is === "upload") return type === "archived" && head.publishing === true;
+  return head !== undefined;
+}
+
+/** `consequence` completes the sentence, as in "so nothing can be deleted yet". */
+export function catchingUp(consequence: string): FirnError {
+  return new FirnError("unavailable", `The service's table is behind its bucket and is catching up, ${consequence}.`);
+}

@@ -1,0 +1,52 @@
+/** The second pass of a rebuild, over the seals that the journal tells of. It finds what a walk of the bucket cannot. */
+
+import type { Rebuilt } from "../../shared/api/keeping.ts";
+import { AUDIT } from "../access/records.ts";
+import { packageFileKey, packagePrefix } from "../format/keys.ts";
+import { storedPackage } from "../format/stored-package.ts";
+import { forgetUpload } from "../ingest/abort.ts";
+import { getHead } from "../packages/heads.ts";
+import { headKey, type PackageRecord } from "../packages/records.ts";
+import type { Service } from "../service.ts";
+import { firstKey } from "../stores/documents.ts";
+import { getRows, scanRows } from "../stores/rows.ts";
+import { note } from "./report.ts";
+import { restoreVolumes } from "./restore-package.ts";
+
+/** A lender that is deleted or cannot be restored still serves its borrowers, if its package.json names its volumes. */
+async function findLenders(service: Service, pack: PackageRecord, report: Rebuilt): Promise<void> {
+  const heads = await getRows(service.table, pack.borrowsFrom.map(headKey));
+  for (const lender of pack.borrowsFrom.filter((_, index) => heads[index]?.value.is !== "package")) {
+    const document = await storedPackage(service.objects, lender);
+    if (typeof document === "object") await restoreVolumes(service.table, document);
+    else note(report.problems, `${pack.id} borrows files from ${lender}, which is gone or cannot be read.`);
+  }
+}
+
+async function visitSeal(service: Service, id: string, report: Rebuilt): Promise<void> {
+  const { table, objects } = service;
+  const head = (await getHead(table, id))?.value;
+  if (head?.is === "tombstone" || (head?.is === "upload" && head.publishing)) return;
+  if (head?.is === "upload" && head.id === id) await forgetUpload(service, head);
+  const key = packageFileKey(id, "package.json");
+  // The walk has reported the packages of the table that still have a folder.
+  const isReported = head?.is === "package" && (await firstKey(objects, packagePrefix(id)));
+  if (!isReported && !(await objects.head({ key }))) note(report.missing, key);
+  if (head?.is === "package") await findLenders(service, head, report);
+}
+
+/** Returns the name of the journal entry to go on behind, or undefined when all are done. */
+export async function findUnserved(
+  service: Service,
+  report: Rebuilt,
+  after: string | undefined,
+  stop: () => boolean,
+): Promise<string | undefined> {
+  for await (const events of scanRows(service.table, AUDIT, { after })) {
+    for (const { sk, value } of events) {
+      if (value.action === "archived") await visitSeal(service, value.subject, report);
+      if (stop()) return sk;
+    }
+  }
+  return undefined;
+}
