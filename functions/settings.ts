@@ -28,6 +28,7 @@ export const Settings = z.strictObject({
   anonymousRecalls: Switch.default(false).describe("Let readers without an account start paid recalls"),
   claimFolders: Switch.default(true).describe("Let users take folders outside /users that are nobody's"),
   oidc: OidcSettings.optional().describe("The institution's OpenID Connect provider"),
+  copyCacheBytes: Bytes.prefault("20G").describe("How much room the copies behind file URLs may take"),
   auditBytes: Bytes.prefault("100G").describe("How much the audit may read in a day; 0 turns it off"),
 });
 

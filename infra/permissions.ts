@@ -10,7 +10,7 @@ interface Stores {
   bucket: IBucket;
   mirror?: IBucket;
   table: ITable;
-  queue: IQueue;
+  queues: IQueue[];
 }
 
 /** "mirror" is the worker in the second bucket. */
@@ -42,7 +42,7 @@ const OBJECTS: Record<string, Partial<Record<Role, string[]>>> = {
   "tags/*": { search: READ, worker: MANAGE, mirror: MANAGE },
   "catalogs/*": { api: READ, search: READ, worker: MANAGE, mirror: MANAGE },
   "catalogs/*/submitted/*": { api: WRITE },
-  "copies/*": { api: [...READ, ...WRITE], worker: [...READ, ...WRITE] },
+  "copies/*": { api: MANAGE, worker: [...READ, ...WRITE] },
 };
 
 /** A transaction needs the actions of its parts. */
@@ -82,9 +82,12 @@ function allowBucket(fn: ServiceFunction, role: Role, bucket: IBucket): void {
 }
 
 /** Enough to follow the journal, and to start and wake jobs. */
-function allowStores(fn: ServiceFunction, role: Role, { bucket, table, queue }: Stores): void {
+function allowStores(fn: ServiceFunction, role: Role, { bucket, table, queues }: Stores): void {
   fn.allow(ROWS, [table.tableArn]);
-  fn.allow(["sqs:SendMessage"], [queue.queueArn]);
+  fn.allow(
+    ["sqs:SendMessage"],
+    queues.map(({ queueArn }) => queueArn),
+  );
   allowBucket(fn, role, bucket);
 }
 

@@ -40,7 +40,7 @@ export class FirnStack extends Stack {
     const table = new ArchiveTable(this, "Table");
     const jobs = new JobQueue(this, "Jobs", workerTimeout);
     const adminToken = new AdminToken(this, "AdminToken");
-    const stores = { bucket, mirror, table, queue: jobs.queue };
+    const stores = { bucket, mirror, table, queues: [jobs.queue, jobs.checks] };
     jobs.hearFrom(bucket);
 
     const common = {
@@ -50,6 +50,7 @@ export class FirnStack extends Stack {
         ...(mirror && { FIRN_MIRROR_BUCKET: mirror.bucketName, FIRN_MIRROR_REGION: mirrorRegion }),
         FIRN_TABLE: table.tableName,
         FIRN_QUEUE_URL: jobs.queue.queueUrl,
+        FIRN_CHECK_QUEUE_URL: jobs.checks.queueUrl,
         FIRN_SETTINGS: this.toJsonString(serviceSettings(settings, gateway.url)),
         POWERTOOLS_SERVICE_NAME: this.stackName,
       },

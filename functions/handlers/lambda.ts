@@ -42,6 +42,7 @@ export function lambdaService(): Service {
     bucket: environment("FIRN_BUCKET"),
     table: environment("FIRN_TABLE"),
     queueUrl: environment("FIRN_QUEUE_URL"),
+    checkQueueUrl: environment("FIRN_CHECK_QUEUE_URL"),
   };
   const settings = Settings.parse(JSON.parse(environment("FIRN_SETTINGS")));
   const { FIRN_MIRROR_BUCKET, FIRN_MIRROR_REGION } = process.env;

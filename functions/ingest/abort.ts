@@ -35,6 +35,7 @@ type Input = Pick<UploadRecord, "id" | "serial">;
 /** Removes all that an upload stored, and frees its id last. */
 export const abortJob: JobKind<Input, null> = {
   name: "abort",
+  cancellation: () => ({ stops: false, note: "Part of the upload may be gone already." }),
   async run(service, step) {
     const { table, objects } = service;
     const { id, serial } = step.job.input;

@@ -97,6 +97,11 @@ async function judge(
 export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
   name: "verify-volume",
   internal: true,
+  priority: "high",
+  cancellation: () => ({
+    stops: true,
+    note: "The volume is kept, and is read again by the next run that seals the upload.",
+  }),
   async run(service, step) {
     const { table, objects } = service;
     const { input, checkpoint } = step.job;
@@ -142,7 +147,8 @@ export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
       else if (object) return { checkpoint: { object, reading: read.paused } };
     }
     const upload = (await uploadOfJob(table, input))?.value;
-    if (upload?.state === "sealing" && upload.job !== undefined) await wakeJob(service.queue, upload.job);
+    if (upload?.state === "sealing" && upload.job !== undefined)
+      await wakeJob(service.queue, { ...step.job, id: upload.job });
     return { result: { state: (await getRow(table, volumeRowKey(input.id, input.number)))?.value.state } };
   },
 };

@@ -40,7 +40,7 @@ interface Ledger {
 /** A number that has no job after this long belongs to a request that was cut off. */
 const LONGEST_REQUEST_MS = 60_000;
 
-const isReader = ({ kind, scope }: Caller): boolean => kind !== "user" || scope === "read";
+export const mayOnlyRead = ({ kind, scope }: Caller): boolean => kind !== "user" || scope === "read";
 
 const ledgerKey = (caller: Caller, { name }: Allowance): RowKey<Ledger> => ({
   pk: `allowance#${caller.name}`,
@@ -111,7 +111,7 @@ function refusal(caller: Caller, limit: string, advice: string): FirnError {
 /** Gives the number for a new job or search. For a reader it makes room, or fails with `too-many-requests`. */
 export async function admitWork(service: Service, caller: Caller, allowance: Allowance): Promise<number> {
   const id = await nextJobNumber(service.table);
-  if (!isReader(caller)) return id;
+  if (!mayOnlyRead(caller)) return id;
   const { name, maxOpen, maxKept } = allowance;
   const key = ledgerKey(caller, allowance);
   const admitted = await updateLedger(service, key, async (stored) => {
@@ -133,7 +133,7 @@ export async function noteEnded(
   allowance: Allowance,
   { id, size }: Omit<Entry, "at">,
 ): Promise<void> {
-  if (!isReader(caller)) return;
+  if (!mayOnlyRead(caller)) return;
   const key = ledgerKey(caller, allowance);
   const others = (entries: Entry[]): Entry[] => entries.filter((entry) => entry.id !== id);
   const ledger = await updateLedger(service, key, ({ version, open, ended }) => ({

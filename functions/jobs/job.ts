@@ -141,10 +141,10 @@ export async function nextJobNumber(table: Table): Promise<number> {
 
 export function wakeJob(
   queue: Queue,
-  job: number | Pick<JobRecord, "id" | "owner" | "priority">,
+  job: Pick<JobRecord, "id" | "owner" | "priority">,
   timer: { step?: number; seconds?: number } = {},
 ): Promise<void> {
-  const { id, owner, priority = "normal" } = typeof job === "number" ? { id: job, owner: "" } : job;
+  const { id, owner, priority = "normal" } = job;
   const message: JobMessage = { version: 1, job: id, step: timer.step };
   return queue.send(JSON.stringify(message), timer.seconds, { user: owner, priority });
 }

@@ -36,6 +36,7 @@ async function tagPagesOf(objects: ObjectStore, key: string): Promise<string[]> 
 export const mirrorJournalJob: JobKind<null, string | null> = {
   name: "mirror-journal",
   internal: true,
+  cancellation: () => ({ stops: true, note: "The copy is taken up again by itself." }),
   async run(service, step) {
     const { table, objects, mirror } = service;
     if (!mirror) return { result: null };

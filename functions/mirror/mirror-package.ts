@@ -107,6 +107,7 @@ async function clearIfDeleted(service: Service, id: string): Promise<boolean> {
 export const mirrorJob: JobKind<{ id: string }, Checkpoint> = {
   name: "mirror",
   internal: true,
+  cancellation: () => ({ stops: true, note: "The copy is taken up again in about an hour." }),
   async run(service, step) {
     const { id } = step.job.input;
     if (!service.mirror) return { result: null };

@@ -92,6 +92,7 @@ export async function signFileUrl(service: Service, caller: Caller, file: FileRe
     object: { key: stored.volume.key, version: stored.volume.version },
     range: { offset: stored.offset, length: entry.size },
   };
-  const { key, version } = stored.volume.kind === "file" ? stored.volume : await copyOf(service, { ...entry, source });
+  const { key, version } =
+    stored.volume.kind === "file" ? stored.volume : await copyOf(service, caller, { ...entry, source });
   return (await service.objects.signRead({ key, version }, { seconds: URL_SECONDS, saveAs: nameOf(entry.path) })).url;
 }

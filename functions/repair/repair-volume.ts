@@ -64,6 +64,10 @@ async function replace(
 
 export const repairJob: JobKind<Repair, Repairing> = {
   name: "repair",
+  cancellation: ({ checkpoint }) =>
+    checkpoint?.staged
+      ? { stops: false, note: "It has begun to replace the damaged volume." }
+      : { stops: true, note: "The volume stays damaged until `firn repair` is run again." },
   async run(service, step) {
     const { input, checkpoint } = step.job;
     // On a table from a backup, the journal may already tell of this repair's end.

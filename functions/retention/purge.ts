@@ -27,6 +27,7 @@ async function purgeDeletedLenders(service: Service, id: string): Promise<void> 
 /** Removes the objects and rows of a deleted package, and leaves its tombstone in their place. */
 export const purgeJob: JobKind<{ id: string }, Purging | null> = {
   name: "purge",
+  cancellation: () => ({ stops: false, note: "The package is deleted, and part of it may be gone already." }),
   async run(service, step) {
     const { table } = service;
     const from = step.job.checkpoint ?? {};

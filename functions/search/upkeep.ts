@@ -101,6 +101,7 @@ async function dropUnlisted(service: Service, olderThan: number): Promise<void> 
 const upkeepJob: JobKind<null, null> = {
   name: "index",
   internal: true,
+  cancellation: () => ({ stops: true, note: "Indexing is taken up again within a minute." }),
   async run(service, step) {
     const deleted = await getRow(service.table, HAS_DELETED);
     if (!(await dropExpiredSearches(service, step.timeIsUp)) || !(await indexPending(service, step.timeIsUp)))

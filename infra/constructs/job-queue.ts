@@ -10,18 +10,22 @@ import { PACKAGES_PREFIX } from "../../functions/format/keys.ts";
 
 export class JobQueue extends Construct {
   readonly queue: Queue;
+  /** For jobs of low priority. */
+  readonly checks: Queue;
   readonly deadLetters: Queue;
 
   constructor(scope: Construct, id: string, workerTimeout: Duration) {
     super(scope, id);
     const common = { encryption: QueueEncryption.SQS_MANAGED, enforceSSL: true };
     this.deadLetters = new Queue(this, "DeadLetters", { ...common, retentionPeriod: Duration.days(14) });
-    this.queue = new Queue(this, "Queue", {
+    const forJobs = {
       ...common,
       // AWS's advice. A killed job does not wait for it: its lease has left another message.
       visibilityTimeout: Duration.seconds(6 * workerTimeout.toSeconds()),
       deadLetterQueue: { queue: this.deadLetters, maxReceiveCount: 5 },
-    });
+    };
+    this.queue = new Queue(this, "Queue", forJobs);
+    this.checks = new Queue(this, "Checks", forJobs);
   }
 
   /** Tells the worker when a volume goes cold, is restored, or loses its restored copy. */
@@ -38,8 +42,10 @@ export class JobQueue extends Construct {
 
   /** One message an invocation, so that volumes verify in parallel and each step has the whole timeout. */
   deliverTo(worker: IFunction, maxConcurrency: number): void {
-    worker.addEventSource(
-      new SqsEventSource(this.queue, { batchSize: 1, reportBatchItemFailures: true, maxConcurrency }),
-    );
+    const options = { batchSize: 1, reportBatchItemFailures: true };
+    worker.addEventSource(new SqsEventSource(this.queue, { ...options, maxConcurrency }));
+    // Checks get a fifth as many workers on top, and so never take one from a seal. Lambda's lowest setting is 2.
+    const forChecks = Math.max(Math.floor(maxConcurrency / 5), 2);
+    worker.addEventSource(new SqsEventSource(this.checks, { ...options, maxConcurrency: forChecks }));
   }
 }

@@ -17,6 +17,7 @@ it.each(FUNCTIONS)("runs %s on Node 24, wired to the stores, with JSON logs", (n
     FIRN_BUCKET: { Ref: one("S3::Bucket").id },
     FIRN_TABLE: { Ref: one("DynamoDB::Table").id },
     FIRN_QUEUE_URL: { Ref: one("SQS::Queue", "JobsQueue").id },
+    FIRN_CHECK_QUEUE_URL: { Ref: one("SQS::Queue", "JobsChecks").id },
     POWERTOOLS_SERVICE_NAME: "Firn",
   });
   expect(JSON.parse(text(FIRN_SETTINGS)).publicUrl).toBe(`<${one("ApiGatewayV2::Api").id}.ApiEndpoint>`);
@@ -47,12 +48,16 @@ it("sends what needs the database to the search function and the rest to the API
   expect(all("ApiGatewayV2::DomainName")).toEqual([]);
 });
 
-it("hands the worker one message at a time, with partial failures and a dead-letter queue", () => {
+it.each([
+  ["JobsQueue", 50],
+  ["JobsChecks", 10],
+])("hands the worker one message of %s at a time, with partial failures and a dead-letter queue", (name, most) => {
   const worker = one("Lambda::Function", "Worker");
-  const queue = one("SQS::Queue", "JobsQueue");
+  const queue = one("SQS::Queue", name);
   expect(worker.Properties).toMatchObject({ Timeout: 900, RecursiveLoop: "Allow" });
   expect(worker.Properties.MemorySize).toBeGreaterThanOrEqual(1769);
-  expect(one("Lambda::EventSourceMapping").Properties).toMatchObject({
+  expect(all("Lambda::EventSourceMapping").find(({ id }) => id.includes(name)).Properties).toMatchObject({
+    ScalingConfig: { MaximumConcurrency: most },
     FunctionName: { Ref: worker.id },
     EventSourceArn: { "Fn::GetAtt": [queue.id, "Arn"] },
     BatchSize: 1,
@@ -83,6 +88,7 @@ it("lets the API change only volumes, working papers, repairs, submitted catalog
       .filter((right) => /^s3:(Put|Delete)/.test(right))
       .sort(),
   ).toEqual([
+    "s3:DeleteObjectVersion bucket/copies/*",
     "s3:DeleteObjectVersion bucket/packages/*/volumes/*",
     "s3:DeleteObjectVersion bucket/uploads/*",
     "s3:PutObject bucket/catalogs/*/submitted/*",
@@ -108,6 +114,7 @@ it("keeps the sweep to the table, reading the journal and sending messages, and 
     "s3:GetObject bucket/journal/*",
     "s3:GetObjectVersion bucket/journal/*",
     "s3:ListBucket bucket",
+    `sqs:SendMessage <${one("SQS::Queue", "JobsChecks").id}.Arn>`,
     `sqs:SendMessage <${one("SQS::Queue", "JobsQueue").id}.Arn>`,
   ]);
   expect(FUNCTIONS.filter((name) => rights(name).some((right) => right.startsWith("secretsmanager:")))).toEqual([

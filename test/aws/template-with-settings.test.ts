@@ -57,7 +57,8 @@ describe("the stack with settings", () => {
     expect(worker).toMatchObject({ Timeout: 1800, MemorySize: 3008 });
     expect(one("Lambda::Function", "Search").Properties.MemorySize).toBe(8192);
     expect(one("SQS::Queue", "JobsQueue").Properties.VisibilityTimeout).toBeGreaterThan(1800);
-    expect(one("Lambda::EventSourceMapping").Properties.ScalingConfig).toEqual({ MaximumConcurrency: 7 });
+    const mappings = all("Lambda::EventSourceMapping");
+    expect(mappings.map(({ Properties }) => Properties.ScalingConfig.MaximumConcurrency).sort()).toEqual([2, 7]);
     expect(one("ApiGatewayV2::Stage").Properties.DefaultRouteSettings).toEqual({
       ThrottlingRateLimit: 20,
       ThrottlingBurstLimit: 30,

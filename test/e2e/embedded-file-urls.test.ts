@@ -87,7 +87,7 @@ it("keeps one copy of a file of several parts, though two ask at once and a thir
   expect(await copies()).toHaveLength(before + 1);
 });
 
-it("refuses a cold file with the way to recall it, on HEAD too, even while a copy exists", async () => {
+it("refuses a cold file with the way to recall it, on HEAD too", async () => {
   await archive("cold", { "run/a": seededBytes(200_000) });
   const path = filePath("cold", "run/a");
   await text(path);
@@ -104,12 +104,59 @@ it("refuses a small file that has rotted, and any file of a volume that failed a
   for (const id of ["rotten", "damaged"]) expect((await get(filePath(id, "run/a"))).status).toBe(422);
 });
 
+const linkTo = async (id: string, path: string) => {
+  const headers = { authorization: `Bearer ${rig.token}` };
+  const answer = await fetch(rig.url + filePath(id, path), { headers, redirect: "manual" });
+  expect(answer.status).toBe(302);
+  return new URL(answer.headers.get("location"), rig.url);
+};
+
+it("serves a member of up to 4 MiB with no copy, at a link that is good for that file and 15 minutes", async () => {
+  const bytes = seededBytes(4 * MiB);
+  await archive("edge", { "run/a.html": bytes, "run/b": "b" });
+  const before = await copies();
+  const link = await linkTo("edge", "run/a.html");
+  const whole = await fetch(link);
+  expect(whole.headers.get("content-security-policy")).toContain("sandbox");
+  expect(sha256(Buffer.from(await whole.arrayBuffer()))).toBe(sha256(bytes));
+  expect((await fetch(link, { method: "HEAD" })).headers.get("content-length")).toBe(String(4 * MiB));
+  const tail = await fetch(link, { headers: { range: "bytes=-3" } });
+  expect([tail.status, tail.headers.get("content-range")]).toEqual([206, "bytes 4194301-4194303/4194304"]);
+  expect(Buffer.from(await tail.arrayBuffer())).toEqual(Buffer.from(bytes.subarray(-3)));
+  expect((await fetch(link, { headers: { range: `bytes=${4 * MiB}-` } })).status).toBe(416);
+  expect(await copies()).toEqual(before);
+
+  const [otherFile, later] = [filePath("edge", "run/b"), link.search.replace("expires=", "expires=9")];
+  for (const wrong of [otherFile + link.search, link.pathname + later, `${link.pathname}?signature=`])
+    expect((await fetch(rig.url + wrong)).status).toBe(403);
+  rig.skip(15 * 60);
+  expect(await (await fetch(link)).json()).toMatchObject({ status: 403, detail: expect.stringContaining("expired") });
+});
+
+it("evicts the copy that was asked for longest ago, and refuses a file that is larger than the cache", async () => {
+  const bytes = seededBytes(4 * MiB + 1);
+  await archive("cached", { "run/a": bytes, "run/b": bytes, "run/c": bytes });
+  const { settings } = rig.service;
+  const usual = settings.copyCacheBytes;
+  settings.copyCacheBytes = 9 * MiB;
+  const links = {};
+  for (const name of ["a", "b", "a", "c"]) {
+    links[name] = await linkTo("cached", `run/${name}`);
+    rig.skip(61);
+  }
+  expect(await copies()).toHaveLength(2);
+  const statuses = await Promise.all(Object.values(links).map(async (link) => (await fetch(link)).status));
+  expect(statuses).toEqual([200, 404, 200]);
+  expect(sha256(Buffer.from(await (await get(filePath("cached", "run/b"))).arrayBuffer()))).toBe(sha256(bytes));
+  expect((await get(filePath("parts", "run/big"))).status).toBe(413);
+  settings.copyCacheBytes = usual;
+});
+
 it("removes copies once no link to them is valid, and makes them again when asked", async () => {
-  const path = filePath("run", "run/s.zarr/.zgroup");
-  const { url } = await get(path);
+  const link = await linkTo("cached", "run/a");
   await rig.sweep();
-  expect(await (await fetch(url)).text()).toBe("{}");
+  expect((await fetch(link, { headers: { range: "bytes=0-0" } })).status).toBe(206);
   await rig.pass(25 * 3600).then(rig.sweep);
   expect(await copies()).toEqual([]);
-  expect(await text(path)).toBe("{}");
+  expect((await fetch(await linkTo("cached", "run/a"), { headers: { range: "bytes=0-0" } })).status).toBe(206);
 });
