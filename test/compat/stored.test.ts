@@ -107,11 +107,6 @@ function itGoesOnWorking() {
     expect(await client.package(id)).toMatchObject({ owner: "bob", folder: "/arch/ice/incoming" });
   });
 
-  it("finishes the command whose seal was cut off", async () => {
-    await as("dave", old.sources.sealing)(SEALING);
-    await expectToGet("sealing");
-  });
-
   it("still passes the check, with every byte read", async () => {
     await as("admin")("admin check --read-data");
   });
@@ -135,6 +130,7 @@ describe("the data folder as the release left it", () => {
     const client = await clientOf(TODAY, server.url, old.tokens.dave);
     const [seal] = await all(client.jobs());
     await client.waitForJob(seal.id);
+    expect(await as("dave", old.sources.sealing)(SEALING)).toBe("sealing");
     await expectToGet("sealing");
   });
 
@@ -180,12 +176,17 @@ describe("the bucket alone, after a rebuild", () => {
   afterAll(() => server.kill());
 
   itReadsTheSame();
-  itGoesOnWorking();
 
-  it("archives again the upload that only the table knew", async () => {
-    await as("carol", old.sources.sending)(SENDING);
-    await expectToGet("sending");
+  // Their old ids are not asked for: a new upload never takes over the objects that another one left.
+  it.each([
+    ["carol", "sending"],
+    ["dave", "sealing"],
+  ])("lets %s archive again what only the table knew to be under way", async (name, folder) => {
+    const source = old.sources[folder];
+    await expectToGet(await as(name, source)("archive", folder), source);
   });
+
+  itGoesOnWorking();
 });
 
 describe("the second copy, as an archive of its own", () => {
