@@ -7,6 +7,7 @@ import { checkReach } from "../access/folders.ts";
 import { sixDigits } from "../format/keys.ts";
 import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../jobs/job.ts";
 import { describePackage } from "../packages/heads.ts";
+import { inspectBorrowed, type Position } from "../packages/inspection.ts";
 import { topEntries } from "../packages/mounts.ts";
 import {
   type PackageRecord,
@@ -44,6 +45,7 @@ type Checkpoint =
   | { phase: "reconcile"; state: Reconciled; pages: number }
   | { phase: "listings"; pack: PackageRecord; writings?: Writings }
   | { phase: "check"; pack: PackageRecord; from: number }
+  | { phase: "borrowed"; pack: PackageRecord; from?: Position }
   /** From here on the package.json may exist, so the upload can no longer be reopened or aborted. */
   | { phase: "publish"; pack: PackageRecord }
   | { phase: "tidy"; pack: PackageRecord };
@@ -178,6 +180,16 @@ async function describeInBucket(
   return { checkpoint: { phase: "check", pack, from: 0 } };
 }
 
+/** The files were skipped when the upload was planned, which may be days ago. */
+async function checkBorrowed(service: Service, step: SealStep, at: Checkpoint & { phase: "borrowed" }): Promise<Next> {
+  const { problem, next } = await inspectBorrowed(service, at.pack, { from: at.from, stop: step.timeIsUp });
+  if (problem) {
+    const advice = "Nothing was sealed. Run the same command to send its files again.";
+    throw new FirnError("mismatch", `${problem}\n${advice}`);
+  }
+  return { checkpoint: next ? { ...at, from: next } : { phase: "publish", pack: at.pack } };
+}
+
 async function advance(service: Service, step: SealStep, at: Checkpoint): Promise<Outcome<Checkpoint>> {
   const { input } = step.job;
   if (at.phase === "tidy") {
@@ -204,8 +216,9 @@ async function advance(service: Service, step: SealStep, at: Checkpoint): Promis
   }
   if (at.phase === "reconcile") return reconcile(service, step, upload, at);
   if (at.phase === "listings") return describeInBucket(service, step, at);
+  if (at.phase === "borrowed") return checkBorrowed(service, step, at);
   const from = await checkVolumesAreThere(service, upload, at.from, step.timeIsUp);
-  return { checkpoint: from === undefined ? { phase: "publish", pack: at.pack } : { ...at, from } };
+  return { checkpoint: from === undefined ? { phase: "borrowed", pack: at.pack } : { ...at, from } };
 }
 
 export const sealJob: JobKind<SealInput, Checkpoint> = {

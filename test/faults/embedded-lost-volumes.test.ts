@@ -147,6 +147,25 @@ describe("archive", () => {
     expect(JSON.parse((await again("--json")).stdout)).toMatchObject({ storedBefore: { files: 6 } });
   });
 
+  it.each([Infinity, 0])("seals nothing if a borrowed volume goes meanwhile (steps of %s ms)", async (stepMs) => {
+    const { id, source, again, path } = await archived();
+    writeFileSync(`${source}/g`, "new");
+    rig.stepMs = stepMs;
+    // The listings are written after the entries have been declared, and before the last look at the volumes.
+    rig.intercept = ({ args, real }) => {
+      if (String(args[0]).endsWith("/files.jsonl.gz")) rmSync(firstVolume(id), { force: true });
+      return real();
+    };
+    expect(await again()).toMatchObject({
+      code: 1,
+      stdout: "",
+      stderr: expect.stringContaining("holds run/a is damaged"),
+    });
+    expect(await rig.client.stat({ path })).toMatchObject({ package: id });
+    expect(JSON.parse((await again("--json")).stdout)).toMatchObject({ sent: { files: 3 }, skipped: { files: 4 } });
+    expect(snapshot(`${(await get(path)).into}/run`)).toEqual(snapshot(source));
+  });
+
   it("marks the package as damaged for a client that does not inspect it", async () => {
     const { id } = await archived();
     const ask = () => rig.client.earlierPackages({ folder: `/${id}`, roots: ["run"] });
