@@ -43,10 +43,30 @@ export function parseDate(typed: string): string {
   return new Date(date.getTime() + Math.round(((h * 60 + m - offsetMinutes) * 60 + s) * 1000)).toISOString();
 }
 
-/** A date, or a time from now such as 30d or 10y. */
+const CALENDAR_SPAN = /^(\d{1,6}(?:\.\d+)?)\s*(?:(y|years?)|mo|months?)$/;
+const LATEST_DEADLINE = Date.UTC(9999, 0);
+
+/** The same day and time, whole months later. If that month lacks the day, the first of the next, so no span falls short. */
+export function addMonths(time: number, months: number): number {
+  const date = new Date(time);
+  const day = date.getUTCDate();
+  date.setUTCMonth(date.getUTCMonth() + months);
+  if (date.getUTCDate() !== day) date.setUTCDate(1);
+  return date.getTime();
+}
+
+/** When a span that begins now ends. Undefined if the text is not a span. */
+function endOfSpan(text: string, now: number): number | undefined {
+  const [, count, inYears] = CALENDAR_SPAN.exec(text) ?? [];
+  if (count === undefined)
+    return /^\d{1,6}(\.\d+)?\s*[a-z]{1,3}$/.test(text) ? now + parseDuration(text) * 1000 : undefined;
+  const months = Math.min(Number(count) * (inYears ? 12 : 1), 12 * 9999);
+  const [whole, next] = [addMonths(now, Math.floor(months)), addMonths(now, Math.ceil(months))];
+  return whole + (next - whole) * (months % 1);
+}
+
+/** A date, or a time from now such as 30d, 6mo or 10y. Months and years are those of the calendar, in UTC. */
 export function parseDeadline(typed: string, now: number): string {
-  const isDuration = /^\d{1,6}(\.\d+)?\s*[a-z]{1,3}$/i.test(typed.trim());
-  return isDuration
-    ? new Date(Math.min(now + parseDuration(typed) * 1000, Date.UTC(9999, 0))).toISOString()
-    : parseDate(typed);
+  const end = endOfSpan(typed.trim().toLowerCase(), now);
+  return end === undefined ? parseDate(typed) : new Date(Math.min(end, LATEST_DEADLINE)).toISOString();
 }

@@ -1,9 +1,9 @@
 import { createHash, randomBytes } from "node:crypto";
 import type { IssuedToken, NewToken, Token } from "../../shared/api/access.ts";
 import type { Page } from "../../shared/connection.ts";
+import { addMonths } from "../../shared/dates.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { printable } from "../../shared/names.ts";
-import { DAY_MS } from "../../shared/units.ts";
 import { record } from "../journal/journal.ts";
 import { type Service, timestamp } from "../service.ts";
 import { getRow, getRows, pageOfRows } from "../stores/rows.ts";
@@ -11,8 +11,6 @@ import type { Table } from "../stores/table.ts";
 import { admit, type Caller, mayManage } from "./policy.ts";
 import { type TokenRecord, tokenKey, tokensOf } from "./records.ts";
 import { existingUser } from "./users.ts";
-
-const YEAR_MS = 365 * DAY_MS;
 
 export function newToken(): string {
   return `firn_${randomBytes(32).toString("base64url")}`;
@@ -48,7 +46,7 @@ export async function createToken(service: Service, caller: Caller, request: New
     name,
     owner = caller.name,
     scope = "write",
-    expiresAt = new Date(service.now() + YEAR_MS).toISOString(),
+    expiresAt = new Date(addMonths(service.now(), 12)).toISOString(),
   } = request;
   if (owner !== caller.name || scope === "admin") admit(caller, "admin");
   const user = await existingUser(service.table, owner);
