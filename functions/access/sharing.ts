@@ -11,6 +11,7 @@ import { checkRoomForTransfer } from "../quotas/quotas.ts";
 import type { Service } from "../service.ts";
 import type { Table } from "../stores/table.ts";
 import { checkReach, enterFolder } from "./folders.ts";
+import { checkMayHandOver } from "./lasting-charges.ts";
 import { type Caller, isMember } from "./policy.ts";
 import { existingGroup, existingUser } from "./users.ts";
 
@@ -47,9 +48,11 @@ export async function sharePackage(
     if ((await existingUser(table, next.owner)).disabled && next.owner !== pack.owner) {
       throw new FirnError("invalid", `The account ${next.owner} is disabled.`);
     }
+    if (next.owner !== pack.owner) await checkMayHandOver(table, caller, pack);
     await checkRoomForTransfer(table, pack, next);
     const same = Object.entries(next).every(([name, value]) => pack[name as keyof typeof next] === value);
-    return same ? undefined : { type: "shared", package: pack.id, ...next };
+    const handOver = next.owner === pack.owner ? undefined : { from: pack.owner, lenders: pack.borrowsFrom };
+    return same ? undefined : { type: "shared", package: pack.id, ...next, handOver };
   });
   return reread(table, id);
 }

@@ -3,7 +3,7 @@
 import type { Context, Hono } from "hono";
 import { FirnError } from "../../shared/errors.ts";
 import { clearedPrefix } from "../catalogs/clearance.ts";
-import { readableCatalog } from "../catalogs/definitions.ts";
+import { limitedTo, readableCatalog } from "../catalogs/definitions.ts";
 import { snapshotKey } from "../catalogs/records.ts";
 import { collectionOf, currentStamp, topLevelCatalog } from "../catalogs/serving.ts";
 import type { Service } from "../service.ts";
@@ -20,7 +20,8 @@ async function serveCatalogFile(
   [, name = "", removed, asked, ending = ""]: RegExpExecArray,
 ): Promise<Response> {
   const { table, objects } = service;
-  const definition = await readableCatalog(table, await callerOf(service, context, "reader"), name);
+  const caller = await callerOf(service, context, "reader");
+  const definition = await readableCatalog(table, caller, name);
   if (asked && !(await objects.head({ key: snapshotKey(name, asked) })))
     throw new FirnError("not-found", `${name} has no snapshot ${asked}.`);
   const stamp = asked ?? (await currentStamp(service, definition));
@@ -33,7 +34,7 @@ async function serveCatalogFile(
     );
   }
   const file = ending.startsWith("unmatched") ? ending : `${removed ? "removed" : "rows"}.${ending}`;
-  const key = (await clearedPrefix(service, definition, stamp)) + file;
+  const key = (await clearedPrefix(service, limitedTo(caller, definition), stamp)) + file;
   if (context.req.method !== "HEAD")
     return context.redirect((await objects.signRead({ key }, { seconds: URL_SECONDS })).url, 302);
   return answerHead(context, (await objects.head({ key }))?.size ?? 0);

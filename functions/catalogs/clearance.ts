@@ -1,6 +1,6 @@
 /**
- * A snapshot never changes, but a package in it may stop being public. Then a copy without that package's rows is served
- * in its place, for as long as that lasts.
+ * A snapshot never changes, but a package in it may stop being public, or lie beyond the scope of the reader's token.
+ * Then a copy without that package's rows is served in its place, for as long as that lasts.
  */
 
 import { createHash } from "node:crypto";
@@ -65,16 +65,17 @@ export async function clearedPrefix(service: Service, definition: CatalogDefinit
   const { name, owner } = definition;
   const [access, cleared] = await Promise.all([
     getRow(table, ACCESS_CHANGED),
-    getRow(table, clearanceKey(name, stamp)),
+    getRow(table, clearanceKey(definition, stamp)),
   ]);
   // A copy is not remembered, since an embargo ends with no change.
   if (cleared && cleared.value.seen === access?.revision) return cleared.value.prefix;
   const prefix = await rightPrefix(service, definition, stamp);
   if (prefix === tablesPrefix(name, stamp))
-    await table.transact([put(clearanceKey(name, stamp), { seen: access?.revision, prefix })]);
+    await table.transact([put(clearanceKey(definition, stamp), { seen: access?.revision, prefix })]);
   else if (!(await objects.head({ key: prefix + LAST_WRITTEN }))) {
     const about = { owner, subject: `${name} ${stamp}`, input: { definition, stamp } };
-    await awaitJob(table, (await ensureJob(service, catalogJob(name, stamp), redactJob, about)).id, WAIT_MS);
+    const marker = catalogJob(name, `${stamp}#${definition.scope ?? "user"}`);
+    await awaitJob(table, (await ensureJob(service, marker, redactJob, about)).id, WAIT_MS);
     if (!(await objects.head({ key: prefix + LAST_WRITTEN })))
       throw new FirnError("unavailable", "This snapshot is being rewritten. Try again in a minute.");
   }

@@ -13,12 +13,23 @@ import { resolveTemplate } from "./templates.ts";
 
 const MOST_CATALOGS_A_USER = 100;
 
-/** Whose eyes a catalog is built with: anyone's if it is public, else its owner's. */
+/** Whose eyes a catalog is built with: anyone's if it is public, else its owner's, as far as its scope allows. */
 export async function audienceOf(service: Service, definition: CatalogDefinition): Promise<Caller> {
   const at = timestamp(service);
   const user = definition.public ? undefined : await getUser(service.table, definition.owner);
   if (!user) return { name: ANONYMOUS, kind: "anonymous", admin: false, groups: [], scope: "read", at };
-  return { name: user.name, kind: "user", admin: user.admin, groups: user.groups, scope: "read", at };
+  const admin = user.admin && definition.scope === "admin";
+  return { name: user.name, kind: "user", admin, groups: user.groups, scope: "read", at };
+}
+
+/** The scope that a catalog has once this caller has changed it. */
+export async function scopeGivenBy(table: Table, caller: Caller, owner: string): Promise<CatalogDefinition["scope"]> {
+  return caller.admin && (await getUser(table, owner))?.admin ? "admin" : undefined;
+}
+
+/** A catalog with no more rights than its reader has, who is then served only the rows that these rights cover. */
+export function limitedTo(reader: Caller, definition: CatalogDefinition): CatalogDefinition {
+  return reader.admin ? definition : { ...definition, scope: undefined };
 }
 
 export async function readableCatalog(table: Table, caller: Caller, name: string): Promise<CatalogDefinition> {
@@ -59,7 +70,9 @@ export function changeCatalog(
     ) {
       throw new FirnError("too-large", `A user has at most ${MOST_CATALOGS_A_USER} catalogs.`);
     }
-    const catalog = change({ ...(old ?? { name, owner: caller.name, public: false }), retired: undefined });
+    const base = old ?? { name, owner: caller.name, public: false };
+    const scope = await scopeGivenBy(service.table, caller, base.owner);
+    const catalog = change({ ...base, scope, retired: undefined });
     return JSON.stringify(catalog) === JSON.stringify(old) ? undefined : { type: "catalog", catalog };
   });
 }

@@ -19,6 +19,8 @@ export interface CatalogDefinition {
   name: string;
   owner: string;
   public: boolean;
+  /** Set if its last change was made with an administrator's rights, which it is then built with too. */
+  scope?: "admin";
   title?: string;
   /** Absent in a catalog that was only submitted. */
   source?: { under?: string; query?: Record<string, unknown>; template: Template; columns?: Record<string, string> };
@@ -59,10 +61,13 @@ export const catalogJob = (name: string, what: string): RowKey<number> => ({
   sk: `job#${what}`,
 });
 
-/** As of this revision of ACCESS_CHANGED, the snapshot's tables that may be served are under this prefix. */
-export const clearanceKey = (name: string, stamp: string): RowKey<{ seen?: string; prefix: string }> => ({
+/** As of this revision of ACCESS_CHANGED, the snapshot's tables that may be served with that scope are under this prefix. */
+export const clearanceKey = (
+  { name, scope }: CatalogDefinition,
+  stamp: string,
+): RowKey<{ seen?: string; prefix: string }> => ({
   pk: `catalog#${name}`,
-  sk: `cleared#${stamp}`,
+  sk: `cleared#${stamp}#${scope ?? "user"}`,
 });
 
 /** Only their revisions count: one is written with whatever may change a catalog, the other with whatever may hide a package. */

@@ -14,7 +14,7 @@ import { TocReader } from "../packages/toc.ts";
 import { jsonLines } from "../search/segment-files.ts";
 import { baseUrlOf, type Service } from "../service.ts";
 import { getRow } from "../stores/rows.ts";
-import { audienceOf, changeCatalog, readableCatalog } from "./definitions.ts";
+import { audienceOf, changeCatalog, readableCatalog, scopeGivenBy } from "./definitions.ts";
 import { type CatalogDefinition, catalogKey, catalogPrefix } from "./records.ts";
 import { readSubmitted, type SubmittedRow } from "./submit-table.ts";
 import { startUpdate } from "./update.ts";
@@ -88,7 +88,8 @@ export async function submitCatalog(
       `${name} is someone else's catalog. Ask its owner to submit, or use another name.`,
     );
   const { columns, aggregation, ...table } = readSubmitted(request);
-  const audience = await audienceOf(service, { ...old, public: request.public ?? old.public });
+  const scope = await scopeGivenBy(service.table, caller, old.owner);
+  const audience = await audienceOf(service, { ...old, scope, public: request.public ?? old.public });
   const refused = await checkUris(service, audience, table.rows);
   const problems: SubmissionProblem[] = table.problems;
   const unique = new Map<string, SubmittedRow["values"]>();

@@ -138,7 +138,9 @@ export const updateJob: JobKind<{ name: string }, null> = {
     const snapshot = await refresh(service, definition, audience, seen);
     const redefined =
       JSON.stringify((await getRow(service.table, catalogKey(name)))?.value) !== JSON.stringify(definition);
-    return redefined ? { checkpoint: null } : { result: describeSnapshot(service, name, snapshot) };
+    if (redefined) return { checkpoint: null };
+    // The result names files. Its scope keeps it from the owner's lesser tokens: see mayFollow.
+    return { result: { ...describeSnapshot(service, name, snapshot), scope: audience.admin ? "admin" : undefined } };
   },
 };
 

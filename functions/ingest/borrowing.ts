@@ -6,6 +6,7 @@ import type { Digests } from "../../shared/digests.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { EARLIER_PACKAGES } from "../../shared/limits.ts";
 import { compareText, joinPath, pathBelow, rootOf } from "../../shared/paths.ts";
+import { keptAtOthersCost } from "../access/lasting-charges.ts";
 import { locationOf } from "../format/stored-entry.ts";
 import { getHead, getPackages } from "../packages/heads.ts";
 import { packagesAround } from "../packages/mounts.ts";
@@ -17,10 +18,8 @@ import type { Service } from "../service.ts";
 import { drop, getRows, put, type Row, scanRows, unchanged } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 
-interface Destination {
-  owner: string;
-  folder: string;
-}
+/** An upload, or only where one would go. */
+type Destination = Pick<UploadRecord, "owner" | "folder"> & Partial<Pick<UploadRecord, "caller" | "keepUntil">>;
 
 export interface StoredFile extends Digests {
   /** Undefined for an empty file. */
@@ -48,14 +47,21 @@ export async function predecessor(table: Table, to: Destination, roots: string[]
   return undefined;
 }
 
-/** The names of those that the bucket lacks, that are damaged, or whose package is about to be deleted. */
-async function unfitVolumes(service: Service, locations: Location[]): Promise<Set<string>> {
+/** Not if it is about to be deleted, nor if the upload's keep-until date would hold it on someone else's quota. */
+async function mayLend(table: Table, lender: PackageRecord, { caller, keepUntil }: Destination): Promise<boolean> {
+  if (lender.closing) return false;
+  return !caller || !keepUntil || !(await keptAtOthersCost(table, caller, lender, keepUntil));
+}
+
+/** The names of those that the bucket lacks, that are damaged, or whose package may not lend them. */
+async function unfitVolumes(service: Service, to: Destination, locations: Location[]): Promise<Set<string>> {
   const refs = distinctVolumes(locations);
   const [faults, lenders] = await Promise.all([
     findFaults(service, refs),
     getPackages(service.table, [...new Set(refs.map((at) => at.package))]),
   ]);
-  const staying = new Set(lenders.filter((lender) => !lender.closing).map((lender) => lender.id));
+  const staying = new Set<string>();
+  for (const lender of lenders) if (await mayLend(service.table, lender, to)) staying.add(lender.id);
   return new Set([...faults.keys(), ...refs.filter((at) => !staying.has(at.package)).map(volumeName)]);
 }
 
@@ -93,6 +99,7 @@ export async function findStored(
     });
     const unfit = await unfitVolumes(
       service,
+      to,
       matches.flatMap(({ location }) => location ?? []),
     );
     for (const { index, sha256, checksums, mime, location } of matches) {

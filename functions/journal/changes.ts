@@ -43,6 +43,7 @@ const StoredCatalog: z.ZodType<CatalogDefinition> = z.object({
   name,
   owner: name,
   public: z.boolean(),
+  scope: z.literal("admin").optional(),
   title: text.optional(),
   source: z
     .object({
@@ -76,6 +77,8 @@ export const Change = z.discriminatedUnion("type", [
     visibility: Visibility,
     group: name.optional(),
     embargoUntil: text.optional(),
+    // If the owner changes: the one before, and the packages that this one borrows from. Tags need both for good.
+    handOver: z.object({ from: name, lenders: z.array(name) }).optional(),
   }),
   z.object({ type: z.literal("moved"), ...ofPackage, folder: name }),
   z.object({ type: z.literal("described"), ...ofPackage, description: Description }),

@@ -1,4 +1,5 @@
 import { FirnError, hasCode } from "../../shared/errors.ts";
+import { checkMayRetain } from "../access/lasting-charges.ts";
 import { type Caller, SERVICE } from "../access/policy.ts";
 import { PACKAGE_FILES, packageFileKey } from "../format/keys.ts";
 import { type JobKind, type JobRecord, startJob } from "../jobs/job.ts";
@@ -77,6 +78,7 @@ export async function retain(service: Service, caller: Caller, id: string, keepU
       throw new FirnError("retained", `${pack.id} is kept until ${pack.keepUntil}. That date can only be extended.`);
     }
     checkKeepUntil(service, keepUntil);
+    await checkMayRetain(service.table, caller, pack, keepUntil);
     return { type: "retained", package: pack.id, keepUntil };
   });
   return startLocking(service, await manageablePackage(service.table, caller, id));
