@@ -68,6 +68,25 @@ export function mayManage(caller: Caller, thing: { owner: string; sponsor?: stri
   return caller.admin || caller.name === thing.owner || caller.name === thing.sponsor;
 }
 
+/** A job or a saved search. */
+interface Work {
+  owner: string;
+  scope?: Scope;
+  input?: unknown;
+  result?: unknown;
+}
+
+/** Whether it read with an administrator's rights. A catalog's build knows that only when it ends. */
+function ranAsAdmin({ scope, input, result }: Work): boolean {
+  const starter = (input as { caller?: Caller } | null | undefined)?.caller;
+  return starter?.admin === true || (scope ?? (result as Partial<Work> | null | undefined)?.scope) === "admin";
+}
+
+/** What ran with an administrator's rights may name anyone's files, so its owner needs those rights to see it too. */
+export function mayFollow(caller: Caller, work: Work): boolean {
+  return caller.admin || (mayManage(caller, work) && !ranAsAdmin(work));
+}
+
 export function mayRead(caller: Caller, pack: Access & { id: string; owner: string }): boolean {
   if (caller.kind === "invitee") return false;
   // A read link stops working when its maker hands the package on.

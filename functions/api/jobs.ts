@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { Job } from "../../shared/api/jobs.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { mayManage } from "../access/policy.ts";
+import { mayFollow } from "../access/policy.ts";
 import { describeJob, getJob, jobKey, listedJobs } from "../jobs/job.ts";
 import { getRows, pageOfRows } from "../stores/rows.ts";
 import { PageQuery } from "./cursors.ts";
@@ -24,7 +24,9 @@ export const jobRoutes: Route[] = [
         query.cursor,
       );
       return {
-        items: (await getRows(table, values.map(jobKey))).flatMap((row) => (row ? describeJob(row.value) : [])),
+        items: (await getRows(table, values.map(jobKey))).flatMap((row) =>
+          row && mayFollow(caller, row.value) ? describeJob(row.value) : [],
+        ),
         next,
       };
     },
@@ -38,7 +40,7 @@ export const jobRoutes: Route[] = [
     answer: Job,
     async handle({ service, caller, params }) {
       const job = await getJob(service.table, params.job);
-      if (!job || !mayManage(caller, job)) throw new FirnError("not-found", `There is no job ${params.job}.`);
+      if (!job || !mayFollow(caller, job)) throw new FirnError("not-found", `There is no job ${params.job}.`);
       return describeJob(job);
     },
   }),

@@ -57,6 +57,7 @@ export async function makeRows(
     const known =
       present.has(field.replace("netcdf_header.", "netcdf.")) ||
       present.has(field) ||
+      snapshot.taggedFields.has(field) ||
       Object.hasOwn(COLUMNS, field) ||
       field.startsWith("package.");
     if (!known) return [];

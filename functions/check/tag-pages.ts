@@ -1,20 +1,19 @@
 /** One page of tags that the journal has put into effect, in the bucket and the second copy. Each repairs the other. */
 
-import { z } from "zod";
 import { type Inspected, inspectContent } from "../fixity/stored-documents.ts";
 import { putChecked } from "../mirror/mirror-listings.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
+import { decodeTagPage } from "../tags/batches.ts";
 import type { CheckRun } from "./run.ts";
 
-const Page = z.array(
-  z.object({ file: z.guid(), package: z.string(), path: z.string(), set: z.custom((set) => set instanceof Object) }),
-);
-
-function inspectPage(store: ObjectStore, key: string): Promise<Inspected<null>> {
-  return inspectContent(store, key, (content) => {
-    if (!Page.safeParse(content).success) throw new Error("It is not a page of tags.");
-    return null;
-  });
+async function inspectPage(store: ObjectStore, key: string): Promise<Inspected<null>> {
+  const found = await inspectContent(store, key, () => null);
+  try {
+    if (!found.problem) decodeTagPage(key, found.bytes);
+    return found;
+  } catch {
+    return { problem: "damaged", reason: "It is not a page of tags, or does not have its digest." };
+  }
 }
 
 export async function checkTagPage(run: CheckRun, key: string, isCopyDue: boolean): Promise<void> {

@@ -202,6 +202,11 @@ export async function openSession(
     throw session !== undefined && error instanceof FirnError && error.code === "not-found" ? takenOver(id) : error;
   });
   if (session !== undefined && session !== row.value.session) throw takenOver(id);
+  // The seal checks the rights that the upload was opened with.
+  if (row.value.caller.admin && !caller.admin) {
+    const advice = "Go on with such a token, or run `firn archive` again to take it over with this one.";
+    throw new FirnError("forbidden", `The upload ${id} was begun with a token of scope admin. ${advice}`);
+  }
   if (lister === undefined ? row.value.state !== "open" : lister !== row.value.lister)
     throw new FirnError("conflict", `The upload ${id} is ${row.value.state}, and takes nothing more.`);
   return row;

@@ -2,7 +2,6 @@
 
 import type { ListedEntry, Selection } from "../../shared/api/files.ts";
 import type { FileMetadata, MetadataPage } from "../../shared/api/metadata.ts";
-import { FirnError } from "../../shared/errors.ts";
 import { MiB, PAGE_MS } from "../../shared/limits.ts";
 import { type Extracted, type Fields, type FieldValue, foldField } from "../../shared/metadata.ts";
 import { nameOf } from "../../shared/paths.ts";
@@ -16,7 +15,7 @@ import { indexPending } from "../search/indexing.ts";
 import { readTags } from "../search/tags.ts";
 import type { Service } from "../service.ts";
 import { MetadataReader } from "./pages.ts";
-import { identityOf, mimeTypeOf, packageFields } from "./resources.ts";
+import { mimeTypeOf, packageFields } from "./resources.ts";
 
 const PAGE_FILES = 1000;
 const PAGE_BYTES = 1.5 * MiB;
@@ -41,14 +40,13 @@ function merge(extracted: Fields = {}, tags: TagSet = {}): Fields {
   return Object.fromEntries(merged.values());
 }
 
-/** For each file in turn, what was extracted, with the tags merged into its fields. Call indexTags first. */
+/** For each file in turn, what was extracted, with the tags merged into its fields. */
 export async function* taggedMetadata(service: Service, files: ShownFile[]): AsyncGenerator<[ShownFile, Extracted]> {
-  const identities = files.map(({ pack, entry }) => identityOf(pack.id, entry));
-  const tags = await withIndex(service, { visible: () => false }, (index) => readTags(index, identities));
+  const tags = await withIndex(service, { visible: () => false }, (index) => readTags(index, files));
   const reader = new MetadataReader(service.table);
   for (const [at, file] of files.entries()) {
     const extracted = await reader.of(file.pack.id, file.entry);
-    yield [file, { ...extracted, fields: merge(extracted?.fields, tags.get(identities[at] as string)) }];
+    yield [file, { ...extracted, fields: merge(extracted?.fields, tags[at]) }];
   }
 }
 
@@ -98,8 +96,6 @@ export async function readMetadata(
   await checkSelection(service.table, caller, selection);
   const endAt = Date.now() + PAGE_MS;
   const stop = (): boolean => Date.now() > endAt;
-  if (!(await indexTags(service, stop)))
-    throw new FirnError("unavailable", "New tags are being indexed. Try again shortly.");
   const { files, next } = await nextFiles(selectedEntries(service.table, caller, selection, after), stop);
   const listed = await describeEntries(service, caller, files);
   const items: FileMetadata[] = [];

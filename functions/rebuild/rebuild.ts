@@ -18,8 +18,9 @@ import { getHead, getPackages } from "../packages/heads.ts";
 import { headKey } from "../packages/records.ts";
 import { tocPages } from "../packages/toc.ts";
 import { observeVolume, updateVolume, type VolumeRef } from "../packages/volumes.ts";
+import { indexGaps } from "../search/gaps.ts";
 import { indexPending } from "../search/indexing.ts";
-import { queueEverything } from "../search/upkeep.ts";
+import { remakeIndex } from "../search/remake.ts";
 import type { Service } from "../service.ts";
 import { firstKey, readIfThere } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
@@ -190,7 +191,7 @@ async function begin({ table }: Service, restored: number): Promise<Checkpoint> 
 async function endWalk(service: Service, { report, behind }: Checkpoint): Promise<Checkpoint> {
   const caughtUp = behind === undefined ? { check: BEHIND, expect: null } : { ...drop(BEHIND), expect: behind };
   if (!(await service.table.transact([caughtUp]))) return begin(service, report.restored);
-  await queueEverything(service);
+  await remakeIndex(service.table);
   return { report, indexing: true };
 }
 
@@ -225,6 +226,7 @@ export const rebuildJob: JobKind<{ restored: number } | null, Checkpoint | null>
     step.report({ phase: "indexing", done: 0, total: 0, unit: "packages" });
     if (!(await indexPending(service, step.timeIsUp))) return { checkpoint: at };
     const { report } = at;
+    for await (const gap of indexGaps(service.table)) note(report.problems, gap);
     await reportJournal(service, report);
     if (owner === SERVICE.name && report.missing.count + report.problems.count > 0)
       service.log.error("the rebuild could not restore everything; see `firn admin rebuild`", { job: step.job.id });

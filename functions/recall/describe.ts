@@ -3,7 +3,7 @@
 import type { Recall, RecallVolume } from "../../shared/api/recalls.ts";
 import type { Page } from "../../shared/connection.ts";
 import { FirnError } from "../../shared/errors.ts";
-import type { Caller } from "../access/policy.ts";
+import { type Caller, mayFollow } from "../access/policy.ts";
 import { getJob, jobKey, listedJobs } from "../jobs/job.ts";
 import { volumesOfJob } from "../packages/selection.ts";
 import { getVolumes, stateOf } from "../packages/volumes.ts";
@@ -56,7 +56,9 @@ export async function describeRecall(service: Service, id: number): Promise<Reca
 export async function listRecalls(service: Service, caller: Caller, cursor?: string): Promise<Page<Recall>> {
   const { values, next } = await pageOfRows(service.table, listedJobs(caller.admin ? undefined : caller.name), cursor);
   const rows = await getRows(service.table, values.map(jobKey));
-  const jobs = rows.flatMap((row) => (row?.value.kind === recallJob.name ? (row.value as RecallJob) : []));
+  const jobs = rows.flatMap((row) =>
+    row?.value.kind === recallJob.name && mayFollow(caller, row.value) ? (row.value as RecallJob) : [],
+  );
   return { items: await Promise.all(jobs.map((job) => describe(service, job))), next };
 }
 

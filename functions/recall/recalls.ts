@@ -5,7 +5,7 @@ import type { Tier } from "../../shared/api/files.ts";
 import type { RecallRequest } from "../../shared/api/recalls.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { DAY_MS } from "../../shared/units.ts";
-import { admitRecall, type Caller, mayManage } from "../access/policy.ts";
+import { admitRecall, type Caller, mayFollow } from "../access/policy.ts";
 import { type Allowance, admitWork, noteEnded } from "../jobs/allowance.ts";
 import { cancelJob, getJob, isOpen, type JobRecord, startJob } from "../jobs/job.ts";
 import { checkSelection, describeSelection, volumesOfJob } from "../packages/selection.ts";
@@ -118,7 +118,7 @@ export async function startRecall(service: Service, caller: Caller, request: Rec
 
 export async function findRecall(service: Service, caller: Caller, id: number): Promise<RecallJob> {
   const job = await getJob(service.table, id);
-  if (job?.kind === recallJob.name && mayManage(caller, job)) return job as RecallJob;
+  if (job?.kind === recallJob.name && mayFollow(caller, job)) return job as RecallJob;
   throw new FirnError("not-found", `There is no recall ${id}. \`firn jobs\` lists yours.`);
 }
 

@@ -1,13 +1,21 @@
 /** Opens the index as it stands, for one caller. */
 
 import { createHash } from "node:crypto";
+import { FirnError } from "../../shared/errors.ts";
 import { stepsTo } from "../packages/mounts.ts";
 import type { PackageRecord } from "../packages/records.ts";
 import type { Service } from "../service.ts";
 import type { Database, Session } from "../stores/database.ts";
+import { getRow, scanRows } from "../stores/rows.ts";
+import { indexPending } from "./indexing.ts";
+import { SEGMENTS, SEGMENTS_DROPPED, type Segment } from "./records.ts";
+import { SegmentCache } from "./segment-cache.ts";
 import { databaseOf, type IndexedPackage, type Snapshot, SnapshotKeeper } from "./snapshot.ts";
 
 const COVERINGS_KEPT = 8;
+/** How long a caller without a signal waits for what is queued to be indexed. */
+const INDEXING_MS = 15_000;
+const OPENING_TRIES = 5;
 
 /** Nothing in it changes while it is open. Its temporary table `readable` has the rows of `packages` that are visible. */
 export interface OpenIndex {
@@ -19,6 +27,7 @@ export interface OpenIndex {
 }
 
 interface Engine {
+  cache: SegmentCache;
   keeper: SnapshotKeeper;
   /** The names of the tables of covered rows, the one used last at the end. */
   coverings: string[];
@@ -48,7 +57,7 @@ export const numbersOf = (packages: IndexedPackage[]): string => `[${packages.ma
 async function findCovered(engine: Engine, session: Session, readable: IndexedPackage[]): Promise<string | undefined> {
   const rivals = overlapping(readable);
   if (rivals.length === 0) return undefined;
-  const fingerprint = JSON.stringify(rivals.map(({ number, pack }) => [number, pack.folder]));
+  const fingerprint = JSON.stringify(rivals.map(({ number, pack }) => [number, pack.id, pack.folder]));
   const name = `covered_${createHash("sha256").update(fingerprint).digest("hex").slice(0, 24)}`;
   if (!engine.coverings.includes(name)) {
     await session.rows(
@@ -78,36 +87,88 @@ export interface IndexOptions {
   signal?: AbortSignal;
 }
 
-/** Call indexPending first, for all that has been acknowledged to be in. */
+function engineOf(database: Database): Engine {
+  const known = engines.get(database);
+  if (known) return known;
+  const cache = new SegmentCache(database);
+  const engine: Engine = { cache, keeper: new SnapshotKeeper(cache), coverings: [], turn: Promise.resolve() };
+  engines.set(database, engine);
+  return engine;
+}
+
+/** Undefined if segments have just been dropped, so that there is more to index first. */
+async function openIndex(service: Service, session: Session, options: IndexOptions): Promise<OpenIndex | undefined> {
+  const engine = engineOf(databaseOf(service));
+  const opening = engine.turn.then(async (): Promise<OpenIndex | undefined> => {
+    const snapshot = await engine.keeper.refresh(service, session);
+    if (!snapshot) return undefined;
+    const readable = snapshot.packages.filter(({ pack }) => options.visible(pack));
+    const covered = options.folderView ? await findCovered(engine, session, readable) : undefined;
+    // From its first read on, the transaction keeps these views and tables, whatever later refreshes replace.
+    await session.rows("BEGIN");
+    await session.rows("CREATE TEMP TABLE readable AS FROM packages WHERE pkg IN (SELECT unnest($1::INTEGER[]))", [
+      numbersOf(readable),
+    ]);
+    return { session, snapshot, readable, covered };
+  });
+  engine.turn = opening.catch(() => undefined);
+  return opening;
+}
+
+/** Reads the cached copies through, and replaces damaged ones. A segment that has no sound copy is made again when the index is next opened. */
+export async function areSound(service: Service, segments: Segment[]): Promise<boolean> {
+  const { cache } = engineOf(databaseOf(service));
+  for (const segment of segments) if (!(await cache.recheck(service.objects, segment))) return false;
+  return true;
+}
+
+/** Whether a failure may have come from a damaged file in the cache, which has then been replaced or given up. */
+async function cacheWasDamaged(service: Service): Promise<boolean> {
+  const { cache } = engineOf(databaseOf(service));
+  const fetched = cache.fetched;
+  for await (const rows of scanRows(service.table, SEGMENTS))
+    if (
+      !(await areSound(
+        service,
+        rows.map(({ value }) => value),
+      ))
+    )
+      return true;
+  return cache.fetched > fetched;
+}
+
+/**
+ * Indexes the queued tags and visible packages, so that all that has been acknowledged is in, and opens the index. Lost
+ * segments are made again on the way. `work` runs again if it failed on a damaged cache. Fails with `unavailable` if
+ * indexing takes too long, so a job calls indexPending first, for as many steps as that needs.
+ */
 export async function withIndex<T>(
   service: Service,
   options: IndexOptions,
   work: (index: OpenIndex) => Promise<T>,
 ): Promise<T> {
+  const { signal, visible } = options;
   const database = databaseOf(service);
-  const engine = engines.get(database) ?? { keeper: new SnapshotKeeper(), coverings: [], turn: Promise.resolve() };
-  engines.set(database, engine);
-  const session = await database.connect();
-  const interrupt = (): void => session.interrupt();
-  options.signal?.addEventListener("abort", interrupt);
-  try {
-    const opening = engine.turn.then(async (): Promise<OpenIndex> => {
-      const snapshot = await engine.keeper.refresh(service, session);
-      const readable = snapshot.packages.filter(({ pack }) => options.visible(pack));
-      const covered = options.folderView ? await findCovered(engine, session, readable) : undefined;
-      // From its first read on, the transaction keeps these views and tables, whatever later refreshes replace.
-      await session.rows("BEGIN");
-      await session.rows("CREATE TEMP TABLE readable AS FROM packages WHERE pkg IN (SELECT unnest($1::INTEGER[]))", [
-        numbersOf(readable),
-      ]);
-      return { session, snapshot, readable, covered };
-    });
-    engine.turn = opening.catch(() => undefined);
-    const index = await opening;
-    if (options.signal?.aborted) interrupt();
-    return await work(index);
-  } finally {
-    options.signal?.removeEventListener("abort", interrupt);
-    session.close();
+  const patience = signal ?? AbortSignal.timeout(INDEXING_MS);
+  const lastDrop = async (): Promise<string | undefined> => (await getRow(service.table, SEGMENTS_DROPPED))?.revision;
+  for (let tries = 0; tries < OPENING_TRIES; tries++) {
+    const before = await lastDrop();
+    if (!(await indexPending(service, () => patience.aborted, visible))) break;
+    const session = await database.connect();
+    const interrupt = (): void => session.interrupt();
+    signal?.addEventListener("abort", interrupt);
+    try {
+      const index = await openIndex(service, session, options);
+      // If someone else dropped segments after the queue was looked at, this index lacks what they held.
+      if (!index || (await lastDrop()) !== before) continue;
+      if (signal?.aborted) interrupt();
+      return await work(index);
+    } catch (error) {
+      if (error instanceof FirnError || !(await cacheWasDamaged(service))) throw error;
+    } finally {
+      signal?.removeEventListener("abort", interrupt);
+      session.close();
+    }
   }
+  throw new FirnError("unavailable", "The search index is being brought up to date. Try again shortly.");
 }

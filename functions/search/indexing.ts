@@ -3,6 +3,7 @@
  * does it so that searches seldom have to. If two do the same work, one loses its transaction and drops its segment.
  */
 
+import { FirnError, hasCode, messageOf, systemCode } from "../../shared/errors.ts";
 import { foldField } from "../../shared/metadata.ts";
 import { nameOf } from "../../shared/paths.ts";
 import { MetadataReader } from "../metadata/pages.ts";
@@ -13,10 +14,13 @@ import type { PackageRecord } from "../packages/records.ts";
 import { TocReader } from "../packages/toc.ts";
 import type { Service } from "../service.ts";
 import { create, keyIn, queryRows, type Row, remove, replace, scanRows } from "../stores/rows.ts";
-import type { Write } from "../stores/table.ts";
-import { readTagPage, TAG_CHANGES_A_PAGE } from "../tags/batches.ts";
+import type { Table, Write } from "../stores/table.ts";
+import { TAG_CHANGES_A_PAGE, type TagChange } from "../tags/batches.ts";
+import { changesToIndex, noteGap } from "./gaps.ts";
+import { type Ownership, ownerAt, ownershipOf } from "./hand-overs.ts";
 import {
   type About,
+  CHANGES_AN_ENTRY,
   PENDING_PACKAGES,
   PENDING_TAGS,
   type PendingPackage,
@@ -30,8 +34,6 @@ import { databaseOf } from "./snapshot.ts";
 
 const ROWS_A_SEGMENT = 1_000_000;
 const PENDING_AT_ONCE = 50;
-/** An entry's changes are ordered within this span of `seq`. */
-const CHANGES_AN_ENTRY = 2 ** 25;
 
 interface Filling {
   draft: SegmentDraft;
@@ -78,7 +80,7 @@ async function addPackage(
   let { done = 0, after } = pending.value;
   const metadata = new MetadataReader(table);
   const fields = new Set<string>();
-  let ended = true;
+  let stopped = false;
   for await (const entries of new TocReader(table, pack.toc).below("", { recursive: true, after })) {
     const files: object[] = [];
     const facts: object[] = [];
@@ -103,12 +105,48 @@ async function addPackage(
     await Promise.all([filling.draft.add("files", files), filling.draft.add("facts", facts)]);
     filling.rows += files.length + facts.length / 4;
     after = entries.at(-1)?.path;
-    ended = done === pack.totals.entries;
-    if (filling.isFull()) break;
+    stopped = filling.isFull();
+    if (stopped) break;
   }
+  const ended = done === pack.totals.entries;
+  if (!ended && !stopped)
+    throw new FirnError("mismatch", `the table has ${done} of its ${pack.totals.entries} entries`);
+  const whole = ended && pending.value.number === undefined;
   const tops = (await topEntries(table, pack.toc)).map(({ path }) => path);
-  filling.about.packages.push({ id: pack.id, number, fields: [...fields], tops });
+  filling.about.packages.push({ id: pack.id, number, fields: [...fields], tops, whole });
   filling.writes.push(ended ? remove(pending) : replace<PendingPackage>(pending, { id: pack.id, number, done, after }));
+}
+
+/** Whether the fault lies in what was read, and not with a store or this machine. The last are DuckDB's words for a bad value. */
+function isDamage(error: unknown): boolean {
+  if (error instanceof SyntaxError || hasCode(error, "invalid", "mismatch")) return true;
+  return !!systemCode(error)?.startsWith("Z_") || /^(Invalid Input|Conversion) Error/.test(messageOf(error));
+}
+
+type Work = { row: Row<PendingPackage>; pack: PackageRecord };
+
+/** If one of them is damaged, each is tried alone, and that one is taken out of the queue. */
+async function indexTogether(service: Service, work: Work[], stop: () => boolean): Promise<void> {
+  try {
+    await makeSegment(service, "files", stop, async (filling) => {
+      for (const { row, pack } of work)
+        if (filling.writes.length === 0 || !filling.isFull()) await addPackage(service, filling, row, pack);
+    });
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    for (const one of work) {
+      if (work.length > 1) await indexTogether(service, [one], stop);
+      else await leaveOut(service, one, error);
+      if (stop()) return;
+    }
+  }
+}
+
+async function leaveOut(service: Service, { row, pack }: Work, error: unknown): Promise<void> {
+  // A package that was deleted meanwhile has lost its entries rightly.
+  const isThere = (await getPackages(service.table, [pack.id])).length > 0;
+  if (isThere) await noteGap(service, pack.id, `Searches do not find all files of ${pack.id}: ${messageOf(error)}.`);
+  await service.table.transact([remove(row)]);
 }
 
 /** True if there was any to do. */
@@ -132,13 +170,25 @@ async function indexPackages(
       [packages.get(row.value.id)].flatMap((pack) => (pack && wanted(pack) ? { row, pack } : [])),
     );
     if (work.length === 0) continue;
-    await makeSegment(service, "files", stop, async (filling) => {
-      for (const { row, pack } of work)
-        if (filling.writes.length === 0 || !filling.isFull()) await addPackage(service, filling, row, pack);
-    });
+    await indexTogether(service, work, stop);
     return true;
   }
   return false;
+}
+
+/** Fills in the owners that an earlier Firn did not write into its pages. `known` keeps what was looked up. */
+async function withOwners(
+  table: Table,
+  changes: TagChange[],
+  entry: number,
+  known: Map<string, Ownership>,
+): Promise<TagChange[]> {
+  for (const change of changes.filter(({ owner }) => owner === undefined)) {
+    const ownership = known.get(change.package) ?? (await ownershipOf(table, change.package));
+    known.set(change.package, ownership);
+    change.owner = ownerAt(ownership, entry);
+  }
+  return changes;
 }
 
 async function indexTags(service: Service, stop: () => boolean): Promise<boolean> {
@@ -146,12 +196,14 @@ async function indexTags(service: Service, stop: () => boolean): Promise<boolean
   if (pending.length === 0) return false;
   await makeSegment(service, "tags", stop, async (filling) => {
     const fields = new Map<string, Set<string>>();
+    const ownerships = new Map<string, Ownership>();
     for (const row of pending) {
       if (filling.writes.length > 0 && filling.isFull()) break;
       let { done = 0 } = row.value;
       do {
-        const changes = await readTagPage(service.objects, row.value.batch, ++done);
-        const rows = changes.flatMap(({ file: ident, package: id, set }, index) => {
+        const page = await changesToIndex(service, row.value.batch, ++done);
+        const changes = await withOwners(service.table, page, row.value.entry, ownerships);
+        const rows = changes.flatMap(({ file: ident, package: id, owner, set }, index) => {
           const seq = row.value.entry * CHANGES_AN_ENTRY + (done - 1) * TAG_CHANGES_A_PAGE + index;
           const known = fields.get(id) ?? new Set<string>();
           fields.set(id, known);
@@ -160,6 +212,7 @@ async function indexTags(service: Service, stop: () => boolean): Promise<boolean
             const values = valueRows(label, value ?? []);
             return (values.length > 0 ? values : [{ field: foldField(label) }]).map((one, place) => ({
               ident,
+              owner,
               seq,
               label,
               place,

@@ -11,12 +11,21 @@ export interface Segment {
   name: string;
   kind: "files" | "tags";
   rows: number;
+  /** Of each of its files, by name. An earlier Firn wrote none, and its segments are made again. */
+  sha256?: Record<string, string>;
 }
 
 /** A segment's about.json. */
 export interface About {
   /** Each package in it, with the fields that its files have. Only a segment of files gives the number. */
-  packages: { id: string; number?: number; fields: string[]; tops?: string[] }[];
+  packages: {
+    id: string;
+    number?: number;
+    fields: string[];
+    tops?: string[];
+    /** No other segment has rows with this number. */
+    whole?: boolean;
+  }[];
 }
 
 export const PARQUET_FILES = { files: ["files", "facts"], tags: ["tags"] } as const;
@@ -24,6 +33,9 @@ export const PARQUET_FILES = { files: ["files", "facts"], tags: ["tags"] } as co
 export const segmentKey = (name: string, file: string): string => `${INDEX_PREFIX}${name}/${file}`;
 
 export const SEGMENTS: RowSet<Segment> = { pk: "index#v1#segments", prefix: "" };
+
+/** Only its revision counts. It is written whenever segments leave the list and their content goes back into the queue. */
+export const SEGMENTS_DROPPED: RowKey<null> = { pk: "index#upkeep", sk: "dropped" };
 
 /** A package that is not yet wholly in the index. A row of the index is `number * ROWS_A_PACKAGE + its place in the list`. */
 export interface PendingPackage {
@@ -40,6 +52,9 @@ export interface PendingTags extends TagBatch {
   done?: number;
 }
 
+/** An entry's changes to tags are ordered within this span of `seq`. */
+export const CHANGES_AN_ENTRY = 2 ** 25;
+
 export const ROWS_A_PACKAGE = 2 ** 25;
 
 /** Rows are numbered in blocks too, since DuckDB skips row groups by a list of values, but not by a list of ranges. */
@@ -50,6 +65,35 @@ export const PENDING_TAGS: RowSet<PendingTags> = { pk: "index#pending", prefix: 
 
 /** Every batch of tags that has taken effect, for making the index again. */
 export const TAG_BATCHES: RowSet<PendingTags> = { pk: "tag-batches", prefix: "" };
+
+/** What could not be indexed, as a sentence, by the package's id or the tag page's key. */
+export const INDEX_GAPS: RowSet<string> = { pk: "index#gaps", prefix: "" };
+
+export interface LostTagPage {
+  batch: string;
+  page: number;
+}
+
+/** Lost tag pages that the second copy is still to be asked for. */
+export const PAGES_TO_RESTORE: RowSet<LostTagPage> = { pk: "index#pending", prefix: "restore#" };
+
+/** A change of a package's owner. */
+export interface HandOver {
+  /** The number and the time of its journal entry. */
+  entry: number;
+  at: string;
+  package: string;
+  sealedAt: string;
+  /** The packages that it borrows from. Unknown if an earlier Firn handed it on and it has been deleted since. */
+  lenders?: string[];
+  from: string;
+  to: string;
+}
+
+export const HAND_OVERS: RowSet<HandOver> = { pk: "index#v1#hand-overs", prefix: "" };
+
+/** The name of the last journal entry that was searched for hand-overs. */
+export const HAND_OVERS_POSITION: RowKey<string> = { pk: "index#upkeep", sk: "hand-overs" };
 
 /** There when a deleted package's rows are still to be taken out. */
 export const HAS_DELETED: RowKey<null> = { pk: "index#pending", sk: "deleted" };

@@ -4,7 +4,7 @@ import { gunzipSync, gzipSync } from "node:zlib";
 import type { Search } from "../../shared/api/searches.ts";
 import { inBatches } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { type Caller, mayManage, mayRead } from "../access/policy.ts";
+import { type Caller, mayFollow, mayRead } from "../access/policy.ts";
 import type { Allowance } from "../jobs/allowance.ts";
 import { dueName } from "../jobs/job.ts";
 import { getPackages } from "../packages/heads.ts";
@@ -18,6 +18,8 @@ import type { Table } from "../stores/table.ts";
 export interface SearchRecord extends Search {
   /** Names the pages of the run that ended. */
   run?: string;
+  /** Set if it ran with an administrator's rights. */
+  scope?: "admin";
 }
 
 export interface Hit {
@@ -77,7 +79,7 @@ export async function saveHits(table: Table, id: number, run: string, hits: Asyn
 
 export async function findSearch(table: Table, caller: Caller, id: number): Promise<SearchRecord> {
   const search = (await getRow(table, searchKey(id)))?.value;
-  if (search && mayManage(caller, search)) return search;
+  if (search && mayFollow(caller, search)) return search;
   throw noSearch(id);
 }
 

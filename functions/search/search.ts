@@ -42,7 +42,6 @@ async function perform(
   const query = parseQuery(search.query);
   const facets = search.facets ?? [];
   const visible = (pack: Parameters<typeof mayRead>[1]): boolean => mayRead(caller, pack);
-  if (!(await indexPending(service, () => signal.aborted, visible))) return undefined;
   const folderView = !search.allVersions && !fieldsOf(query).includes("package.id");
   const run = randomName();
   const found = await withIndex(service, { visible, folderView, signal }, async (index): Promise<Found> => {
@@ -54,7 +53,7 @@ async function perform(
   }).catch((error) => {
     if (!signal.aborted) throw error;
   });
-  return found ? { ...search, found, run } : undefined;
+  return found ? { ...search, found, run, scope: caller.admin ? "admin" : undefined } : undefined;
 }
 
 export const searchJob: JobKind<{ caller: Caller; search: Search }, null> = {
@@ -75,7 +74,7 @@ export const searchJob: JobKind<{ caller: Caller; search: Search }, null> = {
   },
 };
 
-export function describeSearch({ run: _run, ...search }: SearchRecord): Search {
+export function describeSearch({ run: _run, scope: _scope, ...search }: SearchRecord): Search {
   return search;
 }
 

@@ -1,9 +1,9 @@
 /** Segments as files: Parquet written from JSON lines in the database's folder, and moved to and from the bucket. */
 
-import { createReadStream, createWriteStream } from "node:fs";
-import { appendFile, mkdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
+import { createHash } from "node:crypto";
+import { createReadStream } from "node:fs";
+import { appendFile, mkdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { pipeline } from "node:stream/promises";
 import { type FieldValue, foldField, numberIn } from "../../shared/metadata.ts";
 import { removeScratch } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
@@ -42,11 +42,11 @@ export const TABLES = {
     },
   },
   facts: { order: "field, text, row", groupRows: 65_536, columns: { row: "BIGINT", ...VALUE } },
-  /** A row with no text removes the field. Of a file's rows for a field, those with the highest `seq` hold. */
+  /** A row with no text removes the field. Of the rows for a field that reach a file, those with the highest `seq` hold. */
   tags: {
     order: "field, ident",
     groupRows: 65_536,
-    columns: { ident: "UUID", seq: "BIGINT", label: "VARCHAR", place: "INTEGER", ...VALUE },
+    columns: { ident: "UUID", owner: "VARCHAR", seq: "BIGINT", label: "VARCHAR", place: "INTEGER", ...VALUE },
   },
 };
 
@@ -75,6 +75,12 @@ export const jsonLines = (rows: object[]): string => rows.map((row) => `${JSON.s
 
 export const localPath = (database: Database, name: string, file = ""): string =>
   join(database.folder, "segments", name, file);
+
+export async function digestOfFile(path: string): Promise<string> {
+  const hash = createHash("sha256");
+  for await (const chunk of createReadStream(path, { highWaterMark: 1 << 20 })) hash.update(chunk);
+  return hash.digest("hex");
+}
 
 /** With no segments, a relation that has the columns and no rows. */
 export function readParquet(database: Database, segments: Segment[], table: TableName): string {
@@ -115,6 +121,7 @@ export class SegmentDraft {
     sourceOf?: (table: TableName) => string,
   ): Promise<Segment> {
     let rows: number | undefined;
+    const sha256: Record<string, string> = {};
     for (const table of PARQUET_FILES[this.#kind]) {
       const { columns, order, groupRows } = TABLES[table];
       const source = sourceOf?.(table) ?? readJsonLines(this.#path(`${table}.jsonl`), columns);
@@ -125,6 +132,7 @@ export class SegmentDraft {
       );
       rows ??= copied?.Count;
       await rm(this.#path(`${table}.jsonl`));
+      sha256[`${table}.parquet`] = await digestOfFile(path);
       await writeInParts(
         objects,
         segmentKey(this.name, `${table}.parquet`),
@@ -133,7 +141,8 @@ export class SegmentDraft {
     }
     await objects.put(segmentKey(this.name, "about.json"), Buffer.from(JSON.stringify(about)));
     await writeFile(this.#path("about.json"), JSON.stringify(about));
-    return { name: this.name, kind: this.#kind, rows: rows ?? 0 };
+    sha256["about.json"] = await digestOfFile(this.#path("about.json"));
+    return { name: this.name, kind: this.#kind, rows: rows ?? 0, sha256 };
   }
 
   /** Only if it is sure that no row names it. */
@@ -145,18 +154,4 @@ export class SegmentDraft {
   #path(file: string): string {
     return localPath(this.#database, this.name, file);
   }
-}
-
-/** Brings a segment into the cache, unless it is there. about.json comes last, and so says that the rest is whole. */
-export async function fetchSegment(database: Database, objects: ObjectStore, { name, kind }: Segment): Promise<About> {
-  const about = localPath(database, name, "about.json");
-  if (!(await stat(about).catch(() => undefined))) {
-    await mkdir(localPath(database, name), { recursive: true });
-    for (const file of [...PARQUET_FILES[kind].map((table) => `${table}.parquet`), "about.json"]) {
-      const draft = localPath(database, name, randomName());
-      await pipeline(objects.read({ key: segmentKey(name, file) }), createWriteStream(draft));
-      await rename(draft, localPath(database, name, file));
-    }
-  }
-  return JSON.parse(await readFile(about, "utf8"));
 }

@@ -1,8 +1,7 @@
 /** What a process keeps between searches: the segments on its disk, and the packages' present folders and descriptions. */
 
-import { readdir, rm, writeFile } from "node:fs/promises";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { FirnError, hasCode } from "../../shared/errors.ts";
 import { MAX_ROOTS } from "../../shared/limits.ts";
 import { foldField } from "../../shared/metadata.ts";
 import { inParallel } from "../../shared/parallel.ts";
@@ -16,12 +15,14 @@ import { ageOf, newestFirst } from "../packages/mounts.ts";
 import type { PackageRecord } from "../packages/records.ts";
 import type { Service } from "../service.ts";
 import type { Database, Session } from "../stores/database.ts";
-import { scanRows } from "../stores/rows.ts";
+import { getRows, type Row, scanRows } from "../stores/rows.ts";
+import { allHandOvers } from "./hand-overs.ts";
 import { type About, SEGMENTS, type Segment } from "./records.ts";
-import { fetchSegment, jsonLines, localPath, readJsonLines, readParquet, valueRows } from "./segment-files.ts";
+import { remakeSegments } from "./remake.ts";
+import type { SegmentCache } from "./segment-cache.ts";
+import { jsonLines, readJsonLines, readParquet, valueRows } from "./segment-files.ts";
+import { TagReach } from "./tag-reach.ts";
 
-/** Longer than any step, so no running query loses a file. */
-const KEEP_UNLISTED_MS = 3600_000;
 const CHANGES_TO_A_PACKAGE = ["shared", "moved", "described", "deleted"];
 
 export interface IndexedPackage {
@@ -42,6 +43,7 @@ export interface Snapshot {
   packages: IndexedPackage[];
   /** Folded. */
   taggedFields: Set<string>;
+  tagReach: TagReach;
 }
 
 export function databaseOf(service: Service): Database {
@@ -60,6 +62,13 @@ const PACKAGE_COLUMNS = {
   words: "VARCHAR",
 };
 const FACT_COLUMNS = { pkg: "INTEGER", field: "VARCHAR", text: "VARCHAR", num: "DOUBLE", is_text: "BOOLEAN" };
+const SPAN_COLUMNS = { pkg: "INTEGER", owner: "VARCHAR", since: "BIGINT", until: "BIGINT", home: "VARCHAR" };
+
+/** For each row of `files`, the tags that hold for it. */
+const TAGS_VIEW = `SELECT f.row, t.* FROM all_tags t JOIN files f USING (ident)
+  SEMI JOIN tag_spans s ON s.pkg = f.pkg AND s.owner = t.owner AND t.seq >= s.since AND t.seq < s.until
+    AND (s.home IS NULL OR s.home = f.home)
+  QUALIFY t.seq = max(t.seq) OVER (PARTITION BY t.field, f.row)`;
 
 /** A package that was indexed twice, by a rebuild, counts with its higher number. */
 function indexedPackages(abouts: About[], records: Map<string, PackageRecord | undefined>): IndexedPackage[] {
@@ -81,14 +90,27 @@ function indexedPackages(abouts: About[], records: Map<string, PackageRecord | u
 
 export class SnapshotKeeper {
   readonly #records = new Map<string, PackageRecord | undefined>();
-  readonly #unlisted = new Map<string, number>();
-  #snapshot: Snapshot = { version: 0, segments: [], abouts: new Map(), packages: [], taggedFields: new Set() };
+  readonly #cache: SegmentCache;
+  #snapshot: Snapshot = {
+    version: 0,
+    segments: [],
+    abouts: new Map(),
+    packages: [],
+    taggedFields: new Set(),
+    tagReach: new TagReach([]),
+  };
   #journal = 0;
 
-  /** One call at a time. */
-  async refresh(service: Service, session: Session): Promise<Snapshot> {
+  constructor(cache: SegmentCache) {
+    this.#cache = cache;
+  }
+
+  /** One call at a time. Undefined if segments were lost: their content is in the queue again, to be indexed first. */
+  async refresh(service: Service, session: Session): Promise<Snapshot | undefined> {
     const { applied } = await journalPosition(service.table);
-    const [segments, abouts] = await this.#fetchSegments(service);
+    const opened = await this.#openSegments(service);
+    if (!opened) return undefined;
+    const { segments, abouts } = opened;
     const old = this.#snapshot;
     const stale = new Set([...abouts.values()].flatMap(({ packages }) => packages.map(({ id }) => id)));
     // What a new segment names is read again too, since a rebuild brings packages back without a journal entry.
@@ -122,41 +144,37 @@ export class SnapshotKeeper {
         abouts,
         packages: indexedPackages([...abouts.values()], this.#records),
         taggedFields,
+        // Read last, so that it knows of every hand-over that these tags and records come after.
+        tagReach: new TagReach(tagged.length > 0 ? await allHandOvers(service.table) : []),
       };
       await this.#load(databaseOf(service), session, next);
       this.#snapshot = next;
-      await this.#evict(databaseOf(service), abouts);
+      await this.#cache.evict(abouts);
     }
     this.#journal = applied;
     return this.#snapshot;
   }
 
-  async #fetchSegments(service: Service, tries = 1): Promise<[Segment[], Map<string, About>]> {
-    const segments: Segment[] = [];
-    for await (const rows of scanRows(service.table, SEGMENTS, { limit: 5000 }))
-      segments.push(...rows.map(({ value }) => value));
+  async #openSegments(service: Service): Promise<Pick<Snapshot, "segments" | "abouts"> | undefined> {
+    const listed: Row<Segment>[] = [];
+    for await (const rows of scanRows(service.table, SEGMENTS, { limit: 5000 })) listed.push(...rows);
+    const segments = listed.map(({ value }) => value);
     const abouts = new Map<string, About>();
-    try {
-      await inParallel(segments, 8, async (segment) => {
-        abouts.set(
-          segment.name,
-          this.#snapshot.abouts.get(segment.name) ??
-            (await fetchSegment(databaseOf(service), service.objects, segment)),
-        );
-      });
-    } catch (error) {
-      if (!hasCode(error, "not-found")) throw error;
-      // Compaction may just have replaced it.
-      if (tries < 3) return this.#fetchSegments(service, tries + 1);
-      throw new FirnError(
-        "conflict",
-        "Part of the search index is missing. An administrator makes it again with `firn admin rebuild`.",
-      );
-    }
-    return [segments, abouts];
+    await inParallel(segments, 8, async (segment) => {
+      const about = await this.#cache.open(service.objects, segment);
+      if (about) abouts.set(segment.name, about);
+    });
+    const lacking = listed.filter(({ value }) => !abouts.has(value.name));
+    if (lacking.length === 0) return { segments, abouts };
+    // One that has left the list meanwhile was merged into another, and is not lost.
+    if ((await getRows(service.table, lacking)).includes(undefined)) return undefined;
+    const lost = lacking.flatMap(({ value }) => (value.sha256 ? value.name : []));
+    if (lost.length > 0) service.log.error("index segments lost or damaged, and made again", { segments: lost });
+    await remakeSegments(service.table, listed, abouts);
+    return undefined;
   }
 
-  async #load(database: Database, session: Session, { segments, packages }: Snapshot): Promise<void> {
+  async #load(database: Database, session: Session, { segments, packages, tagReach }: Snapshot): Promise<void> {
     const rows = packages.map(({ pack, number: pkg }, age) => {
       const { id, owner, group: team } = pack;
       const words = Object.values(packageFields(pack)).flat().join("\n").toLowerCase().toWellFormed();
@@ -176,26 +194,21 @@ export class SnapshotKeeper {
         valueRows(field, value).map((fact) => ({ pkg, ...fact })),
       ),
     );
-    const [packagesFile, factsFile] = [
-      join(database.folder, "packages.jsonl"),
-      join(database.folder, "package-facts.jsonl"),
-    ];
-    await Promise.all([writeFile(packagesFile, jsonLines(rows)), writeFile(factsFile, jsonLines(facts))]);
+    const spans = packages.flatMap(({ pack, number: pkg }) =>
+      tagReach.spansOf(pack, pack.borrowsFrom).map((span) => ({ pkg, ...span })),
+    );
+    const written = async (name: string, values: object[], columns: Record<string, string>): Promise<string> => {
+      const path = join(database.folder, `${name}.jsonl`);
+      await writeFile(path, jsonLines(values));
+      return `CREATE OR REPLACE TABLE ${name} AS FROM ${readJsonLines(path, columns)}`;
+    };
     await session.rows(`
-      CREATE OR REPLACE TABLE packages AS FROM ${readJsonLines(packagesFile, PACKAGE_COLUMNS)};
-      CREATE OR REPLACE TABLE package_facts AS FROM ${readJsonLines(factsFile, FACT_COLUMNS)};
+      ${await written("packages", rows, PACKAGE_COLUMNS)};
+      ${await written("package_facts", facts, FACT_COLUMNS)};
+      ${await written("tag_spans", spans, SPAN_COLUMNS)};
       CREATE OR REPLACE VIEW files AS FROM ${readParquet(database, segments, "files")};
       CREATE OR REPLACE VIEW facts AS FROM ${readParquet(database, segments, "facts")};
       CREATE OR REPLACE VIEW all_tags AS FROM ${readParquet(database, segments, "tags")};
-      CREATE OR REPLACE VIEW tags AS FROM all_tags QUALIFY seq = max(seq) OVER (PARTITION BY field, ident)`);
-  }
-
-  async #evict(database: Database, listed: Map<string, About>): Promise<void> {
-    for (const name of await readdir(localPath(database, "")).catch(() => [])) {
-      const since = listed.has(name) ? undefined : (this.#unlisted.get(name) ?? Date.now());
-      if (since !== undefined && since > Date.now() - KEEP_UNLISTED_MS) this.#unlisted.set(name, since);
-      else if (this.#unlisted.delete(name) && since !== undefined)
-        await rm(localPath(database, name), { recursive: true, force: true });
-    }
+      CREATE OR REPLACE VIEW tags AS ${TAGS_VIEW}`);
   }
 }

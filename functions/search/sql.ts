@@ -105,7 +105,7 @@ export class SqlWriter {
       return `(SELECT row, text FROM ${within} JOIN package_facts USING (pkg) WHERE field = ${this.bind(field)})`;
     const facts = `SELECT row, text FROM facts WHERE ${this.#named(field)} AND row IN (SELECT row FROM ${within})`;
     if (!this.#isTagged(field)) return `(${facts})`;
-    const tagged = `SELECT row, text FROM ${from} JOIN tags USING (ident) WHERE field = ${this.bind(field)}`;
+    const tagged = `SELECT row, text FROM tags WHERE field = ${this.bind(field)} AND row IN (SELECT row FROM ${within})`;
     return `(WITH tagged AS (${tagged}) FROM tagged UNION ALL ${facts} AND row NOT IN (SELECT row FROM tagged))`;
   }
 
@@ -143,8 +143,8 @@ export class SqlWriter {
       return `(f.pkg IN (SELECT pkg FROM package_facts WHERE field = ${this.bind(field)} AND ${passes}))`;
     const extracted = `(f.row IN (SELECT row FROM facts WHERE ${this.#named(field)} AND ${passes}))`;
     if (!this.#isTagged(field)) return extracted;
-    const tags = `SELECT ident FROM tags WHERE field = ${this.bind(field)}`;
-    return `(f.ident IN (${tags} AND ${passes}) OR (${extracted} AND f.ident NOT IN (${tags})))`;
+    const tags = `SELECT row FROM tags WHERE field = ${this.bind(field)}`;
+    return `(f.row IN (${tags} AND ${passes}) OR (${extracted} AND f.row NOT IN (${tags})))`;
   }
 
   #test({ text, num, isText }: Value, test: Test): string {

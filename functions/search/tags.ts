@@ -1,8 +1,12 @@
-import type { FieldValue, Scalar } from "../../shared/metadata.ts";
+import type { Scalar } from "../../shared/metadata.ts";
+import type { TagSet } from "../../shared/tags.ts";
+import type { StoredEntry } from "../format/stored-entry.ts";
+import { identityOf } from "../metadata/resources.ts";
+import type { PackageRecord } from "../packages/records.ts";
 import type { OpenIndex } from "./engine.ts";
 
 interface TagRow {
-  ident: string;
+  file: number;
   label: string;
   text: string | null;
   num: number | null;
@@ -13,22 +17,27 @@ function scalarOf({ text, num, is_text }: TagRow): Scalar {
   return is_text ? (text as string) : (num ?? text === "true");
 }
 
-/** The tags that hold for these files, by identityOf. Null is a field that was removed. The caller checks access. */
+/** For each file in turn, the tags that hold for it. Null is a field that was removed. The caller checks access. */
 export async function readTags(
   { session, snapshot }: OpenIndex,
-  files: string[],
-): Promise<Map<string, Record<string, FieldValue | null>>> {
-  const found = new Map<string, Record<string, FieldValue | null>>();
+  files: { pack: PackageRecord; entry: StoredEntry }[],
+): Promise<TagSet[]> {
+  const found = files.map((): TagSet => ({}));
   if (snapshot.taggedFields.size === 0 || files.length === 0) return found;
+  const wanted = files.flatMap(({ pack, entry }, file) => {
+    const ident = identityOf(pack.id, entry);
+    return snapshot.tagReach.spansOf(pack, entry.from ? [entry.from] : []).map((span) => ({ file, ident, ...span }));
+  });
+  const shape = '[{"file": "INTEGER", "ident": "UUID", "owner": "VARCHAR", "since": "BIGINT", "until": "BIGINT"}]';
   const rows = await session.rows<TagRow>(
-    `SELECT DISTINCT ident::VARCHAR AS ident, label, place, text, num, is_text FROM all_tags
-     WHERE all_tags.ident IN (SELECT unnest(string_split($1, ','))::UUID)
-     QUALIFY seq = max(seq) OVER (PARTITION BY field, all_tags.ident) ORDER BY label, place`,
-    [files.join(",")],
+    `SELECT DISTINCT file, label, place, text, num, is_text
+     FROM all_tags JOIN (SELECT unnest(from_json($1, '${shape}'), recursive := true)) USING (ident, owner)
+     WHERE seq >= since AND seq < until
+     QUALIFY seq = max(seq) OVER (PARTITION BY field, file) ORDER BY label, place`,
+    [JSON.stringify(wanted)],
   );
   for (const row of rows) {
-    const tags = found.get(row.ident) ?? {};
-    found.set(row.ident, tags);
+    const tags = found[row.file] as TagSet;
     const earlier = tags[row.label];
     tags[row.label] =
       row.text === null

@@ -1,26 +1,23 @@
-/** Keeps the index small and current, and makes it anew for a rebuild. */
+/** Keeps the index small and current. */
 
 import { DAY_MS } from "../../shared/units.ts";
 import { SERVICE } from "../access/policy.ts";
 import { type Capability, ensureJob, type JobKind } from "../jobs/job.ts";
-import { PACKAGES } from "../packages/records.ts";
 import { removeScratch } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
-import { create, dropRows, getRow, getRows, keyIn, queryRows, type RowKey, remove, scanRows } from "../stores/rows.ts";
-import { numbersOf, type OpenIndex, withIndex } from "./engine.ts";
+import { create, getRow, getRows, keyIn, queryRows, type RowKey, remove } from "../stores/rows.ts";
+import { areSound, numbersOf, type OpenIndex, withIndex } from "./engine.ts";
+import { restoreTagPages } from "./gaps.ts";
 import { indexPending } from "./indexing.ts";
 import {
   type About,
   HAS_DELETED,
   INDEX_PREFIX,
   PENDING_PACKAGES,
-  queuePackage,
-  queueTags,
   ROWS_A_PACKAGE,
   SEGMENTS,
   type Segment,
   segmentKey,
-  TAG_BATCHES,
 } from "./records.ts";
 import { dropExpiredSearches, hasExpiredSearches } from "./results.ts";
 import { searchJob } from "./search.ts";
@@ -56,6 +53,8 @@ async function merge(service: Service, { session, snapshot }: OpenIndex, segment
     table,
     segments.map(({ name }) => keyIn(SEGMENTS, name)),
   );
+  // The merged segment gets digests of its own, which would vouch for whatever has gone bad in the cache.
+  if (!(await areSound(service, segments))) return;
   const live = new Set(snapshot.packages.map(({ number }) => number));
   const listed = segments.flatMap(({ name }) => snapshot.abouts.get(name)?.packages ?? []);
   const distinct = new Map(listed.map((one) => [JSON.stringify(one), one]));
@@ -63,8 +62,11 @@ async function merge(service: Service, { session, snapshot }: OpenIndex, segment
     packages: [...distinct.values()].filter(({ number }) => number === undefined || live.has(number)),
   };
   await session.rows("CREATE TEMP TABLE live AS SELECT unnest($1::INTEGER[]) AS pkg", [numbersOf(snapshot.packages)]);
+  // A tag that a later one covers stays, since a package that was handed on in between still shows it.
   const kept = (name: TableName): string =>
-    `(FROM ${readParquet(database, segments, name)} ${name === "tags" ? "QUALIFY seq = max(seq) OVER (PARTITION BY field, ident)" : `WHERE row // ${ROWS_A_PACKAGE} IN (FROM live)`})`;
+    name === "tags"
+      ? `(SELECT DISTINCT * FROM ${readParquet(database, segments, name)})`
+      : `(FROM ${readParquet(database, segments, name)} WHERE row // ${ROWS_A_PACKAGE} IN (FROM live))`;
   const draft = await SegmentDraft.begin(database, segments[0]?.kind ?? "files", service.now());
   const merged = await draft.upload(session, objects, about, kept);
   const old = rows.flatMap((row) => (row ? remove(row) : []));
@@ -104,6 +106,7 @@ const upkeepJob: JobKind<null, null> = {
   cancellation: () => ({ stops: true, note: "Indexing is taken up again within a minute." }),
   async run(service, step) {
     const deleted = await getRow(service.table, HAS_DELETED);
+    await restoreTagPages(service, step.timeIsUp);
     if (!(await dropExpiredSearches(service, step.timeIsUp)) || !(await indexPending(service, step.timeIsUp)))
       return { checkpoint: null };
     while (await compactOnce(service)) if (step.timeIsUp()) return { checkpoint: null };
@@ -116,24 +119,11 @@ const upkeepJob: JobKind<null, null> = {
 async function keepIndex(service: Service): Promise<void> {
   const { table } = service;
   const pending = await queryRows(table, { ...PENDING_PACKAGES, prefix: "" }, { limit: 1 });
-  const segments = await queryRows(table, SEGMENTS, { limit: 5000 });
-  if (pending.length > 0 || crowded(segments.map(({ value }) => value)) || (await hasExpiredSearches(service))) {
+  const segments = (await queryRows(table, SEGMENTS, { limit: 5000 })).map(({ value }) => value);
+  const isOutdated = segments.some(({ sha256 }) => !sha256);
+  if (pending.length > 0 || isOutdated || crowded(segments) || (await hasExpiredSearches(service))) {
     await ensureJob(service, UPKEEP_JOB, upkeepJob, { owner: SERVICE.name, subject: "the search index", input: null });
   }
-}
-
-/** Throws the index away and queues all for it again. Searches meanwhile wait for what they need. Safe to repeat. */
-export async function queueEverything({ table }: Service): Promise<void> {
-  const queue = async (): Promise<void> => {
-    for await (const rows of scanRows(table, PACKAGES, { limit: 1000 }))
-      await table.batch(rows.map(({ value }) => queuePackage(value)));
-    for await (const rows of scanRows(table, TAG_BATCHES, { limit: 1000 }))
-      await table.batch(rows.map(({ value }) => queueTags(value)));
-  };
-  // Before, so that nothing seems complete without the segments; and after, for what was indexed in between.
-  await queue();
-  await dropRows(table, SEGMENTS);
-  await queue();
 }
 
 export const SEARCH: Capability = { jobs: [searchJob, upkeepJob], chores: [keepIndex] };

@@ -4,14 +4,15 @@ import { FirnError } from "../../shared/errors.ts";
 import type { TagSet } from "../../shared/tags.ts";
 import type { Caller } from "../access/policy.ts";
 import type { JobRecord } from "../jobs/job.ts";
-import { record } from "../journal/journal.ts";
+import { readEntry } from "../journal/entries.ts";
+import { catchUp, record } from "../journal/journal.ts";
 import type { ShownFile } from "../metadata/read.ts";
 import { identityOf } from "../metadata/resources.ts";
 import { removeUnusedTagPages } from "../removal/remove.ts";
 import { TAG_BATCHES } from "../search/records.ts";
 import type { Service } from "../service.ts";
 import { getRow, keyIn } from "../stores/rows.ts";
-import { type TagChange, tagBatchPrefix } from "./batches.ts";
+import { type TagChange, tagBatchPrefix, tagPageKey } from "./batches.ts";
 
 /** The index orders at most 2^25 changes within one journal entry. */
 export const MAX_TAG_PAGES = 6000;
@@ -22,7 +23,7 @@ export interface BatchInput {
 }
 
 export function changeOf({ pack, entry }: ShownFile, set: TagSet): TagChange {
-  return { file: identityOf(pack.id, entry), package: pack.id, path: entry.path, set };
+  return { file: identityOf(pack.id, entry), package: pack.id, path: entry.path, owner: pack.owner, set };
 }
 
 export const notYours = ({ pack }: ShownFile): string => `only the owner of the package ${pack.id} can tag it`;
@@ -35,15 +36,37 @@ export function checkPageCount(pages: number): void {
 const isInEffect = async ({ table }: Service, batch: string): Promise<boolean> =>
   !!(await getRow(table, keyIn(TAG_BATCHES, batch)));
 
+/**
+ * How many files a batch has tagged, if the journal has put it into effect. A job asks before it writes a page, since a
+ * restored table runs jobs again that had ended, and they would not select the same files now.
+ */
+export async function committedFiles(service: Service, batch: string): Promise<number | undefined> {
+  await catchUp(service);
+  const number = (await getRow(service.table, keyIn(TAG_BATCHES, batch)))?.value.entry;
+  if (number === undefined) return undefined;
+  const stored = await readEntry(service.objects, number);
+  return stored.is === "sound" && stored.entry.change.type === "tagged" ? stored.entry.change.files : 0;
+}
+
+/** A restored table can also go on with a job that had failed, and whose pages were thrown away. */
+async function checkPagesAreThere({ objects }: Service, batch: string, pages: number): Promise<void> {
+  let found = 0;
+  for await (const key of objects.list(tagBatchPrefix(batch))) if (key <= tagPageKey(batch, pages)) found++;
+  if (found < pages)
+    throw new FirnError("conflict", "Part of this job's work is gone, so nothing was tagged. Run the command again.");
+}
+
 /** Safe to repeat. */
 export function commitBatch(
   service: Service,
   { input: { caller, batch }, subject }: JobRecord<BatchInput>,
   { pages, files }: { pages: number; files: number },
 ): Promise<void> {
-  return record(service, caller.name, async () =>
-    pages === 0 || (await isInEffect(service, batch)) ? undefined : { type: "tagged", batch, pages, files, subject },
-  );
+  return record(service, caller.name, async () => {
+    if (pages === 0 || (await isInEffect(service, batch))) return undefined;
+    await checkPagesAreThere(service, batch, pages);
+    return { type: "tagged", batch, pages, files, subject };
+  });
 }
 
 /** A job may fail after its entry has reached the journal, and then the pages must stay. */

@@ -14,7 +14,7 @@ import { FolderView, type Shown } from "../packages/view.ts";
 import type { Service } from "../service.ts";
 import { LOST_RACE, randomName, replace, untilWon } from "../stores/rows.ts";
 import { type TagChange, writeTagPage } from "./batches.ts";
-import { type BatchInput, changeOf, commitBatch, discardBatch, notYours } from "./commit.ts";
+import { type BatchInput, changeOf, commitBatch, committedFiles, discardBatch, notYours } from "./commit.ts";
 import { findStaged, readStagedPage, unstage } from "./staging.ts";
 
 const PROBLEMS_KEPT = 100;
@@ -62,10 +62,14 @@ export const importJob: JobKind<BatchInput & ImportRequest & { key: string; seri
   async run(service, step) {
     const { caller, batch, key, serial, pages, skipBad, clean, dryRun } = step.job.input;
     const state = structuredClone(step.job.checkpoint) ?? { read: 0, pages: 0, files: 0, skipped: 0, problems: [] };
+    const committed = await committedFiles(service, batch);
+    // The records may be gone by now, and the pages must stay as they are.
+    if (committed !== undefined) Object.assign(state, { read: pages, files: committed });
     if (clean && !(await indexTags(service, step.timeIsUp))) return { checkpoint: state };
     const view = new FolderView(service.table, (pack) => mayRead(caller, pack));
     while (state.read < pages) {
       step.report({ phase: "finding the files", done: state.read, total: pages, unit: "pages" });
+      const saved = structuredClone(state);
       const records = await readStagedPage(service, serial, ++state.read);
       const paths = records.map(({ path }) => fullPath(path));
       const found = await view.resolveAll(
@@ -87,6 +91,8 @@ export const importJob: JobKind<BatchInput & ImportRequest & { key: string; seri
         const changes = clean
           ? await cleaningChanges(service, files, sets)
           : files.map((file, at) => changeOf(file, sets[at] as TagSet));
+        // A worker that has lost its lease stops here, before it covers its successor's pages.
+        await step.save(saved);
         await writeTagPage(service.objects, batch, ++state.pages, changes);
       }
       await step.save(structuredClone(state));
@@ -97,7 +103,12 @@ export const importJob: JobKind<BatchInput & ImportRequest & { key: string; seri
     if (row?.value.job?.id === step.job.id) await unstage(service, row);
     return { result: { files: state.files, skipped: state.skipped, problems: state.problems } satisfies Tagged };
   },
-  onFailure: discardBatch,
+  async onFailure(service, job, failure) {
+    await discardBatch(service, job);
+    // A restored table can name records that the bucket no longer has. Forgetting them lets the next run send them again.
+    const row = failure.code === "not-found" ? await findStaged(service, job.input.caller, job.input.key) : undefined;
+    if (row?.value.serial === job.input.serial) await unstage(service, row);
+  },
 };
 
 /** If the same import is under way, that is the job. */

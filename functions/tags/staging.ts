@@ -36,7 +36,9 @@ export interface Staged {
 
 const IMPORTS: RowSet<Staged> = { pk: "tag-imports", prefix: "" };
 
-const importKey = (caller: Caller, key: string): RowKey<Staged> => keyIn(IMPORTS, `${caller.name}#${key}`);
+/** Apart for an administrator's token, so that it never applies records that a lesser one has sent. */
+const importKey = ({ name, admin }: Caller, key: string): RowKey<Staged> =>
+  keyIn(IMPORTS, `${name}#${key}${admin ? "#admin" : ""}`);
 const pageKey = (serial: string, page: number): string => `${stagingPrefix(serial)}${sixDigits(page)}.json`;
 
 export function findStaged({ table }: Service, caller: Caller, key: string): Promise<Row<Staged> | undefined> {

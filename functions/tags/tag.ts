@@ -12,7 +12,15 @@ import { checkSelection, describeSelection, selectedEntries } from "../packages/
 import type { Service } from "../service.ts";
 import { randomName } from "../stores/rows.ts";
 import { TAG_CHANGES_A_PAGE, type TagChange, writeTagPage } from "./batches.ts";
-import { type BatchInput, changeOf, checkPageCount, commitBatch, discardBatch, notYours } from "./commit.ts";
+import {
+  type BatchInput,
+  changeOf,
+  checkPageCount,
+  commitBatch,
+  committedFiles,
+  discardBatch,
+  notYours,
+} from "./commit.ts";
 
 /** The tags are kept in the job's row. */
 const MAX_SET_BYTES = 64 * KiB;
@@ -29,6 +37,8 @@ export const tagJob: JobKind<BatchInput & { selection: Selection; set: TagSet },
   name: "tag",
   async run(service, step) {
     const { caller, selection, set, batch } = step.job.input;
+    const committed = await committedFiles(service, batch);
+    if (committed !== undefined) return { result: { files: committed, skipped: 0, problems: [] } satisfies Tagged };
     let written = step.job.checkpoint ?? { pages: 0, files: 0 };
     const pageSize = Math.min(TAG_CHANGES_A_PAGE, Math.floor(PAGE_BYTES / jsonBytes(set)));
     const changes: TagChange[] = [];
