@@ -1,7 +1,7 @@
 import type { Me } from "./api/access.ts";
 import type { TableOfContents } from "./api/description.ts";
 import type { DownloadRequest, Downloads, ListedEntry, Listing, SignedRequest } from "./api/files.ts";
-import type { Job } from "./api/jobs.ts";
+import type { CancelledJob, Job } from "./api/jobs.ts";
 import type { Package, Volume } from "./api/packages.ts";
 import type {
   CompleteUpload,
@@ -189,6 +189,11 @@ export class FirnClient {
 
   job(id: number): Promise<Job> {
     return this.connection.call("GET", `/jobs/${id}`);
+  }
+
+  /** A job that is running has `cancelledBy` until it stops. `conflict` if it has ended or must be finished. */
+  cancelJob(id: number): Promise<CancelledJob> {
+    return this.connection.call("DELETE", `/jobs/${id}`);
   }
 
   /** Returns the job when it is done, and throws its failure if it fails. */

@@ -3,7 +3,7 @@ import type { Tier } from "../../shared/api/files.ts";
 import type { Job } from "../../shared/api/jobs.ts";
 import type { Recall } from "../../shared/api/recalls.ts";
 import type { FirnClient } from "../../shared/client.ts";
-import { FirnError } from "../../shared/errors.ts";
+import { FirnError, hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { connect } from "../connect.ts";
 import { followJob } from "../follow-job.ts";
@@ -37,9 +37,11 @@ async function* allJobs(client: FirnClient): AsyncGenerator<Shown[]> {
   for await (const page of client.jobs()) yield withRecalls(client, page);
 }
 
-function stateOf({ state, progress, recall }: Shown): string {
+function stateOf({ state, progress, recall, cancelledBy }: Shown): string {
   if (recall) return describeState(recall);
-  if (!progress || (state !== "queued" && state !== "running")) return state;
+  if (state !== "queued" && state !== "running") return state;
+  if (cancelledBy) return "being cancelled";
+  if (!progress) return state;
   return `${progress.phase}, ${progress.done} of ${progress.total} ${progress.unit}`;
 }
 
@@ -54,11 +56,22 @@ function describe(job: Shown): string {
   ].join("  ");
 }
 
+/** Returns once the job has stopped, with what becomes of its work. */
+async function cancelJob(client: FirnClient, id: number): Promise<string | undefined> {
+  const { note } = await client.cancelJob(id);
+  const { state } = await client.waitForJob(id).catch((error) => {
+    if (hasCode(error, "unavailable", "unauthenticated")) throw error;
+    return client.job(id);
+  });
+  if (state !== "cancelled") throw new FirnError("conflict", `Job ${id} ended before it could be stopped.`);
+  return note;
+}
+
 async function oneJob(client: FirnClient, id: number, { json, wait, cancel, tier }: JobsOptions): Promise<void> {
   const { kind } = await client.job(id);
-  if ((cancel || tier) && kind !== "recall")
-    throw new FirnError("invalid", `Job ${id} is a ${kind} job. Only a recall can be cancelled or upgraded.`);
-  if (cancel) await client.recalls.cancel(id);
+  if (tier && kind !== "recall")
+    throw new FirnError("invalid", `Job ${id} is a ${kind} job. Only a recall can be upgraded.`);
+  const note = cancel ? await cancelJob(client, id) : undefined;
   if (tier) await client.recalls.upgrade(id, tier);
   if (wait) await (kind === "recall" ? followRecall(client, await client.recalls.get(id)) : followJob(client, id));
   const jobs = await withRecalls(client, [await client.job(id)]);
@@ -66,7 +79,9 @@ async function oneJob(client: FirnClient, id: number, { json, wait, cancel, tier
   for (const job of jobs) {
     const order =
       job.recall?.quote && job.state !== "cancelled" && job.recall.state !== "quoted" && describeOrder(job.recall);
-    const details = [order, job.recall?.note, job.failure?.message].flatMap((text) => (text ? text.split("\n") : []));
+    const details = [order, job.recall?.note, job.failure?.message, note].flatMap((text) =>
+      text ? text.split("\n") : [],
+    );
     await print([describe(job), ...details]);
   }
 }
@@ -85,10 +100,10 @@ export function register(program: Command): void {
     .argument("[JOB]", "a job's number", wholeNumber(999_999_999))
     .option("--wait", "return when the job has ended")
     .addOption(
-      new Option("--cancel", "cancel a recall; what was not started is given back").conflicts(["wait", "tier"]),
+      new Option("--cancel", "stop the job; a recall gets back what it had not started").conflicts(["wait", "tier"]),
     )
     .addOption(tierOption("upgrade a recall to this faster tier"))
     .option("--json", "print one JSON object for each job")
-    .addHelpText("after", examples("firn jobs", "firn jobs 42 --tier standard --wait"))
+    .addHelpText("after", examples("firn jobs", "firn jobs 42 --cancel", "firn jobs 42 --tier standard --wait"))
     .action(jobs);
 }

@@ -223,6 +223,11 @@ async function advance(service: Service, step: SealStep, at: Checkpoint): Promis
 
 export const sealJob: JobKind<SealInput, Checkpoint> = {
   name: "seal",
+  priority: "high",
+  cancellation: ({ checkpoint }) =>
+    checkpoint?.phase === "publish" || checkpoint?.phase === "tidy"
+      ? { stops: false, note: "The package is being published. `firn rm` can delete it afterwards." }
+      : { stops: true, note: "What was sent is kept. Run the same command to seal it, or `firn uploads abort`." },
   async run(service, step) {
     for (;;) {
       const outcome = await advance(

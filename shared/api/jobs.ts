@@ -22,3 +22,8 @@ export const Job = z
   })
   .meta({ id: "Job" });
 export type Job = z.infer<typeof Job>;
+
+export const CancelledJob = Job.extend({ note: z.string().optional().describe("What becomes of its work") }).meta({
+  id: "CancelledJob",
+});
+export type CancelledJob = z.infer<typeof CancelledJob>;

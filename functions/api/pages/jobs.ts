@@ -9,12 +9,15 @@ const MOST_SHOWN = 50;
 
 const isUnderWay = ({ state }: Job | Recall): boolean => ["planning", "queued", "running", "recalling"].includes(state);
 
-function recallRow(recall: Recall): Markup {
-  const { id, subject, state, place, progress, estimate, until, failure, note, tier, usd } = recall;
-  const cancel = apiForm(
-    { call: `DELETE /v1/recalls/${id}`, confirm: `Cancel recall ${id}?` },
+const cancelButton = (what: "recall" | "job", id: number): Markup =>
+  apiForm(
+    { call: `DELETE /v1/${what}s/${id}`, confirm: `Cancel ${what} ${id}?` },
     html`<button class="small" id="cancel-${id}">Cancel</button>`,
   );
+
+function recallRow(recall: Recall): Markup {
+  const { id, subject, state, place, progress, estimate, until, failure, note, tier, usd } = recall;
+  const cancel = cancelButton("recall", id);
   return html`<tr><td class="tight wide-only quiet">${id}</td><th scope="row">${subject}<small>${tier}, ${formatUsd(usd)}</small>
     ${place && html`<small>Number ${place} in line</small>`}
     ${state === "recalling" && progress && html`<progress value="${progress.done}" max="${progress.total}" aria-label="Volumes that are ready"></progress><small>${progress.done} of ${progress.total} volumes</small>`}
@@ -25,14 +28,16 @@ function recallRow(recall: Recall): Markup {
 }
 
 function jobRow(job: Job): Markup {
-  const { id, kind, subject, state, progress, failure, createdAt } = job;
+  const { id, kind, subject, state, progress, failure, createdAt, cancelledBy } = job;
+  const action = cancelledBy ? html`<small>Being cancelled</small>` : cancelButton("job", id);
   return html`<tr><td class="tight wide-only quiet">${id}</td><th scope="row">${kind}: ${subject}<small>${moment(createdAt)}</small>
     ${isUnderWay(job) && !!progress?.total && html`<progress value="${progress.done}" max="${progress.total}" aria-label="${progress.phase}"></progress>`}
-    ${failure && html`<small class="prose">${failure.message}</small>`}</th><td class="tight">${badge(state)}</td></tr>`;
+    ${failure && html`<small class="prose">${failure.message}</small>`}</th><td class="tight">${badge(state)}</td>
+    <td class="tight">${isUnderWay(job) && action}</td></tr>`;
 }
 
 export const jobTable = (jobs: Job[]): Markup =>
-  html`<table><thead><tr><th class="wide-only">Job</th><th>What</th><th>State</th></tr></thead><tbody>${jobs.map(jobRow)}</tbody></table>`;
+  html`<table><thead><tr><th class="wide-only">Job</th><th>What</th><th>State</th><th><span class="unseen">Action</span></th></tr></thead><tbody>${jobs.map(jobRow)}</tbody></table>`;
 
 async function work(visit: Visit): Promise<[Recall[], Job[]]> {
   const { client, query } = visit;
