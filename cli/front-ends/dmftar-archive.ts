@@ -80,10 +80,10 @@ async function openRemote(name: string): Promise<Contents> {
       for (let number = 1; number <= volumes; number++) await onVolume(number);
       const job = await client.fixity.verify({ package: id });
       const found = (await followJob(client, job.id)).result as Verification;
-      if (found.damagedVolumeCount > 0) {
+      if (found.damagedVolumeCount > 0 || found.damagedListings) {
         throw new FirnError(
           "mismatch",
-          `${id} is DAMAGED. Keep any other copy; \`firn verify ${shellWord(id)}\` names the files.`,
+          `${id} is DAMAGED. Keep any other copy; \`firn verify ${shellWord(id)}\` says where.`,
         );
       }
       if (found.presence.volumes + found.coldAgain > 0) {

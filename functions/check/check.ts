@@ -5,19 +5,21 @@ import { hasCode, messageOf } from "../../shared/errors.ts";
 import { DAY_MS } from "../../shared/units.ts";
 import { ensureJob, getJob, isOpen, type JobKind, type JobRecord, type Step } from "../jobs/job.ts";
 import { JobCancelled, LeaseLost } from "../jobs/lease.ts";
+import { isBehind } from "../journal/behind.ts";
 import { catchUp } from "../journal/journal.ts";
 import { PACKAGES } from "../packages/records.ts";
 import { REBUILD_JOB } from "../rebuild/marker.ts";
+import { rebuildIfBehind } from "../rebuild/start.ts";
 import type { Service } from "../service.ts";
 import { getRow, put, queryRows, type RowKey } from "../stores/rows.ts";
+import { checkIdentity } from "./identity.ts";
 import { type JournalAt, journalTask } from "./journal.ts";
 import { type PackagesAt, packagesTask } from "./packages.ts";
-import { addFinding, type CheckRun, emptyReport, markRepaired, type Task } from "./run.ts";
+import { addFinding, type CheckRun, emptyReport, markRepaired, REBUILD, type Task } from "./run.ts";
 import { type UnknownAt, unknownPackagesTask } from "./unknown-packages.ts";
 
 const EVERY_MS = 30 * DAY_MS;
 const SAVE_EVERY_MS = 5000;
-const WAIT_FOR_REBUILD_SECONDS = 2;
 /** A task that fails this often becomes a finding. A store that says "try again" is given a minute. */
 const TRIES = { failing: 3, unavailable: 7 };
 /** One task that keeps killing its worker must not end the check. */
@@ -45,9 +47,28 @@ function taskAt(run: CheckRun, at: Position): Task<Position> {
 }
 
 /** While the table is being made again, it lacks much that is not lost. */
-async function isTableChanging({ table }: Service): Promise<boolean> {
-  const marker = await getRow(table, REBUILD_JOB);
-  return isOpen(marker && (await getJob(table, marker.value)));
+async function isRebuilding(service: Service): Promise<boolean> {
+  await rebuildIfBehind(service);
+  const marker = await getRow(service.table, REBUILD_JOB);
+  return isOpen(marker && (await getJob(service.table, marker.value)));
+}
+
+/** What every step needs before it compares anything. `end` has been reported as a finding. */
+async function prepare(run: CheckRun): Promise<"ready" | "wait" | "end"> {
+  const { service } = run;
+  if (!(await checkIdentity(run))) return "end";
+  // An entry that the store keeps failing on stops the table here, but is for the journal's phase to report.
+  const applied = await catchUp(service, run.timeIsUp).catch((error) => {
+    service.log.error("journal not followed", { error });
+    return 0;
+  });
+  if (applied === undefined || (await isRebuilding(service))) return "wait";
+  if (!(await isBehind(service.table))) return "ready";
+  // A rebuild has just ended. Unless it failed, the next one starts now.
+  if (await isRebuilding(service)) return "wait";
+  const reason = "The table is behind the bucket and its rebuild has failed, so nothing else was checked.";
+  await run.found({ problem: "missing", place: "table", subject: "the latest packages", reason, mend: REBUILD });
+  return "end";
 }
 
 function runOf(service: Service, step: Step<CheckRequest, Checkpoint>, state: Checkpoint): CheckRun {
@@ -82,14 +103,13 @@ export const checkJob: JobKind<CheckRequest, Checkpoint> = {
   async run(service, step) {
     const first: Checkpoint = { version: 1, report: emptyReport(), at: { phase: "journal" } };
     const state = structuredClone(step.job.checkpoint) ?? first;
-    if (await isTableChanging(service)) return { checkpoint: state, waitSeconds: WAIT_FOR_REBUILD_SECONDS };
-    // An entry that the store keeps failing on stops the table here, but is for the journal's phase to report.
-    const applied = await catchUp(service, step.timeIsUp).catch((error) => {
-      service.log.error("journal not followed", { error });
-      return 0;
-    });
-    if (applied === undefined) return { checkpoint: state };
     const run = runOf(service, step, state);
+    const readiness = await prepare(run);
+    if (readiness === "end") return { result: state.report };
+    if (readiness === "wait") {
+      const waited = (service.now() - Date.parse(step.job.createdAt)) / 1000;
+      return { checkpoint: state, waitSeconds: Math.min(1 + Math.floor(waited / 10), 60) };
+    }
     // After a kill every task is saved, so that further kills are counted against the very task that causes them.
     const saveEveryMs = step.job.tries > 1 ? 0 : SAVE_EVERY_MS;
     for (let savedAt = Date.now(); ; ) {

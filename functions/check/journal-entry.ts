@@ -8,10 +8,11 @@ import { type Inspected, inspectContent, type Readable } from "../fixity/stored-
 import { packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { auditEventOf } from "../journal/audit.ts";
 import type { JournalEntry } from "../journal/changes.ts";
-import { entryName, journalKey } from "../journal/entries.ts";
+import { entryName, journalKey, schemaProblem } from "../journal/entries.ts";
 import { putChecked } from "../mirror/mirror-listings.ts";
 import { getHead } from "../packages/heads.ts";
 import { historyOf } from "../packages/records.ts";
+import { encodeDocument } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow, keyIn } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
@@ -42,7 +43,7 @@ async function recall(table: Table, number: number): Promise<Memory> {
 function agrees({ event, whole }: Memory, entry: JournalEntry, strictly = false): boolean {
   if (whole) return isDeepStrictEqual(whole, entry);
   if (!event || event.action === "set-aside") return !strictly;
-  if (strictly) return isDeepStrictEqual(event, auditEventOf(entry));
+  if (strictly) return !schemaProblem(entry) && isDeepStrictEqual(event, auditEventOf(entry));
   return event.at === entry.at && event.actor === entry.actor && event.action === entry.change.type;
 }
 
@@ -75,7 +76,7 @@ async function soundEntry(
   if (memory.whole)
     sources.push({
       content: memory.whole,
-      bytes: Buffer.from(JSON.stringify({ version: 1, content: memory.whole })),
+      bytes: encodeDocument(memory.whole),
       name: "table",
     });
   const subject = { place: "bucket", subject: journalKey(number) } as const;
@@ -96,7 +97,7 @@ async function soundEntry(
   return source.content;
 }
 
-/** Returns the entry if it is sound or has been repaired, and "nowhere", with nothing reported, if nothing has it. */
+/** Returns the entry if it is sound, perhaps after a repair, and in effect; and "nowhere", with nothing reported, if nothing has it. */
 export async function checkEntry(run: CheckRun, number: number): Promise<JournalEntry | "nowhere" | undefined> {
   const { table, objects, mirror } = run.service;
   const [memory, stored, copy] = await Promise.all([
@@ -118,6 +119,7 @@ export async function checkEntry(run: CheckRun, number: number): Promise<Journal
       mend: NEW_TABLE,
     });
   }
+  if (memory.event?.action === "set-aside" || schemaProblem(entry)) return undefined;
   if (entry.change.type === "archived") await checkSealLeftPackage(run, entry.change.package);
   return entry;
 }

@@ -1,10 +1,12 @@
 /** Goes through the journal by number: each entry in the bucket, then its tag pages, then its second copy. */
 
 import { AUDIT } from "../access/records.ts";
-import { entryName, JOURNAL_PREFIX, journalKey } from "../journal/entries.ts";
+import { entryName, entryNumbers, JOURNAL_PREFIX, journalKey } from "../journal/entries.ts";
 import { journalPosition } from "../journal/journal.ts";
+import { describeSetAside, SET_ASIDE } from "../journal/set-aside.ts";
+import { COPIED } from "../mirror/mirror-journal.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
-import { getRow, queryRows } from "../stores/rows.ts";
+import { getRow, queryRows, scanRows } from "../stores/rows.ts";
 import { type TagBatch, tagPageKey } from "../tags/batches.ts";
 import { checkCopiedEntry, checkEntry, inspectEntry } from "./journal-entry.ts";
 import { type CheckRun, FROM_BACKUP, type Task } from "./run.ts";
@@ -20,10 +22,7 @@ export interface JournalAt {
 }
 
 async function numberAfter(store: ObjectStore | undefined, after: number): Promise<number> {
-  for await (const key of store?.list(JOURNAL_PREFIX, journalKey(after)) ?? []) {
-    const number = Number(/(\d{12})\.json$/.exec(key)?.[1]);
-    if (key === journalKey(number)) return number;
-  }
+  for await (const number of store ? entryNumbers(store, after) : []) return number;
   return Infinity;
 }
 
@@ -42,6 +41,12 @@ async function reportGap(run: CheckRun, first: number, applied: number): Promise
 /** What the table has not applied: entries that stop it, that only the second copy has, or that it has set aside. */
 async function checkUnapplied(run: CheckRun): Promise<undefined> {
   const { table, objects, mirror } = run.service;
+  for await (const rows of scanRows(table, SET_ASIDE)) {
+    for (const { value } of rows) {
+      const subject = { place: "table", subject: `journal entry ${value.number}`, package: value.package } as const;
+      await run.found({ ...subject, problem: "damaged", reason: "It is set aside.", mend: describeSetAside(value) });
+    }
+  }
   const { applied } = await journalPosition(table);
   const next = await inspectEntry(objects, applied + 1);
   if (next.problem === "differs") {
@@ -63,10 +68,7 @@ async function checkUnapplied(run: CheckRun): Promise<undefined> {
 }
 
 async function begin({ service: { table } }: CheckRun): Promise<JournalAt> {
-  const [{ applied }, copied] = await Promise.all([
-    journalPosition(table),
-    getRow<string>(table, { pk: "mirror", sk: "journal" }),
-  ]);
+  const [{ applied }, copied] = await Promise.all([journalPosition(table), getRow(table, COPIED)]);
   return { phase: "journal", bounds: { applied, copied: copied?.value ?? "" } };
 }
 

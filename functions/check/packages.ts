@@ -9,7 +9,7 @@ import { COPIED_LISTINGS, LISTINGS, TABLE_ENTRIES } from "./listings.ts";
 import { COPIED_RECORD, RECORD, STANDING } from "./record.ts";
 import { type CheckRun, NEW_TABLE, type Task } from "./run.ts";
 import type { Learnt, PackageRun, Stage } from "./stage.ts";
-import { COPIED_VOLUMES, VOLUMES } from "./volumes.ts";
+import { COPIED_VOLUMES, COPYING_AGAIN, VOLUMES } from "./volumes.ts";
 
 export interface PackagesAt {
   phase: "packages";
@@ -29,6 +29,7 @@ const STAGES: Stage<unknown>[] = [
   COPIED_VOLUMES,
   COPIED_LISTINGS,
   COPIED_RECORD,
+  COPYING_AGAIN,
 ];
 
 async function nextPackage(run: CheckRun, after?: string): Promise<PackagesAt | undefined> {

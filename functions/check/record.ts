@@ -7,13 +7,16 @@ import { packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { encodePackageJson, type PackageJson, type SealedVolume } from "../format/package-json.ts";
 import { changedHead } from "../journal/apply.ts";
 import { catchUp, journalPosition } from "../journal/journal.ts";
-import { publishCopy, putChecked } from "../mirror/mirror-listings.ts";
+import { entriesSetAside } from "../journal/set-aside.ts";
+import { type Mirrored, putChecked } from "../mirror/mirror-listings.ts";
+import { lastMirrorJob } from "../mirror/mirror-package.ts";
 import { mirrorOf } from "../mirror/mirror-volume.ts";
 import { describePackage, getHead } from "../packages/heads.ts";
 import { type Head, historyOf, type PackageRecord, volumesOf } from "../packages/records.ts";
+import type { Service } from "../service.ts";
+import { readWhole } from "../stores/documents.ts";
 import { scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
-import { isCopyComplete } from "./copy-state.ts";
 import { FROM_BACKUP, NEW_TABLE } from "./run.ts";
 import { afterRepair, type PackageRun, type Stage } from "./stage.ts";
 
@@ -58,8 +61,9 @@ async function disagreements(table: Table, document: PackageJson, pack: PackageR
     // A head and its history change in one transaction, so they belong together unless the head has changed since.
     if ((await getHead(table, pack.id))?.revision !== row.revision) continue;
     if (folded?.is !== "package") return ["deletion"];
-    // Where an entry is lost, a rebuild makes the package private on purpose.
-    const isPrivateInDoubt = row.value.visibility === "private" && !!(await journalPosition(table)).lost;
+    // Where an entry is lost or set aside, the package is made private on purpose.
+    const [{ lost }, setAside] = await Promise.all([journalPosition(table), entriesSetAside(table, pack.id)]);
+    const isPrivateInDoubt = row.value.visibility === "private" && (!!lost || setAside.length > 0);
     const fields = differingFields(row.value, isPrivateInDoubt ? { ...folded, visibility: "private" } : folded);
     const sameVolumes = isDeepStrictEqual(contentOf(document.volumes), contentOf(await volumesInTable(table, pack.id)));
     return [...new Set([...fields, ...(sameVolumes ? [] : ["volumes"])])];
@@ -72,13 +76,20 @@ async function soundCopy({ service: { table, mirror }, pack }: PackageRun): Prom
   return copy && (await disagreements(table, copy, pack)).length === 0 ? copy : undefined;
 }
 
+/** Whether the last job that copied a package left nothing out. Until then, what the second copy lacks is no fault. */
+async function isCopyComplete(service: Service, id: string): Promise<boolean> {
+  const job = await lastMirrorJob(service, id);
+  const result = job?.state === "done" ? (job.result as Mirrored | null) : null;
+  return result?.lacking === 0 && result.awaited === undefined;
+}
+
 /** Whether the bucket shows the package as deleted, and whether its second copy should be whole. */
 export const STANDING: Stage<never> = {
   place: "bucket",
   subject: tombstoneKey,
   async run({ service, pack, learnt, found }) {
     const key = tombstoneKey(pack.id);
-    learnt.isCopyDue = !!service.mirror && (await isCopyComplete(service.table, pack.id));
+    learnt.isCopyDue = !!service.mirror && (await isCopyComplete(service, pack.id));
     learnt.mayRepair = !(await service.objects.head({ key }));
     if (learnt.mayRepair) return undefined;
     await catchUp(service);
@@ -146,11 +157,12 @@ export const COPIED_RECORD: Stage<never> = {
         : "Mend the other findings on this package, and run `firn admin check` again.";
     const isOpen = await run.found({ ...subject, problem, reason, mend });
     if (!isOpen || problem === "differs" || !learnt.mayRepair || !learnt.hasRecord) return undefined;
-    await publishCopy(service, pack.id);
+    // The job that copies the package writes a missing one, when the copy has every byte, but stops at a damaged one.
+    // It then also puts in the copy's own versions of the volumes.
+    if (problem === "damaged")
+      await putChecked(mirrorOf(service), keyOf(pack.id), await readWhole(service.objects, { key: keyOf(pack.id) }));
     await afterRepair(run);
-    const written = await inspectPackageJson(mirrorOf(service), pack);
-    if (written.content && (await disagreements(service.table, written.content, pack)).length === 0)
-      run.repaired(subject, "It was written again from the bucket.");
+    run.repaired(subject, "It is being copied again from the bucket.");
     return undefined;
   },
 };

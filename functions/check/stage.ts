@@ -4,7 +4,7 @@ import type { Hashes } from "../fixity/entry-hashes.ts";
 import { afterSeal } from "../ingest/after-seal.ts";
 import { getHead } from "../packages/heads.ts";
 import type { PackageRecord } from "../packages/records.ts";
-import { startPurge } from "../retention/purge.ts";
+import { removeLateWrites } from "../removal/remove.ts";
 import type { CheckRun, Fault, Subject } from "./run.ts";
 
 /** What one stage has found out for later ones. Saved in the job's checkpoint, so it holds only JSON values. */
@@ -19,6 +19,8 @@ export interface Learnt {
   hasRecord?: boolean;
   /** The second copy was complete before this check repaired anything, so all that it lacks is a fault. */
   isCopyDue?: boolean;
+  /** The copy of a volume has been disowned, and not made again. */
+  needsCopying?: boolean;
 }
 
 export interface PackageRun extends Omit<CheckRun, "found"> {
@@ -41,6 +43,7 @@ export interface Stage<Cursor> {
 /** What was written anew needs its lock and its second copy; or its removal, if the package was deleted meanwhile. */
 export async function afterRepair({ service, pack }: PackageRun): Promise<void> {
   const head = (await getHead(service.table, pack.id))?.value;
-  if (head?.is === "package") await afterSeal(service, head);
-  else if (head?.is === "tombstone") await startPurge(service, head);
+  if (head?.is === "package") return afterSeal(service, head);
+  for (const store of service.mirror ? [service.objects, service.mirror] : [service.objects])
+    await removeLateWrites(service, store, pack.id);
 }

@@ -12,7 +12,7 @@ import {
 } from "../fixity/check-volume.ts";
 import { packagePrefix, sixDigits } from "../format/keys.ts";
 import { startMirroring } from "../mirror/mirror-package.ts";
-import { canBeCopied, disownCopy, mirrorOf } from "../mirror/mirror-volume.ts";
+import { canBeCopiedAgain, disownCopy, disownedCopy, mirrorOf } from "../mirror/mirror-volume.ts";
 import { type VerifiedVolume, volumesOf } from "../packages/records.ts";
 import { getVolumes } from "../packages/volumes.ts";
 import { queryRows } from "../stores/rows.ts";
@@ -70,10 +70,27 @@ export const VOLUMES = eachVolume("bucket", async ({ service, actor, pack, repor
   return undefined;
 });
 
+/** What it takes to make a copy again whose original cannot be read now. */
+function copyMend(id: string, { damage }: VerifiedVolume): string {
+  return damage
+    ? `It is copied again once the original is sound: run \`firn repair ${shellWord(id)} --from DIR\` with the original files.`
+    : `It is copied again once the original can be read: run \`firn recall ${shellWord(id)}\`.`;
+}
+
+/** A copy that has gone bad stays a finding for as long as it takes a person to have it made again. */
+async function checkDisowned({ service, pack, learnt, found }: PackageRun, volume: VerifiedVolume): Promise<undefined> {
+  if ((await disownedCopy(service, { package: pack.id, volume: volume.number })) === undefined) return undefined;
+  learnt.needsCopying = true;
+  if (canBeCopiedAgain(service, volume)) return undefined;
+  const reason = "It was found bad, and has not been made again.";
+  await found({ ...faultOf(volume, reason), place: "second copy", mend: copyMend(pack.id, volume) });
+  return undefined;
+}
+
 export const COPIED_VOLUMES = eachVolume("second copy", async (run, volume, pace) => {
   const { service, pack } = run;
   const copy = volume.mirror;
-  if (!copy) return undefined;
+  if (!copy) return checkDisowned(run, volume);
   const expected = { ...volume, version: copy.version, storeChecksum: copy.storeChecksum };
   const finding = await examineObject(mirrorOf(service), service.now(), expected, pace);
   if (finding.is === "paused") return finding.paused;
@@ -84,14 +101,20 @@ export const COPIED_VOLUMES = eachVolume("second copy", async (run, volume, pace
   // It has been disowned or replaced meanwhile.
   if (current?.mirror?.version !== copy.version) return undefined;
   const fault = { ...faultOf(volume, finding.reason), place: "second copy" } as const;
-  const id = shellWord(pack.id);
-  const mend = current.damage
-    ? `It is copied again once the original is sound: run \`firn repair ${id} --from DIR\` with the original files.`
-    : `It is copied again once the original can be read: run \`firn recall ${id}\`.`;
-  if (!(await run.found({ ...fault, mend }))) return undefined;
+  if (!(await run.found({ ...fault, mend: copyMend(pack.id, current) }))) return undefined;
   await disownCopy(service, at, copy.version);
-  await startMirroring(service, pack);
-  if (canBeCopied(current, service.now()))
+  run.learnt.needsCopying = true;
+  if (canBeCopiedAgain(service, current))
     run.repaired(fault, "It no longer counts as a copy, and is being made again.");
   return undefined;
 });
+
+/** Comes last, since a job that started earlier would pass over the copies that were disowned after it. */
+export const COPYING_AGAIN: Stage<never> = {
+  place: "second copy",
+  subject: packagePrefix,
+  async run({ service, pack, learnt }) {
+    if (learnt.needsCopying) await startMirroring(service, pack);
+    return undefined;
+  },
+};

@@ -4,7 +4,7 @@ import { hasCode, messageOf, systemCode } from "../../shared/errors.ts";
 import { packageFileKey } from "../format/keys.ts";
 import { decodePackageJson, FORMAT_VERSION, type PackageJson } from "../format/package-json.ts";
 import type { PackageRecord } from "../packages/records.ts";
-import { readWhole } from "../stores/documents.ts";
+import { DOCUMENT_VERSION, readWhole } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { MISSING } from "./check-volume.ts";
 
@@ -55,7 +55,7 @@ export function inspectContent<T>(
   accept: (content: unknown) => T,
 ): Promise<Inspected<T>> {
   const decode = (bytes: Buffer): T => accept(JSON.parse(bytes.toString()).content);
-  return inspectDocument(store, key, { field: "version", known: 1, decode });
+  return inspectDocument(store, key, { field: "version", known: DOCUMENT_VERSION, decode });
 }
 
 export async function inspectPackageJson(store: ObjectStore, pack: PackageRecord): Promise<Inspected<PackageJson>> {

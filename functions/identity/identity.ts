@@ -18,7 +18,7 @@ import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow, keyIn, LOST_RACE, type RowKey, untilWon, upsert } from "../stores/rows.ts";
 
 export const IDENTITY_KEY = "archive.json";
-const IDENTITY: RowKey<string> = { pk: "settings", sk: "archive" };
+export const IDENTITY: RowKey<string> = { pk: "settings", sk: "archive" };
 
 const Identity = z.object({ id: z.uuid() });
 

@@ -30,7 +30,7 @@ export interface Copying {
 
 export interface Copy extends Pick<Pace, "msLeft" | "timeIsUp" | "onProgress"> {
   /** Without one, only what is at the key already can do. */
-  source?: { store: ObjectStore; object: ObjectRef };
+  source?: { store: Pick<ObjectStore, "read">; object: ObjectRef };
   target: ObjectStore;
   key: string;
   content: { size: number; sha256: string };

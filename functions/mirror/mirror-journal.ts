@@ -20,7 +20,7 @@ const LOOK_EVERY_MS = DAY_MS;
 
 const JOB: RowKey<number> = { pk: "mirror", sk: "journal-job" };
 /** The key of the last entry that was copied. */
-const COPIED: RowKey<string> = { pk: "mirror", sk: "journal" };
+export const COPIED: RowKey<string> = { pk: "mirror", sk: "journal" };
 
 /** The tag pages that an entry puts into effect. A damaged entry names none, and is copied as it is. */
 async function tagPagesOf(objects: ObjectStore, key: string): Promise<string[]> {

@@ -1,7 +1,7 @@
 /** One volume's second copy: making it, and keeping its lock and its class in step with the original's. */
 
 import { FirnError } from "../../shared/errors.ts";
-import { checkVolume, type Pace, type Paused } from "../fixity/check-volume.ts";
+import { checkVolume, type Pace, type Paused, readerForChecks } from "../fixity/check-volume.ts";
 import { sixDigits } from "../format/keys.ts";
 import { headKey, type VerifiedVolume } from "../packages/records.ts";
 import { canGoCold, getVolumes, stateOf, updateVolume, type VolumeRef } from "../packages/volumes.ts";
@@ -37,6 +37,15 @@ export function mirrorOf({ mirror }: Service): ObjectStore {
 
 export const canBeCopied = (volume: VerifiedVolume, now: number): boolean =>
   !volume.damage && volume.size <= MAX_COPIED_BYTES && ["online", "recalled"].includes(stateOf(volume, now));
+
+/** A copy that went bad is also made again from a cold original, where the store can read that without a recall. */
+export const canBeCopiedAgain = ({ objects, now }: Service, volume: VerifiedVolume): boolean =>
+  canBeCopied(objects.readEvenIfCold ? { ...volume, storage: undefined } : volume, now());
+
+/** The version of the last copy that was disowned, if any was. */
+export async function disownedCopy({ table }: Service, at: VolumeRef): Promise<string | undefined> {
+  return (await getRow(table, badCopyKey(at)))?.value;
+}
 
 /** Stops counting on a copy. Its object stays until a sound one covers it, since it may hold files that are whole. */
 export async function disownCopy({ table }: Service, at: VolumeRef, version: string): Promise<void> {
@@ -92,11 +101,12 @@ export async function mirrorVolume(
   }
   const [volume] = await getVolumes(service.table, [at]);
   if (!volume) return undefined;
-  const bad = (await getRow(service.table, badCopyKey(at)))?.value;
+  const bad = await disownedCopy(service, at);
   const known = await checkedCopy(service, at, volume, bad);
   if (known) return adopt(service, at, known);
   const { key } = volume;
-  const source = canBeCopied(volume, service.now()) ? { store: service.objects, object: volume } : undefined;
+  const isReadable = bad === undefined ? canBeCopied(volume, service.now()) : canBeCopiedAgain(service, volume);
+  const source = isReadable ? { store: readerForChecks(service.objects), object: volume } : undefined;
   const save = (copying: Copying): Promise<void> => pace.save({ copying, failures });
   const copy = { ...pace, source, target, key, content: volume, now: service.now, save };
   const copied = await copyObject(copy, from.copying ?? { wrong: bad });

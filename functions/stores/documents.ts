@@ -9,7 +9,10 @@ export async function readWhole(objects: ObjectStore, ref: ObjectRef, range?: By
   return Buffer.concat(chunks);
 }
 
-const DOCUMENT_VERSION = 1;
+export const DOCUMENT_VERSION = 1;
+
+export const encodeDocument = (content: unknown): Buffer =>
+  Buffer.from(JSON.stringify({ version: DOCUMENT_VERSION, content }));
 
 /** Stores a value as JSON, with a version beside it. */
 export async function putDocument(
@@ -18,7 +21,7 @@ export async function putDocument(
   content: unknown,
   options?: WriteOptions,
 ): Promise<void> {
-  await objects.put(key, Buffer.from(JSON.stringify({ version: DOCUMENT_VERSION, content })), options);
+  await objects.put(key, encodeDocument(content), options);
 }
 
 /** Fails with a SyntaxError if the object is no such document, and with `conflict` if a newer Firn wrote it. */

@@ -1,11 +1,14 @@
+import { randomUUID } from "node:crypto";
 import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { beforeAll, beforeEach, describe, expect, it } from "vitest";
 import { AUDIT } from "../../functions/access/records.ts";
 import { decodeEntries, encodeEntries } from "../../functions/format/stored-entry.ts";
-import { journalKey } from "../../functions/journal/journal.ts";
+import { journalKey } from "../../functions/journal/entries.ts";
+import { journalPosition } from "../../functions/journal/journal.ts";
 import { borrowersOf, headKey, idKeyIn, PACKAGES, volumeRowKey } from "../../functions/packages/records.ts";
 import { tocPages } from "../../functions/packages/toc.ts";
+import { putDocument } from "../../functions/stores/documents.ts";
 import { drop, getRow, put, queryRows } from "../../functions/stores/rows.ts";
 import { gather, submit, submitUpdate } from "../support/by-hand.ts";
 import { seededBytes } from "../support/bytes.ts";
@@ -277,6 +280,51 @@ describe("with a second copy", () => {
     for (const path of [inBucket("packages/stray"), inCopy("packages/copied")]) rmSync(path, { recursive: true });
   });
 
+  it("makes the copies of a cold volume again: at once from the disk, and otherwise after a recall", async () => {
+    await archive("frozen");
+    await rig.finish(await rig.client.keeping.freeze({ package: "frozen" }));
+    flipBit(inCopy(tarKey("frozen")));
+    writeFileSync(inCopy("packages/frozen/package.json"), "");
+    expect(await check({ readData: true })).toEqual([
+      `damaged second copy: ${tarKey("frozen")}, repaired`,
+      "damaged second copy: packages/frozen/package.json, repaired",
+    ]);
+    expect(readFileSync(inCopy(tarKey("frozen"))).equals(readFileSync(inBucket(tarKey("frozen"))))).toBe(true);
+    expect(await rig.mirrorStores.objects.head({ key: tarKey("frozen") })).toMatchObject({ coldClass: "DEEP_ARCHIVE" });
+
+    const { readEvenIfCold } = rig.stores.objects;
+    rig.stores.objects.readEvenIfCold = undefined;
+    rmSync(inCopy(tarKey("frozen")));
+    expect(await check()).toEqual([`missing second copy: ${tarKey("frozen")}`]);
+    expect((await report()).findings).toMatchObject([{ mend: expect.stringContaining("firn recall frozen") }]);
+    rig.stores.objects.readEvenIfCold = readEvenIfCold;
+    expect(await check()).toEqual([]);
+    expect(existsSync(inCopy(tarKey("frozen")))).toBe(true);
+  });
+
+  it("takes an update whose copy waits for its lender as not copied yet", async () => {
+    const { mirror } = rig.service;
+    rig.service.mirror = undefined;
+    await archive("old");
+    await rig.finish(await rig.client.keeping.freeze({ package: "old" }));
+    rig.service.mirror = mirror;
+    await rig.finish(await submitUpdate(rig.client, "new", "old", FILES));
+    await rig.sweep().then(() => rig.pass(60));
+    expect(existsSync(inCopy("packages/new/package.json"))).toBe(false);
+    expect(await check()).toEqual([]);
+  });
+
+  it("writes archive.json again, and touches nothing in the second copy of another archive", async () => {
+    rmSync(inBucket("archive.json"));
+    expect(await check()).toEqual(["missing bucket: archive.json, repaired"]);
+    const [identity, listing] = [readFileSync(inCopy("archive.json")), inCopy("packages/p/index.txt")];
+    edit(inCopy("archive.json"), /"id":"[^"]+"/, `"id":"${randomUUID()}"`);
+    rmSync(listing);
+    expect([await check(), existsSync(listing)]).toEqual([["differs table: the archive's identity"], false]);
+    writeFileSync(inCopy("archive.json"), identity);
+    expect(await check()).toEqual(["missing second copy: packages/p/index.txt, repaired"]);
+  });
+
   it("finds nothing after a rebuild, and can then make a listing again with its metadata", async () => {
     const path = inBucket("packages/p/files.jsonl.gz");
     const sound = gunzipSync(readFileSync(path)).toString();
@@ -322,6 +370,29 @@ describe("without a second copy", () => {
     await rig.sweep();
     expect(await check()).toEqual([`missing bucket: ${issued}`]);
     expect((await rig.client.package("p")).description.title).toBe("First title");
+  });
+
+  it("waits for a table that is behind to catch up", async () => {
+    await rig.loseTable();
+    expect(await report()).toMatchObject({ packages: 2, findingCount: 0 });
+  });
+
+  it("reports an entry that is set aside until it is dismissed, and leaves it in the bucket", async () => {
+    expect((await rig.firn(["share", "p", "--public"])).code).toBe(0);
+    await rig.sweep();
+    const number = (await journalPosition(rig.service.table)).applied + 1;
+    const entry = {
+      number,
+      at: "2026-01-01T00:00:00Z",
+      actor: "admin",
+      nonce: "n",
+      change: { type: "moved", package: "p" },
+    };
+    await putDocument(rig.service.objects, journalKey(number), entry);
+    await rig.sweep();
+    expect(await check()).toEqual([`damaged table: journal entry ${number}`]);
+    expect((await rig.firn(["admin", "dismiss", `${number}`])).code).toBe(0);
+    expect(await check()).toEqual([]);
   });
 
   it("runs a month after the first package, and every month", async () => {

@@ -90,6 +90,10 @@ async function resultVerifyJob(id: number): Promise<void> {
     process.exitCode = EXIT.no;
     warn(`Damage in ${formatCount(damagedVolumeCount, "volume")}. Keep any other copy, and see \`firn repair\`.`);
   }
+  if (found.damagedListings) {
+    process.exitCode = EXIT.no;
+    warn("Listings are damaged. Ask an administrator to run `firn admin check`, which repairs them.");
+  }
   if (damagedFileCount > damagedFiles.length) warn(`Only the first ${damagedFiles.length} files are named.`);
   if (presence.volumes > 0)
     say(`Of ${formatCount(presence.volumes, "cold volume")}, only presence, size and stored checksum were compared.`);

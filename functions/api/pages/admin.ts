@@ -1,6 +1,6 @@
 import { html } from "hono/html";
 import type { Me } from "../../../shared/api/access.ts";
-import type { Verification } from "../../../shared/api/fixity.ts";
+import type { CheckReport, Verification } from "../../../shared/api/fixity.ts";
 import type { Job } from "../../../shared/api/jobs.ts";
 import type { Package } from "../../../shared/api/packages.ts";
 import type { Storage, Usage } from "../../../shared/api/quotas.ts";
@@ -57,14 +57,23 @@ function failuresCard(jobs: Job[]): Markup {
 }
 
 function checkItem({ subject, updatedAt, result }: Job): Markup {
-  const { read, presence, damagedVolumeCount: damaged } = result as Verification;
+  const { read, presence, damagedVolumeCount, damagedListings = [] } = result as Verification;
+  const damaged = damagedVolumeCount + damagedListings.length;
   return html`<li><div>${subject}<small>${moment(updatedAt)} · ${formatCount(read.volumes, "volume")} passed a full reading, ${presence.volumes} a check of presence</small></div>
     ${damaged > 0 ? badge(`${damaged} damaged`, "bad") : badge("passed", "good")}</li>`;
+}
+
+function archiveCheckNote({ updatedAt, result }: Job): Markup {
+  const { findingCount, repairedCount } = result as CheckReport;
+  return findingCount === 0
+    ? html`<p class="note good">The last check of the whole archive, ${moment(updatedAt)}, found nothing wrong.</p>`
+    : html`<p class="note bad">The last check of the whole archive, ${moment(updatedAt)}, had ${formatCount(findingCount, "finding")} and repaired ${repairedCount}. <code>firn admin check</code> says what is left.</p>`;
 }
 
 function fixityCard({ service }: Visit, damaged: Package[], jobs: Job[]): Markup {
   const { auditBytes } = service.settings;
   const checks = jobs.filter(({ kind, state }) => kind === "verify" && state === "done").slice(0, MOST_SHOWN);
+  const archiveCheck = jobs.find(({ kind, state }) => kind === "check" && state === "done");
   const item = ({ id, owner }: Package): Markup =>
     html`<li><div><a href="${packageLink(id)}">${id}</a><small>Owned by ${owner}</small></div>${badge("damaged")}</li>`;
   const verdict =
@@ -73,7 +82,7 @@ function fixityCard({ service }: Visit, damaged: Package[], jobs: Job[]): Markup
       : html`<p class="note bad">Damage affects ${formatCount(damaged.length, "package")}. <code>firn verify ID</code> names the files, and <code>firn repair ID</code> mends them.</p><ul class="plain items">${damaged.map(item)}</ul>`;
   return card(
     "Fixity",
-    html`${verdict}<p class="quiet">${auditBytes > 0 ? `A daily audit checks the longest-unchecked volumes, up to ${formatSize(auditBytes)} a day.` : "The daily audit is turned off."}</p>
+    html`${verdict}${archiveCheck && archiveCheckNote(archiveCheck)}<p class="quiet">${auditBytes > 0 ? `A daily audit checks the longest-unchecked volumes, up to ${formatSize(auditBytes)} a day.` : "The daily audit is turned off."}</p>
       ${checks.length > 0 && html`<h3>Checks that people asked for</h3><ul class="plain items">${checks.map(checkItem)}</ul>`}`,
   );
 }
