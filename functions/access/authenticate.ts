@@ -1,7 +1,7 @@
 import { timingSafeEqual } from "node:crypto";
 import type { Me } from "../../shared/api/access.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { journalPosition } from "../journal/journal.ts";
+import { type JournalPosition, journalPosition } from "../journal/journal.ts";
 import { type Service, timestamp } from "../service.ts";
 import { getRow } from "../stores/rows.ts";
 import { ANONYMOUS, type Caller, homeOf } from "./policy.ts";
@@ -14,10 +14,18 @@ const same = (a: string, b: string): boolean => timingSafeEqual(Buffer.from(a), 
 const refused = (why: string): FirnError =>
   new FirnError("unauthenticated", `${why} Run \`firn login\`, or set FIRN_TOKEN.`);
 
+/** The entries that are still to be applied may revoke a token, or make a package private. */
+function refuseIfBehind({ behind }: JournalPosition): void {
+  if (behind) throw new FirnError("unavailable", "The service is catching up on its journal.");
+}
+
 /** Nothing is cached, so a revocation or a change of groups holds from the next request on. */
 export async function authenticate(service: Service, secret: string | undefined): Promise<Caller> {
   const at = timestamp(service);
-  if (secret === undefined) return { name: ANONYMOUS, kind: "anonymous", admin: false, groups: [], scope: "read", at };
+  if (secret === undefined) {
+    refuseIfBehind(await journalPosition(service.table));
+    return { name: ANONYMOUS, kind: "anonymous", admin: false, groups: [], scope: "read", at };
+  }
   const hash = hashToken(secret);
   const adminHash = await service.adminTokenHash?.();
   if (adminHash && same(hash, adminHash)) return { ...ADMINISTRATOR, kind: "user", scope: "admin", at };
@@ -25,7 +33,7 @@ export async function authenticate(service: Service, secret: string | undefined)
     getRow(service.table, tokenKey(idOfHash(hash))),
     journalPosition(service.table),
   ]);
-  if (journal.behind) throw new FirnError("unavailable", "The service is catching up on its journal.");
+  refuseIfBehind(journal);
   const token = row?.value;
   if (!token || !same(hash, token.hash)) throw refused("The service does not know this token.");
   if (token.revokedAt) throw refused("This token has been revoked.");

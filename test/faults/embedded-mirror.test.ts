@@ -2,7 +2,7 @@ import { readFileSync, rmSync } from "node:fs";
 import { beforeAll, beforeEach, expect, it } from "vitest";
 import { observeVolume } from "../../functions/packages/volumes.ts";
 import { MiB } from "../../shared/limits.ts";
-import { fetchSigned, gather, submit, tarOf } from "../support/by-hand.ts";
+import { fetchSigned, gather, submit, submitUpdate, tarOf } from "../support/by-hand.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";
 import { flipBit, keysIn, killAfterEach, pathIn, tarKey } from "../support/damage.ts";
 import { type Rig, startRig } from "../support/rig.ts";
@@ -96,12 +96,26 @@ it("copies a volume that went cold before there was a second copy, once it is re
   expect(await keysIn(rig.mirrorStores, "packages/old/")).toContain("packages/old/package.json");
 });
 
+it("publishes an update only when it also holds the volumes that the update borrows", async () => {
+  await withoutMirror(() => archive("lender").then(() => freeze("lender")));
+  await rig.finish(await submitUpdate(rig.client, "update", "lender", FILES));
+  for (let round = 0; round < 3; round++) await rig.pass(60).then(rig.sweep);
+  expect(await keysIn(rig.mirrorStores, "packages/update/")).toContain(tarKey("update"));
+  expect(await keysIn(rig.mirrorStores, "packages/update/")).not.toContain("packages/update/package.json");
+  const cold = await rig.stores.objects.head({ key: tarKey("lender") });
+  await rig.stores.objects.restore(cold, { tier: "standard", days: 2 });
+  await rig.pass(3700);
+  await observeVolume(rig.service, { package: "lender", volume: 1 });
+  for (let round = 0; round < 3; round++) await rig.pass(60).then(rig.sweep);
+  expect(await keysIn(rig.mirrorStores, "packages/update/")).toContain("packages/update/package.json");
+});
+
 it("finds its copies again after a rebuild, and gives the catalog and the bytes from the copy alone", async () => {
   await archive("warm");
   await rig.finish(await rig.client.keeping.retain("warm", "2098-01-01T00:00:00Z"));
   await rig.sweep();
   const catalog = async () => [
-    await gather(rig.client.packages()),
+    (await gather(rig.client.packages())).filter(({ id }) => id !== "rotten"),
     await gather(rig.client.list({ path: "/warm" }, { recursive: true })),
   ];
   const [before, cold] = [await catalog(), await copyOf("parts")];
@@ -113,8 +127,8 @@ it("finds its copies again after a rebuild, and gives the catalog and the bytes 
   Object.assign(rig.service, { objects: rig.mirrorStores.objects, mirror: undefined });
   expect(await rig.finish(await rig.client.keeping.rebuild())).toMatchObject({
     deleted: 1,
-    missing: { first: [tarKey("rotten")] },
-    orphaned: { count: 0 },
+    missing: { first: ["packages/rotten/package.json"] },
+    orphaned: { count: 4 },
     problems: { count: 0 },
   });
   expect(await catalog()).toEqual(before);
