@@ -33,6 +33,7 @@ const StackSettings = z.object({
     "Firn",
   ),
   bucketName: matching(/^[a-z0-9][a-z0-9-]{1,61}[a-z0-9]$/, "a bucket's name, with no s3:// and no dots").optional(),
+  tableName: matching(/^[\w.-]{3,255}$/, "a DynamoDB table's name").optional(),
   mirrorRegion: matching(/^[a-z]{2,4}(-[a-z]+){1,2}-\d{1,2}$/, "a region, such as eu-north-1").optional(),
   domainName: matching(
     /^(?=.{1,253}$)([a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?\.)+[a-z][a-z0-9-]+$/,

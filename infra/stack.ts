@@ -1,4 +1,5 @@
 import { type App, Aws, CfnOutput, Duration, Size, Stack } from "aws-cdk-lib";
+import { Table } from "aws-cdk-lib/aws-dynamodb";
 import { RecursiveLoop } from "aws-cdk-lib/aws-lambda";
 import { Bucket } from "aws-cdk-lib/aws-s3";
 import type { Bundles } from "./bundle.ts";
@@ -37,7 +38,9 @@ export class FirnStack extends Stack {
     const mirror = mirrorRegion
       ? Bucket.fromBucketName(this, "Mirror", mirrorBucketName(stackName, Aws.ACCOUNT_ID, mirrorRegion))
       : undefined;
-    const table = new ArchiveTable(this, "Table");
+    // DynamoDB restores a backup only into a new table. The stack keeps its own meanwhile, so it is never replaced.
+    const ownTable = new ArchiveTable(this, "Table");
+    const table = settings.tableName ? Table.fromTableName(this, "RestoredTable", settings.tableName) : ownTable;
     const jobs = new JobQueue(this, "Jobs", workerTimeout);
     const adminToken = new AdminToken(this, "AdminToken");
     const stores = { bucket, mirror, table, queues: [jobs.queue, jobs.checks] };
@@ -108,6 +111,7 @@ export class FirnStack extends Stack {
 
     new CfnOutput(this, "Url", { value: gateway.url });
     new CfnOutput(this, "BucketName", { value: bucket.bucketName });
+    new CfnOutput(this, "TableName", { value: table.tableName });
     new CfnOutput(this, "AdminTokenSecretArn", { value: adminToken.secretArn });
     new CfnOutput(this, "AlarmTopicArn", { value: alarms.topic.topicArn });
     if (gateway.domain) new CfnOutput(this, "DomainTarget", { value: gateway.domain.regionalDomainName });

@@ -7,7 +7,8 @@ import { isId } from "../../shared/ids.ts";
 import { printable } from "../../shared/names.ts";
 import { AUDIT, grantKey, tokenKey, USERS } from "../access/records.ts";
 import { ACCESS_CHANGED, CHANGED, catalogKey, touch } from "../catalogs/records.ts";
-import { headKey } from "../packages/records.ts";
+import { STALE_HEADINGS } from "../descriptions/records.ts";
+import { headKey, idKeyIn } from "../packages/records.ts";
 import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, scanRows } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { expectsEntry, markBehind } from "./behind.ts";
@@ -64,8 +65,9 @@ async function amend<T>(table: Table, key: RowKey<T>, change: Partial<T>): Promi
 
 async function makePrivate(table: Table, id: string, type: unknown): Promise<Write[]> {
   const row = await getRow(table, headKey(id));
-  if (!expectsEntry(row?.value, type)) return [markBehind(id)];
-  return row?.value.is === "package" ? [replace(row, { ...row.value, visibility: "private" })] : [];
+  if (!expectsEntry(row?.value, type)) return [markBehind(id), put(idKeyIn(STALE_HEADINGS, id), id)];
+  if (row?.value.is !== "package") return [];
+  return [replace(row, { ...row.value, visibility: "private" }), put(idKeyIn(STALE_HEADINGS, id), id)];
 }
 
 /** Undefined if the entry may have taken a right away, and it does not say whose. */

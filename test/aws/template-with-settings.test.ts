@@ -133,7 +133,11 @@ it("uses a given certificate and bucket, and leaves DNS and the bucket's set-up 
     domainName: "firn.example.org",
     certificateArn,
     bucketName: "survivor",
+    tableName: "restored",
   });
+  expect(one("Lambda::Function", "Api").Properties.Environment.Variables.FIRN_TABLE).toBe("restored");
+  expect(rights("Worker")).toContainEqual(expect.stringMatching(/^dynamodb:Query .*table\/restored$/));
+  expect(all("DynamoDB::Table")).toHaveLength(1);
   expect([...all("S3::Bucket"), ...all("S3::BucketPolicy")]).toEqual([]);
   expect(one("Lambda::Function", "Api").Properties.Environment.Variables.FIRN_BUCKET).toBe("survivor");
   expect(one("Events::Rule", "Jobs").Properties.EventPattern.detail.bucket.name).toEqual(["survivor"]);

@@ -143,6 +143,7 @@ const expectations = (): Record<string, Expectation> => ({
   "PUT /grants": [ADMINS, { body: { folder: "/", user: "owner" } }],
   "GET /audit": [ADMINS],
   "POST /admin/check": [ADMINS, { body: {} }],
+  "POST /admin/dismissals": [ADMINS, { body: { entry: 1 } }],
   "POST /admin/rebuild": [ADMINS],
 });
 
