@@ -104,15 +104,13 @@ const calls = fc.oneof(
   fc
     .tuple(id, long, long)
     .map(([one, title, description]) => ["PATCH", `/packages/${one}/description`, { set: { title, description } }]),
-  fc
-    .tuple(id, textOf(1, 600, 1900), fc.constantFrom(1, 60, 200))
-    .map(([one, path, count]) => [
-      "PATCH",
-      `/packages/${one}/links`,
-      {
-        add: Array.from({ length: count }, (_, n) => ({ type: "references", url: `https://example.org/${n}/${path}` })),
-      },
-    ]),
+  fc.tuple(id, textOf(1, 600, 1900), fc.constantFrom(1, 60, 200)).map(([one, path, count]) => [
+    "PATCH",
+    `/packages/${one}/links`,
+    {
+      add: Array.from({ length: count }, (_, n) => ({ type: "references", url: `https://example.org/${n}/${path}` })),
+    },
+  ]),
   fc.tuple(id, folder).map(([one, to]) => ["PUT", `/packages/${one}/folder`, { folder: to }]),
   fc
     .tuple(id, fc.constantFrom("private", "public"))
