@@ -40,6 +40,7 @@ async function rightPrefix(service: Service, definition: CatalogDefinition, stam
 export const redactJob: JobKind<{ definition: CatalogDefinition; stamp: string }, null> = {
   name: "redact-catalog",
   internal: true,
+  cancellation: () => ({ stops: true, note: "It starts again when the snapshot is next asked for." }),
   async run(service, step) {
     const { definition, stamp } = step.job.input;
     const [original, prefix] = [tablesPrefix(definition.name, stamp), await rightPrefix(service, definition, stamp)];

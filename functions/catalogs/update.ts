@@ -122,6 +122,7 @@ async function refresh(
 export const updateJob: JobKind<{ name: string }, null> = {
   name: "catalog",
   internal: true,
+  cancellation: () => ({ stops: true, note: "The catalog is brought up to date again within a minute." }),
   async run(service, step) {
     const { name } = step.job.input;
     const seen = (await getRow(service.table, CHANGED))?.revision;

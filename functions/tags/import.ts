@@ -59,6 +59,10 @@ async function cleaningChanges(service: Service, files: ShownFile[], sets: TagSe
 
 export const importJob: JobKind<BatchInput & ImportRequest & { key: string; serial: string }, Importing> = {
   name: "import-tags",
+  cancellation: ({ checkpoint, input }) =>
+    checkpoint?.read === input.pages
+      ? { stops: false, note: "The tags are taking effect." }
+      : { stops: true, note: NOTHING_IMPORTED },
   async run(service, step) {
     const { caller, batch, key, serial, pages, skipBad, clean, dryRun } = step.job.input;
     const state = structuredClone(step.job.checkpoint) ?? { read: 0, pages: 0, files: 0, skipped: 0, problems: [] };
