@@ -28,6 +28,9 @@ export const SERVICE: Caller = { name: "firn", kind: "user", admin: true, groups
 const isUser = (caller: Caller): boolean => caller.kind === "user";
 const isWriter = (caller: Caller): boolean => isUser(caller) && caller.scope !== "read";
 
+/** Such a caller is under no quota, so what the service stores for them has other bounds. */
+export const mayOnlyRead = (caller: Caller): boolean => !isWriter(caller) && caller.kind !== "invitee";
+
 /** Each route names one of these. It decides who gets as far as the route's own checks. */
 const AUDIENCES = {
   anyone: (): boolean => true,
@@ -76,15 +79,21 @@ interface Work {
   result?: unknown;
 }
 
+const starterOf = (input: unknown): Caller | undefined => (input as { caller?: Caller } | null | undefined)?.caller;
+
 /** Whether it read with an administrator's rights. A catalog's build knows that only when it ends. */
 function ranAsAdmin({ scope, input, result }: Work): boolean {
-  const starter = (input as { caller?: Caller } | null | undefined)?.caller;
-  return starter?.admin === true || (scope ?? (result as Partial<Work> | null | undefined)?.scope) === "admin";
+  return starterOf(input)?.admin === true || (scope ?? (result as Partial<Work> | null | undefined)?.scope) === "admin";
 }
 
 /** What ran with an administrator's rights may name anyone's files, so its owner needs those rights to see it too. */
 export function mayFollow(caller: Caller, work: Work): boolean {
   return caller.admin || (mayManage(caller, work) && !ranAsAdmin(work));
+}
+
+/** For a job that the caller may follow. A token that can only read must not stop what its owner is writing. */
+export function admitCancelling(caller: Caller, { input }: Work): void {
+  if (starterOf(input)?.scope !== "read") admit(caller, "uploader");
 }
 
 export function mayRead(caller: Caller, pack: Access & { id: string; owner: string }): boolean {

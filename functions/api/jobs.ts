@@ -1,13 +1,38 @@
 import { z } from "zod";
-import { Job } from "../../shared/api/jobs.ts";
+import { CancelledJob, Job } from "../../shared/api/jobs.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { mayFollow } from "../access/policy.ts";
-import { describeJob, getJob, jobKey, listedJobs } from "../jobs/job.ts";
+import { admitCancelling, type Caller, mayFollow } from "../access/policy.ts";
+import { requestCancellation } from "../jobs/cancel.ts";
+import { describeJob, getJob, type JobRecord, jobKey, listedJobs } from "../jobs/job.ts";
+import { awaitJob } from "../jobs/wait.ts";
+import { recallJob } from "../recall/plan.ts";
+import { cancelRecall } from "../recall/recalls.ts";
+import type { RecallJob } from "../recall/records.ts";
+import type { Service } from "../service.ts";
 import { getRows, pageOfRows } from "../stores/rows.ts";
 import { PageQuery } from "./cursors.ts";
 import { pageOf, type Route, route } from "./route.ts";
 
 export const JobParams = z.object({ job: z.coerce.number().int().min(1) });
+
+/** Long enough for a job that is not running to clean up, so that the answer shows it cancelled. */
+const CANCEL_WAIT_MS = 1000;
+
+async function findJob({ table }: Service, caller: Caller, id: number): Promise<JobRecord> {
+  const job = await getJob(table, id);
+  if (job && mayFollow(caller, job)) return job;
+  throw new FirnError("not-found", `There is no job ${id}.`);
+}
+
+/** Returns the note for the caller. */
+async function cancel(service: Service, caller: Caller, job: JobRecord): Promise<string | undefined> {
+  if (job.kind === recallJob.name) {
+    await cancelRecall(service, job as RecallJob);
+    return "Restores that have begun cannot be stopped. What was paid for the others is given back.";
+  }
+  admitCancelling(caller, job);
+  return requestCancellation(service, job.id, caller.name);
+}
 
 export const jobRoutes: Route[] = [
   route({
@@ -38,10 +63,20 @@ export const jobRoutes: Route[] = [
     summary: "A job's state, progress and result",
     params: JobParams,
     answer: Job,
+    handle: async ({ service, caller, params }) => describeJob(await findJob(service, caller, params.job)),
+  }),
+  route({
+    method: "delete",
+    path: "/jobs/{job}",
+    audience: "holder",
+    summary: "Cancel a job; one that is running stops at its next checkpoint. 409 if it has ended or must be finished",
+    params: JobParams,
+    answer: CancelledJob,
     async handle({ service, caller, params }) {
-      const job = await getJob(service.table, params.job);
-      if (!job || !mayFollow(caller, job)) throw new FirnError("not-found", `There is no job ${params.job}.`);
-      return describeJob(job);
+      const job = await findJob(service, caller, params.job);
+      const note = await cancel(service, caller, job);
+      const now = (await awaitJob(service.table, job.id, CANCEL_WAIT_MS)) ?? job;
+      return { ...describeJob(now), note: now.state === "done" ? "It ended before it could be stopped." : note };
     },
   }),
 ];

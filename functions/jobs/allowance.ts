@@ -4,7 +4,7 @@
  */
 
 import { FirnError } from "../../shared/errors.ts";
-import type { Caller } from "../access/policy.ts";
+import { type Caller, mayOnlyRead } from "../access/policy.ts";
 import type { Service } from "../service.ts";
 import { drop, dropRows, getRow, getRows, LOST_RACE, type RowKey, untilWon, upsert } from "../stores/rows.ts";
 import { getJob, isOpen, type JobRecord, jobKey, listingKeys, nextJobNumber } from "./job.ts";
@@ -39,8 +39,6 @@ interface Ledger {
 
 /** A number that has no job after this long belongs to a request that was cut off. */
 const LONGEST_REQUEST_MS = 60_000;
-
-export const mayOnlyRead = ({ kind, scope }: Caller): boolean => kind !== "user" || scope === "read";
 
 const ledgerKey = (caller: Caller, { name }: Allowance): RowKey<Ledger> => ({
   pk: `allowance#${caller.name}`,

@@ -1,8 +1,7 @@
 /** Keeps the copies of single files under a cap, by removing those that were asked for longest ago. */
 
 import { FirnError } from "../../shared/errors.ts";
-import type { Caller } from "../access/policy.ts";
-import { mayOnlyRead } from "../jobs/allowance.ts";
+import { type Caller, mayOnlyRead } from "../access/policy.ts";
 import { catchingUp, isBehind } from "../journal/behind.ts";
 import { removeScratch } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
