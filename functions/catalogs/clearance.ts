@@ -5,12 +5,13 @@
 
 import { createHash } from "node:crypto";
 import { FirnError } from "../../shared/errors.ts";
-import { ensureJob, type JobKind } from "../jobs/job.ts";
+import { ensureJob, hasJustFailed, type JobKind } from "../jobs/job.ts";
 import { awaitJob } from "../jobs/wait.ts";
 import { readableHeads } from "../packages/heads.ts";
+import { removeScratch } from "../removal/remove.ts";
 import { databaseOf } from "../search/snapshot.ts";
 import type { Service } from "../service.ts";
-import { getRow, put } from "../stores/rows.ts";
+import { getRow, put, type RowKey } from "../stores/rows.ts";
 import { keepReadable } from "./build.ts";
 import { audienceOf } from "./definitions.ts";
 import {
@@ -18,6 +19,7 @@ import {
   type CatalogDefinition,
   catalogJob,
   clearanceKey,
+  filteredCopyKey,
   TABLE_NAMES,
   tablesPrefix,
 } from "./records.ts";
@@ -37,6 +39,17 @@ async function rightPrefix(service: Service, definition: CatalogDefinition, stam
   return tablesPrefix(definition.name, stamp) + variant;
 }
 
+/** A snapshot keeps one copy for each scope, or every change of access would let a reader add another. */
+async function replaceLastCopy(service: Service, key: RowKey<string>, prefix: string): Promise<void> {
+  const last = (await getRow(service.table, key))?.value;
+  if (last !== undefined && last !== prefix) {
+    // This one first, so that what a kill leaves does not pass for a whole copy.
+    await removeScratch(service, last + LAST_WRITTEN);
+    await removeScratch(service, last);
+  }
+  await service.table.transact([put(key, prefix)]);
+}
+
 export const redactJob: JobKind<{ definition: CatalogDefinition; stamp: string }, null> = {
   name: "redact-catalog",
   internal: true,
@@ -52,6 +65,7 @@ export const redactJob: JobKind<{ definition: CatalogDefinition; stamp: string }
         for (const name of TABLE_NAMES)
           await keepReadable(service, session, audience, await bench.fetchTable(original + name), `kept_${name}`);
         if ((await rightPrefix(service, definition, stamp)) !== prefix) return { checkpoint: null };
+        await replaceLastCopy(service, filteredCopyKey(definition, stamp), prefix);
         for (const name of TABLE_NAMES) await bench.store(`kept_${name}`, prefix + name);
         return { result: null };
       });
@@ -76,7 +90,8 @@ export async function clearedPrefix(service: Service, definition: CatalogDefinit
   else if (!(await objects.head({ key: prefix + LAST_WRITTEN }))) {
     const about = { owner, subject: `${name} ${stamp}`, input: { definition, stamp } };
     const marker = catalogJob(name, `${stamp}#${definition.scope ?? "user"}`);
-    await awaitJob(table, (await ensureJob(service, marker, redactJob, about)).id, WAIT_MS);
+    if (!(await hasJustFailed(service, marker)))
+      await awaitJob(table, (await ensureJob(service, marker, redactJob, about)).id, WAIT_MS);
     if (!(await objects.head({ key: prefix + LAST_WRITTEN })))
       throw new FirnError("unavailable", "This snapshot is being rewritten. Try again in a minute.");
   }

@@ -70,6 +70,12 @@ export const clearanceKey = (
   sk: `cleared#${stamp}#${scope ?? "user"}`,
 });
 
+/** The prefix of the snapshot's last filtered copy for that scope. */
+export const filteredCopyKey = ({ name, scope }: CatalogDefinition, stamp: string): RowKey<string> => ({
+  pk: `catalog#${name}`,
+  sk: `filtered#${stamp}#${scope ?? "user"}`,
+});
+
 /** Only their revisions count: one is written with whatever may change a catalog, the other with whatever may hide a package. */
 export const CHANGED: RowKey<null> = { pk: "changes", sk: "content" };
 export const ACCESS_CHANGED: RowKey<null> = { pk: "changes", sk: "access" };

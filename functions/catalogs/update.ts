@@ -5,7 +5,7 @@ import type { CatalogSnapshot } from "../../shared/api/catalogs.ts";
 import { pathBelow } from "../../shared/paths.ts";
 import { DAY_MS } from "../../shared/units.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
-import { ensureJob, type JobKind, type JobRecord } from "../jobs/job.ts";
+import { ensureJob, hasJustFailed, type JobKind, type JobRecord } from "../jobs/job.ts";
 import { isRebuilding, REBUILD_JOB } from "../rebuild/marker.ts";
 import { type OpenIndex, withIndex } from "../search/engine.ts";
 import { indexPending } from "../search/indexing.ts";
@@ -161,7 +161,10 @@ export async function updateIfStale(service: Service, definition: CatalogDefinit
   if (!state && (await latestStamp(service.objects, definition.name)) && !(await getRow(service.table, REBUILD_JOB)))
     return undefined;
   const stale = !state || seen !== changed?.revision || dueAt <= service.now();
-  return stale && !definition.retired && restUntil <= service.now() ? startUpdate(service, definition) : undefined;
+  if (!stale || definition.retired || restUntil > service.now()) return undefined;
+  return (await hasJustFailed(service, catalogJob(definition.name, "update")))
+    ? undefined
+    : startUpdate(service, definition);
 }
 
 export async function updateStaleCatalogs(service: Service): Promise<void> {

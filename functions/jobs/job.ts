@@ -207,6 +207,15 @@ export function cancelJob(service: Service, id: number, writes: Write[] = []): P
   });
 }
 
+const REST_AFTER_FAILURE_MS = 60_000;
+
+/** For work that any reader's request can start: while it keeps failing, each request would leave a job behind. */
+export async function hasJustFailed({ table, now }: Service, marker: RowKey<number>): Promise<boolean> {
+  const row = await getRow(table, marker);
+  const job = row && (await getJob(table, row.value));
+  return job?.state === "failed" && now() - Date.parse(job.updatedAt) < REST_AFTER_FAILURE_MS;
+}
+
 /** Starts a job unless the one that a marker row names is still under way, in which case that one is woken. */
 export function ensureJob<Input>(
   service: Service,

@@ -28,6 +28,8 @@ export const CATCH_UP_WAIT_SECONDS = 5;
 
 /** What is under these can be made again, or belongs to work that is unfinished. */
 const SCRATCH_PREFIXES = ["uploads/", "index/", "copies/", "repairs/"];
+/** So can a catalog's tables without the rows of some packages. */
+const FILTERED_TABLES = /^catalogs\/[^/]+\/tables\/[^/]+\/without-[0-9a-f]+\//;
 
 const never: Stop = () => false;
 
@@ -66,7 +68,7 @@ export const removeScratchJob: JobKind<{ prefix: string }, null> = {
  * to a job that waits, so that the work which made them need not.
  */
 export async function removeScratch(service: Service, prefix: string, stop: Stop = never): Promise<boolean> {
-  if (!SCRATCH_PREFIXES.some((top) => prefix.startsWith(top) && prefix !== top))
+  if (!FILTERED_TABLES.test(prefix) && !SCRATCH_PREFIXES.some((top) => prefix.startsWith(top) && prefix !== top))
     throw new Error(`${prefix} does not hold working files.`);
   if (!(await isBehind(service.table))) return clearPrefix(service.objects, prefix, stop);
   await startJob(service, removeScratchJob, { owner: SERVICE.name, subject: prefix, input: { prefix } });

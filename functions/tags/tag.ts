@@ -36,7 +36,9 @@ interface Written {
 export const tagJob: JobKind<BatchInput & { selection: Selection; set: TagSet }, Written> = {
   name: "tag",
   cancellation: ({ checkpoint }) =>
-    checkpoint?.done ? { stops: false, note: "The tags are taking effect." } : { stops: true, note: "Nothing was tagged." },
+    checkpoint?.done
+      ? { stops: false, note: "The tags are taking effect." }
+      : { stops: true, note: "Nothing was tagged." },
   async run(service, step) {
     const { caller, selection, set, batch } = step.job.input;
     const committed = await committedFiles(service, batch);

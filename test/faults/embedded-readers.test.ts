@@ -4,6 +4,7 @@ import { beforeAll, expect, it } from "vitest";
 import { admitWork, noteEnded } from "../../functions/jobs/allowance.ts";
 import { SEARCHES } from "../../functions/search/results.ts";
 import { FirnClient } from "../../shared/client.ts";
+import { FirnError } from "../../shared/errors.ts";
 import { gather, submit } from "../support/by-hand.ts";
 import { addUser } from "../support/people.ts";
 import { type Rig, startRig } from "../support/rig.ts";
@@ -88,4 +89,32 @@ it("keeps the newest searches of anonymous callers, and all of a user's", async 
   await noteEnded(rig.service, caller, SEARCHES, huge);
   await expect(anonymous.searches.get(last.id)).rejects.toMatchObject({ code: "not-found" });
   expect(await gather(rig.client.list({ search: own.id }))).toHaveLength(own.found.total);
+});
+
+it("keeps one filtered copy of a snapshot, and starts no job for each request while making it fails", async () => {
+  for (const id of ["one", "two", "three"])
+    await rig.finish(
+      await submit(rig.client, id, { [`${id}.nc`]: id }, { folder: "/pool", access: { visibility: "public" } }),
+    );
+  const request = { under: "/pool", template: { file: "{variable}.nc" }, public: true };
+  const { snapshotUrl } = await rig.finish(await rig.client.catalogs.build("a_b_c", request));
+  const status = async () => (await rig.during(fetch(snapshotUrl.replace(/json$/, "csv.gz")))).status;
+  const filteredCopies = async () =>
+    new Set((await rig.keys("catalogs/")).flatMap((key) => /without-\w+/.exec(key) ?? []));
+  for (const id of ["one", "two"]) {
+    await rig.client.access.share(id, { visibility: "private" });
+    expect([await status(), (await filteredCopies()).size]).toEqual([200, 1]);
+  }
+
+  await rig.client.access.share("three", { visibility: "private" });
+  let tries = 0;
+  rig.intercept = ({ method, args, real }) => {
+    if (method !== "read" || !args[0].key.includes("/tables/")) return real();
+    tries++;
+    throw new FirnError("mismatch", "The table is damaged.");
+  };
+  expect([await status(), await status(), await status(), tries]).toEqual([503, 503, 503, 1]);
+  rig.intercept = undefined;
+  rig.skip(60);
+  expect(await status()).toBe(200);
 });
