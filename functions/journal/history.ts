@@ -1,7 +1,8 @@
+import { STALE_HEADINGS } from "../descriptions/records.ts";
 import { historyOfPackage } from "../packages/heads.ts";
 import { noteLinks } from "../packages/links.ts";
-import { type Head, headKey, type PackageRecord } from "../packages/records.ts";
-import { type Row, upsert } from "../stores/rows.ts";
+import { type Head, headKey, idKeyIn, type PackageRecord } from "../packages/records.ts";
+import { put, type Row, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { changedHead, indexRows } from "./apply.ts";
 import { journalPosition } from "./journal.ts";
@@ -19,5 +20,6 @@ export async function showingWrites(table: Table, sealed: PackageRecord, row: Ro
   const stated = history.findLast(({ change }) => change.type === "archived" || change.type === "shared")?.number ?? 0;
   const head: Head = folded.is === "package" && stated <= doubt ? { ...folded, visibility: "private" } : folded;
   if (head.is === "package") await noteLinks(table, head);
-  return [upsert(headKey(sealed.id), row, head), ...(await indexRows(table, head))];
+  const heading = head === folded ? [] : [put(idKeyIn(STALE_HEADINGS, sealed.id), sealed.id)];
+  return [upsert(headKey(sealed.id), row, head), ...heading, ...(await indexRows(table, head))];
 }
