@@ -8,7 +8,6 @@ import { metadataPages } from "../metadata/pages.ts";
 import { headKey, sealKey, UPLOADS, type UploadRecord, volumesOf } from "../packages/records.ts";
 import { CATCH_UP_WAIT_SECONDS, removeScratch, removeUnsealed, requireUnsealed } from "../removal/remove.ts";
 import { type Service, timestamp } from "../service.ts";
-import type { ObjectInfo } from "../stores/object-store.ts";
 import {
   drop,
   dropRows,
@@ -22,13 +21,12 @@ import {
   untilWon,
 } from "../stores/rows.ts";
 import { releaseHolds } from "./borrowing.ts";
+import { objectsUnder } from "./ids.ts";
 import { rejectVolume } from "./reject.ts";
 import { unlistUpload, uploadOfJob } from "./uploads.ts";
 
 /** An upload that nobody has touched for this long is aborted, since its parts are billed. */
 export const ABANDONED_DAYS = 30;
-
-const LEFTOVERS_PER_STEP = 200;
 
 type Input = Pick<UploadRecord, "id" | "serial">;
 
@@ -52,17 +50,12 @@ export const abortJob: JobKind<Input, null> = {
     }
     // What a failed seal left, and volumes that an old table does not know. As with the others, each is looked at while
     // the id is surely still this upload's.
-    const left: ObjectInfo[] = [];
-    for await (const key of objects.list(packagePrefix(id))) {
-      const object = await objects.head({ key });
-      if (object) left.push(object);
-      if (left.length === LEFTOVERS_PER_STEP) break;
-    }
+    const left = await objectsUnder(objects, id);
     const strays = [];
     for await (const multipart of objects.listMultiparts(packagePrefix(id))) strays.push(multipart);
     if (!(await step.commit(null, [unchanged(upload)]))) return { checkpoint: null };
-    await removeUnsealed(service, id, left);
-    if (left.length === LEFTOVERS_PER_STEP) return { checkpoint: null };
+    await removeUnsealed(service, id, left.found);
+    if (left.more) return { checkpoint: null };
     for (const multipart of strays) await objects.abortMultipart(multipart);
     await releaseHolds(table, id);
     if (!(await removeScratch(service, stagingPrefix(serial), step.timeIsUp))) return { checkpoint: null };

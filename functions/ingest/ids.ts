@@ -4,16 +4,20 @@ import { FirnError } from "../../shared/errors.ts";
 import { escapeId, numberedId } from "../../shared/ids.ts";
 import { printable } from "../../shared/names.ts";
 import { type Caller, mayManage } from "../access/policy.ts";
-import { PACKAGES_PREFIX, packagePrefix } from "../format/keys.ts";
-import { isBehind } from "../journal/behind.ts";
+import { PACKAGES_PREFIX, packagePrefix, parseVolumeKey } from "../format/keys.ts";
+import { catchingUp, isBehind } from "../journal/behind.ts";
+import { journalPosition } from "../journal/journal.ts";
+import { entriesSetAside } from "../journal/set-aside.ts";
 import { getHead } from "../packages/heads.ts";
 import { headKey, historyOf } from "../packages/records.ts";
+import { removeUnsealed } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
 import { firstKey } from "../stores/documents.ts";
-import type { ObjectStore } from "../stores/object-store.ts";
+import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
 import { getRows, queryRows } from "../stores/rows.ts";
 
 const IDS_AT_ONCE = 25;
+const OBJECTS_AT_ONCE = 100;
 
 /** Whether the bucket has a folder of this id in any letter case. It follows the spellings that exist, letter by letter. */
 async function hasFolderInAnyCase(objects: ObjectStore, id: string): Promise<boolean> {
@@ -42,6 +46,39 @@ export async function freeId(service: Service, base: string): Promise<string> {
     const heads = await getRows(service.table, ids.map(headKey));
     for (const id of ids.filter((_, index) => !heads[index])) if (!(await bucketKnows(service, id))) return id;
   }
+}
+
+/**
+ * Frees an id that was asked for, if all that the bucket has under it is volumes of an upload that was lost with an
+ * earlier table. They are removed, so that the new upload takes none over. In any doubt nothing is touched.
+ */
+export async function clearForgottenUpload(service: Service, id: string): Promise<void> {
+  const { table, objects } = service;
+  const first = await firstKey(objects, packagePrefix(id));
+  // Every other file of a package sorts before its volumes.
+  if (first === undefined || !parseVolumeKey(first)) return;
+  const [{ lost }, history] = await Promise.all([
+    journalPosition(table),
+    queryRows(table, historyOf(id), { limit: 1 }),
+  ]);
+  if (lost || history.length > 0 || (await entriesSetAside(table, id)).length > 0) return;
+  if (await isBehind(table)) throw catchingUp(`so it cannot tell yet whether the id ${id} is free`);
+  const { found, more } = await objectsUnder(objects, id);
+  // Objects that were seen while the id was nobody's cannot be a rival request's, and they go by their versions.
+  if (await getHead(table, id)) return;
+  await removeUnsealed(service, id, found);
+  if (more) throw new FirnError("unavailable", `The volumes of a lost upload ${id} are being removed.`);
+}
+
+/** The first objects in an id's folder, with their versions. */
+export async function objectsUnder(objects: ObjectStore, id: string): Promise<{ found: ObjectInfo[]; more: boolean }> {
+  const found: ObjectInfo[] = [];
+  for await (const key of objects.list(packagePrefix(id))) {
+    if (found.length === OBJECTS_AT_ONCE) return { found, more: true };
+    const object = await objects.head({ key });
+    if (object) found.push(object);
+  }
+  return { found, more: false };
 }
 
 export async function idTaken(service: Service, caller: Caller, id: string): Promise<FirnError> {

@@ -38,7 +38,7 @@ import {
   upsert,
 } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
-import { freeId, idTaken } from "./ids.ts";
+import { clearForgottenUpload, freeId, idTaken } from "./ids.ts";
 
 type Origin = Pick<Upload, "owner" | "folder" | "source">;
 
@@ -126,6 +126,7 @@ export async function openUpload(service: Service, caller: Caller, request: Open
     const existing = known === undefined ? undefined : await getHead(table, known);
     if (isUploadFrom(existing, origin)) return resume(service, existing, request, terms);
     if (asked && existing) throw await idTaken(service, caller, asked);
+    if (asked) await clearForgottenUpload(service, asked);
     const id = await freeId(service, asked ?? defaultId(request.name, new Date(service.now())));
     if (asked && id !== asked) {
       if (await getHead(table, asked)) return LOST_RACE;

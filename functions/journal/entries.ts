@@ -14,10 +14,12 @@ export const entryName = (number: number): string => String(number).padStart(12,
 export const journalKey = (number: number): string =>
   `${JOURNAL_PREFIX}${entryName(number).slice(0, 9)}/${entryName(number)}.json`;
 
+export const numberOfEntry = (key: string): number => Number(/(\d{12})\.json$/.exec(key)?.[1]);
+
 /** The numbers of the entries that follow `after`, in order. Other objects under the prefix are passed over. */
 export async function* entryNumbers(objects: ObjectStore, after = 0): AsyncGenerator<number> {
   for await (const key of objects.list(JOURNAL_PREFIX, journalKey(after))) {
-    const number = Number(/(\d{12})\.json$/.exec(key)?.[1]);
+    const number = numberOfEntry(key);
     if (key === journalKey(number)) yield number;
   }
 }

@@ -4,11 +4,10 @@ import { FirnError } from "../../shared/errors.ts";
 import { DAY_MS } from "../../shared/units.ts";
 import { confirmIdentity } from "../identity/identity.ts";
 import { ensureJob, getJob, isOpen, type JobKind } from "../jobs/job.ts";
-import type { JournalEntry } from "../journal/changes.ts";
-import { JOURNAL_PREFIX, journalKey } from "../journal/entries.ts";
+import { entryNumbers, journalKey, numberOfEntry, readEntry } from "../journal/entries.ts";
 import { journalPosition } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
-import { readDocument, readIfThere, readWhole } from "../stores/documents.ts";
+import { readIfThere, readWhole } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow, put, type RowKey } from "../stores/rows.ts";
 import { tagPageKey } from "../tags/batches.ts";
@@ -22,17 +21,25 @@ const JOB: RowKey<number> = { pk: "mirror", sk: "journal-job" };
 /** The key of the last entry that was copied. */
 export const COPIED: RowKey<string> = { pk: "mirror", sk: "journal" };
 
-/** The tag pages that an entry puts into effect. A damaged entry names none, and is copied as it is. */
-async function tagPagesOf(objects: ObjectStore, key: string): Promise<string[]> {
-  const entry = await readDocument<JournalEntry | undefined>(objects, key).catch((error) => {
-    if (!(error instanceof SyntaxError)) throw error;
-  });
-  const change = entry ? entry.change : undefined;
+/** The tag pages or submitted rows that an entry puts into effect. A damaged entry names none, and is copied as it is. */
+async function objectsNamedBy(objects: ObjectStore, number: number): Promise<string[]> {
+  const stored = await readEntry(objects, number);
+  const change = stored.is === "sound" ? stored.entry.change : undefined;
+  if (change?.type === "catalog") return change.catalog.submissions?.map(({ key }) => key) ?? [];
   if (change?.type !== "tagged") return [];
   return Array.from({ length: change.pages }, (_, at) => tagPageKey(change.batch, at + 1));
 }
 
-/** The checkpoint is the last tag page that was copied. */
+/** A damaged entry is passed over. Two sound ones mean two histories, which must not be mixed. */
+async function reportDifference({ objects, log }: Service, mirror: ObjectStore, number: number): Promise<void> {
+  const [ours, theirs] = await Promise.all([readEntry(objects, number), readEntry(mirror, number)]);
+  const key = journalKey(number);
+  if (ours.is === "sound" && theirs.is === "sound" && ours.entry.nonce !== theirs.entry.nonce)
+    throw new FirnError("internal", `The second copy has another ${key}, so it is of a copy of this archive.`);
+  log.error("a journal entry is damaged in one copy; run `firn admin check`", { key });
+}
+
+/** The checkpoint is the last of those objects that was copied. */
 export const mirrorJournalJob: JobKind<null, string | null> = {
   name: "mirror-journal",
   internal: true,
@@ -43,20 +50,18 @@ export const mirrorJournalJob: JobKind<null, string | null> = {
     await confirmIdentity(service, mirror);
     const last = (await getRow(table, COPIED))?.value;
     const after = last && (await mirror.head({ key: last })) ? last : undefined;
-    for await (const key of objects.list(JOURNAL_PREFIX, after)) {
+    for await (const number of entryNumbers(objects, after ? numberOfEntry(after) : 0)) {
+      const key = journalKey(number);
       const bytes = await readWhole(objects, { key });
-      const pages = bytes.includes('"tagged"') ? await tagPagesOf(objects, key) : [];
-      for (const page of pages.slice(pages.indexOf(step.job.checkpoint ?? "") + 1)) {
-        // A lost page is for `admin check` to report. It must not keep all later entries from the second copy.
-        const content = await readIfThere(objects, page);
-        if (content && !(await mirror.head({ key: page }))) await putChecked(mirror, page, content);
-        if (step.timeIsUp()) return { checkpoint: page };
+      const named = await objectsNamedBy(objects, number);
+      for (const other of named.slice(named.indexOf(step.job.checkpoint ?? "") + 1)) {
+        // One that is lost must not keep all later entries from the second copy.
+        const content = (await mirror.head({ key: other })) ? undefined : await readIfThere(objects, other);
+        if (content) await putChecked(mirror, other, content);
+        if (step.timeIsUp()) return { checkpoint: other };
       }
       if (!(await mirror.head({ key }))) await putChecked(mirror, key, bytes);
-      else if (!(await readWhole(mirror, { key })).equals(bytes)) {
-        const advice = "One of the two is damaged, or the second copy belongs to another archive.";
-        throw new FirnError("internal", `The second copy has another ${key}. ${advice}`);
-      }
+      else if (!(await readWhole(mirror, { key })).equals(bytes)) await reportDifference(service, mirror, number);
       await step.commit(null, [put(COPIED, key)]);
       if (step.timeIsUp()) return { checkpoint: null };
     }

@@ -177,13 +177,14 @@ describe("the bucket alone, after a rebuild", () => {
 
   itReadsTheSame();
 
-  // Their old ids are not asked for: a new upload never takes over the objects that another one left.
-  it.each([
-    ["carol", "sending"],
-    ["dave", "sealing"],
-  ])("lets %s archive again what only the table knew to be under way", async (name, folder) => {
-    const source = old.sources[folder];
-    await expectToGet(await as(name, source)("archive", folder), source);
+  it("archives again, under its id, the upload that only the table knew", async () => {
+    await as("carol", old.sources.sending)(SENDING);
+    await expectToGet("sending");
+  });
+
+  // Under a new id, since a seal that has written its listings cannot be told from a package that has lost package.json.
+  it("archives again the folder whose seal was cut off", async () => {
+    await expectToGet(await as("dave", old.sources.sealing)("archive", "sealing"), old.sources.sealing);
   });
 
   itGoesOnWorking();

@@ -1,5 +1,6 @@
 import { readFileSync, rmSync } from "node:fs";
 import { beforeAll, beforeEach, expect, it } from "vitest";
+import { record } from "../../functions/journal/journal.ts";
 import { observeVolume } from "../../functions/packages/volumes.ts";
 import { MiB } from "../../shared/limits.ts";
 import { fetchSigned, gather, submit, submitUpdate, tarOf } from "../support/by-hand.ts";
@@ -108,6 +109,21 @@ it("publishes an update only when it also holds the volumes that the update borr
   await observeVolume(rig.service, { package: "lender", volume: 1 });
   for (let round = 0; round < 3; round++) await rig.pass(60).then(rig.sweep);
   expect(await keysIn(rig.mirrorStores, "packages/update/")).toContain("packages/update/package.json");
+});
+
+it("copies the rows that were submitted to a catalog", async () => {
+  const key = "catalogs/a_b_c/submitted/rows.v1.jsonl";
+  await rig.stores.objects.put(key, Buffer.from('{"uri":"s3://elsewhere/a.nc"}\n'));
+  const catalog = {
+    name: "a_b_c",
+    owner: "admin",
+    public: false,
+    submissions: [{ key, columns: ["uri"] }],
+    retired: true,
+  };
+  await record(rig.service, "admin", async () => ({ type: "catalog", catalog }));
+  await rig.sweep();
+  expect(await keysIn(rig.mirrorStores, "catalogs/")).toEqual([key]);
 });
 
 it("finds its copies again after a rebuild, and gives the catalog and the bytes from the copy alone", async () => {

@@ -137,12 +137,31 @@ it.each([false, true])("gives out no id of the bucket in any letter case (journa
   if (noJournal) for (const key of await rig.keys("journal/")) await rig.stores.objects.delete({ key });
   await rig.stores.objects.put("packages/left/volumes/000001.tar", Buffer.from("of an upload that is forgotten"));
   await openArchive(rig.service);
-  for (const id of ["Run7 \u00c9", "rUN7 \u00e9", "left"])
+  for (const id of ["Run7 \u00c9", "rUN7 \u00e9"])
     await expect(open(rig.client, id), id).rejects.toMatchObject({ code: "id-taken" });
+  await expect(open(clientWith(rig, rig.token), "left")).rejects.toMatchObject({ code: "unavailable" });
   await rig.finish(await submit(rig.client, "run8", FILES));
   await settle(rig);
   await expectWhole(rig, "Run7 \u00c9");
   expect(await rig.keys("uploads/")).toEqual([]);
+});
+
+it("gives out the id of an upload that was lost with the table, without its volumes, but not a package's", async () => {
+  const rig = await start();
+  const upload = await open(rig.client, "lost");
+  for (const number of [1, 2]) await sendVolume(rig.client, upload, tarOf({ secret: "s" }), { number }).then(rig.work);
+  await rig.finish(await submit(rig.client, "bare", FILES));
+  for (const key of await rig.keys("packages/bare/"))
+    if (key !== tarKey("bare")) await rig.stores.objects.delete({ key });
+  await rig.loseTable();
+  await settle(rig);
+  await expect(open(rig.client, "bare")).rejects.toMatchObject({ code: "id-taken" });
+  await rig.finish(await submit(rig.client, "lost", FILES));
+  expect([await rig.keys("packages/lost/volumes/"), await rig.keys("packages/bare/")]).toEqual([
+    [tarKey("lost")],
+    [tarKey("bare")],
+  ]);
+  await expectWhole(rig, "lost");
 });
 
 it("does not take another upload's object for a file that was sent without a checksum", async () => {
