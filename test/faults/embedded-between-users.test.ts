@@ -6,7 +6,7 @@ import { catalogKey } from "../../functions/catalogs/records.ts";
 import { record } from "../../functions/journal/journal.ts";
 import { putDocument, readDocument } from "../../functions/stores/documents.ts";
 import { getRow } from "../../functions/stores/rows.ts";
-import { declare, gather, open, submit } from "../support/by-hand.ts";
+import { declare, gather, open, submit, submitUpdate } from "../support/by-hand.ts";
 import { addUser, clientWith, type Person } from "../support/people.ts";
 import { type Rig, startRig } from "../support/rig.ts";
 import { tempFolder } from "../support/temp.ts";
@@ -115,6 +115,19 @@ describe("tags", () => {
     await tag(bob, "v2", { "t.Both": "later" });
     expect(await shown("v1")).toContain("Both=later");
     expect(await shown("v4")).toEqual(ALICES);
+  });
+
+  it("stay with an update when the package that brought them is deleted", async () => {
+    const [file, where] = [{ "gone/f.nc": "x" }, { folder: "/lab" }];
+    await rig.finish(await submit(alice.client, "d1", file, where));
+    await tag(alice, "d1", { "t.Early": "1" });
+    await rig.finish(await submitUpdate(alice.client, "d2", "d1", file, where));
+    await alice.client.access.share("d2", { owner: "bob" });
+    await tag(alice, "d1", { "t.Alice": "1" });
+    await rig.finish(await submitUpdate(bob.client, "d3", "d2", file, where));
+    await rig.finish(await bob.client.keeping.delete("d2"));
+    await rebuild();
+    expect(await shown("d3")).toEqual(["Early=1"]);
   });
 });
 
