@@ -97,8 +97,8 @@ it("keeps one filtered copy of a snapshot, and starts no job for each request wh
       await submit(rig.client, id, { [`${id}.nc`]: id }, { folder: "/pool", access: { visibility: "public" } }),
     );
   const request = { under: "/pool", template: { file: "{variable}.nc" }, public: true };
-  const { snapshotUrl } = await rig.finish(await rig.client.catalogs.build("a_b_c", request));
-  const status = async () => (await rig.during(fetch(snapshotUrl.replace(/json$/, "csv.gz")))).status;
+  const { url } = await rig.finish(await rig.client.catalogs.build("a_b_c", request));
+  const status = async () => (await rig.during(fetch(url.replace(/json$/, "csv.gz")))).status;
   const filteredCopies = async () =>
     new Set((await rig.keys("catalogs/")).flatMap((key) => /without-\w+/.exec(key) ?? []));
   for (const id of ["one", "two"]) {
