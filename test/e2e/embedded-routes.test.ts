@@ -121,6 +121,7 @@ const expectations = (): Record<string, Expectation> => ({
 
   "GET /jobs": [USERS],
   "GET /jobs/{job}": [[200, 404, 404, 404, 404, 401], { job: made.recall }],
+  "DELETE /jobs/{job}": [[409, 404, 404, 404, 401, 401], { job: made.recall }],
   "POST /recalls": [SIGNED_IN_READERS, { body: SELECTION }],
   "GET /recalls": [USERS],
   "GET /recalls/{job}": [OWN_THING, { job: made.recall }],
