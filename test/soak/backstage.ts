@@ -13,11 +13,13 @@ import { intercepted, type Rig } from "../support/rig.ts";
 import { tempFolder } from "../support/temp.ts";
 import type { Event, Faults, Placed } from "./faults.ts";
 
-const READS = /^(get|query|head|read|list.*|sign.*)$/;
-const STREAMS = /^(read|list|listMultiparts)$/;
+const READS = /^(get|query|head|read.*|list.*|sign.*)$/;
+const STREAMS = /^(read|readEvenIfCold|list|listMultiparts)$/;
 const STORES = ["objects", "table", "queue"];
 /** Long enough for the requests under way to meet their death, and shorter than a client's first retry. */
 const RESTART_MS = 30;
+
+type Message = Rig["messages"][number];
 
 interface Actor {
   role: "api" | "worker";
@@ -49,6 +51,8 @@ export class Backstage {
   readonly #stores;
   readonly #steps: Promise<unknown>[] = [];
   readonly #sleepers = new Set<Sleeper>();
+  /** The messages that workers have taken and not finished with. */
+  readonly #taken = new Set<Message>();
   #fullFor = 0;
   #unswept = 0;
 
@@ -65,12 +69,19 @@ export class Backstage {
     for (let count = 0; ; count++) {
       const at = messages.findIndex(({ dueAt }) => dueAt <= service.now());
       if (at < 0 || count === most) return count;
-      const [{ body }] = messages.splice(at, 1);
+      const [message] = messages.splice(at, 1);
+      const { body } = message;
+      this.#taken.add(message);
       await new Promise<void>((onStall) => {
         const actor: Actor = { role: "worker", deadUntil: 0, job: JSON.parse(body).job, onStall };
         const step = handleMessage({ ...service, ...this.#storesOf(actor) }, body, () => this.#rig.stepMs);
         this.#steps.push(
-          step.catch(() => messages.push({ body, dueAt: service.now() + 60_000 })).then(() => onStall()),
+          step
+            .catch(() => messages.push({ body, dueAt: service.now() + 60_000 }))
+            .then(() => {
+              this.#taken.delete(message);
+              onStall();
+            }),
         );
       });
     }
@@ -89,6 +100,11 @@ export class Backstage {
       await sweep(service);
     }
     await this.work();
+  }
+
+  /** What a copy of a real queue would hold now. */
+  queued(): Message[] {
+    return [...this.#taken, ...this.#rig.messages];
   }
 
   useTable(table: Table) {

@@ -10,19 +10,26 @@ import type { FirnClient } from "../../shared/client.ts";
 import { MIN_PART_BYTES } from "../../shared/limits.ts";
 import { checkSealed, deliver, planDeposit } from "../../shared/upload/deliver.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
-import { openUnlessArchived } from "../../shared/upload/open.ts";
+import { openUnlessArchived, type Destination as Target } from "../../shared/upload/open.ts";
 
 export const TAR_BYTES = 200 * 1024;
 
-export async function send(client: FirnClient, deposit: Deposit, to: { id: string; folder: string }) {
+/** Returns the id of the package that holds the deposit, which may be an earlier one. */
+export async function send(
+  client: FirnClient,
+  deposit: Deposit,
+  to: Omit<Target, "owner">,
+  onSent?: () => void,
+): Promise<string> {
   const destination = { ...to, owner: (await client.me()).name };
   const opening = await openUnlessArchived(client, deposit, destination, { waitFor: (job) => client.waitForJob(job) });
-  if (opening.same) return;
+  if (opening.same) return opening.same.id;
   const layout = { tarBytes: TAR_BYTES, partBytes: MIN_PART_BYTES };
   const shipment = await planDeposit(client, deposit, { ...opening, folder: to.folder }, layout);
   const delivered = await deliver(client, opening.upload, shipment, {});
+  onSent?.();
   const job = await client.completeUpload(opening.upload, delivered.completion);
-  checkSealed((await client.waitForJob(job.id)).result, delivered);
+  return checkSealed((await client.waitForJob(job.id)).result, delivered).id;
 }
 
 export async function get(client: FirnClient, id: string, directory: string) {

@@ -9,6 +9,10 @@ export function diceFor(name: string) {
     below,
     oneIn: (count: number) => below(count) === 0,
     pick: <T>(choices: readonly T[]): T => choices[below(choices.length)],
+    shuffled<T>(items: readonly T[]): T[] {
+      const left = [...items];
+      return items.map(() => left.splice(below(left.length), 1)[0]);
+    },
   };
 }
 

@@ -34,7 +34,31 @@ export const REAL = {
   "kill -9 of the server": ["request"],
 } satisfies Record<string, Event[]>;
 
-export type Kind = keyof typeof SIMULATED | keyof typeof REAL;
+/** What the scenarios bring about by themselves, between their steps. */
+export const SCRIPTED = {
+  oldTable: [
+    "table copied at rest",
+    "table copied in an upload",
+    "table copied in a seal",
+    "table copied in a deletion",
+    "table copied in a tagging",
+    "table copied in a compaction",
+  ],
+  oldQueue: ["old table with its queue", "old table without a queue"],
+  loss: [
+    "own volume gone",
+    "borrowed volume cut short",
+    "listing lost",
+    "tag page lost",
+    "borrowed volume gone",
+    "own volume cut short",
+    "index segment lost",
+  ],
+  chain: ["folder put back", "cold lender", "deletion of a lender", "deletion in order", "deletion out of order"],
+  clientDisk: ["no room for the file list", "no room for the hash cache", "no room for get"],
+} as const;
+
+export type Kind = keyof typeof SIMULATED | keyof typeof REAL | (typeof SCRIPTED)[keyof typeof SCRIPTED][number];
 
 const eventsOf = (kind: Kind, extent: Extent): Event[] =>
   ({ ...SIMULATED, ...REAL })[kind].filter((event) => extent[event]);
@@ -82,6 +106,11 @@ export class Faults {
   }
 
   fire({ kind, event, after, late }: Placed, at: string) {
-    this.fired.push({ kind, where: `${event} ${after + 1}${late ? ", late" : ""}: ${at}` });
+    this.note(kind, `${event} ${after + 1}${late ? ", late" : ""}: ${at}`);
+  }
+
+  /** Counts a fault that has had its effect. */
+  note(kind: Kind, where: string) {
+    this.fired.push({ kind, where });
   }
 }

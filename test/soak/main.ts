@@ -1,7 +1,7 @@
 /** `npm run soak`: runs seeds under vitest, which builds the command, and counts the faults that fired. */
 
 import { Command, InvalidArgumentError } from "commander";
-import { startVitest } from "vitest/node";
+import { startVitest, type TestCase } from "vitest/node";
 import { neverFired, tableOf } from "./report.ts";
 
 /** Fewer may well miss a kind. */
@@ -18,11 +18,17 @@ const { runs, seed } = new Command("npm run soak --")
   .parse()
   .opts();
 
+/** At once, since vitest's own account comes only at the end of a long run. */
+function printIfFailed(test: TestCase) {
+  const [error] = test.result().errors ?? [];
+  if (error) console.log(`\n${test.name}\n${error.message}\n  ${error.cause?.message ?? ""}`);
+}
+
 Object.assign(process.env, { FIRN_SOAK_SEED: seed, FIRN_SOAK_RUNS: runs });
 const vitest = await startVitest("test", runs === 1 ? ["first-half"] : [], {
   project: ["soak"],
   watch: false,
-  reporters: ["dot"],
+  reporters: ["dot", { onTestCaseResult: printIfFailed }],
 });
 const tests = vitest.state.getTestModules().flatMap((module) => [...module.children.allTests()]);
 await vitest.close();

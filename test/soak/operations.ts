@@ -16,11 +16,11 @@ import { type Files, open, sendVolume, submit } from "../support/by-hand.ts";
 import { sha256 } from "../support/bytes.ts";
 import { foreignTar } from "../support/foreign-tar.ts";
 import { tempFolder } from "../support/temp.ts";
-import { makeTree, snapshot } from "../support/tree.ts";
+import { makeTree } from "../support/tree.ts";
 import { get, send, TAR_BYTES } from "./client-work.ts";
 import type { Dice } from "./dice.ts";
 import type { Extent } from "./faults.ts";
-import { catalogChecksums, type Held, type State, TAG } from "./state.ts";
+import { catalogChecksums, checkFolder, type Held, type State, TAG } from "./state.ts";
 
 export interface Operation {
   before: State;
@@ -47,16 +47,16 @@ export interface Recipe {
 const NEW = { id: "new", folder: "/data" };
 const NEW_FLAGS = ["--id", NEW.id, "--to", NEW.folder, "-L", String(TAR_BYTES)];
 
-function someFiles(dice: Dice, prefix = "run/f"): Files {
+export function someFiles(dice: Dice, prefix = "run/f"): Files {
   const size = () => dice.pick([0, 1, 512, dice.below(3000), dice.below(150_000)]);
   const files = Array.from({ length: 3 + dice.below(8) }, (_, n) => [`${prefix}${n % 3}/${n} é`, dice.bytes(size())]);
   return { ...Object.fromEntries(files), [`${prefix}big`]: dice.bytes(dice.oneIn(25) ? 6 * MiB : 140_000) };
 }
 
-const withTimes = (files: Files, mtime: number) =>
+export const withTimes = (files: Files, mtime: number) =>
   Object.fromEntries(Object.entries(files).map(([path, content]) => [path, { content, mtime }]));
 
-async function stored(client: FirnClient, id: string, files: Files, more = {}): Promise<Held> {
+export async function stored(client: FirnClient, id: string, files: Files, more = {}): Promise<Held> {
   await client.waitForJob(await submit(client, id, files, { folder: "/data", ...more }));
   return { id, folder: "/data", files };
 }
@@ -70,14 +70,43 @@ async function archiving(root: string, before: State, files: Files): Promise<Ope
   };
 }
 
-const finished = async (client: FirnClient, job: Promise<{ id: number }>) => client.waitForJob((await job).id);
+export const finished = async (client: FirnClient, job: Promise<{ id: number }>) => client.waitForJob((await job).id);
 
-const tagged = (held: Held, value: (path: string) => string): Held => ({
+export const tagged = (held: Held, value: (path: string) => string): Held => ({
   ...held,
   tags: Object.fromEntries(Object.keys(held.files).map((path) => [path, value(path)])),
 });
 
-const UPLOAD = { request: 18, part: 2, join: 2, message: 9, call: 190, write: 65, "api write": 16, "worker write": 52 };
+/** Stores enough packages, each in a segment of its own, for the sweep to start a compaction. */
+export async function eightSegments(client: FirnClient, dice: Dice, service: Service): Promise<State> {
+  const state = [];
+  for (let n = 0; n < 8; n++) {
+    state.push(await stored(client, `p${n}`, { [`run/${n}`]: dice.bytes(9), "run/same": dice.bytes(9) }));
+    await indexPending(service, () => false);
+  }
+  return state;
+}
+
+export async function compact(service: Service, wait: () => Promise<void>) {
+  const ofFiles = async () => (await queryRows(service.table, SEGMENTS)).filter(({ value }) => value.kind === "files");
+  for (let round = 0; (await ofFiles()).length >= 8; round++) {
+    assert(round < 30, "The segments are not merged.");
+    await sweep(service);
+    // The first does what the sweep asked for, and only the second lets a lease run out.
+    await wait().then(wait);
+  }
+}
+
+export const UPLOAD = {
+  request: 18,
+  part: 2,
+  join: 2,
+  message: 9,
+  call: 190,
+  write: 65,
+  "api write": 16,
+  "worker write": 52,
+};
 const TAGGING = { request: 3, message: 3, call: 50, write: 18, "api write": 5, "worker write": 14 };
 
 export const RECIPES: Record<string, Recipe> = {
@@ -151,14 +180,7 @@ export const RECIPES: Record<string, Recipe> = {
           }
         },
         command: ["get", "old", "-C", into, "--wait"],
-        check(acknowledged) {
-          const found = snapshot(into);
-          for (const [path, content] of Object.entries(held.files)) {
-            if (acknowledged || found[path]) assert.equal(found[path]?.sha256, sha256(content), `${path} differs.`);
-          }
-          const others = Object.keys(found).filter((path) => found[path].type === "file" && !(path in held.files));
-          if (acknowledged) assert.deepEqual(others, [], "Temporary files stay.");
-        },
+        check: (acknowledged) => checkFolder(into, held.files, acknowledged),
       };
     },
   },
@@ -212,22 +234,9 @@ export const RECIPES: Record<string, Recipe> = {
     searches: true,
     simulatedOnly: true,
     async prepare(client, dice, service) {
-      const state = [];
-      // A segment each time, and eight are merged.
-      for (let n = 0; n < 8; n++) {
-        state.push(await stored(client, `p${n}`, { [`run/${n}`]: dice.bytes(9), "run/same": dice.bytes(9) }));
-        await indexPending(service, () => false);
-      }
+      const state = await eightSegments(client, dice, service);
       if (dice.oneIn(2)) await finished(client, client.keeping.delete(state.splice(dice.below(8), 1)[0].id));
-      async function run(_, wait) {
-        for (let round = 0; (await queryRows(service.table, SEGMENTS)).length >= 8; round++) {
-          assert(round < 30, "The segments are not merged.");
-          await sweep(service);
-          // The first does what the sweep asked for, and only the second lets a lease run out.
-          await wait().then(wait);
-        }
-      }
-      return { before: state, after: state, run };
+      return { before: state, after: state, run: (_, wait) => compact(service, wait) };
     },
   },
 

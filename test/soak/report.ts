@@ -1,11 +1,11 @@
-import { type Kind, REAL, SIMULATED } from "./faults.ts";
+import { type Kind, REAL, SCRIPTED, SIMULATED } from "./faults.ts";
 
 export interface Fired {
   operation: string;
   kind: Kind;
 }
 
-const KINDS = Object.keys({ ...SIMULATED, ...REAL }) as Kind[];
+const KINDS = [...Object.keys({ ...SIMULATED, ...REAL }), ...Object.values(SCRIPTED).flat()] as Kind[];
 
 export const neverFired = (fired: Fired[]) => KINDS.filter((kind) => !fired.some((one) => one.kind === kind));
 
@@ -13,7 +13,7 @@ export const neverFired = (fired: Fired[]) => KINDS.filter((kind) => !fired.some
 export function tableOf(fired: Fired[]): string {
   const operations = [...new Set(fired.map(({ operation }) => operation))].sort();
   const row = (first: string, cells: unknown[]) =>
-    first.padEnd(22) +
+    first.padEnd(29) +
     [...operations, "total"].map(({ length }, at) => String(cells[at]).padStart(length + 2)).join("");
   const counts = (kind: Kind) => {
     const ofKind = fired.filter((one) => one.kind === kind);

@@ -1,4 +1,4 @@
-/** One seed: an operation, its faults, and the checks of docs/architecture.md's invariants. */
+/** One seed: an operation with its faults, or a scenario, and the checks of docs/architecture.md's invariants. */
 
 import assert from "node:assert/strict";
 import { isDeepStrictEqual } from "node:util";
@@ -8,12 +8,17 @@ import { gather } from "../support/by-hand.ts";
 import { cleanUp } from "../support/cleanup.ts";
 import { tempFolder } from "../support/temp.ts";
 import { type Dice, diceFor } from "./dice.ts";
-import { Faults, type Kind, REAL, simulatedKinds } from "./faults.ts";
-import { type Operation, RECIPES, type Recipe } from "./operations.ts";
+import { type Extent, Faults, type Kind, REAL, simulatedKinds } from "./faults.ts";
+import { type Operation, RECIPES, type Recipe, UPLOAD } from "./operations.ts";
 import { processStage } from "./processes.ts";
+import { chainOfVersions } from "./scenarios/chain.ts";
+import { fullClientDisk } from "./scenarios/client-disk.ts";
+import { lostObjects } from "./scenarios/lost-objects.ts";
+import { oldTable } from "./scenarios/old-table.ts";
+import type { Scenario } from "./scenarios/scenario.ts";
 import { simulatedStage } from "./simulated.ts";
 import type { Stage } from "./stage.ts";
-import { checkBucket, type Depth, expected, observed } from "./state.ts";
+import { checkBucket, type Depth, expected, findings, observed, type State } from "./state.ts";
 
 const REAL_EVERY = 25;
 const SPOILED_ATTEMPTS = 3;
@@ -23,18 +28,37 @@ const NAMES = Object.keys(RECIPES);
 const ROUND = [...NAMES, ...NAMES.filter((name) => name !== "compaction")];
 const COMMANDS = NAMES.filter((name) => !RECIPES[name].simulatedOnly);
 
-export function choiceOf(seed: number) {
-  const real = seed % REAL_EVERY === 0;
-  return { real, name: real ? COMMANDS[(seed / REAL_EVERY) % COMMANDS.length] : ROUND[seed % ROUND.length] };
+const SCENARIOS: Record<string, Scenario> = {
+  "old table": oldTable,
+  "lost objects": lostObjects,
+  chain: chainOfVersions,
+  "client disk": fullClientDisk,
+};
+
+/**
+ * Half of the seeds go to the scenarios, by their remainder. The cycle shares no factor with ROUND's length, so that
+ * every operation keeps its share.
+ */
+const CYCLE = 16;
+const REMAINDERS = { "old table": [0, 7, 8], "lost objects": [1, 10], chain: [2, 11], "client disk": [15] };
+
+/** `turn` counts a scenario's runs. */
+export function choiceOf(seed: number): { real: boolean; name: string; turn?: number } {
+  if (seed % REAL_EVERY === 0) return { real: true, name: COMMANDS[(seed / REAL_EVERY) % COMMANDS.length] };
+  for (const [name, remainders] of Object.entries(REMAINDERS)) {
+    const at = remainders.indexOf(seed % CYCLE);
+    if (at >= 0) return { real: false, name, turn: Math.floor(seed / CYCLE) * remainders.length + at };
+  }
+  return { real: false, name: ROUND[seed % ROUND.length] };
 }
 
-function faultsOf(seed: number, real: boolean, { extent }: Recipe): Faults {
+function faultsOf(seed: number, real: boolean, extent: Extent): Faults {
   const dice = diceFor(`faults ${seed}`);
   const turn = (seed % ROUND.length) + Math.floor(seed / ROUND.length);
   return new Faults(dice, real ? (Object.keys(REAL) as Kind[]) : simulatedKinds(dice, extent, turn), extent);
 }
 
-async function perform(stage: Stage, recipe: Recipe, faults: Faults, dice: Dice, story: string[]) {
+async function perform(stage: Stage, recipe: Recipe, faults: Faults, dice: Dice, story: string[]): Promise<State> {
   const { client } = stage;
   const operation: Operation = await recipe.prepare(client, dice, stage.service);
   const search = recipe.searches || dice.oneIn(8);
@@ -89,21 +113,33 @@ async function perform(stage: Stage, recipe: Recipe, faults: Faults, dice: Dice,
     await look({ search: true, bytes: true });
     await operation.check?.(true);
   }
-  await checkBucket(await stage.bucket(), operation.after);
+  return operation.after;
 }
 
 /** Returns the faults that fired. It ends with `cleanUp`, so its test file can share nothing between tests. */
 export async function runSeed(seed: number): Promise<Faults["fired"]> {
-  const { name, real } = choiceOf(seed);
-  const recipe = RECIPES[name];
-  const faults = faultsOf(seed, real, recipe);
+  const { name, real, turn } = choiceOf(seed);
+  const scenario = SCENARIOS[name];
+  const faults = faultsOf(seed, real, scenario ? UPLOAD : RECIPES[name].extent);
+  const [schedule, dice] = [diceFor(`schedule ${seed}`), diceFor(`data ${seed}`)];
   const story: string[] = [];
   let stage: Stage;
   // The client's code keeps its hash cache and log there.
   vi.stubEnv("FIRN_HOME", tempFolder());
   try {
-    stage = await (real ? processStage(faults) : simulatedStage(faults, diceFor(`schedule ${seed}`)));
-    await perform(stage, recipe, faults, diceFor(`data ${seed}`), story);
+    let state: State;
+    if (scenario) {
+      const mirror = dice.oneIn(2);
+      if (mirror) story.push("with a second copy");
+      const simulated = await simulatedStage(faults, schedule, { mirror });
+      stage = simulated;
+      state = await scenario({ ...simulated, faults, dice, schedule, turn, story });
+    } else {
+      stage = await (real ? processStage(faults) : simulatedStage(faults, schedule));
+      state = await perform(stage, RECIPES[name], faults, dice, story);
+    }
+    assert.deepEqual(await findings(stage.client), [], "The last check is not clean.");
+    await checkBucket(await stage.bucket(), state);
     return faults.fired;
   } catch (cause) {
     const fired = faults.fired.map(({ kind, where }) => `${kind} at ${where}`);

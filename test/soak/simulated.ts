@@ -51,13 +51,20 @@ function spoil(rig: Rig, exchange: Exchange, { kind, amount, late }: Placed): [F
   }
 }
 
-export async function simulatedStage(faults: Faults, dice: Dice): Promise<Stage> {
-  const rig = await startRig({ recallDelay: 30 });
+export interface SimulatedStage extends Stage {
+  rig: Rig;
+  backstage: Backstage;
+  /** A client that does not retry, so that a service which says "try again" costs no time. */
+  impatient: FirnClient;
+}
+
+export async function simulatedStage(faults: Faults, dice: Dice, { mirror = false } = {}): Promise<SimulatedStage> {
+  const rig = await startRig({ recallDelay: 30, mirror });
   if (dice.oneIn(4)) rig.stepMs = 0;
   const backstage = new Backstage(rig, faults);
   const wait = () => backstage.advance();
-  const connect = (url: string, transport: Transport) =>
-    Object.assign(new DrivingClient({ url, token: rig.token, transport, retry: { patienceMs: 10_000 } }), { wait });
+  const connect = (url: string, transport: Transport, patienceMs = 10_000) =>
+    Object.assign(new DrivingClient({ url, token: rig.token, transport, retry: { patienceMs } }), { wait });
   const proxy = await startProxy(rig);
   const effects: (() => void)[] = [];
   let life = { killed: false };
@@ -76,6 +83,9 @@ export async function simulatedStage(faults: Faults, dice: Dice): Promise<Stage>
   return {
     client: connect(rig.url, nodeTransport),
     service: rig.service,
+    rig,
+    backstage,
+    impatient: connect(rig.url, nodeTransport, 0),
     async attempt(operation) {
       const own = { killed: false };
       life = own;

@@ -10,7 +10,7 @@ export interface Stage {
   /** If it is in this process. */
   service?: Service;
   /** Runs the operation once, as a new client, and throws unless it is acknowledged. */
-  attempt(operation: Operation): Promise<unknown>;
+  attempt(operation: Pick<Operation, "run" | "command">): Promise<unknown>;
   /** Returns when no job is under way. */
   settle(): Promise<void>;
   /** Leaves the bucket, and nothing else. */

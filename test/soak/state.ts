@@ -3,11 +3,13 @@
 import assert from "node:assert/strict";
 import { buffer } from "node:stream/consumers";
 import { gunzipSync } from "node:zlib";
+import type { CheckFinding, CheckReport } from "../../shared/api/fixity.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { hasCode } from "../../shared/errors.ts";
 import type { Backend } from "../stores/backend.ts";
 import { type Files, fetchSigned, gather } from "../support/by-hand.ts";
 import { sha256 } from "../support/bytes.ts";
+import { snapshot } from "../support/tree.ts";
 
 export const TAG = "soak.Mark";
 
@@ -82,6 +84,22 @@ export async function observed(client: FirnClient, { search, bytes }: Depth): Pr
     found: search && (await found({ "resources.size": { $gte: 0 } })),
     foundByTag: search && (await found({ [TAG]: { $regex: "." } })),
   };
+}
+
+/** What `firn admin check --read-data` finds. */
+export async function findings(client: FirnClient): Promise<CheckFinding[]> {
+  const { id } = await client.fixity.check({ readData: true });
+  return ((await client.waitForJob(id)).result as CheckReport).findings;
+}
+
+/** Whatever lies under the name of one of these files has its content. If `whole`, all are there, and nothing else. */
+export function checkFolder(folder: string, files: Files, whole: boolean) {
+  const found = snapshot(folder);
+  for (const [path, content] of Object.entries(files)) {
+    if (whole || found[path]) assert.equal(found[path]?.sha256, sha256(content), `${path} differs.`);
+  }
+  const others = Object.keys(found).filter((path) => found[path].type === "file" && !(path in files));
+  if (whole) assert.deepEqual(others, [], "Temporary files stay.");
 }
 
 /** The checksums in a public catalog's newest snapshot; undefined if it has none. */
