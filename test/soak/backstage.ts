@@ -182,7 +182,7 @@ export class Backstage {
   }
 
   async #stall(actor: Actor, call, fault: Placed, where: string) {
-    const { steps } = await getJob(this.#stores.table, actor.job);
+    const { steps } = await this.#progressOf(actor.job);
     const result = fault.late ? await call.real() : undefined;
     const writes = fault.amount % 2 ? fault.amount % 30 : Infinity;
     actor.asleep = new Promise((wake) =>
@@ -195,10 +195,15 @@ export class Backstage {
     return fault.late ? result : call.real();
   }
 
+  /** The row of a transient job is dropped when it ends. */
+  async #progressOf(job: number) {
+    return (await getJob(this.#stores.table, job)) ?? { steps: 0, state: "done" };
+  }
+
   /** A stall counts only if the lease was taken. With `all`, none waits for more writes. */
   async #wakeSleepers({ all }) {
     for (const sleeper of this.#sleepers) {
-      const { steps, state } = await getJob(this.#stores.table, sleeper.job);
+      const { steps, state } = await this.#progressOf(sleeper.job);
       const taken = steps > sleeper.step;
       if (taken) sleeper.writes--;
       const wakes = all ? taken || state !== "running" : taken && sleeper.writes < 0;
