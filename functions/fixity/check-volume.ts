@@ -6,10 +6,13 @@ import { type Reading, type ReadOptions, readVolume } from "../ingest/read-volum
 import type { Change } from "../journal/changes.ts";
 import { record } from "../journal/journal.ts";
 import { getHead, getPackages } from "../packages/heads.ts";
+import { differenceOf, MISSING } from "../packages/presence.ts";
 import type { VerifiedVolume } from "../packages/records.ts";
 import { getVolumes, observeVolume, updateVolume, type VolumeRef } from "../packages/volumes.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
+
+export { MISSING };
 
 /** A reading that goes on in the next step, unless the volume has been replaced by then. */
 export interface Paused {
@@ -27,8 +30,6 @@ export type Finding =
   | { is: "damaged"; reason: string }
   | { is: "paused"; paused: Paused }
   | { is: "deleted" };
-
-export const MISSING = "It is missing from the store.";
 
 const damaged = (reason: string): Finding => ({ is: "damaged", reason });
 
@@ -75,21 +76,18 @@ export async function examineObject(
   expected: Pick<VerifiedVolume, "key" | "version" | "size" | "sha256" | "storeChecksum">,
   pace: Thoroughness,
 ): Promise<Finding> {
-  const { size, storeChecksum } = expected;
+  const { size } = expected;
   const object = await store.head(expected);
-  if (!object) return damaged(MISSING);
-  if (object.size !== size) return damaged(`It has ${object.size} bytes instead of ${size}.`);
-  if (!pace.presenceOnly && isReadableForChecks(store, object, now)) {
+  // A reading outweighs the store's checksum, so it comes first.
+  if (object?.size === size && !pace.presenceOnly && isReadableForChecks(store, object, now)) {
     const { sha256, paused, fault } = await hashObject(readerForChecks(store), object, pace);
     if (paused) return { is: "paused", paused };
     if (sha256 === expected.sha256) return { is: "sound", how: "read", size };
     if (sha256) return damaged(`Its SHA-256 is ${sha256} instead of ${expected.sha256}.`);
     if (fault !== "cold") return damaged(fault === "missing" ? MISSING : "The disk cannot read it.");
   }
-  if (storeChecksum && object.checksum && object.checksum !== storeChecksum) {
-    return damaged(`The store's checksum of it is ${object.checksum} instead of ${storeChecksum}.`);
-  }
-  return { is: "sound", how: "presence", size };
+  const difference = differenceOf(expected, object);
+  return difference ? damaged(difference) : { is: "sound", how: "presence", size };
 }
 
 async function examine(service: Service, volume: VerifiedVolume, pace: Thoroughness): Promise<Finding> {

@@ -4,14 +4,15 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { CHANGED, touch } from "../catalogs/records.ts";
 import { packageFileKey, sixDigits, stagingPrefix } from "../format/keys.ts";
 import { encodePackageJson, type SealedVolume } from "../format/package-json.ts";
+import { storedPackage } from "../format/stored-package.ts";
+import { markBehind } from "../journal/behind.ts";
 import { showingWrites } from "../journal/history.ts";
 import { record } from "../journal/journal.ts";
-import { describePackage, historyOfPackage } from "../packages/heads.ts";
+import { describePackage, getHead, historyOfPackage } from "../packages/heads.ts";
 import { type PackageRecord, type UploadRecord, volumesOf } from "../packages/records.ts";
 import { removeScratch } from "../removal/remove.ts";
 import { queuePackage } from "../search/records.ts";
 import type { Service } from "../service.ts";
-import { readWhole } from "../stores/documents.ts";
 import { LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
 import { releaseHolds } from "./borrowing.ts";
 import { rejectVolume } from "./reject.ts";
@@ -37,7 +38,11 @@ export async function checkVolumesAreThere(
   return undefined;
 }
 
-async function writePackageJson(service: Service, pack: PackageRecord): Promise<void> {
+const isRecordOf = (pack: PackageRecord, there: Awaited<ReturnType<typeof storedPackage>>): boolean =>
+  typeof there === "object" && there.digest === pack.digest && there.sealedAt === pack.sealedAt;
+
+/** False if another package's is in its place. This job's own may be there, from before a kill. */
+async function writePackageJson(service: Service, pack: PackageRecord): Promise<boolean> {
   const volumes: SealedVolume[] = [];
   for await (const rows of scanRows(service.table, volumesOf(pack.id))) {
     for (const { value } of rows) {
@@ -47,21 +52,37 @@ async function writePackageJson(service: Service, pack: PackageRecord): Promise<
     }
   }
   const key = packageFileKey(pack.id, "package.json");
-  await service.objects
-    .put(key, encodePackageJson(describePackage(pack), volumes), { ifAbsent: true })
-    .catch(async (error) => {
-      // The one that is there must be this job's own, from before a kill.
-      const there = hasCode(error, "conflict") && JSON.parse((await readWhole(service.objects, { key })).toString());
-      if (there?.digest !== pack.digest || there.sealedAt !== pack.sealedAt) throw error;
-    });
+  try {
+    await service.objects.put(key, encodePackageJson(describePackage(pack), volumes), { ifAbsent: true });
+    return true;
+  } catch (error) {
+    const there = hasCode(error, "conflict") ? await storedPackage(service.objects, pack.id) : undefined;
+    if (typeof there !== "object") throw error;
+    return isRecordOf(pack, there);
+  }
 }
 
-/** Safe to repeat. */
+function notPublished({ id }: PackageRecord): FirnError {
+  return new FirnError(
+    "conflict",
+    `This seal of ${id} was overtaken by a restore or a rebuild of the service's table, and has published nothing.\n` +
+      "Run the same command again.",
+  );
+}
+
+/** The upload is gone either because this seal has published it, or because a rebuild has dropped it. */
+async function requirePublished(service: Service, pack: PackageRecord): Promise<void> {
+  const head = (await getHead(service.table, pack.id))?.value;
+  if (head && head.is !== "upload" && head.sealedAt === pack.sealedAt) return;
+  if (!isRecordOf(pack, await storedPackage(service.objects, pack.id))) throw notPublished(pack);
+}
+
+/** Safe to repeat. Fails unless this very package has been published. */
 export async function publishPackage(service: Service, pack: PackageRecord, serial: string): Promise<void> {
   const { table } = service;
   await untilWon(async () => {
     const found = await uploadOfJob(table, { id: pack.id, serial });
-    if (!found) return undefined;
+    if (!found) return requirePublished(service, pack);
     const publishing = replace<UploadRecord>(found, { ...found.value, publishing: true });
     if (!found.value.publishing && !(await table.transact([publishing]))) return LOST_RACE;
     await record(service, found.value.owner, async () => {
@@ -72,8 +93,13 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
     });
     // On a table from a backup, this seal may have ended long ago, and the package been changed or deleted since.
     const upload = await uploadOfJob(table, { id: pack.id, serial });
-    if (!upload) return undefined;
-    await writePackageJson(service, pack);
+    if (!upload) return requirePublished(service, pack);
+    if (!(await writePackageJson(service, pack))) {
+      // A later seal has used the id. A rebuild drops this upload, once that no longer claims to be publishing.
+      const outdated = replace<UploadRecord>(upload, { ...upload.value, publishing: undefined });
+      if (!(await table.transact([outdated, markBehind(pack.id)]))) return LOST_RACE;
+      throw notPublished(pack);
+    }
     const writes = [
       ...(await showingWrites(table, pack, upload)),
       queuePackage(pack.id),

@@ -1,24 +1,47 @@
+import { ACCESS_CHANGED, CHANGED, touch } from "../catalogs/records.ts";
 import { STALE_HEADINGS } from "../descriptions/records.ts";
-import { historyOfPackage } from "../packages/heads.ts";
+import { getHead, historyOfPackage } from "../packages/heads.ts";
 import { noteLinks } from "../packages/links.ts";
 import { type Head, headKey, idKeyIn, type PackageRecord } from "../packages/records.ts";
-import { put, type Row, upsert } from "../stores/rows.ts";
+import { LOST_RACE, put, type Row, replace, untilWon, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { changedHead, indexRows } from "./apply.ts";
+import type { JournalEntry } from "./changes.ts";
 import { journalPosition } from "./journal.ts";
 import { entriesSetAside } from "./set-aside.ts";
+
+/** Whether an entry that is lost or set aside may have taken access away, and no later one says what the access is. */
+async function isAccessInDoubt(table: Table, id: string, history: JournalEntry[]): Promise<boolean> {
+  const [{ lost = 0 }, setAside] = await Promise.all([journalPosition(table), entriesSetAside(table, id)]);
+  const doubt = Math.max(lost, ...setAside.map(({ number }) => number));
+  const stated = history.findLast(({ change }) => change.type === "archived" || change.type === "shared")?.number ?? 0;
+  return stated <= doubt;
+}
+
+/** For a package that an old table already had when it passed over a lost entry. True if it has been made private. */
+export function hideIfInDoubt(table: Table, id: string): Promise<boolean> {
+  return untilWon(async () => {
+    const row = await getHead(table, id);
+    if (row?.value.is !== "package" || row.value.visibility === "private") return false;
+    if (!(await isAccessInDoubt(table, id, await historyOfPackage(table, id)))) return false;
+    const writes = [
+      replace<Head>(row, { ...row.value, visibility: "private" }),
+      put(idKeyIn(STALE_HEADINGS, id), id),
+      touch(ACCESS_CHANGED),
+      touch(CHANGED),
+    ];
+    return (await table.transact(writes)) || LOST_RACE;
+  });
+}
 
 /**
  * The writes that make a package visible in place of `row`, as it was sealed and then changed by its history.
  */
 export async function showingWrites(table: Table, sealed: PackageRecord, row: Row<Head> | undefined): Promise<Write[]> {
   const history = await historyOfPackage(table, sealed.id);
-  const [{ lost = 0 }, setAside] = await Promise.all([journalPosition(table), entriesSetAside(table, sealed.id)]);
   const folded = history.reduce<Head | undefined>(changedHead, sealed) ?? sealed;
-  // In doubt, private: an entry that is lost or set aside may have taken access away, unless a later one says what it is.
-  const doubt = Math.max(lost, ...setAside.map(({ number }) => number));
-  const stated = history.findLast(({ change }) => change.type === "archived" || change.type === "shared")?.number ?? 0;
-  const head: Head = folded.is === "package" && stated <= doubt ? { ...folded, visibility: "private" } : folded;
+  const isInDoubt = await isAccessInDoubt(table, sealed.id, history);
+  const head: Head = folded.is === "package" && isInDoubt ? { ...folded, visibility: "private" } : folded;
   if (head.is === "package") await noteLinks(table, head);
   const heading = head === folded ? [] : [put(idKeyIn(STALE_HEADINGS, sealed.id), sealed.id)];
   return [upsert(headKey(sealed.id), row, head), ...heading, ...(await indexRows(table, head))];

@@ -116,6 +116,8 @@ export async function copyObject(copy: Copy, from: Copying = {}): Promise<Copied
   if (sha256 === content.sha256) return { is: "checked", object, covered: wrong };
   if (fault === "missing") return { is: "paused", state: { wrong } };
   if (state.found) return copyObject(copy, { wrong: object.version });
+  // If this worker has stalled, another may have checked the object since, and sent it cold. Then this throws.
+  await copy.save(state);
   await removeFailedWrite(target, object);
   return { is: "differs", state: { wrong } };
 }

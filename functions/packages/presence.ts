@@ -14,6 +14,8 @@ const LOOKS_AT_ONCE = 32;
 /** Journal entries are written one by one. What is left unrecorded is found again by the next look. */
 const RECORDING_MS = PAGE_MS / 2;
 
+export const MISSING = "It is missing from the store.";
+
 /** Why a volume cannot be relied on. */
 export interface Fault {
   /** A sentence about the volume that does not name it, since the caller may not be allowed to know its package. */
@@ -23,9 +25,12 @@ export interface Fault {
 }
 
 /** How an object differs from the volume that was verified, as far as that shows without reading it. */
-export function differenceOf(volume: VerifiedVolume, object: ObjectInfo | undefined): string | undefined {
+export function differenceOf(
+  volume: Pick<VerifiedVolume, "size" | "storeChecksum">,
+  object: ObjectInfo | undefined,
+): string | undefined {
   const { size, storeChecksum } = volume;
-  if (!object) return "It is missing from the store.";
+  if (!object) return MISSING;
   if (object.size !== size) return `It has ${object.size} bytes instead of ${size}.`;
   if (storeChecksum && object.checksum && object.checksum !== storeChecksum)
     return `The store's checksum of it is ${object.checksum} instead of ${storeChecksum}.`;

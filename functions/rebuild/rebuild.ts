@@ -1,7 +1,7 @@
 /** Restores the table from the bucket, and reports what the two disagree on. Safe on a healthy table, and while serving. */
 
 import type { Rebuilt } from "../../shared/api/keeping.ts";
-import { FirnError, hasCode } from "../../shared/errors.ts";
+import { FirnError, hasCode, systemCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { SERVICE } from "../access/policy.ts";
 import { idOfKey, PACKAGE_FILES, PACKAGES_PREFIX, packageFileKey, tombstoneKey } from "../format/keys.ts";
@@ -118,7 +118,7 @@ async function compareKeys(
   for (const key of unseen) note(report.missing, key);
 }
 
-/** Whether the id is that of an upload that may still go on. One that the bucket shows as sealed makes way for its package. */
+/** Whether the id is that of an upload that may still go on. One whose id is sealed, in any letter case, makes way. */
 async function isUnderWay(service: Service, id: string): Promise<boolean> {
   const upload = (await getHead(service.table, id))?.value;
   if (upload?.is !== "upload") return false;
@@ -128,7 +128,7 @@ async function isUnderWay(service: Service, id: string): Promise<boolean> {
   const now = (await getHead(service.table, id))?.value;
   if (now?.is !== "upload") return false;
   if (now.publishing && now.job !== undefined) await retryJob(service, now.job);
-  else if (now.id === id) await forgetUpload(service, now);
+  else await forgetUpload(service, now);
   return now.publishing === true;
 }
 
@@ -177,6 +177,7 @@ async function walkOn(service: Service, at: Checkpoint, stop: () => boolean): Pr
   const folder = /^[^/]+\/[^/]+\//.exec(key)?.[0] ?? key;
   if (folder === after) return { report, behind, after: key };
   const within = await visitFolder(service, folder, at, stop).catch((error) => {
+    if (systemCode(error) === "EIO") return void note(report.problems, `The disk cannot read a file in ${folder}.`);
     if (!hasCode(error, "invalid", "mismatch", "conflict", "not-found")) throw error;
     return void note(report.problems, error.message);
   });

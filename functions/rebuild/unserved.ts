@@ -5,6 +5,8 @@ import { AUDIT } from "../access/records.ts";
 import { packageFileKey, packagePrefix } from "../format/keys.ts";
 import { storedPackage } from "../format/stored-package.ts";
 import { forgetUpload } from "../ingest/abort.ts";
+import { hideIfInDoubt } from "../journal/history.ts";
+import { journalPosition } from "../journal/journal.ts";
 import { getHead } from "../packages/heads.ts";
 import { headKey, type PackageRecord } from "../packages/records.ts";
 import type { Service } from "../service.ts";
@@ -27,7 +29,9 @@ async function visitSeal(service: Service, id: string, report: Rebuilt): Promise
   const { table, objects } = service;
   const head = (await getHead(table, id))?.value;
   if (head?.is === "tombstone" || (head?.is === "upload" && head.publishing)) return;
-  if (head?.is === "upload" && head.id === id) await forgetUpload(service, head);
+  if (head?.is === "upload") await forgetUpload(service, head);
+  const isHidden = (await journalPosition(table)).lost !== undefined && (await hideIfInDoubt(table, id));
+  if (isHidden) note(report.problems, `${id} has been made private, since a lost journal entry may have said so.`);
   const key = packageFileKey(id, "package.json");
   // The walk has reported the packages of the table that still have a folder.
   const isReported = head?.is === "package" && (await firstKey(objects, packagePrefix(id)));

@@ -50,6 +50,8 @@ function refuseIfRetained(service: Service, id: string, keepUntil: string | unde
 async function borrows(service: Service, id: string, sealedBy: string, lender: Tombstone): Promise<boolean> {
   const document = await storedPackage(service.objects, id);
   if (typeof document === "object") return document.borrowsFrom.includes(lender.id);
+  const copy = service.mirror && (await storedPackage(service.mirror, id));
+  if (typeof copy === "object") return copy.borrowsFrom.includes(lender.id);
   if (!document) return false;
   const head = (await getHead(service.table, id))?.value;
   if (head?.is === "package") return head.borrowsFrom.includes(lender.id);

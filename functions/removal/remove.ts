@@ -14,6 +14,7 @@ import { type JobKind, startJob } from "../jobs/job.ts";
 import { catchingUp, isBehind, markBehind } from "../journal/behind.ts";
 import { catchUp, journalPosition } from "../journal/journal.ts";
 import { SET_ASIDE } from "../journal/set-aside.ts";
+import { getHead } from "../packages/heads.ts";
 import type { Service } from "../service.ts";
 import { firstKey } from "../stores/documents.ts";
 import type { ObjectRef, ObjectStore } from "../stores/object-store.ts";
@@ -176,10 +177,12 @@ export async function removeDeletedPackage(
 
 /**
  * For work that may have written into a package's folder while it was being removed. The tombstone is written only once
- * the removal is proven safe, so without one this does nothing, and the removal will find what was written.
+ * the removal is proven safe, so without one this does nothing, and the removal will find what was written. Nor does it
+ * while the table has the package, as when a folder was put back from a backup beside its tombstone.
  */
 export async function removeLateWrites(service: Service, store: ObjectStore, id: string): Promise<void> {
   if (!(await store.head({ key: tombstoneKey(id) })) || !(await hasObjects(store, id))) return;
   await requireCurrentTable(service, store);
+  if ((await getHead(service.table, id))?.value.is !== "tombstone") return;
   await clearPrefix(store, packagePrefix(id), never, tombstoneKey(id));
 }
