@@ -54,9 +54,17 @@ async function forgetRequest({ table }: Service, id: number, job: JobRecord | un
 
 const QUOTES: Allowance = { name: "quotes", maxOpen: 20, maxKept: 200, forget: forgetRequest };
 /** One that has ended may still have to be refunded or announced. Its charge stays in the journal. */
-const RECALLS: Allowance = { name: "recalls", maxOpen: 100, maxKept: 1000, minKeptMs: DAY_MS, forget: forgetRequest };
+export const RECALLS: Allowance = {
+  name: "recalls",
+  maxOpen: 100,
+  maxKept: 1000,
+  minKeptMs: DAY_MS,
+  forget: forgetRequest,
+};
 
 function covers(running: RecallInput, asked: RecallInput): boolean {
+  // With an administrator's rights, the same selection holds other files.
+  if (running.caller.admin !== asked.caller.admin) return false;
   const [has, wants] = [namedVolumes(running.only), namedVolumes(asked.only)];
   return !has || (!!wants && [...wants].every((name) => has.has(name)));
 }

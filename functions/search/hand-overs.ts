@@ -8,6 +8,8 @@ import { getRow, keyIn, put, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 import { HAND_OVERS, HAND_OVERS_POSITION, type HandOver } from "./records.ts";
 
+const LAST_ENTRY_NAME = entryName(10 ** 12 - 1);
+
 export interface Ownership {
   /** Undefined if the table knows nothing of the package. */
   firstOwner?: string;
@@ -50,7 +52,8 @@ export function ownerAt({ firstOwner, handOvers }: Ownership, entry: number): st
 /** Notes the hand-overs among the entries that have not been looked at. Safe to run twice, or twice at once. */
 async function noteHandOvers(table: Table): Promise<void> {
   const after = (await getRow(table, HAND_OVERS_POSITION))?.value;
-  for await (const events of scanRows(table, AUDIT, { after, limit: 1000 })) {
+  // A table of the first release has another row behind the events. As the position, it would hide all later ones.
+  for await (const events of scanRows(table, AUDIT, { after, to: LAST_ENTRY_NAME, limit: 1000 })) {
     const shared = new Set(events.flatMap(({ value }) => (value.action === "shared" ? value.subject : [])));
     await inParallel([...shared], 16, async (id) => {
       const { handOvers } = await ownershipOf(table, id);
