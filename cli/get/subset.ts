@@ -1,4 +1,4 @@
-import { ERROR_CODES, EXIT } from "../../shared/errors.ts";
+import { ERROR_CODES, EXIT, hasCode } from "../../shared/errors.ts";
 import { connect } from "../connect.ts";
 import { parseSelection } from "../target.ts";
 import { say } from "../terminal.ts";
@@ -22,16 +22,39 @@ export async function getSubset(file: string, options: GetOptions): Promise<void
     }
     return cold;
   };
+  let ordered = 0;
+  /**
+   * Orders the next recall ahead of its turn, so that the packages' hours of waiting overlap. False if the service
+   * refuses for now: a token that can only read may have only so many under way.
+   */
+  const orderNext = async (): Promise<boolean> => {
+    const next = left[ordered];
+    if (!next) return true;
+    try {
+      await client.recalls.start({ ...parseSelection(next.id, next.patterns), tier: options.tier });
+    } catch (error) {
+      if (hasCode(error, "unavailable")) return false;
+      throw error;
+    }
+    ordered++;
+    return true;
+  };
+  let hasRoom = true;
   await eachSelection(client, file, async (id, patterns) => {
     const more = await get(id, patterns, false);
     if (!more) return;
     left.push({ id, patterns });
     for (const count of ["files", "bytes", "recalling"] as const) cold[count] += more[count];
-    // Ordered now and joined below, so that the packages' hours of waiting overlap.
-    if (options.wait) await client.recalls.start({ ...parseSelection(id, patterns), tier: options.tier });
+    if (options.wait && hasRoom) hasRoom = await orderNext();
   });
-  if (options.wait) for (const { id, patterns } of left) await get(id, patterns, true);
-  else if (left.length > 0) {
+  if (options.wait) {
+    for (const [index, { id, patterns }] of left.entries()) {
+      await get(id, patterns, true);
+      // Its recall has ended, which makes room for one more.
+      ordered = Math.max(ordered, index + 1);
+      await orderNext();
+    }
+  } else if (left.length > 0) {
     say(coldAdvice({ cold }, [`--catalog=${file}`], options));
     process.exitCode ||= EXIT.notYet;
   }
