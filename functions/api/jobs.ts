@@ -4,6 +4,7 @@ import { FirnError } from "../../shared/errors.ts";
 import { admitCancelling, type Caller, mayFollow } from "../access/policy.ts";
 import { requestCancellation } from "../jobs/cancel.ts";
 import { describeJob, getJob, type JobRecord, jobKey, listedJobs } from "../jobs/job.ts";
+import { kindOf } from "../jobs/kinds.ts";
 import { awaitJob } from "../jobs/wait.ts";
 import { recallJob } from "../recall/plan.ts";
 import { cancelRecall } from "../recall/recalls.ts";
@@ -18,9 +19,12 @@ export const JobParams = z.object({ job: z.coerce.number().int().min(1) });
 /** Long enough for a job that is not running to clean up, so that the answer shows it cancelled. */
 const CANCEL_WAIT_MS = 1000;
 
+const maySee = (caller: Caller, job: JobRecord): boolean =>
+  kindOf(job)?.adminOnly ? caller.admin : mayFollow(caller, job);
+
 async function findJob({ table }: Service, caller: Caller, id: number): Promise<JobRecord> {
   const job = await getJob(table, id);
-  if (job && mayFollow(caller, job)) return job;
+  if (job && maySee(caller, job)) return job;
   throw new FirnError("not-found", `There is no job ${id}.`);
 }
 
@@ -50,7 +54,7 @@ export const jobRoutes: Route[] = [
       );
       return {
         items: (await getRows(table, values.map(jobKey))).flatMap((row) =>
-          row && mayFollow(caller, row.value) ? describeJob(row.value) : [],
+          row && maySee(caller, row.value) ? describeJob(row.value) : [],
         ),
         next,
       };

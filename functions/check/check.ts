@@ -99,6 +99,7 @@ async function skip(run: CheckRun, task: Task<Position>, reason: string): Promis
 
 export const checkJob: JobKind<CheckRequest, Checkpoint> = {
   name: "check",
+  adminOnly: true,
   priority: "low",
   async run(service, step) {
     const first: Checkpoint = { version: 1, report: emptyReport(), at: { phase: "journal" } };

@@ -118,6 +118,7 @@ async function checkRound(
 export const auditJob: JobKind<null, Checkpoint> = {
   name: "audit",
   internal: true,
+  adminOnly: true,
   priority: "low",
   cancellation: () => ({ stops: true, note: "The next audit goes on with the volumes that were not reached." }),
   async run(service, step) {

@@ -64,6 +64,8 @@ export interface JobKind<Input, Checkpoint> {
   name: string;
   /** A step of other work, or housekeeping: `firn jobs` lists it only if it fails. */
   internal?: boolean;
+  /** It is about the whole archive, so only an administrator's token may follow or cancel it, whoever owns it. */
+  adminOnly?: boolean;
   /** `high` for what a deposit waits for, `low` for checks, and `normal` if left out. */
   priority?: Priority;
   /**

@@ -43,6 +43,7 @@ async function reportDifference({ objects, log }: Service, mirror: ObjectStore, 
 export const mirrorJournalJob: JobKind<null, string | null> = {
   name: "mirror-journal",
   internal: true,
+  adminOnly: true,
   cancellation: () => ({ stops: true, note: "The copy is taken up again by itself." }),
   async run(service, step) {
     const { table, objects, mirror } = service;

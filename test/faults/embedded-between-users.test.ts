@@ -5,7 +5,8 @@ import { beforeAll, describe, expect, it } from "vitest";
 import { catalogKey } from "../../functions/catalogs/records.ts";
 import { record } from "../../functions/journal/journal.ts";
 import { putDocument, readDocument } from "../../functions/stores/documents.ts";
-import { getRow } from "../../functions/stores/rows.ts";
+import { drop, getRow, put } from "../../functions/stores/rows.ts";
+import { filePath } from "../../shared/file-urls.ts";
 import { declare, gather, open, submit, submitUpdate } from "../support/by-hand.ts";
 import { addUser, clientWith, type Person } from "../support/people.ts";
 import { type Rig, startRig } from "../support/rig.ts";
@@ -129,6 +130,18 @@ describe("tags", () => {
     await rebuild();
     expect(await shown("d3")).toEqual(["Early=1"]);
   });
+
+  it("follow a later hand-over if they were read while the table was as the first release left it", async () => {
+    const [file, where] = [{ "late/f.nc": "x" }, { folder: "/lab" }];
+    await rig.finish(await submit(alice.client, "e1", file, where));
+    await tag(alice, "e1", { "t.Early": "1" });
+    const auditMarker = { pk: "audit", sk: "job" };
+    await rig.service.table.transact([put(auditMarker, 1)]);
+    expect(await shown("e1")).toEqual(["Early=1"]);
+    await rig.service.table.transact([drop(auditMarker)]);
+    await alice.client.access.share("e1", { owner: "bob" });
+    expect(await shown("e1")).toEqual(["Early=1"]);
+  });
 });
 
 describe("a token's scope", () => {
@@ -172,6 +185,60 @@ describe("a token's scope", () => {
     expect(await catalogText("a_b_admin", full)).not.toMatch(/patient/);
   });
 
+  it("limits the files that a submission may name", async () => {
+    const submission = {
+      spec: { esmcat_version: "0.1.0", attributes: [], assets: { column_name: "uri", format: "netcdf" } },
+      project: "ice",
+      columns: ["uri"],
+      rows: [{ at: "line 2", cells: [rig.url + filePath("secret", "study/patient.nc")] }],
+    };
+    const submitAs = (token: string) => clientWith(rig, token).submissions.submit("a_b_given", submission);
+    const refused = { problems: [{ problem: "There is no package secret that boss can read." }] };
+    expect(await submitAs(lesser)).toMatchObject(refused);
+    await rig.finish((await submitAs(full)).job);
+    expect(await catalogText("a_b_given", full)).toMatch(/secret/);
+    expect(await catalogText("a_b_given", lesser)).not.toMatch(/secret/);
+    expect(await submitAs(lesser)).toMatchObject(refused);
+  });
+
+  it.each(["full", "lesser"])("limits a recall, which the other token does not join (%s first)", async (first) => {
+    const [asFull, asLesser] = [clientWith(rig, full), clientWith(rig, lesser)];
+    const started = new Map();
+    for (const client of first === "full" ? [asFull, asLesser] : [asLesser, asFull])
+      started.set(client, (await client.recalls.start({ path: "/users" })).id);
+    const [wide, narrow] = [started.get(asFull), started.get(asLesser)];
+    expect([await rig.finish(wide), await rig.finish(narrow)]).toMatchObject([{ files: 2 }, { files: 1 }]);
+    const { recalls } = asLesser;
+    const asks = [() => recalls.get(wide), () => gather(recalls.volumes(wide)), () => recalls.cancel(wide)];
+    for (const ask of asks) await expect(ask()).rejects.toMatchObject({ code: "not-found" });
+    const listed = (await gather(recalls.list())).map(({ id }) => id);
+    expect([listed.includes(wide), listed.includes(narrow)]).toEqual([false, true]);
+  });
+
+  it("keeps the records that it staged from an administrator's import under the same key", async () => {
+    const key = "a".repeat(64);
+    const importAs = (token: string, value: string) => {
+      const records = [{ at: "line 1", path: "/users/alice/study/patient.nc", set: { "staged.By": value } }];
+      return clientWith(rig, token).metadata.import(key, [records], { subject: "tags.csv" });
+    };
+    await expect(rig.finish(await importAs(lesser, "lesser"))).rejects.toThrow("patient.nc");
+    await rig.finish(await importAs(full, "full"));
+    const files = await gather(rig.client.metadata.read({ package: "secret" }));
+    expect(files.map(({ fields }) => fields["staged.By"]).filter(Boolean)).toEqual(["full"]);
+  });
+
+  it("hides a check or a rebuild of the whole archive from its owner's other tokens", async () => {
+    const [asFull, asLesser] = [clientWith(rig, full), clientWith(rig, lesser)];
+    for (const start of [() => asFull.fixity.check()]) {
+      const { id } = await start();
+      await expect(asLesser.cancelJob(id)).rejects.toMatchObject({ code: "not-found" });
+      await rig.finish(id);
+      await expect(asLesser.job(id)).rejects.toMatchObject({ code: "not-found" });
+      expect((await gather(asLesser.jobs())).map((job) => job.id)).not.toContain(id);
+      expect(await asFull.job(id)).toMatchObject({ state: "done" });
+    }
+  });
+
   it("does not grow by going on with an upload that an administrator's token began", async () => {
     const upload = await open(clientWith(rig, full), "planted", { folder: "/users/alice" });
     await expect(declare(clientWith(rig, lesser), upload, [])).rejects.toMatchObject(FORBIDDEN);
@@ -200,6 +267,27 @@ describe("retention", () => {
     expect(await archive(alice, "l3", "--keep-until", "10y")).toEqual([]);
     await rig.finish(await bob.client.keeping.retain("l1", FOREVER));
     await rig.finish(await alice.client.keeping.retain("l2", FOREVER));
+  });
+
+  it("reaches through a chain of lenders, in both directions", async () => {
+    const where = { folder: "/lab" };
+    const chain = async (name: string) => {
+      const [first, second, third] = [`${name}1`, `${name}2`, `${name}3`];
+      const file = { [`${name}/a`]: "a" };
+      await rig.finish(await submit(alice.client, first, file, where));
+      await rig.finish(await submitUpdate(alice.client, second, first, file, where));
+      const last = await submitUpdate(alice.client, third, second, { [`run/from-${second}`]: second }, where);
+      expect(await rig.finish(last)).toMatchObject({ borrowsFrom: [second] });
+    };
+    await chain("kept");
+    await rig.finish(await alice.client.keeping.retain("kept3", FOREVER));
+    await expect(alice.client.access.share("kept1", { owner: "bob" })).rejects.toThrow(/kept3 needs/);
+
+    await chain("given");
+    await alice.client.access.share("given1", { owner: "bob" });
+    await expect(alice.client.keeping.retain("given3", FOREVER)).rejects.toThrow(/someone else's quota/);
+    await rig.finish(await bob.client.keeping.retain("given1", FOREVER));
+    await rig.finish(await alice.client.keeping.retain("given3", FOREVER));
   });
 
   it("cannot be set at the cost of a group that one is not in", async () => {

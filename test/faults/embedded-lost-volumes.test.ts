@@ -1,6 +1,7 @@
 /** Volumes that go from the bucket, or from the table, before any check has noticed. */
 
 import { execFileSync } from "node:child_process";
+import { EventEmitter, once } from "node:events";
 import { cpSync, readdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { beforeAll, beforeEach, describe, expect, it } from "vitest";
 import { getPackages } from "../../functions/packages/heads.ts";
@@ -8,7 +9,7 @@ import { volumeRowKey } from "../../functions/packages/records.ts";
 import { appendToToc, TocReader } from "../../functions/packages/toc.ts";
 import { drop } from "../../functions/stores/rows.ts";
 import { filePath } from "../../shared/file-urls.ts";
-import { declare, entriesOf, gather, open, sendVolume, tarOf } from "../support/by-hand.ts";
+import { declare, entriesOf, gather, open, sendVolume, submit, tarOf } from "../support/by-hand.ts";
 import { seededBytes } from "../support/bytes.ts";
 import { pathIn, tarKey } from "../support/damage.ts";
 import { addUser } from "../support/people.ts";
@@ -202,6 +203,50 @@ describe("archive", () => {
       expect(readFileSync(`${(await get(path)).into}/run/a`).equals(readFileSync(`${source}/a`))).toBe(true);
       expect(await again()).toMatchObject({ code: 0, stderr: expect.stringContaining("Already archived") });
     }
+  });
+
+  it("takes a moved package as archived only where it now is, and only if it shows and is whole there", async () => {
+    const { id, source, again } = await archived();
+    const there = (folder: string) => rig.firn(["archive", source, "--to", folder, "--json"]);
+    const outcome = async (run) => JSON.parse((await run).stdout);
+    await rig.client.access.move(id, `/${id}-moved`);
+    expect(await outcome(there(`/${id}-moved`))).toMatchObject({ id, status: "unchanged" });
+    expect(await again("--id", id)).toMatchObject({ code: 2 });
+
+    await rig.finish(await submit(rig.client, `${id}-newer`, { "run/a": "another" }, { folder: `/${id}-covered` }));
+    await rig.client.access.move(id, `/${id}-covered`);
+    expect(await outcome(there(`/${id}-covered`))).toMatchObject({ status: "archived" });
+    expect(snapshot(`${(await get(`/${id}-covered/run`)).into}/run`)).toEqual(snapshot(source));
+
+    await rig.client.access.move(id, `/${id}`);
+    await remove(id);
+    expect(await outcome(again("--json"))).toMatchObject({ status: "archived", sent: { files: 2 } });
+  });
+
+  it.each([
+    ["unchanged", false],
+    ["archived", true],
+  ])("inspects what an earlier run seals while it waits, and ends as %s", async (status, loses) => {
+    const id = `p${++packages}`;
+    const source = `${makeTree({ "run/a": "alpha" })}/run`;
+    const command = ["archive", source, "--to", `/${id}`, "--json"];
+    const gate = new EventEmitter();
+    rig.intercept = ({ method, args, real }) => {
+      if (method !== "put" || !args[0].endsWith("/package.json")) return real();
+      gate.emit("reached", args[0].split("/")[1]);
+      return once(gate, "released").then(() => real());
+    };
+    const first = rig.firn(command);
+    const [sealing] = await once(gate, "reached");
+    const second = rig.spawn(command);
+    await second.printed(/is still sealing\. Waiting for it/, "stderr");
+    if (loses) await remove(sealing);
+    rig.intercept = undefined;
+    gate.emit("released");
+    await first;
+    const outcome = JSON.parse((await rig.during(second.done)).stdout);
+    expect([outcome.status, outcome.id === sealing]).toEqual([status, !loses]);
+    expect(await get(`/${id}/run`)).toMatchObject({ code: 0, names: "a" });
   });
 
   it("makes no package for a source that a later one overlaps with the same files", async () => {

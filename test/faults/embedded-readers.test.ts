@@ -1,13 +1,18 @@
 /** What callers who may only read can make the service store. */
 
+import { readdirSync } from "node:fs";
 import { beforeAll, expect, it } from "vitest";
 import { admitWork, noteEnded } from "../../functions/jobs/allowance.ts";
+import { RECALLS } from "../../functions/recall/recalls.ts";
 import { SEARCHES } from "../../functions/search/results.ts";
 import { FirnClient } from "../../shared/client.ts";
 import { FirnError } from "../../shared/errors.ts";
+import { filePath } from "../../shared/file-urls.ts";
 import { gather, submit } from "../support/by-hand.ts";
+import { seededBytes } from "../support/bytes.ts";
 import { addUser } from "../support/people.ts";
 import { type Rig, startRig } from "../support/rig.ts";
+import { makeTree } from "../support/tree.ts";
 
 let rig: Rig;
 let anonymous: FirnClient;
@@ -117,4 +122,21 @@ it("keeps one filtered copy of a snapshot, and starts no job for each request wh
   rig.intercept = undefined;
   rig.skip(60);
   expect(await status()).toBe(200);
+});
+
+it("fetches a catalog's cold packages with a read token that has no room to recall them all at once", async () => {
+  const cold = await startRig({ coldAfter: "100y", recallDelay: 2 });
+  const ids = ["c1", "c2", "c3"];
+  for (const id of ids) {
+    await cold.finish(await submit(cold.client, id, { a: seededBytes(200_000) }));
+    await cold.finish(await cold.client.keeping.freeze({ package: id }));
+  }
+  const { token } = await cold.client.access.createToken({ name: "r", scope: "read" });
+  const reader = { name: "admin", kind: "user", scope: "read" };
+  for (let turn = 1; turn < RECALLS.maxOpen; turn++) await admitWork(cold.service, reader, RECALLS);
+  const cwd = makeTree({ "rows.csv": ["uri", ...ids.map((id) => cold.url + filePath(id, "a")), ""].join("\n") });
+  const env = { FIRN_TOKEN: token, FIRN_RETRY_SECONDS: "0" };
+  const { code, stderr } = await cold.firn(["get", "--catalog=rows.csv", "--wait", "-C", "out"], { cwd, env });
+  expect(code, stderr).toBe(0);
+  expect(ids.map((id) => readdirSync(`${cwd}/out/${id}`))).toEqual([["a"], ["a"], ["a"]]);
 });
