@@ -77,12 +77,14 @@ it("sweeps every minute", () => {
 it("names each action and resource of each role, with no managed policy", () => {
   for (const { Properties } of all("IAM::Role")) expect(Properties.ManagedPolicyArns).toBeUndefined();
   for (const right of FUNCTIONS.flatMap(rights)) {
-    expect(right).toMatch(/^\w+:\w+ (<[\w.]+>|bucket|bucket\/\w+\/.+|arn:.*:event-bus\/default)$/);
+    expect(right).toMatch(
+      /^\w+:\w+ (<[\w.]+>|bucket|bucket\/archive\.json|bucket\/\w+\/.+|arn:.*:event-bus\/default)$/,
+    );
     expect(right).not.toMatch(/^s3:DeleteObject |^dynamodb:Scan |^s3:Delete.*journal|^s3:Bypass/);
   }
 });
 
-it("lets the API change only volumes, working papers, repairs, submitted catalogs, copies and the journal", () => {
+it("lets the API change only the archive's id, volumes, working papers, repairs, submitted catalogs, copies and the journal", () => {
   expect(
     rights("Api")
       .filter((right) => /^s3:(Put|Delete)/.test(right))
@@ -91,6 +93,7 @@ it("lets the API change only volumes, working papers, repairs, submitted catalog
     "s3:DeleteObjectVersion bucket/copies/*",
     "s3:DeleteObjectVersion bucket/packages/*/volumes/*",
     "s3:DeleteObjectVersion bucket/uploads/*",
+    "s3:PutObject bucket/archive.json",
     "s3:PutObject bucket/catalogs/*/submitted/*",
     "s3:PutObject bucket/copies/*",
     "s3:PutObject bucket/journal/*",
@@ -100,20 +103,27 @@ it("lets the API change only volumes, working papers, repairs, submitted catalog
   ]);
 });
 
-it("lets the search function change only the index", () => {
+it("lets the search function change only the archive's id and the index", () => {
   expect(
     rights("Search")
       .filter((right) => /^s3:(Put|Delete|Restore)/.test(right))
       .sort(),
-  ).toEqual(["s3:DeleteObjectVersion bucket/index/*", "s3:PutObject bucket/index/*"]);
+  ).toEqual([
+    "s3:DeleteObjectVersion bucket/index/*",
+    "s3:PutObject bucket/archive.json",
+    "s3:PutObject bucket/index/*",
+  ]);
 });
 
-it("keeps the sweep to the table, reading the journal and sending messages, and the token to those that answer requests", () => {
+it("keeps the sweep to the table, the archive's id, reading the journal and sending messages, and the token to those that answer requests", () => {
   const others = rights("Sweep").filter((right) => !/^(dynamodb|logs):/.test(right));
   expect(others.sort()).toEqual([
+    "s3:GetObject bucket/archive.json",
     "s3:GetObject bucket/journal/*",
+    "s3:GetObjectVersion bucket/archive.json",
     "s3:GetObjectVersion bucket/journal/*",
     "s3:ListBucket bucket",
+    "s3:PutObject bucket/archive.json",
     `sqs:SendMessage <${one("SQS::Queue", "JobsChecks").id}.Arn>`,
     `sqs:SendMessage <${one("SQS::Queue", "JobsQueue").id}.Arn>`,
   ]);
