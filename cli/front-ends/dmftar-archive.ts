@@ -98,7 +98,7 @@ async function openRemote(name: string): Promise<Contents> {
 
 /** The module that reads the original's folders is loaded only for them. */
 export async function isOriginal(folder: string): Promise<boolean> {
-  return !isPackFolder(folder) && (await import("../import/open-archive.ts")).isDmftarFolder(folder);
+  return !isPackFolder(folder) && (await import("../../shared/archives/open-local.ts")).isDmftarFolder(folder);
 }
 
 export async function openContents({ typed, remote }: Place): Promise<Contents> {

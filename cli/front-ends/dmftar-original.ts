@@ -2,13 +2,13 @@
 
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
+import { openLocalArchive } from "../../shared/archives/open-local.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import type { PlacedEntry } from "../../shared/format/listings.ts";
-import { Cursors } from "../../shared/import/cursors.ts";
+import { Cursors } from "../../shared/import/member-files.ts";
 import { type Survey, surveyArchive } from "../../shared/import/survey.ts";
 import { MiB } from "../../shared/limits.ts";
 import type { IncomingFile } from "../extract/incoming-file.ts";
-import { openLocalArchive } from "../import/open-archive.ts";
 import { newHasher } from "../node-hasher.ts";
 import { asListed } from "../pack/extract.ts";
 import { Spool } from "../spool.ts";

@@ -1,4 +1,5 @@
 import { accessSync, constants } from "node:fs";
+import { isDmftarFolder, openLocalArchive } from "../../shared/archives/open-local.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { ImportedArchive } from "../../shared/import/imported-archive.ts";
 import { nameOf } from "../../shared/paths.ts";
@@ -16,7 +17,6 @@ import { absolutePath, isDirectory, parseLocalPath, reasonOf } from "../source/r
 import { Warnings } from "../source/warnings.ts";
 import { Spool } from "../spool.ts";
 import { warn } from "../terminal.ts";
-import { isDmftarFolder, openLocalArchive } from "./open-archive.ts";
 import { packToSend } from "./pack.ts";
 
 /** Reads an archive file or a dmftar folder through. */

@@ -1,5 +1,6 @@
+import { fileBytes } from "../../shared/archives/file-bytes.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { openWhole } from "../../shared/import/cursors.ts";
+import { openWhole } from "../../shared/import/member-files.ts";
 import { MAX_ROOTS } from "../../shared/limits.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import type { Step } from "../../shared/upload/plan.ts";
@@ -10,7 +11,6 @@ import { fileProblem, openPack, type Pack } from "../pack/read.ts";
 import { localSource } from "../source/files.ts";
 import { absolutePath, parseLocalPath } from "../source/roots.ts";
 import { Spool } from "../spool.ts";
-import { fileBytes } from "./file-bytes.ts";
 
 async function checkVolumes({ volumes }: Pack): Promise<void> {
   for (const { file, sha256 } of volumes) {

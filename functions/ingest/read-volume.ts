@@ -2,12 +2,12 @@
 
 import crypto from "node:crypto";
 import type { VolumeKind } from "../../shared/api/packages.ts";
+import { type ScannerState, TarScanner } from "../../shared/archives/tar/scan.ts";
 import type { Algorithm, Checksums } from "../../shared/checksums.ts";
 import { type Digests, fastDigests, type RunningHash, resumeDigests } from "../../shared/digests.ts";
 import { textLength } from "../../shared/entries.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { BATCH_ENTRIES, BATCH_TEXT, GiB, MiB } from "../../shared/limits.ts";
-import { type ScannerState, TarScanner } from "../../shared/tar/scan.ts";
 import { HEAD_BYTES, recognise } from "../extraction/recognise.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
 

@@ -1,12 +1,12 @@
 import { FirnError } from "../errors.ts";
 import { KiB } from "../limits.ts";
-import { BLOCK } from "../tar/parse.ts";
 import type { Archive, ArchiveBytes, ArchiveFormat, OnOddity } from "./archive.ts";
+import { gunzip } from "./codecs/inflate.ts";
 import { Cursor, isZero, readRange } from "./cursor.ts";
-import { gunzip } from "./inflate.ts";
-import { isTarHeader, tarMembers } from "./tar.ts";
-import { openZip } from "./zip.ts";
-import { findDirectory, splitZip } from "./zip-directory.ts";
+import { BLOCK } from "./tar/parse.ts";
+import { isTarHeader, tarMembers } from "./tar/read.ts";
+import { findDirectory, splitZip } from "./zip/directory.ts";
+import { openZip } from "./zip/read.ts";
 
 /** Gives all that the chunks hold, and fails as `invalid` if they are cut short or their checksum differs. */
 export type Decompress = (chunks: AsyncIterable<Uint8Array>, onOddity: OnOddity) => AsyncIterable<Uint8Array>;

@@ -1,7 +1,7 @@
+import { BLOCK } from "../archives/tar/parse.ts";
+import { paddingBytes, TAR_END_BYTES, tarHeader } from "../archives/tar/write.ts";
 import type { NewHasher } from "../hashing.ts";
 import { MiB } from "../limits.ts";
-import { BLOCK } from "../tar/parse.ts";
-import { paddingBytes, TAR_END_BYTES, tarHeader } from "../tar/write.ts";
 import type { PlannedVolume } from "./layout.ts";
 import type { Step } from "./plan.ts";
 import type { List, OpenFile, Source, SourceEntry } from "./source.ts";

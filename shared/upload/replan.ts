@@ -2,7 +2,7 @@
 
 import type { ListedEntry } from "../api/files.ts";
 import type { Volume } from "../api/packages.ts";
-import { memberBytes, TAR_END_BYTES, tarHeader } from "../tar/write.ts";
+import { memberBytes, TAR_END_BYTES, tarHeader } from "../archives/tar/write.ts";
 import { partSizeFor } from "./layout.ts";
 import { type Plan, planVolumes, type Step } from "./plan.ts";
 import { type List, recordsOf, type Source, type SourceEntry } from "./source.ts";

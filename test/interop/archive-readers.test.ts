@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import fc from "fast-check";
 import { beforeAll, describe, expect, it } from "vitest";
-import { isDmftarFolder, openLocalArchive } from "../../cli/import/open-archive.ts";
+import { isDmftarFolder, openLocalArchive } from "../../shared/archives/open-local.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";
 import { readArchive, readMembers } from "../support/read-archive.ts";
 import { tempFolder } from "../support/temp.ts";

@@ -1,8 +1,8 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { expect, it } from "vitest";
+import { tarHeader } from "../../shared/archives/tar/write.ts";
 import { GiB } from "../../shared/limits.ts";
-import { tarHeader } from "../../shared/tar/write.ts";
 import { useService } from "../support/service.ts";
 import { tempFolder } from "../support/temp.ts";
 import { makeTree, snapshot } from "../support/tree.ts";

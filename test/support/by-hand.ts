@@ -1,10 +1,10 @@
 /** An upload made call by call through the API, as a script would, so that a test can get any step wrong. */
 
+import { paddingBytes, tarHeader } from "../../shared/archives/tar/write.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { inBatches } from "../../shared/entries.ts";
 import { MIN_PART_BYTES } from "../../shared/limits.ts";
 import { comparePaths, parentOf } from "../../shared/paths.ts";
-import { paddingBytes, tarHeader } from "../../shared/tar/write.ts";
 import { sha256 } from "./bytes.ts";
 
 export type Files = Record<string, string | Uint8Array>;

@@ -1,4 +1,4 @@
-import { paddingBytes, tarHeader } from "../../shared/tar/write.ts";
+import { paddingBytes, tarHeader } from "../../shared/archives/tar/write.ts";
 
 /** A tar with these members in this order, whatever their names: `["a", "text"]`, `["d/"]`, `["l", { target }]`, `["h", { link }]`. */
 export function foreignTar(members: [string, (string | Uint8Array | object)?][]): Buffer {

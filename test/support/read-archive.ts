@@ -1,6 +1,6 @@
-import { MORE_READERS } from "../../cli/import/open-archive.ts";
 import type { Archive } from "../../shared/archives/archive.ts";
 import { openArchive } from "../../shared/archives/open.ts";
+import { MORE_READERS } from "../../shared/archives/open-local.ts";
 
 /** Bytes that come in chunks of `step`, and count the requests made and those still open. */
 export function bytesInMemory(buffer: Uint8Array, step = 1 << 16) {

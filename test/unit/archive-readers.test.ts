@@ -2,7 +2,7 @@ import { crc32, deflateRawSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { openArchive } from "../../shared/archives/open.ts";
-import { paddingBytes, tarHeader } from "../../shared/tar/write.ts";
+import { paddingBytes, tarHeader } from "../../shared/archives/tar/write.ts";
 import { bytesInMemory, readArchive, readMembers } from "../support/read-archive.ts";
 
 const SEEDED = { seed: 9, numRuns: 12 };

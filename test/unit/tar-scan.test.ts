@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
+import { TarScanner } from "../../shared/archives/tar/scan.ts";
+import { paddingBytes, tarHeader } from "../../shared/archives/tar/write.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { escapeName } from "../../shared/names.ts";
-import { TarScanner } from "../../shared/tar/scan.ts";
-import { paddingBytes, tarHeader } from "../../shared/tar/write.ts";
 
 const SEEDED = { seed: 11, numRuns: 60 };
 

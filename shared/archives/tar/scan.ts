@@ -3,8 +3,8 @@
  * are not UTF-8, and cannot stop in the middle of a member and go on in another process.
  */
 
-import { FirnError } from "../errors.ts";
-import { MiB } from "../limits.ts";
+import { FirnError } from "../../errors.ts";
+import { MiB } from "../../limits.ts";
 import {
   BLOCK,
   type Overrides,

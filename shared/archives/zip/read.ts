@@ -1,13 +1,13 @@
 import { createCRC32 } from "hash-wasm";
-import { FirnError } from "../errors.ts";
-import { MAX_FILE_BYTES, MiB } from "../limits.ts";
-import type { Archive, ArchiveBytes, Member, OnOddity } from "./archive.ts";
-import { tested } from "./crc.ts";
-import { Cursor, viewOf } from "./cursor.ts";
-import { withContent } from "./file-attributes.ts";
-import { newInflater } from "./inflate.ts";
-import { damagedZip, type ZipDirectory, type ZipRecord, zipRecords } from "./zip-directory.ts";
-import { factsOf, pathOf } from "./zip-facts.ts";
+import { FirnError } from "../../errors.ts";
+import { MAX_FILE_BYTES, MiB } from "../../limits.ts";
+import type { Archive, ArchiveBytes, Member, OnOddity } from "../archive.ts";
+import { newInflater } from "../codecs/inflate.ts";
+import { tested } from "../crc.ts";
+import { Cursor, viewOf } from "../cursor.ts";
+import { withContent } from "../file-attributes.ts";
+import { damagedZip, type ZipDirectory, type ZipRecord, zipRecords } from "./directory.ts";
+import { factsOf, pathOf } from "./metadata.ts";
 
 const LOCAL = { signature: 0x04034b50, bytes: 30 };
 const FLAG = { encrypted: 0x41, descriptor: 0x08 };

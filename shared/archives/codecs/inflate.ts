@@ -10,10 +10,10 @@ import {
   zlibInflateInit2,
   zlibInflateReset,
 } from "pako";
-import { FirnError } from "../errors.ts";
-import { KiB } from "../limits.ts";
-import type { OnOddity } from "./archive.ts";
-import { Cursor, cutShort, damaged, leadingZeros } from "./cursor.ts";
+import { FirnError } from "../../errors.ts";
+import { KiB } from "../../limits.ts";
+import type { OnOddity } from "../archive.ts";
+import { Cursor, cutShort, damaged, leadingZeros } from "../cursor.ts";
 
 const WINDOW_BITS = { raw: -15, gzip: 31 };
 const OUTPUT_BYTES = 256 * KiB;

@@ -1,6 +1,6 @@
-import { FirnError } from "../errors.ts";
-import { MAX_PATH_BYTES } from "../limits.ts";
-import { escapeName } from "../names.ts";
+import { FirnError } from "../../errors.ts";
+import { MAX_PATH_BYTES } from "../../limits.ts";
+import { escapeName } from "../../names.ts";
 
 export interface TarHeader {
   flag: string;

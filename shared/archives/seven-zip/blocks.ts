@@ -1,10 +1,10 @@
-import type { ArchiveBytes } from "../../../shared/archives/archive.ts";
-import { Cursor, cutShort, damaged } from "../../../shared/archives/cursor.ts";
-import { newInflater } from "../../../shared/archives/inflate.ts";
-import { FirnError } from "../../../shared/errors.ts";
+import { FirnError } from "../../errors.ts";
+import type { ArchiveBytes } from "../archive.ts";
 import { bunzip2 } from "../codecs/bzip2.ts";
 import { arm64, delta, type Filter, x86 } from "../codecs/filters.ts";
+import { newInflater } from "../codecs/inflate.ts";
 import { unlzma, unlzma2 } from "../codecs/lzma.ts";
+import { Cursor, cutShort, damaged } from "../cursor.ts";
 import { HEADER } from "./fields.ts";
 import type { Block, Coder } from "./header.ts";
 

@@ -3,8 +3,8 @@
  * need the whole input in memory (libarchive-wasm, lzma1), or read one xz stream and nothing of 7z (xz-decompress).
  */
 
-import { damaged } from "../../../shared/archives/cursor.ts";
-import { KiB } from "../../../shared/limits.ts";
+import { KiB } from "../../limits.ts";
+import { damaged } from "../cursor.ts";
 
 export const INSIDE = "its LZMA data";
 /** No symbol takes more input. */

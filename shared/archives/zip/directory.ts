@@ -3,10 +3,10 @@
  * which over S3 is two requests a member.
  */
 
-import { FirnError } from "../errors.ts";
-import { MiB } from "../limits.ts";
-import type { ArchiveBytes } from "./archive.ts";
-import { Cursor, isZero, readRange, viewOf } from "./cursor.ts";
+import { FirnError } from "../../errors.ts";
+import { MiB } from "../../limits.ts";
+import type { ArchiveBytes } from "../archive.ts";
+import { Cursor, isZero, readRange, viewOf } from "../cursor.ts";
 
 const END = { signature: 0x06054b50, bytes: 22 };
 const LOCATOR = { signature: 0x07064b50, bytes: 20 };

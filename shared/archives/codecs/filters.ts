@@ -1,6 +1,6 @@
 /** Undoes the filters that 7-Zip chooses by itself for programs and sound, and that xz offers too. */
 
-import { viewOf } from "../../../shared/archives/cursor.ts";
+import { viewOf } from "../cursor.ts";
 
 /** Changes bytes in place, and returns how many are final. The rest comes again, with more behind it. */
 type Convert = (bytes: Uint8Array, position: number) => number;

@@ -1,12 +1,12 @@
 /** What a zip's directory says of a member, in the many ways that writers have of saying it. */
 
 import type { IHasher } from "hash-wasm";
-import { escapeName, escapeText } from "../names.ts";
-import type { Member } from "./archive.ts";
-import { crcOf } from "./crc.ts";
-import { viewOf } from "./cursor.ts";
-import { typeAndMode, windowsTime } from "./file-attributes.ts";
-import { extraField, type ZipRecord } from "./zip-directory.ts";
+import { escapeName, escapeText } from "../../names.ts";
+import type { Member } from "../archive.ts";
+import { crcOf } from "../crc.ts";
+import { viewOf } from "../cursor.ts";
+import { typeAndMode, windowsTime } from "../file-attributes.ts";
+import { extraField, type ZipRecord } from "./directory.ts";
 
 const FIELD = { ntfs: 0x000a, pkwareUnix: 0x000d, times: 0x5455, oldUnix: 0x5855, unicodePath: 0x7075, owner: 0x7875 };
 const UTF8_FLAG = 0x800;

@@ -2,12 +2,12 @@
 
 import { createHash } from "node:crypto";
 import { createCRC32, createCRC64, createSHA256, type IHasher } from "hash-wasm";
-import type { OnOddity } from "../../../shared/archives/archive.ts";
-import { crcOf } from "../../../shared/archives/crc.ts";
-import { Cursor, damaged, isZero, viewOf } from "../../../shared/archives/cursor.ts";
-import { anotherStream } from "../../../shared/archives/inflate.ts";
-import { FirnError } from "../../../shared/errors.ts";
+import { FirnError } from "../../errors.ts";
+import type { OnOddity } from "../archive.ts";
+import { crcOf } from "../crc.ts";
+import { Cursor, damaged, isZero, viewOf } from "../cursor.ts";
 import { arm64, delta, type Filter, x86 } from "./filters.ts";
+import { anotherStream } from "./inflate.ts";
 import { unlzma2 } from "./lzma.ts";
 
 const INSIDE = "its xz data";

@@ -1,6 +1,6 @@
 /** A 7z header, after 7zFormat.txt in the LZMA SDK. A block is what that calls a folder: members compressed as one. */
 
-import { damaged } from "../../../shared/archives/cursor.ts";
+import { damaged } from "../cursor.ts";
 import { Fields, HEADER } from "./fields.ts";
 
 export const ID = {

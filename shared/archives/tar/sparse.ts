@@ -1,10 +1,10 @@
 /** GNU tar's four ways to store a file with holes: "Sparse Formats" in its manual. */
 
-import { FirnError } from "../errors.ts";
-import { MAX_FILE_BYTES, MiB } from "../limits.ts";
-import { BLOCK, numberField } from "../tar/parse.ts";
-import type { TarMember } from "../tar/scan.ts";
-import type { Cursor } from "./cursor.ts";
+import { FirnError } from "../../errors.ts";
+import { MAX_FILE_BYTES, MiB } from "../../limits.ts";
+import type { Cursor } from "../cursor.ts";
+import { BLOCK, numberField } from "./parse.ts";
+import type { TarMember } from "./scan.ts";
 
 const MAX_FRAGMENTS = 2_000_000;
 const MAX_DIGITS = 20;

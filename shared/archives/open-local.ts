@@ -1,10 +1,10 @@
 import { stat } from "node:fs/promises";
-import type { Archive, ArchiveBytes } from "../../shared/archives/archive.ts";
-import { type MoreReaders, openArchive } from "../../shared/archives/open.ts";
-import { FirnError } from "../../shared/errors.ts";
-import { printable } from "../../shared/names.ts";
-import { isDmftarFolder, openDmftar } from "./dmftar.ts";
+import { FirnError } from "../errors.ts";
+import { printable } from "../names.ts";
+import type { Archive, ArchiveBytes } from "./archive.ts";
+import { isDmftarFolder, openDmftar } from "./dmftar/read.ts";
 import { fileBytes } from "./file-bytes.ts";
+import { type MoreReaders, openArchive } from "./open.ts";
 
 export { isDmftarFolder };
 
@@ -15,7 +15,7 @@ export const MORE_READERS: MoreReaders = {
   async *xz(chunks, onOddity) {
     yield* (await import("./codecs/xz.ts")).unxz(chunks, onOddity);
   },
-  sevenZip: async (bytes, name) => (await import("./seven-zip/open.ts")).openSevenZip(bytes, name),
+  sevenZip: async (bytes, name) => (await import("./seven-zip/read.ts")).openSevenZip(bytes, name),
 };
 
 /** Opens an archive file, or a dmftar folder, whose `bytes` are its volumes end to end. */

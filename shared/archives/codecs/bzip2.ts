@@ -1,11 +1,11 @@
 /** Drives the block decoder of unbzip2-stream, whose own stream has no back pressure. */
 
 import bzip2 from "unbzip2-stream/lib/bzip2.js";
-import type { OnOddity } from "../../../shared/archives/archive.ts";
-import { Cursor, cutShort, damaged } from "../../../shared/archives/cursor.ts";
-import { anotherStream } from "../../../shared/archives/inflate.ts";
-import { FirnError } from "../../../shared/errors.ts";
-import { KiB, MiB } from "../../../shared/limits.ts";
+import { FirnError } from "../../errors.ts";
+import { KiB, MiB } from "../../limits.ts";
+import type { OnOddity } from "../archive.ts";
+import { Cursor, cutShort, damaged } from "../cursor.ts";
+import { anotherStream } from "./inflate.ts";
 
 /** The decoder cannot wait for input, and a block is at most 900,000 symbols of 20 bits. */
 const BLOCK_BYTES = 3 * MiB;

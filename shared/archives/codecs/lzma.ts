@@ -1,8 +1,8 @@
 /** The two framings of LZMA: plain, as 7z has it, and in the chunks of LZMA2. */
 
-import { type Cursor, cutShort, damaged, viewOf } from "../../../shared/archives/cursor.ts";
-import { FirnError } from "../../../shared/errors.ts";
-import { GiB } from "../../../shared/limits.ts";
+import { FirnError } from "../../errors.ts";
+import { GiB } from "../../limits.ts";
+import { type Cursor, cutShort, damaged, viewOf } from "../cursor.ts";
 import { INSIDE, LzmaDecoder, SYMBOL_BYTES } from "./lzma-decoder.ts";
 
 /** The most that xz can write. */

@@ -1,13 +1,13 @@
 /** 7z archives. codecs/lzma-decoder.ts says why no library reads them. */
 
 import { createCRC32 } from "hash-wasm";
-import type { Archive, ArchiveBytes, Member, OnOddity } from "../../../shared/archives/archive.ts";
-import { crcOf, tested } from "../../../shared/archives/crc.ts";
-import { Cursor, damaged, isZero, readRange } from "../../../shared/archives/cursor.ts";
-import { typeAndMode, windowsTime, withContent } from "../../../shared/archives/file-attributes.ts";
-import { FirnError } from "../../../shared/errors.ts";
-import { MAX_FILE_BYTES, MiB } from "../../../shared/limits.ts";
-import { escapeName, escapeText } from "../../../shared/names.ts";
+import { FirnError } from "../../errors.ts";
+import { MAX_FILE_BYTES, MiB } from "../../limits.ts";
+import { escapeName, escapeText } from "../../names.ts";
+import type { Archive, ArchiveBytes, Member, OnOddity } from "../archive.ts";
+import { crcOf, tested } from "../crc.ts";
+import { Cursor, damaged, isZero, readRange } from "../cursor.ts";
+import { typeAndMode, windowsTime, withContent } from "../file-attributes.ts";
 import { blockReader } from "./blocks.ts";
 import { Fields, HEADER } from "./fields.ts";
 import { type Block, ID, type ListedFile, readFiles, readStreams, SIGNATURE_BYTES } from "./header.ts";

@@ -2,14 +2,14 @@
 
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import type { Archive, ArchiveBytes, Member, OnOddity } from "../../shared/archives/archive.ts";
-import { Cursor } from "../../shared/archives/cursor.ts";
-import { isTarHeader, readHeaders, tarMembers } from "../../shared/archives/tar.ts";
-import { FirnError } from "../../shared/errors.ts";
-import { printable } from "../../shared/names.ts";
-import { BLOCK, type Overrides, paddingAfter, parseHeader, parsePaxRecords } from "../../shared/tar/parse.ts";
-import { testChecksum } from "./dmftar-checksum.ts";
-import { fileBytes, joinBytes } from "./file-bytes.ts";
+import { FirnError } from "../../errors.ts";
+import { printable } from "../../names.ts";
+import type { Archive, ArchiveBytes, Member, OnOddity } from "../archive.ts";
+import { Cursor } from "../cursor.ts";
+import { fileBytes, joinBytes } from "../file-bytes.ts";
+import { BLOCK, type Overrides, paddingAfter, parseHeader, parsePaxRecords } from "../tar/parse.ts";
+import { isTarHeader, readHeaders, tarMembers } from "../tar/read.ts";
+import { testChecksum } from "./checksum.ts";
 
 const VOLUME_FOLDER = /^\d{4,}$/;
 const VOLUME_FILE = /\.tar(\.chksum|\.idx)?$/;

@@ -1,9 +1,9 @@
 import { createHash, getHashes } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { createBLAKE2b, createXXHash32, createXXHash64, createXXHash128 } from "hash-wasm";
-import type { ArchiveBytes } from "../../shared/archives/archive.ts";
-import { FirnError } from "../../shared/errors.ts";
-import { printable } from "../../shared/names.ts";
+import { FirnError } from "../../errors.ts";
+import { printable } from "../../names.ts";
+import type { ArchiveBytes } from "../archive.ts";
 
 interface Hash {
   update(bytes: Uint8Array): unknown;

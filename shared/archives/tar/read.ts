@@ -1,8 +1,8 @@
-import { FirnError } from "../errors.ts";
-import { BLOCK, hasValidChecksum, type Overrides, paddingAfter } from "../tar/parse.ts";
-import { type TarMember, TarScanner } from "../tar/scan.ts";
-import type { Member, OnOddity } from "./archive.ts";
-import { type Cursor, cutShort, damaged, isZero, leadingZeros } from "./cursor.ts";
+import { FirnError } from "../../errors.ts";
+import type { Member, OnOddity } from "../archive.ts";
+import { type Cursor, cutShort, damaged, isZero, leadingZeros } from "../cursor.ts";
+import { BLOCK, hasValidChecksum, type Overrides, paddingAfter } from "./parse.ts";
+import { type TarMember, TarScanner } from "./scan.ts";
 import { readSparseMap, withHolesFilled } from "./sparse.ts";
 
 /** Character and block devices, and FIFOs. */

@@ -1,5 +1,5 @@
-import { damaged, viewOf } from "../../../shared/archives/cursor.ts";
-import { FirnError } from "../../../shared/errors.ts";
+import { FirnError } from "../../errors.ts";
+import { damaged, viewOf } from "../cursor.ts";
 
 export const HEADER = "its 7z header";
 /** The header lists every member, column by column, so it has to be held in memory. */

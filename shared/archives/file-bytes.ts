@@ -1,8 +1,8 @@
 import { open } from "node:fs/promises";
-import type { ArchiveBytes } from "../../shared/archives/archive.ts";
-import { FirnError } from "../../shared/errors.ts";
-import { MiB } from "../../shared/limits.ts";
-import { printable } from "../../shared/names.ts";
+import { FirnError } from "../errors.ts";
+import { MiB } from "../limits.ts";
+import { printable } from "../names.ts";
+import type { ArchiveBytes } from "./archive.ts";
 
 /** Each read opens the file for itself, so there is nothing to close. */
 export function fileBytes(path: string, size: number): ArchiveBytes {
