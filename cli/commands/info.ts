@@ -26,6 +26,17 @@ async function findPackage(client: FirnClient, id: string): Promise<Package> {
   }
 }
 
+/**
+ * The service marks a package when any volume of a lender is damaged, since it takes a pass over the entries to learn
+ * which volumes are borrowed. So that pass is made here, and only for a borrower that has the mark.
+ */
+async function isDamaged(client: FirnClient, { id, damaged, borrowsFrom }: Package): Promise<boolean> {
+  if (!damaged || borrowsFrom.length === 0) return !!damaged;
+  // Its own tars may hold only directories and links, which the count of files leaves out.
+  for await (const volumes of client.volumes(id)) if (volumes.some(({ damage }) => damage)) return true;
+  return (await client.keeping.status({ package: id })).damaged.files > 0;
+}
+
 function describe(found: Package): string[] {
   const { totals } = found;
   const facts: Fact[] = [
@@ -65,6 +76,7 @@ function describeVolume({ key, size, state, until, sha256, checksums, check, dam
 async function info(id: string, options: { json?: boolean }): Promise<void> {
   const client = connect();
   const found = await findPackage(client, parseId(id));
+  if (!(await isDamaged(client, found))) found.damaged = undefined;
   if (options.json) {
     const volumeList: Volume[] = [];
     for await (const volumes of client.volumes(found.id)) volumeList.push(...volumes);

@@ -5,6 +5,7 @@ import type { DamagedVolume } from "../../shared/api/repairs.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { EXIT, hasCode } from "../../shared/errors.ts";
 import { compareText } from "../../shared/paths.ts";
+import { shellWord } from "../../shared/shell.ts";
 import { formatCount } from "../../shared/units.ts";
 import { connect } from "../connect.ts";
 import { followJob } from "../follow-job.ts";
@@ -22,6 +23,9 @@ interface Options {
 }
 
 type Unrepaired = DamagedVolume & { message: string; files: string[] };
+
+/** Whether this is the name that the service gives to a lender that the caller may not read. */
+const isAlias = (id: string): boolean => /^\(restricted [0-9a-f]{8}\)$/.test(id);
 
 /** Volumes must come package by package, since one entry list is kept at a time. */
 function starter(client: FirnClient, { from, tier }: Options): (at: DamagedVolume) => Promise<Job> {
@@ -45,6 +49,13 @@ async function repair(target: string, options: Options): Promise<void> {
       failed.push({ ...at, message: error.message, files: (error.facts.files ?? []) as string[] });
     });
   for (const at of damaged.sort((a, b) => compareText(a.package, b.package) || a.volume - b.volume)) {
+    if (isAlias(at.package)) {
+      const message =
+        `Volume ${at.volume} of ${at.package} is in someone else's package, so you cannot repair it. ` +
+        `Ask an administrator to run \`firn repair ${shellWord(target)}\`.`;
+      failed.push({ ...at, message, files: [] });
+      continue;
+    }
     await attempt(
       at,
       start(at).then((job) => started.set(at, job)),

@@ -169,7 +169,10 @@ export class IncomingFile {
       this.#setReceived(0);
     } else {
       const cause = `came with the wrong SHA-256 ${MOST_TRIES} times, and was not written.`;
-      throw new FirnError("mismatch", `${cause} The stored copy may be damaged: tell the service's administrator.`);
+      throw new FirnError(
+        "mismatch",
+        `${cause} The stored copy may be damaged: keep any other copy, and run \`firn verify\` on it.`,
+      );
     }
   }
 

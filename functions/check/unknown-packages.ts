@@ -14,10 +14,16 @@ export interface UnknownAt {
   after?: string;
 }
 
+/** A rebuild cannot restore a package without these two objects, so "rebuild" alone would send the reader in a circle. */
+const restoreMend = (id: string): string =>
+  `${REBUILD} If that cannot read ${packageFileKey(id, "files.jsonl.gz")} or the package.json beside it, ` +
+  "copy that object from the second copy or a backup into the bucket, and run it again. " +
+  'With neither, docs/recovery.md says under "Without Firn" how to get the files out.';
+
 /** What is wrong with the table's record of a package whose package.json has just been seen, and how to mend it. */
 async function gapInTable(table: Table, id: string): Promise<{ reason: string; mend: string } | undefined> {
   const row = await getHead(table, id);
-  if (!row) return { reason: "The table does not have this package.", mend: REBUILD };
+  if (!row) return { reason: "The table does not have this package.", mend: restoreMend(id) };
   const head = row.value;
   if (head.id !== id)
     return {

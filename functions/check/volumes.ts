@@ -64,7 +64,8 @@ export const VOLUMES = eachVolume("bucket", async ({ service, actor, pack, repor
   if (finding.is === "sound") count(report.volumes, finding);
   if (finding.is !== "damaged") return undefined;
   const id = shellWord(pack.id);
-  const repair = volume.mirror ? `\`firn repair ${id}\`` : `\`firn repair ${id} --from DIR\` with the original files`;
+  const hasCopy = service.mirror && volume.mirror;
+  const repair = hasCopy ? `\`firn repair ${id}\`` : `\`firn repair ${id} --from DIR\` with the original files`;
   const mend = `Run ${repair}. \`firn verify ${id}\` names the files that are affected.`;
   await found({ ...faultOf(volume, finding.reason), place: "bucket", mend });
   return undefined;

@@ -1,7 +1,7 @@
 /** One file as a plain download, for clients that know nothing of volumes. */
 
 import { hash } from "node:crypto";
-import { FirnError } from "../../shared/errors.ts";
+import { FirnError, hasCode } from "../../shared/errors.ts";
 import { filePath } from "../../shared/file-urls.ts";
 import { MiB } from "../../shared/limits.ts";
 import { printable } from "../../shared/names.ts";
@@ -69,7 +69,13 @@ export async function checkFileLink(service: Service, file: FileRef, query: URLS
 /** The whole of a small file, checked against its SHA-256. */
 export async function readSmallFile({ objects }: Service, { entry, stored }: Downloadable): Promise<Buffer> {
   const range = stored && { offset: stored.offset, length: entry.size };
-  const bytes = stored ? await readWhole(objects, stored.volume, range) : Buffer.alloc(0);
+  const reading = stored ? readWhole(objects, stored.volume, range) : Promise.resolve(Buffer.alloc(0));
+  const bytes = await reading.catch((error) => {
+    if (!hasCode(error, "not-found")) throw error;
+    // A 404 would tell the caller that the file was never archived.
+    const problem = `The volume that holds ${printable(entry.path)} is missing from the store.`;
+    throw new FirnError("mismatch", `${problem} Run \`firn verify\` on its package.`);
+  });
   if (hash("sha256", bytes) === entry.sha256) return bytes;
   throw new FirnError(
     "mismatch",

@@ -1,4 +1,5 @@
-import { getJob } from "../jobs/job.ts";
+import { SERVICE } from "../access/policy.ts";
+import { getJob, isOpen } from "../jobs/job.ts";
 import { getRow, type RowKey } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 
@@ -8,4 +9,11 @@ export const REBUILD_JOB: RowKey<number> = { pk: "rebuild", sk: "job" };
 export async function isRebuilding(table: Table): Promise<boolean> {
   const marker = await getRow(table, REBUILD_JOB);
   return !!marker && (await getJob(table, marker.value))?.state !== "done";
+}
+
+/** Whether a rebuild is under way that the service began by itself, on finding its table behind the bucket. */
+export async function isRebuildingByItself(table: Table): Promise<boolean> {
+  const marker = await getRow(table, REBUILD_JOB);
+  const job = marker && (await getJob(table, marker.value));
+  return !!job && isOpen(job) && job.owner === SERVICE.name;
 }

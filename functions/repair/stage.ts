@@ -13,7 +13,7 @@ import type { Multipart, ObjectInfo } from "../stores/object-store.ts";
 import { restoreSeconds } from "../stores/restore-times.ts";
 
 const RESTORE_DAYS = 7;
-export const USE_THE_SOURCE = "Repair it from the original files, with `firn repair --from SOURCE`.";
+export const USE_THE_SOURCE = "Repair it from the original files: add `--from SOURCE` to `firn repair`.";
 
 export interface Repair extends VolumeRef {
   /** The damaged one. */

@@ -6,12 +6,12 @@ import { type Caller, mayManage, mayRead } from "../access/policy.ts";
 import { confirmIdentity } from "../identity/identity.ts";
 import type { JobRecord } from "../jobs/job.ts";
 import { catchingUp, isBehind } from "../journal/behind.ts";
-import { record } from "../journal/journal.ts";
+import { journalPosition, record } from "../journal/journal.ts";
 import { entriesSetAside } from "../journal/set-aside.ts";
-import { borrowingHeads, getHead, manageablePackage } from "../packages/heads.ts";
+import { borrowingHeads, getHead, historyOfPackage, manageablePackage } from "../packages/heads.ts";
 import { linkingPackages } from "../packages/links.ts";
 import { type PackageRecord, volumesOf } from "../packages/records.ts";
-import { isRebuilding } from "../rebuild/marker.ts";
+import { isRebuilding, isRebuildingByItself } from "../rebuild/marker.ts";
 import { MINIMUM_DAYS, pricesWith } from "../recall/prices.ts";
 import { type Service, timestamp } from "../service.ts";
 import { LOST_RACE, randomName, replace, scanRows, untilWon } from "../stores/rows.ts";
@@ -20,10 +20,19 @@ import { startPurge } from "./purge.ts";
 
 const MOST_NAMED = 20;
 
+/** The number of a lost journal entry that came after the package's seal, and so may have given it a keep-until date. */
+async function lostEntrySince(table: Table, id: string): Promise<number | undefined> {
+  const { lost } = await journalPosition(table);
+  if (!lost) return undefined;
+  const seal = (await historyOfPackage(table, id)).find(({ change }) => change.type === "archived");
+  return (seal?.number ?? 0) < lost ? lost : undefined;
+}
+
 async function refusal(service: Service, caller: Caller, pack: PackageRecord): Promise<FirnError | undefined> {
   if (pack.keepUntil && pack.keepUntil > timestamp(service)) {
     return new FirnError("retained", `${pack.id} must be kept until ${pack.keepUntil}, so it cannot be deleted.`);
   }
+  if (await isRebuildingByItself(service.table)) return catchingUp("so nothing can be deleted yet");
   if (await isRebuilding(service.table)) {
     return new FirnError(
       "conflict",
@@ -36,6 +45,15 @@ async function refusal(service: Service, caller: Caller, pack: PackageRecord): P
       "conflict",
       `${pack.id} cannot be deleted: entry ${doubt.number} of the journal, which is about it, could not be applied.\n` +
         "Ask an administrator to look at `firn admin check`.",
+    );
+  }
+  // The entry may never come back, so someone must still be able to decide.
+  const lost = caller.admin ? undefined : await lostEntrySince(service.table, pack.id);
+  if (lost) {
+    return new FirnError(
+      "conflict",
+      `${pack.id} cannot be deleted: entry ${lost} of the journal is lost, and may have said that it must be kept.\n` +
+        "Ask an administrator to delete it.",
     );
   }
   const names: string[] = [];

@@ -108,7 +108,7 @@ describe("pages", () => {
     await rig.finish(await submit(bob.client, "rotten", { "run/a": "alpha" }));
     expect(await textOf("/admin", rig)).toContain("No package is known to be damaged");
     await damage(rig, "rotten");
-    expect(await textOf("/admin", rig)).toMatch(/Damage affects 1 package.*href="\/packages\/rotten"/s);
+    expect(await textOf("/admin", rig)).toMatch(/Damage may affect 1 package.*href="\/packages\/rotten"/s);
   });
 
   it("of administration are refused to a user, and ask a stranger to sign in", async () => {

@@ -79,7 +79,7 @@ function fixityCard({ service }: Visit, damaged: Package[], jobs: Job[]): Markup
   const verdict =
     damaged.length === 0
       ? html`<p class="note good">No package is known to be damaged.</p>`
-      : html`<p class="note bad">Damage affects ${formatCount(damaged.length, "package")}. <code>firn verify ID</code> names the files, and <code>firn repair ID</code> mends them.</p><ul class="plain items">${damaged.map(item)}</ul>`;
+      : html`<p class="note bad">Damage may affect ${formatCount(damaged.length, "package")}, counting all that borrow from a damaged one. <code>firn verify ID</code> names the files, and <code>firn repair ID</code> mends them.</p><ul class="plain items">${damaged.map(item)}</ul>`;
   return card(
     "Fixity",
     html`${verdict}${archiveCheck && archiveCheckNote(archiveCheck)}<p class="quiet">${auditBytes > 0 ? `A daily audit checks the longest-unchecked volumes, up to ${formatSize(auditBytes)} a day.` : "The daily audit is turned off."}</p>

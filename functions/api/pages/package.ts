@@ -110,7 +110,7 @@ async function packageView(visit: Visit, pack: Package): Promise<View> {
     title,
     head: datasetMarkup(pack, base),
     body: html`<p class="quiet">${accessBadge(pack)} Archived ${day(pack.sealedAt)}</p><h1>${title}</h1>${authorLine(description.authors)}
-      ${pack.damaged && html`<p class="note bad">A volume that this package relies on has failed a check.</p>`}
+      ${pack.damaged && html`<p class="note bad">A volume of this package${pack.borrowsFrom.length > 0 && ", or of one that it borrows from,"} has failed a check. Files that are affected are marked as damaged.</p>`}
       <div class="columns"><div>
         ${description.description && card("Description", html`<p class="prose">${description.description}</p>`)}
         <section class="card" id="files"><h2>Files</h2>${crumbs([id, here("")], path, here)}${fileList(listing.items, { package: id, path: path.replace(/^\/+/, "") })}
