@@ -72,9 +72,12 @@ async function jobStatus(id: number): Promise<void> {
   const job = await client.job(id);
   const recall = job.kind === "recall" ? await client.recalls.get(id) : undefined;
   // A job goes back into the queue between its steps.
-  const state = recall?.state ?? (job.state === "queued" && job.progress ? "running" : job.state);
+  const reached = recall?.state ?? (job.state === "queued" && job.progress ? "running" : job.state);
+  // Scripts take COMPLETED to mean that every file can be retrieved.
+  const state = recall?.lost ? "failed" : reached;
   if (state === "failed" || state === "cancelled") process.exitCode = EXIT.no;
   if (job.failure) say(job.failure.message);
+  if (recall?.lost && recall.note) say(recall.note);
   await print(state === "queued" ? `${STATUS[state]} (${recall?.place ?? 0})` : STATUS[state]);
 }
 
