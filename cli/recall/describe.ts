@@ -16,9 +16,13 @@ export function describeQuote(quote: Quote): string[] {
 }
 
 /** The state, with what a person would ask next. */
-export function describeState({ state, place, progress, estimate, until }: Recall): string {
+export function describeState({ state, place, progress, estimate, until, lost }: Recall): string {
   if (state === "queued") return `queued, number ${place} in line`;
   if (state === "ready") return until ? `ready until ${formatInstant(until)} UTC` : "ready; all of it is online";
+  if (lost && progress) {
+    const others = until ? `readable until ${formatInstant(until)} UTC` : "online";
+    return `failed for ${lost} of ${formatCount(progress.total, "volume")}; the rest is ${others}`;
+  }
   if (state === "expired" && until) return `expired at ${formatInstant(until)} UTC`;
   if (state !== "recalling" || !progress) return state;
   const when = estimate ? `, ready about ${formatInstant(estimate)} UTC` : "";

@@ -10,14 +10,18 @@ const PROGRESS_EVERY_MS = 60_000;
 
 export const isUnderWay = ({ state }: Recall): boolean => ["planning", "queued", "recalling"].includes(state);
 
-/** Yields a recall each time it is looked at, ever less often, until it has ended. Throws if it fails or is cancelled. */
+/**
+ * Yields a recall each time it is looked at, ever less often, until it has ended.
+ * Throws if it is cancelled, or if it fails for another reason than that some of its volumes are lost.
+ */
 async function* watch(client: FirnClient, id: number): AsyncGenerator<Recall> {
   const started = Date.now();
   for (;;) {
     const recall = await client.recalls.get(id);
     const { state, failure } = recall;
     if (state === "cancelled") throw new FirnError("conflict", `Recall ${id} was cancelled.`);
-    if (failure) throw new FirnError(isErrorCode(failure.code) ? failure.code : "internal", failure.message);
+    if (failure && !recall.lost)
+      throw new FirnError(isErrorCode(failure.code) ? failure.code : "internal", failure.message);
     yield recall;
     if (!isUnderWay(recall)) return;
     await sleep(Math.min(20 + (Date.now() - started) / 20, LONGEST_POLL_MS));
@@ -37,7 +41,9 @@ export async function* narrate(client: FirnClient, id: number): AsyncGenerator<R
     const moved = recall.place !== told?.recall.place || recall.progress?.done !== told?.recall.progress?.done;
     const news = recall.state !== told?.recall.state || recall.note !== told.recall.note;
     if (news || (moved && Date.now() - (told?.at ?? 0) > PROGRESS_EVERY_MS)) {
-      say([`Recall ${id}: ${describeState(recall)}.`, recall.note].filter(Boolean).join(" "));
+      say(
+        [`Recall ${id}: ${describeState(recall)}.`, recall.failure?.message ?? recall.note].filter(Boolean).join(" "),
+      );
       told = { recall, at: Date.now() };
     }
     yield recall;

@@ -11,7 +11,6 @@ import type { Service } from "../service.ts";
 import { getRow, getRows, pageOfRows } from "../stores/rows.ts";
 import { chargedFor } from "./budget.ts";
 import { recallJob } from "./plan.ts";
-import { lossNote } from "./readable.ts";
 import { type RecallJob, type RecallRecord, recallKey } from "./records.ts";
 
 const FELL_BACK = "S3 had no expedited capacity, so some volumes come at the standard tier.";
@@ -19,18 +18,16 @@ const GOING_COLD = "Some volumes are on their way to the cold tier. They can be 
 
 function standing(job: RecallJob, recall: RecallRecord, now: number): Pick<Recall, "state"> & Partial<Recall> {
   const { plan, walk, outlook } = recall;
+  if (job.state === "failed" && job.result && plan && walk.lost) {
+    const progress = { done: plan.quote.volumes - walk.lost.count, total: plan.quote.volumes };
+    return { state: "failed", failure: job.failure, lost: walk.lost.count, until: walk.until, progress };
+  }
   if (job.state === "cancelled" || job.state === "failed") return { state: job.state, failure: job.failure };
   if (job.input.dryRun || !plan) return { state: job.state === "done" ? "quoted" : "planning" };
   const total = plan.quote.volumes;
   if (job.state === "done") {
     const state = walk.until && Date.parse(walk.until) <= now ? "expired" : "ready";
-    const { until, lost } = walk;
-    return {
-      state,
-      until,
-      progress: { done: total - (lost?.count ?? 0), total },
-      ...(lost && { lost: lost.count, note: lossNote(lost) }),
-    };
+    return { state, until: walk.until, progress: { done: total, total } };
   }
   if (!outlook) return { state: "planning" };
   const { place, done, estimate } = outlook;

@@ -79,9 +79,13 @@ async function review(
     if (!ready && !failure) continue;
     const { files, volumes, bytes } = plan.quote;
     const result = { files, volumes, bytes, until: walk.until, lost: walk.lost?.count };
-    const cause =
-      failure ?? (walk.lost?.count === volumes ? { code: "not-found", message: lossNote(walk.lost) } : undefined);
-    await leaveLine(service, id, cause ? { state: "failed", failure: cause } : { state: "done", result });
+    if (failure) await leaveLine(service, id, { state: "failed", failure });
+    else if (!walk.lost) await leaveLine(service, id, { state: "done", result });
+    else {
+      // Programs take "ready" to mean that every file can be read. The result tells of the volumes that did come.
+      const loss = { code: "not-found", message: lossNote(walk.lost) };
+      await leaveLine(service, id, { state: "failed", failure: loss, ...(walk.lost.count < volumes && { result }) });
+    }
     tickets.delete(id);
   }
   return restarted;

@@ -51,7 +51,7 @@ export const Recall = z
     progress: z.object({ done: z.int(), total: z.int() }).optional().describe("Readable volumes"),
     estimate: z.string().optional().describe("When it should be ready"),
     until: z.string().optional().describe("When the first copy expires; absent if all its volumes are online"),
-    lost: z.int().optional().describe("Once it has ended: how many volumes the store lacks. The others came"),
+    lost: z.int().optional().describe("If it failed only in part: how many volumes the store lacks. The others came"),
     note: z.string().optional(),
     failure: Failure.optional(),
   })

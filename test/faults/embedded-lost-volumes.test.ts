@@ -133,7 +133,7 @@ it.each([LOSSES[0], LOSSES[3]])("recalls the other volumes when one is %s", asyn
   await freeze(id);
   await lose(id);
   const { code, stdout, stderr } = await rig.firn(["recall", id, "--wait", "--json"]);
-  expect([code, JSON.parse(stdout)]).toMatchObject([1, { state: "ready", lost: 1, progress: { done: 2, total: 3 } }]);
+  expect([code, JSON.parse(stdout)]).toMatchObject([1, { state: "failed", lost: 1, progress: { done: 2, total: 3 } }]);
   expect(stderr).toContain(`Volume 1 of ${id} cannot be recalled`);
   const status = await rig.firn(["slk_helpers", "job_status", String(JSON.parse(stdout).id)]);
   expect(status).toMatchObject({ code: 1, stdout: "FAILED\n", stderr: expect.stringContaining("cannot be recalled") });

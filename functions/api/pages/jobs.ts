@@ -23,6 +23,7 @@ function recallRow(recall: Recall): Markup {
     ${state === "recalling" && progress && html`<progress value="${progress.done}" max="${progress.total}" aria-label="Volumes that are ready"></progress><small>${progress.done} of ${progress.total} volumes</small>`}
     ${isUnderWay(recall) && estimate && html`<small>Expected by ${moment(estimate)}</small>`}
     ${state === "ready" && until && html`<small>Readable until ${moment(until)}</small>`}
+    ${recall.lost && until && html`<small>The other volumes are readable until ${moment(until)}</small>`}
     ${(failure ?? note) && html`<small class="prose">${failure?.message ?? note}</small>`}</th>
     <td class="tight">${badge(state)}</td><td class="tight">${isUnderWay(recall) && cancel}</td></tr>`;
 }
