@@ -83,7 +83,7 @@ export const keepingRoutes: Route[] = [
     method: "post",
     path: "/admin/dismissals",
     audience: "admin",
-    summary: "Say that a journal entry which was set aside has been dealt with",
+    summary: "Stop reporting a journal entry that was set aside, or what is lost of it for good",
     body: z.object({ entry: z.int().min(1) }),
     handle: ({ service, caller, body }) => dismissEntry(service, caller.name, body.entry),
   }),

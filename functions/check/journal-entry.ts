@@ -16,7 +16,7 @@ import { encodeDocument } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow, keyIn } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
-import { type CheckRun, FROM_BACKUP, NEW_TABLE } from "./run.ts";
+import { type CheckRun, FROM_BACKUP, foundLoss, NEW_TABLE } from "./run.ts";
 
 /** What the table has of an entry that it has applied: a line of the audit trail and, for a package, the whole entry. */
 interface Memory {
@@ -52,7 +52,7 @@ const isOutvoted = (memory: Memory, entry: JournalEntry, by: JournalEntry): bool
   entry.nonce === by.nonce && agrees(memory, by, true) && !agrees(memory, entry, true);
 
 /** The journal is all that knows of a package whose package.json and rows are both gone. */
-async function checkSealLeftPackage(run: CheckRun, id: string): Promise<void> {
+async function checkSealLeftPackage(run: CheckRun, number: number, id: string): Promise<void> {
   const { table, objects, mirror } = run.service;
   const key = packageFileKey(id, "package.json");
   // Where a package.json is left, the walk through the stores reports it.
@@ -60,7 +60,7 @@ async function checkSealLeftPackage(run: CheckRun, id: string): Promise<void> {
   if (await objects.head({ key: tombstoneKey(id) })) return;
   const reason = `The journal says that ${id} was being sealed, but the table does not have it either.`;
   const mend = `${FROM_BACKUP} Then run \`firn admin rebuild\`. If it was never reported as archived, archive it again.`;
-  await run.found({ problem: "missing", place: "bucket", subject: key, package: id, reason, mend });
+  await foundLoss(run, number, { problem: "missing", place: "bucket", subject: key, package: id, reason, mend });
 }
 
 /** Reports what is wrong with the bucket's entry, puts it right if it can, and returns the entry if that is sound. */
@@ -82,7 +82,8 @@ async function soundEntry(
   const subject = { place: "bucket", subject: journalKey(number) } as const;
   let [source] = sources;
   if (stored.problem) {
-    await run.found({ ...subject, problem: stored.problem, reason: stored.reason, mend: FROM_BACKUP });
+    const fault = { ...subject, problem: stored.problem, reason: stored.reason, mend: FROM_BACKUP };
+    await (source || stored.problem === "differs" ? run.found(fault) : foundLoss(run, number, fault));
     if (stored.problem === "differs") return undefined;
   } else {
     // The table alone never outvotes an entry that can be read: the bucket is the truth.
@@ -120,7 +121,7 @@ export async function checkEntry(run: CheckRun, number: number): Promise<Journal
     });
   }
   if (memory.event?.action === "set-aside" || schemaProblem(entry)) return undefined;
-  if (entry.change.type === "archived") await checkSealLeftPackage(run, entry.change.package);
+  if (entry.change.type === "archived") await checkSealLeftPackage(run, number, entry.change.package);
   return entry;
 }
 
@@ -134,7 +135,8 @@ export async function checkCopiedEntry(run: CheckRun, number: number, isDue: boo
   const subject = { place: "second copy", subject: journalKey(number) } as const;
   const { problem, reason } = copy.problem ? copy : { problem: "differs" as const, reason: "The bucket has another." };
   const mend = "Find out which of the two is right, as by a backup, and put that in the place of the other.";
-  await run.found({ ...subject, problem, reason, mend });
+  const fault = { ...subject, problem, reason, mend };
+  await (stored.problem && problem !== "differs" ? foundLoss(run, number, fault) : run.found(fault));
   if (stored.problem || copy.problem === "differs") return;
   const memory = await recall(table, number);
   const isSameEntry = isDeepStrictEqual(copy.content, stored.content);

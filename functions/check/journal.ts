@@ -9,7 +9,7 @@ import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow, queryRows, scanRows } from "../stores/rows.ts";
 import { type TagBatch, tagPageKey } from "../tags/batches.ts";
 import { checkCopiedEntry, checkEntry, inspectEntry } from "./journal-entry.ts";
-import { type CheckRun, FROM_BACKUP, type Task } from "./run.ts";
+import { type CheckRun, FROM_BACKUP, foundLoss, type Task } from "./run.ts";
 import { checkTagPage } from "./tag-pages.ts";
 
 export interface JournalAt {
@@ -34,7 +34,14 @@ async function reportGap(run: CheckRun, first: number, applied: number): Promise
   const next = Math.min(event?.value.number ?? applied + 1, ...inStores);
   const which = next > first + 1 ? `Entries ${first} to ${next - 1} are` : `Entry ${first} is`;
   const reason = `${which} missing, and the table has never seen what was changed there.`;
-  await run.found({ problem: "missing", place: "bucket", subject: journalKey(first), reason, mend: FROM_BACKUP });
+  // By the last number, which is the one that a rebuild names.
+  await foundLoss(run, next - 1, {
+    problem: "missing",
+    place: "bucket",
+    subject: journalKey(first),
+    reason,
+    mend: FROM_BACKUP,
+  });
   return next;
 }
 
@@ -100,7 +107,7 @@ export function journalTask(run: CheckRun, at: JournalAt): Task<JournalAt> {
       subject: { place: "bucket", subject: page },
       skipTo: nextPage,
       async run() {
-        await checkTagPage(run, page, isCopyDue);
+        await checkTagPage(run, number, page, isCopyDue);
         run.report.tagPages++;
         return nextPage;
       },

@@ -2,6 +2,7 @@
 
 import type { CheckFinding, CheckReport } from "../../shared/api/fixity.ts";
 import type { Pace } from "../fixity/check-volume.ts";
+import { noteLoss } from "../journal/losses.ts";
 import type { Service } from "../service.ts";
 
 /** These keep the job's row well within an item. */
@@ -36,6 +37,12 @@ export interface Task<At> {
 export const FROM_BACKUP = "Put it back from a backup of the bucket.";
 export const NEW_TABLE = "Start the service on an empty table and run `firn admin rebuild`, as docs/recovery.md says.";
 export const REBUILD = "Run `firn admin rebuild`.";
+
+/** Reports what no copy can bring back of a journal entry, unless an administrator has dismissed that entry. */
+export async function foundLoss(run: CheckRun, entry: number, fault: Fault): Promise<void> {
+  const advice = await noteLoss(run.service.table, entry);
+  if (advice) await run.found({ ...fault, mend: `${fault.mend} ${advice}` });
+}
 
 export function emptyReport(): CheckReport {
   const none = (): CheckReport["volumes"] => ({ read: { volumes: 0, bytes: 0 }, presence: { volumes: 0, bytes: 0 } });

@@ -4,7 +4,7 @@ import { type Inspected, inspectContent } from "../fixity/stored-documents.ts";
 import { putChecked } from "../mirror/mirror-listings.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { decodeTagPage } from "../tags/batches.ts";
-import type { CheckRun } from "./run.ts";
+import { type CheckRun, foundLoss } from "./run.ts";
 
 async function inspectPage(store: ObjectStore, key: string): Promise<Inspected<null>> {
   const found = await inspectContent(store, key, () => null);
@@ -16,7 +16,7 @@ async function inspectPage(store: ObjectStore, key: string): Promise<Inspected<n
   }
 }
 
-export async function checkTagPage(run: CheckRun, key: string, isCopyDue: boolean): Promise<void> {
+export async function checkTagPage(run: CheckRun, entry: number, key: string, isCopyDue: boolean): Promise<void> {
   const { objects, mirror } = run.service;
   const [stored, copy] = await Promise.all([inspectPage(objects, key), mirror && inspectPage(mirror, key)]);
   const mend = "Put it back from a backup, or set those tags again; `firn audit` shows who tagged what.";
@@ -27,7 +27,9 @@ export async function checkTagPage(run: CheckRun, key: string, isCopyDue: boolea
   for (const { place, store, page, other, from } of sides) {
     if (!store || !page?.problem || (page === copy && page.problem === "missing" && !isCopyDue)) continue;
     const subject = { place, subject: key };
-    await run.found({ ...subject, problem: page.problem, reason: page.reason, mend });
+    const fault = { ...subject, problem: page.problem, reason: page.reason, mend };
+    const isLost = page.problem !== "differs" && (!other || !!other.problem);
+    await (isLost ? foundLoss(run, entry, fault) : run.found(fault));
     if (page.problem === "differs" || !other || other.problem) continue;
     await putChecked(store, key, other.bytes);
     run.repaired(subject, `It was written again from the ${from}.`);

@@ -106,7 +106,7 @@ export const Change = z.discriminatedUnion("type", [
     usd: z.number(),
     month: name,
   }),
-  // An administrator has dealt with an entry that was set aside.
+  // An administrator has dealt with an entry that was set aside, or accepts what is lost of it.
   z.object({ type: z.literal("dismissed"), entry: count }),
 ]);
 export type Change = z.infer<typeof Change>;

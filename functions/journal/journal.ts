@@ -14,6 +14,7 @@ import { writesFor } from "./apply.ts";
 import { markBehind } from "./behind.ts";
 import type { Change, JournalEntry } from "./changes.ts";
 import { entryName, entryNumbers, journalKey, readEntry, type StoredJournalEntry, schemaProblem } from "./entries.ts";
+import { lossState } from "./losses.ts";
 import { SET_ASIDE, type SetAside, settingAside } from "./set-aside.ts";
 
 export interface JournalPosition {
@@ -140,13 +141,15 @@ export function record(service: Service, actor: string, decide: () => Promise<Ch
   });
 }
 
-/** An administrator's word that an entry which was set aside has been dealt with. */
+/** An administrator's word that an entry which was set aside, or a loss that was reported of it, has been dealt with. */
 export function dismissEntry(service: Service, actor: string, number: number): Promise<void> {
   return record(service, actor, async () => {
-    if (await getRow(service.table, keyIn(SET_ASIDE, entryName(number)))) return { type: "dismissed", entry: number };
+    const isSetAside = await getRow(service.table, keyIn(SET_ASIDE, entryName(number)));
+    if (isSetAside || (await lossState(service.table, number)) === "reported")
+      return { type: "dismissed", entry: number };
     throw new FirnError(
       "not-found",
-      `Entry ${number} of the journal is not set aside. \`firn admin check\` lists those that are.`,
+      `Entry ${number} of the journal has nothing to dismiss. \`firn admin check\` names those that have.`,
     );
   });
 }

@@ -13,6 +13,7 @@ import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, scanRows }
 import type { Table, Write } from "../stores/table.ts";
 import { expectsEntry, markBehind } from "./behind.ts";
 import { type EntryOutline, entryName } from "./entries.ts";
+import { lossDismissal } from "./losses.ts";
 
 export interface SetAside {
   number: number;
@@ -116,7 +117,7 @@ export async function settingAside(
 /** The subject stays in its safe state until someone changes it, but a package can be deleted again. */
 export async function dismissing(table: Table, number: number): Promise<Write[]> {
   const row = await getRow(table, keyIn(SET_ASIDE, entryName(number)));
-  if (!row) return [];
+  if (!row) return [lossDismissal(number)];
   const note = row.value;
   const ofPackage =
     note.package && put(keyIn(setAsideOf(note.package), entryName(number)), { ...note, dismissed: true });

@@ -13,6 +13,7 @@ import type { JobKind } from "../jobs/job.ts";
 import { retryJob } from "../jobs/job.ts";
 import { BEHIND } from "../journal/behind.ts";
 import { catchUp, journalPosition, record } from "../journal/journal.ts";
+import { noteLoss } from "../journal/losses.ts";
 import { describeSetAside, SET_ASIDE } from "../journal/set-aside.ts";
 import { getHead, getPackages } from "../packages/heads.ts";
 import { headKey } from "../packages/records.ts";
@@ -198,8 +199,12 @@ async function endWalk(service: Service, { report, behind }: Checkpoint): Promis
 
 async function reportJournal({ table }: Service, report: Rebuilt): Promise<void> {
   const { lost } = await journalPosition(table);
-  if (lost)
-    note(report.problems, `Entry ${lost} of the journal is missing or damaged, so the change that it made is lost.`);
+  const advice = lost && (await noteLoss(table, lost));
+  if (advice)
+    note(
+      report.problems,
+      `Entry ${lost} of the journal is missing or damaged, so the change that it made is lost. ${advice}`,
+    );
   const setAside = { count: 0, first: [] };
   for await (const rows of scanRows(table, SET_ASIDE))
     for (const { value } of rows) note(setAside, describeSetAside(value));

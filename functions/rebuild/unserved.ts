@@ -1,5 +1,6 @@
 /** The second pass of a rebuild, over the seals that the journal tells of. It finds what a walk of the bucket cannot. */
 
+import type { AuditEvent } from "../../shared/api/access.ts";
 import type { Rebuilt } from "../../shared/api/keeping.ts";
 import { AUDIT } from "../access/records.ts";
 import { packageFileKey, packagePrefix } from "../format/keys.ts";
@@ -7,6 +8,7 @@ import { storedPackage } from "../format/stored-package.ts";
 import { forgetUpload } from "../ingest/abort.ts";
 import { hideIfInDoubt } from "../journal/history.ts";
 import { journalPosition } from "../journal/journal.ts";
+import { noteLoss } from "../journal/losses.ts";
 import { getHead } from "../packages/heads.ts";
 import { headKey, type PackageRecord } from "../packages/records.ts";
 import type { Service } from "../service.ts";
@@ -25,7 +27,7 @@ async function findLenders(service: Service, pack: PackageRecord, report: Rebuil
   }
 }
 
-async function visitSeal(service: Service, id: string, report: Rebuilt): Promise<void> {
+async function visitSeal(service: Service, { number, subject: id }: AuditEvent, report: Rebuilt): Promise<void> {
   const { table, objects } = service;
   const head = (await getHead(table, id))?.value;
   if (head?.is === "tombstone" || (head?.is === "upload" && head.publishing)) return;
@@ -35,7 +37,10 @@ async function visitSeal(service: Service, id: string, report: Rebuilt): Promise
   const key = packageFileKey(id, "package.json");
   // The walk has reported the packages of the table that still have a folder.
   const isReported = head?.is === "package" && (await firstKey(objects, packagePrefix(id)));
-  if (!isReported && !(await objects.head({ key }))) note(report.missing, key);
+  if (!isReported && !(await objects.head({ key }))) {
+    const isDismissed = head?.is !== "package" && (await noteLoss(table, number)) === undefined;
+    if (!isDismissed) note(report.missing, key);
+  }
   if (head?.is === "package") await findLenders(service, head, report);
 }
 
@@ -48,7 +53,7 @@ export async function findUnserved(
 ): Promise<string | undefined> {
   for await (const events of scanRows(service.table, AUDIT, { after })) {
     for (const { sk, value } of events) {
-      if (value.action === "archived") await visitSeal(service, value.subject, report);
+      if (value.action === "archived") await visitSeal(service, value, report);
       if (stop()) return sk;
     }
   }

@@ -2,6 +2,7 @@
 
 import { messageOf } from "../../shared/errors.ts";
 import { CHANGED, touch } from "../catalogs/records.ts";
+import { noteLoss } from "../journal/losses.ts";
 import type { Service } from "../service.ts";
 import { drop, getRow, keyIn, put, remove, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
@@ -46,7 +47,9 @@ export async function changesToIndex(service: Service, batch: string, page: numb
     const key = tagPageKey(batch, page);
     if (answer === "unknown") await service.table.transact([put(keyIn(PAGES_TO_RESTORE, key), { batch, page })]);
     const advice = "Its tags do not show. Put it back from a backup, and run `firn admin rebuild`.";
-    await noteGap(service, key, `${messageOf(error)} ${advice}`);
+    const entry = (await getRow(service.table, keyIn(TAG_BATCHES, batch)))?.value.entry;
+    const isDismissed = entry !== undefined && (await noteLoss(service.table, entry)) === undefined;
+    if (!isDismissed) await noteGap(service, key, `${messageOf(error)} ${advice}`);
     return [];
   }
 }

@@ -7,7 +7,7 @@ import { print } from "../../terminal.ts";
 export function registerDismiss(admin: Command): void {
   admin
     .command("dismiss")
-    .description("say that a journal entry which was set aside has been dealt with")
+    .description("stop reporting a journal entry that was set aside, or what is lost of it for good")
     .argument("<ENTRY>", "its number, as `firn admin check` gives it", wholeNumber(Number.MAX_SAFE_INTEGER))
     .addHelpText("after", examples("firn admin dismiss 4711"))
     .action(async (entry: number) => {
