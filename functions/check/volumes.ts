@@ -2,17 +2,11 @@
 
 import type { CheckReport } from "../../shared/api/fixity.ts";
 import { shellWord } from "../../shared/shell.ts";
-import {
-  checkVolume,
-  examineObject,
-  type Finding,
-  MISSING,
-  type Paused,
-  type Thoroughness,
-} from "../fixity/check-volume.ts";
+import { checkVolume, examineObject, type Finding, type Paused, type Thoroughness } from "../fixity/check-volume.ts";
 import { packagePrefix, sixDigits } from "../format/keys.ts";
 import { startMirroring } from "../mirror/mirror-package.ts";
 import { canBeCopiedAgain, disownCopy, disownedCopy, mirrorOf } from "../mirror/mirror-volume.ts";
+import { MISSING } from "../packages/presence.ts";
 import { type VerifiedVolume, volumesOf } from "../packages/records.ts";
 import { getVolumes } from "../packages/volumes.ts";
 import { queryRows } from "../stores/rows.ts";

@@ -12,8 +12,6 @@ import { getVolumes, observeVolume, updateVolume, type VolumeRef } from "../pack
 import { type Service, timestamp } from "../service.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
 
-export { MISSING };
-
 /** A reading that goes on in the next step, unless the volume has been replaced by then. */
 export interface Paused {
   version: string;

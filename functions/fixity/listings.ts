@@ -8,11 +8,12 @@ import { type PackageFile, packageFileKey } from "../format/keys.ts";
 import { TABLE_OF_CONTENTS } from "../format/text-files.ts";
 import { LISTING_FILES } from "../ingest/bucket-files.ts";
 import { getHead } from "../packages/heads.ts";
+import { MISSING } from "../packages/presence.ts";
 import { idKeyIn, type PackageRecord } from "../packages/records.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
 import { getRow } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
-import { hashObject, MISSING, type Pace, type Paused } from "./check-volume.ts";
+import { hashObject, type Pace, type Paused } from "./check-volume.ts";
 import { ENTRY_RENDERINGS, entryHasher, type Hashes } from "./entry-hashes.ts";
 
 export interface ListingFault {

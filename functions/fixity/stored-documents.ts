@@ -3,10 +3,10 @@
 import { hasCode, messageOf, systemCode } from "../../shared/errors.ts";
 import { packageFileKey } from "../format/keys.ts";
 import { decodePackageJson, FORMAT_VERSION, type PackageJson } from "../format/package-json.ts";
+import { MISSING } from "../packages/presence.ts";
 import type { PackageRecord } from "../packages/records.ts";
 import { DOCUMENT_VERSION, readWhole } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
-import { MISSING } from "./check-volume.ts";
 
 export interface Readable<T> {
   content: T;

@@ -88,7 +88,9 @@ export async function publishCopy(service: Service, id: string): Promise<Mirrore
     }
   }
   if (lacking > 0) return { lacking };
-  const { format: _format, formatVersion: _version, volumes, ...sealed } = await readPackageJson(service.objects, id);
+  // Once it is published only its versions change, so that rot in the bucket's package.json cannot spread to it.
+  const source = (await mirror.head({ key: packageFileKey(id, "package.json") })) ? mirror : service.objects;
+  const { format: _format, formatVersion: _version, volumes, ...sealed } = await readPackageJson(source, id);
   const own = volumes.map((volume) => ({ ...volume, ...copies.get(volume.number) }));
   const document = encodePackageJson({ ...sealed, volumes: own.length }, own);
   await putChecked(mirror, packageFileKey(id, "package.json"), document);

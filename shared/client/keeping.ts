@@ -53,7 +53,7 @@ export class KeepingClient {
     return this.#connection.call("POST", "/admin/rebuild");
   }
 
-  /** Says that a journal entry which was set aside has been dealt with. */
+  /** Ends the reports of a journal entry that was set aside, or of what is lost of it for good. */
   dismissEntry(entry: number): Promise<void> {
     return this.#connection.call("POST", "/admin/dismissals", { body: { entry } });
   }

@@ -1,6 +1,6 @@
 /** Two faults at once: an old or wrong table, and a bucket or a worker that has troubles of its own. */
 
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { openArchive } from "../../functions/identity/open.ts";
 import { isBehind } from "../../functions/journal/behind.ts";
@@ -13,7 +13,7 @@ import { put } from "../../functions/stores/rows.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { declare, entriesOf, gather, open, sendVolume, submit, submitUpdate, tarOf } from "../support/by-hand.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";
-import { tarKey } from "../support/damage.ts";
+import { pathIn, tarKey } from "../support/damage.ts";
 import { intercepted, type Rig, startRig } from "../support/rig.ts";
 import { backUpTable } from "../support/table-backup.ts";
 import { tempFolder } from "../support/temp.ts";
@@ -163,4 +163,18 @@ it("opens the archive while the second copy does not answer", async () => {
   });
   await openArchive(rig.service, down);
   expect(rig.errors).toContainEqual(expect.objectContaining({ message: expect.stringContaining("second copy") }));
+});
+
+it("does not cover the second copy's package.json with one that has rotted", async () => {
+  const rig = await start({ mirror: true });
+  await rig.finish(await submit(rig.client, "run", FILES));
+  await settle(rig);
+  const [original, copy] = [rig.stores, rig.mirrorStores].map((stores) => pathIn(stores, "packages/run/package.json"));
+  const sound = readFileSync(copy, "utf8");
+  writeFileSync(original, readFileSync(original, "utf8").replace(sha256(tarOf(FILES)), "0".repeat(64)));
+  await rig.finish(await rig.client.keeping.rebuild());
+  await settle(rig);
+  expect(readFileSync(copy, "utf8")).toBe(sound);
+  const { findings } = await rig.finish(await rig.client.fixity.check({}));
+  expect(findings).toMatchObject([{ place: "bucket", subject: "packages/run/package.json", repaired: true }]);
 });
