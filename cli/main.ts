@@ -1,8 +1,8 @@
 import { Command, CommanderError } from "commander";
 import { ERROR_CODES, EXIT, FirnError, messageOf, systemCode } from "../shared/errors.ts";
 import { VERSION } from "../shared/version.ts";
-import { log } from "./log.ts";
-import { say } from "./terminal.ts";
+import { log } from "./terminal/log.ts";
+import { say } from "./terminal/output.ts";
 
 interface CommandModule {
   register(program: Command): void;

@@ -5,7 +5,7 @@ import { createHash, randomBytes } from "node:crypto";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { program } from "commander";
-import { clientFor, parseServiceUrl } from "../cli/connect.ts";
+import { clientFor, parseServiceUrl } from "../cli/service/connect.ts";
 import { messageOf } from "../shared/errors.ts";
 import { MIN_PART_BYTES, MiB } from "../shared/limits.ts";
 import { bundleCommand } from "./bundle.ts";

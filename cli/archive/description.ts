@@ -8,9 +8,9 @@ import { DESCRIPTION_FILES, type DescriptionFile, readDescription } from "../../
 import type { Fields } from "../../shared/description/values.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { detectEncoding } from "../../shared/text.ts";
-import { readTextFile } from "../json-file.ts";
+import { readTextFile } from "../local/files.ts";
 import { repeatable } from "../options/values.ts";
-import { say, warn } from "../terminal.ts";
+import { say, warn } from "../terminal/output.ts";
 
 type Single = "title" | "contact" | "description" | "experiment" | "licence" | "license" | "citation" | "dataVersion";
 type Repeated = "author" | "publication" | "related" | "funder" | "keyword";

@@ -8,13 +8,13 @@ import type { Deposit, Planning, Shipment } from "../../shared/upload/deposit.ts
 import { copyFile, countingSink } from "../../shared/upload/pack.ts";
 import { type Plan, planVolumes, type Step } from "../../shared/upload/plan.ts";
 import { type List, lookupIn, recordsOf, type Source } from "../../shared/upload/source.ts";
-import { Progress } from "../progress.ts";
 import type { ExcludeOptions } from "../source/excludes.ts";
 import { type LocalEntry, localSource } from "../source/files.ts";
 import { HashCache } from "../source/hash-cache.ts";
 import { addListedPaths, readListFile } from "../source/path-list.ts";
 import { absolutePath, type Roots, rootsOf } from "../source/roots.ts";
 import { type Scan, scanSource } from "../source/scan.ts";
+import { Progress } from "../terminal/progress.ts";
 
 const MAX_LABEL_CHARACTERS = 500;
 

@@ -5,7 +5,7 @@ import type { Deposit } from "../../shared/upload/deposit.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";
 import type { Plan, Step, Tally } from "../../shared/upload/plan.ts";
 import type { SourceEntry } from "../../shared/upload/source.ts";
-import { print, printJson, say } from "../terminal.ts";
+import { print, printJson, say } from "../terminal/output.ts";
 
 export type FileStatus = "sent" | "skipped" | "failed" | "would send";
 type AnyPlan = Plan<SourceEntry>;

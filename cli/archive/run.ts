@@ -7,10 +7,10 @@ import { bytesToSend, checkSealed, deliver, planDeposit, volumesOfUpload } from 
 import type { Deposit, Shipment } from "../../shared/upload/deposit.ts";
 import type { LayoutOptions } from "../../shared/upload/layout.ts";
 import { type Destination, openUnlessArchived } from "../../shared/upload/open.ts";
-import { followJob } from "../follow-job.ts";
-import { log } from "../log.ts";
-import { Progress } from "../progress.ts";
-import { say, warn } from "../terminal.ts";
+import { followJob } from "../service/follow-job.ts";
+import { log } from "../terminal/log.ts";
+import { say, warn } from "../terminal/output.ts";
+import { Progress } from "../terminal/progress.ts";
 import type { Reporter } from "./report.ts";
 import { applyTerms } from "./terms.ts";
 

@@ -2,7 +2,7 @@ import type { Package } from "../../shared/api/packages.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { shellWord } from "../../shared/shell.ts";
 import type { Destination } from "../../shared/upload/open.ts";
-import { warn } from "../terminal.ts";
+import { warn } from "../terminal/output.ts";
 
 /** When the files are archived already, what the flags ask for is done to the package that has them. */
 export async function applyTerms(client: FirnClient, pack: Package, to: Destination): Promise<void> {

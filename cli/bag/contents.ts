@@ -5,7 +5,7 @@ import { statSync } from "node:fs";
 import { escapeText, isPlainName, unescapeName } from "../../shared/names.ts";
 import { joinPath, pathBelow } from "../../shared/paths.ts";
 import { decodeText } from "../../shared/text.ts";
-import { toDisk } from "../disk-paths.ts";
+import { toDisk } from "../local/paths.ts";
 import type { LocalEntry } from "../source/files.ts";
 import { realPath } from "../source/roots.ts";
 import { walk } from "../source/walk.ts";

@@ -5,7 +5,7 @@ import type { FirnClient } from "../../shared/client.ts";
 import { EXIT, FirnError, hasCode } from "../../shared/errors.ts";
 import { KiB } from "../../shared/limits.ts";
 import { formatCount } from "../../shared/units.ts";
-import { say } from "../terminal.ts";
+import { say } from "../terminal/output.ts";
 import { readCollection } from "./collection.ts";
 
 /** What one recall takes. */

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { examples } from "../help.ts";
+import { examples } from "../terminal/output.ts";
 import { registerCheck } from "./admin/check.ts";
 import { registerDismiss } from "./admin/dismiss.ts";
 import { registerGrant } from "./admin/grant.ts";

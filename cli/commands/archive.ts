@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { archiveSources } from "../archive/archive.ts";
 import { type ArchiveOptions, addArchiveOptions, addListOptions } from "../archive/options.ts";
 import { Report } from "../archive/report.ts";
-import { examples } from "../help.ts";
+import { examples } from "../terminal/output.ts";
 
 export function register(program: Command): void {
   const command = program

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import type { AuditEvent } from "../../shared/api/access.ts";
 import { parseId } from "../../shared/ids.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { formatInstant, printList } from "../listing.ts";
+import { connect } from "../service/connect.ts";
+import { formatInstant, printList } from "../terminal/lists.ts";
+import { examples } from "../terminal/output.ts";
 
 const describe = ({ at, actor, action, subject, detail }: AuditEvent): string =>
   `${formatInstant(at)}  ${actor}  ${action}  ${subject}${detail && `: ${detail}`}`;

@@ -1,9 +1,8 @@
 import type { Command } from "commander";
 import type { Catalog } from "../../shared/api/catalogs.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { printList } from "../listing.ts";
-import { print } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { printList } from "../terminal/lists.ts";
+import { examples, print } from "../terminal/output.ts";
 import { registerBuild } from "./catalog/build.ts";
 import { registerSubmit } from "./catalog/submit.ts";
 

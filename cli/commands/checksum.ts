@@ -3,12 +3,10 @@ import { ALGORITHM_NAMES, type Algorithm, checksumLines, parseAlgorithm } from "
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { shellWord } from "../../shared/shell.ts";
 import { formatCount } from "../../shared/units.ts";
-import { TargetListing } from "../extract/listing.ts";
 import { type Sum, sumsOfFiles, sumsOfVolumes } from "../fixity/sums.ts";
-import { examples } from "../help.ts";
-import { orSearch, parseTarget, searchOption, TARGET_HELP } from "../target.ts";
-import { print, say, write } from "../terminal.ts";
-import { sayUnmatched } from "../unmatched.ts";
+import { TargetListing } from "../get/listing.ts";
+import { orSearch, parseTarget, sayUnmatched, searchOption, TARGET_HELP } from "../options/target.ts";
+import { examples, print, say, write } from "../terminal/output.ts";
 
 /** Names are raw bytes, so a terminal gets them escaped. */
 function printSums(sums: Sum[]): Promise<void> {

@@ -1,9 +1,8 @@
 import { type Command, Option } from "commander";
 import type { Citations } from "../../shared/api/description.ts";
 import { parseId } from "../../shared/ids.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { print, printJson, say } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { examples, print, printJson, say } from "../terminal/output.ts";
 
 async function cite(typed: string, { format }: { format: keyof Citations }): Promise<void> {
   const client = connect();

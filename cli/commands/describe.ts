@@ -12,10 +12,9 @@ import {
   loadDescription,
   withFlags,
 } from "../archive/description.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { formatInstant } from "../listing.ts";
-import { print, printJson, say } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { formatInstant } from "../terminal/lists.ts";
+import { examples, print, printJson, say } from "../terminal/output.ts";
 
 interface Options extends DescriptionOptions {
   history?: boolean;

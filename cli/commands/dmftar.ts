@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { dmftar } from "../front-ends/dmftar.ts";
-import { addDmftarOptions, type Typed } from "../front-ends/dmftar-options.ts";
-import { examples } from "../help.ts";
+import { addDmftarOptions, type Typed } from "../front-ends/dmftar/options.ts";
+import { dmftar } from "../front-ends/dmftar/run.ts";
+import { examples } from "../terminal/output.ts";
 
 export function register(program: Command): void {
   const command = program

@@ -3,11 +3,10 @@ import type { Frozen } from "../../shared/api/keeping.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { COLD_MIN_BYTES } from "../../shared/limits.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { followJob } from "../follow-job.ts";
-import { examples } from "../help.ts";
-import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
-import { print, printJson } from "../terminal.ts";
+import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../options/target.ts";
+import { connect } from "../service/connect.ts";
+import { followJob } from "../service/follow-job.ts";
+import { examples, print, printJson } from "../terminal/output.ts";
 
 async function freeze(target: string, patterns: string[], options: { json?: boolean }): Promise<void> {
   const client = connect();

@@ -1,9 +1,9 @@
 import { type Command, Option } from "commander";
 import { getSubset } from "../get/subset.ts";
 import { getTarget } from "../get/target.ts";
-import { examples } from "../help.ts";
-import { tierOption } from "../options/tier.ts";
-import { catalogOption, orCatalog, orSearch, searchOption, TARGET_HELP } from "../target.ts";
+import { catalogOption, orCatalog, orSearch, searchOption, TARGET_HELP } from "../options/target.ts";
+import { tierOption } from "../options/values.ts";
+import { examples } from "../terminal/output.ts";
 
 const DETAILS = `
 A package's paths are written under DIR; the path /a/b becomes DIR/b, and a search's hit /a/b becomes DIR/a/b.

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { type ArchiveOptions, addArchiveOptions } from "../archive/options.ts";
 import { Report } from "../archive/report.ts";
-import { examples } from "../help.ts";
 import { importArchive } from "../import/import.ts";
+import { examples } from "../terminal/output.ts";
 
 export function register(program: Command): void {
   const command = program

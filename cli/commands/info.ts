@@ -6,11 +6,10 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
 import { targetName } from "../../shared/lineage/targets.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { formatInstant } from "../listing.ts";
 import { describeAccess } from "../options/access.ts";
-import { print, printJson } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { formatInstant } from "../terminal/lists.ts";
+import { examples, print, printJson } from "../terminal/output.ts";
 
 async function findPackage(client: FirnClient, id: string): Promise<Package> {
   try {

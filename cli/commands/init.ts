@@ -4,9 +4,8 @@ import type { Command } from "commander";
 import { TEMPLATE } from "../../shared/description/template.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 import { descriptionFilesIn } from "../archive/description.ts";
-import { examples } from "../help.ts";
-import { makeFolder } from "../make-folder.ts";
-import { print, say } from "../terminal.ts";
+import { makeFolder } from "../local/files.ts";
+import { examples, print, say } from "../terminal/output.ts";
 
 async function init(folder: string): Promise<void> {
   const [present] = descriptionFilesIn(folder);

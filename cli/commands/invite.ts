@@ -5,11 +5,10 @@ import { parseJoinLink } from "../../shared/join-link.ts";
 import { parseFolder } from "../../shared/paths.ts";
 import { shellWord } from "../../shared/shell.ts";
 import { formatSize, parseSize } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { formatInstant } from "../listing.ts";
 import { parseWhen } from "../options/access.ts";
-import { print, printJson, say } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { formatInstant } from "../terminal/lists.ts";
+import { examples, print, printJson, say } from "../terminal/output.ts";
 
 interface Options {
   read?: string;

@@ -5,15 +5,13 @@ import type { Recall } from "../../shared/api/recalls.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
-import { connect } from "../connect.ts";
-import { followJob } from "../follow-job.ts";
-import { examples } from "../help.ts";
-import { formatInstant, printList } from "../listing.ts";
-import { tierOption } from "../options/tier.ts";
-import { wholeNumber } from "../options/values.ts";
+import { tierOption, wholeNumber } from "../options/values.ts";
 import { describeOrder, describeState } from "../recall/describe.ts";
 import { followRecall } from "../recall/follow.ts";
-import { print, printJson } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { followJob } from "../service/follow-job.ts";
+import { formatInstant, printList } from "../terminal/lists.ts";
+import { examples, print, printJson } from "../terminal/output.ts";
 
 interface JobsOptions {
   json?: boolean;

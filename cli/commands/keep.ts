@@ -1,11 +1,10 @@
 import type { Command } from "commander";
 import { parseId } from "../../shared/ids.ts";
-import { connect } from "../connect.ts";
-import { followJob } from "../follow-job.ts";
-import { examples } from "../help.ts";
-import { formatInstant } from "../listing.ts";
 import { parseWhen } from "../options/access.ts";
-import { print, printJson } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { followJob } from "../service/follow-job.ts";
+import { formatInstant } from "../terminal/lists.ts";
+import { examples, print, printJson } from "../terminal/output.ts";
 
 export function register(program: Command): void {
   program

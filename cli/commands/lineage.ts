@@ -1,9 +1,8 @@
 import { type Command, Option } from "commander";
 import { parseId } from "../../shared/ids.ts";
 import { renderMermaid, renderTree } from "../../shared/lineage/render.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { print, printJson } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { examples, print, printJson } from "../terminal/output.ts";
 
 const FORMATS = ["tree", "json", "mermaid"] as const;
 

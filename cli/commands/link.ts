@@ -2,10 +2,9 @@ import type { Command } from "commander";
 import { FirnError } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
 import { linkInWords } from "../../shared/lineage/targets.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
 import { addLinkOptions, type LinkOptions, linksFrom } from "../options/links.ts";
-import { print, printJson } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { examples, print, printJson } from "../terminal/output.ts";
 
 async function link(id: string, options: LinkOptions & { remove?: boolean; json?: boolean }): Promise<void> {
   const links = linksFrom(options);

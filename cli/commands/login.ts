@@ -3,11 +3,10 @@ import type { Command } from "commander";
 import type { IssuedToken } from "../../shared/api/access.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { parseJoinLink } from "../../shared/join-link.ts";
-import { clientFor, parseServiceUrl } from "../connect.ts";
-import { examples } from "../help.ts";
-import { profilePath, readProfile, saveProfile } from "../profile.ts";
-import { readSecret } from "../secret.ts";
-import { print, warn } from "../terminal.ts";
+import { clientFor, parseServiceUrl } from "../service/connect.ts";
+import { profilePath, readProfile, saveProfile } from "../service/profile.ts";
+import { examples, print, warn } from "../terminal/output.ts";
+import { readSecret } from "../terminal/secret.ts";
 
 interface Options {
   token?: string;

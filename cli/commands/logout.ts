@@ -1,9 +1,8 @@
 import type { Command } from "commander";
 import { hasCode } from "../../shared/errors.ts";
-import { clientFor } from "../connect.ts";
-import { examples } from "../help.ts";
-import { readProfile, saveProfile } from "../profile.ts";
-import { print, warn } from "../terminal.ts";
+import { clientFor } from "../service/connect.ts";
+import { readProfile, saveProfile } from "../service/profile.ts";
+import { examples, print, warn } from "../terminal/output.ts";
 
 async function logout(): Promise<void> {
   if (process.env.FIRN_TOKEN) warn("FIRN_TOKEN is set, and commands go on using it until you unset it.");

@@ -3,10 +3,10 @@ import type { ListedEntry } from "../../shared/api/files.ts";
 import type { Place } from "../../shared/client.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { nameOf } from "../../shared/paths.ts";
-import { connect } from "../connect.ts";
-import { type EntryFormat, showEntries } from "../entry-lines.ts";
-import { examples } from "../help.ts";
-import { parseTarget, searchOption, TARGET_HELP } from "../target.ts";
+import { parseTarget, searchOption, TARGET_HELP } from "../options/target.ts";
+import { connect } from "../service/connect.ts";
+import { type EntryFormat, showEntries } from "../terminal/lists.ts";
+import { examples } from "../terminal/output.ts";
 
 interface Options extends EntryFormat {
   recursive?: boolean;

@@ -1,10 +1,10 @@
 import type { Command } from "commander";
-import { examples } from "../help.ts";
 import { exportMetadata } from "../metadata/export.ts";
 import type { ImportOptions } from "../metadata/import.ts";
 import { schemaOption } from "../metadata/schemas.ts";
 import { showMetadata } from "../metadata/show.ts";
-import { orSearch, searchOption, TARGET_HELP } from "../target.ts";
+import { orSearch, searchOption, TARGET_HELP } from "../options/target.ts";
+import { examples } from "../terminal/output.ts";
 
 export function register(program: Command): void {
   const meta = program

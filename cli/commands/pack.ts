@@ -4,17 +4,16 @@ import { shellWord } from "../../shared/shell.ts";
 import { formatCount, formatFiles } from "../../shared/units.ts";
 import { LocalCopy, type SourceOptions } from "../archive/local-copy.ts";
 import { addListOptions, addVolumeSizeOption, requireSources } from "../archive/options.ts";
-import { type EntryFormat, showEntries } from "../entry-lines.ts";
-import { TargetListing } from "../extract/listing.ts";
-import { makePlan } from "../extract/plan.ts";
-import { examples } from "../help.ts";
+import { makePlan } from "../destination/plan.ts";
+import { TargetListing } from "../get/listing.ts";
+import { sayUnmatched } from "../options/target.ts";
 import { asListed, type ExtractOptions, extractPlan, fromPack } from "../pack/extract.ts";
 import { openPack, type Pack } from "../pack/read.ts";
 import { verifyPack } from "../pack/verify.ts";
 import { writePack } from "../pack/write.ts";
 import { addExcludeOptions } from "../source/excludes.ts";
-import { print, say } from "../terminal.ts";
-import { sayUnmatched } from "../unmatched.ts";
+import { type EntryFormat, showEntries } from "../terminal/lists.ts";
+import { examples, print, say } from "../terminal/output.ts";
 
 interface Options extends SourceOptions, ExtractOptions, EntryFormat {
   output?: string;

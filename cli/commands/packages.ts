@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import type { Package } from "../../shared/api/packages.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { formatInstant, printList } from "../listing.ts";
+import { connect } from "../service/connect.ts";
+import { formatInstant, printList } from "../terminal/lists.ts";
+import { examples } from "../terminal/output.ts";
 
 function describe({ id, sealedAt, totals, folder, description }: Package): string {
   return [

@@ -2,8 +2,8 @@ import { type Command, Option } from "commander";
 import { KiB, MAX_FILE_BYTES } from "../../shared/limits.ts";
 import { parseFolder } from "../../shared/paths.ts";
 import { sizeBetween } from "../archive/options.ts";
-import { packems } from "../front-ends/packems.ts";
-import { examples } from "../help.ts";
+import { packems } from "../front-ends/packems/run.ts";
+import { examples } from "../terminal/output.ts";
 
 function gigabytes(flag: string): (typed: string) => number {
   return (typed) => sizeBetween(flag, 2 * KiB, MAX_FILE_BYTES)(/^[\d.]+$/.test(typed) ? `${typed}G` : typed);

@@ -2,14 +2,12 @@ import type { Command } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
 import type { Recall } from "../../shared/api/recalls.ts";
 import type { FirnClient } from "../../shared/client.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { tierOption } from "../options/tier.ts";
-import { wholeNumber } from "../options/values.ts";
+import { catalogOption, orCatalog, orSearch, parseSelection, searchOption, TARGET_HELP } from "../options/target.ts";
+import { tierOption, wholeNumber } from "../options/values.ts";
 import { describeOrder, describeQuote, describeState } from "../recall/describe.ts";
 import { followRecall, planned } from "../recall/follow.ts";
-import { catalogOption, orCatalog, orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
-import { print, printJson, say } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { examples, print, printJson, say } from "../terminal/output.ts";
 
 interface RecallOptions {
   tier?: Tier;

@@ -7,14 +7,13 @@ import { EXIT, hasCode } from "../../shared/errors.ts";
 import { compareText } from "../../shared/paths.ts";
 import { shellWord } from "../../shared/shell.ts";
 import { formatCount } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { followJob } from "../follow-job.ts";
-import { examples } from "../help.ts";
-import { tierOption } from "../options/tier.ts";
+import { parseSelection, TARGET_HELP } from "../options/target.ts";
+import { tierOption } from "../options/values.ts";
 import { Original } from "../repair/original.ts";
+import { connect } from "../service/connect.ts";
+import { followJob } from "../service/follow-job.ts";
 import { parseLocalPath } from "../source/roots.ts";
-import { parseSelection, TARGET_HELP } from "../target.ts";
-import { print, printJson, say } from "../terminal.ts";
+import { examples, print, printJson, say } from "../terminal/output.ts";
 
 interface Options {
   from?: string;

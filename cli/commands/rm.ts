@@ -4,10 +4,9 @@ import type { FirnClient } from "../../shared/client.ts";
 import { FirnError, hasCode, isErrorCode } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
 import { formatCount, formatSize, formatUsd } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { followJob } from "../follow-job.ts";
-import { examples } from "../help.ts";
-import { print, say, warn } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { followJob } from "../service/follow-job.ts";
+import { examples, print, say, warn } from "../terminal/output.ts";
 
 async function confirm(question: string): Promise<boolean> {
   process.stderr.write(`${question} [y/N] `);

@@ -5,12 +5,11 @@ import { EXIT, FirnError } from "../../shared/errors.ts";
 import { parseQuery } from "../../shared/query/parse.ts";
 import { buildQuery, type TypedQuery } from "../../shared/query/typed.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { type EntryFormat, showEntries } from "../entry-lines.ts";
-import { examples } from "../help.ts";
-import { readTextFile } from "../json-file.ts";
+import { readTextFile } from "../local/files.ts";
 import { repeatable, wholeNumber } from "../options/values.ts";
-import { print, printJson, say } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { type EntryFormat, showEntries } from "../terminal/lists.ts";
+import { examples, print, printJson, say } from "../terminal/output.ts";
 
 interface Options extends EntryFormat, Omit<TypedQuery, "text"> {
   countBy?: string[];

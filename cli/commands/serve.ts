@@ -2,11 +2,10 @@ import { once } from "node:events";
 import { resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import type { EmbeddedServer } from "../../functions/handlers/embedded.ts";
-import { examples } from "../help.ts";
-import { homePath } from "../home.ts";
-import { readJsonFile } from "../json-file.ts";
-import { readProfile, saveProfile } from "../profile.ts";
-import { print, say, warn } from "../terminal.ts";
+import { readJsonFile } from "../local/files.ts";
+import { homePath } from "../local/paths.ts";
+import { readProfile, saveProfile } from "../service/profile.ts";
+import { examples, print, say, warn } from "../terminal/output.ts";
 
 /** Every other flag is one of the service's settings, which it checks itself. */
 interface Options {

@@ -1,9 +1,8 @@
 import type { Command } from "commander";
 import { parseId } from "../../shared/ids.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
 import { type AccessOptions, accessFrom, addAccessOptions, describeAccess, parseName } from "../options/access.ts";
-import { print, printJson } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { examples, print, printJson } from "../terminal/output.ts";
 
 export function register(program: Command): void {
   const command = program

@@ -2,8 +2,7 @@ import { resolve } from "node:path";
 import type { Command } from "commander";
 import { shellWord } from "../../shared/shell.ts";
 import { SHIMMED, writeShims } from "../front-ends/shims.ts";
-import { examples } from "../help.ts";
-import { print, say } from "../terminal.ts";
+import { examples, print, say } from "../terminal/output.ts";
 
 export function register(program: Command): void {
   program

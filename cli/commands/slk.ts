@@ -8,7 +8,7 @@ import { addTag } from "../front-ends/slk/metadata.ts";
 import { addRetrieval } from "../front-ends/slk/retrieve.ts";
 import { addSearch } from "../front-ends/slk/search.ts";
 import { refuseCommands } from "../front-ends/slk/syntax.ts";
-import { examples } from "../help.ts";
+import { examples } from "../terminal/output.ts";
 
 const OTHERS = {
   delete: "A package is deleted whole: use `firn rm`.",

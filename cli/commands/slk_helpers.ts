@@ -5,7 +5,7 @@ import { addMetadataHelpers } from "../front-ends/slk/metadata.ts";
 import { addQuestions } from "../front-ends/slk/questions.ts";
 import { addSearchHelpers } from "../front-ends/slk/search.ts";
 import { refuseCommands } from "../front-ends/slk/syntax.ts";
-import { examples } from "../help.ts";
+import { examples } from "../terminal/output.ts";
 
 const OTHERS = {
   recall: "Use `firn recall`, which also prints the job's id and does not wait.",

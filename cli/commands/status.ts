@@ -2,11 +2,10 @@ import { type Command, Option } from "commander";
 import type { Status } from "../../shared/api/keeping.ts";
 import { EXIT } from "../../shared/errors.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { formatInstant } from "../listing.ts";
-import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
-import { print, printJson } from "../terminal.ts";
+import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../options/target.ts";
+import { connect } from "../service/connect.ts";
+import { formatInstant } from "../terminal/lists.ts";
+import { examples, print, printJson } from "../terminal/output.ts";
 
 const ANSWERS = {
   online: (status: Status): boolean => status.cold.files + status.recalling.files === 0,

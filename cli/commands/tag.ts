@@ -1,12 +1,11 @@
 import type { Command } from "commander";
 import type { Tagged } from "../../shared/api/metadata.ts";
 import { formatCount } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { followJob } from "../follow-job.ts";
-import { examples } from "../help.ts";
 import { parseTags } from "../metadata/assignments.ts";
-import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../target.ts";
-import { print, printJson } from "../terminal.ts";
+import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../options/target.ts";
+import { connect } from "../service/connect.ts";
+import { followJob } from "../service/follow-job.ts";
+import { examples, print, printJson } from "../terminal/output.ts";
 
 async function tag(
   target: string,

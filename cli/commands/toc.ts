@@ -1,9 +1,8 @@
 import type { Command } from "commander";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { parseId } from "../../shared/ids.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { say, write } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { examples, say, write } from "../terminal/output.ts";
 import { refreshCopies } from "../toc/copies.ts";
 import { fetchToc } from "../toc/fetch.ts";
 

@@ -1,11 +1,10 @@
 import { type Command, Option } from "commander";
 import type { Scope, Token } from "../../shared/api/access.ts";
 import { formatSize } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { formatInstant, printList } from "../listing.ts";
 import { parseName, parseWhen } from "../options/access.ts";
-import { print, printJson, say } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { formatInstant, printList } from "../terminal/lists.ts";
+import { examples, print, printJson, say } from "../terminal/output.ts";
 
 interface Options {
   scope?: Scope;

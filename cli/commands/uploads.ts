@@ -2,10 +2,9 @@ import type { Command } from "commander";
 import type { Upload } from "../../shared/api/uploads.ts";
 import { parseId } from "../../shared/ids.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { formatInstant, printList } from "../listing.ts";
-import { print } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { formatInstant, printList } from "../terminal/lists.ts";
+import { examples, print } from "../terminal/output.ts";
 
 function describe({ id, state, owner, updatedAt, totals, source, folder, failure }: Upload): string[] {
   const size = totals ? `  ${formatCount(totals.files, "file")}, ${formatSize(totals.bytes)}` : "";

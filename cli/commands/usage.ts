@@ -1,10 +1,10 @@
 import { type Command, Option } from "commander";
 import type { Usage } from "../../shared/api/quotas.ts";
 import { formatCount, formatSize, formatUsd } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { printList } from "../listing.ts";
 import { parseName } from "../options/access.ts";
+import { connect } from "../service/connect.ts";
+import { printList } from "../terminal/lists.ts";
+import { examples } from "../terminal/output.ts";
 
 const STATES = ["online", "cold", "recalling", "recalled"] as const;
 

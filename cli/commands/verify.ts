@@ -2,10 +2,10 @@ import { type Command, Option } from "commander";
 import { FirnError } from "../../shared/errors.ts";
 import { verifyAgainst } from "../fixity/verify-against.ts";
 import { type StoredOptions, verifyStored } from "../fixity/verify-stored.ts";
-import { examples } from "../help.ts";
-import { tierOption } from "../options/tier.ts";
+import { isSearchTarget, orSearch, searchOption, TARGET_HELP } from "../options/target.ts";
+import { tierOption } from "../options/values.ts";
 import { addExcludeOptions, type ExcludeOptions } from "../source/excludes.ts";
-import { isSearchTarget, orSearch, searchOption, TARGET_HELP } from "../target.ts";
+import { examples } from "../terminal/output.ts";
 
 interface Options extends ExcludeOptions, StoredOptions {
   against?: string;

@@ -1,7 +1,6 @@
 import type { Command } from "commander";
-import { connect } from "../connect.ts";
-import { examples } from "../help.ts";
-import { print, printJson } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { examples, print, printJson } from "../terminal/output.ts";
 
 async function whoami(options: { json?: boolean }): Promise<void> {
   const client = connect();

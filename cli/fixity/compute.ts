@@ -7,8 +7,8 @@ import type { FirnClient } from "../../shared/client.ts";
 import { type Digests, fastDigests, type RunningHash } from "../../shared/digests.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { retrying } from "../../shared/retry.ts";
-import { fromService, type Receiver } from "../extract/download.ts";
-import type { Item } from "../extract/plan.ts";
+import type { Item } from "../destination/plan.ts";
+import { fromService, type Receiver } from "../get/download.ts";
 
 /** Each needs a hash of its own, which may be a WebAssembly instance. */
 const FILES_AT_ONCE = 200;

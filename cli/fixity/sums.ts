@@ -1,8 +1,8 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
 import type { Algorithm } from "../../shared/checksums.ts";
 import { isCold } from "../../shared/states.ts";
-import { connect } from "../connect.ts";
-import type { TargetListing } from "../extract/listing.ts";
+import type { TargetListing } from "../get/listing.ts";
+import { connect } from "../service/connect.ts";
 
 type Stored = Pick<ListedEntry, "sha256" | "checksums" | "state">;
 

@@ -4,8 +4,8 @@ import { addToTotals } from "../../shared/entries.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { formatCount, formatFiles } from "../../shared/units.ts";
 import { copyFile, countingSink } from "../../shared/upload/pack.ts";
-import { connect } from "../connect.ts";
-import { Progress } from "../progress.ts";
+import { parseTarget } from "../options/target.ts";
+import { connect } from "../service/connect.ts";
 import { type ArchivedEntry, compareEntries } from "../source/compare.ts";
 import { findCounterpart } from "../source/counterpart.ts";
 import { compileExcludes, type ExcludeOptions } from "../source/excludes.ts";
@@ -13,8 +13,8 @@ import { type LocalEntry, localSource } from "../source/files.ts";
 import { parseLocalPath } from "../source/roots.ts";
 import { walk } from "../source/walk.ts";
 import { Warnings } from "../source/warnings.ts";
-import { parseTarget } from "../target.ts";
-import { print, printJson, say, warn } from "../terminal.ts";
+import { print, printJson, say, warn } from "../terminal/output.ts";
+import { Progress } from "../terminal/progress.ts";
 
 const NAMES_SHOWN = 3;
 

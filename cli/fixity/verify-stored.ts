@@ -3,10 +3,10 @@ import type { Verification } from "../../shared/api/fixity.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { shellWord } from "../../shared/shell.ts";
 import { formatCount, formatVolumes } from "../../shared/units.ts";
-import { connect } from "../connect.ts";
-import { followJob } from "../follow-job.ts";
-import { parseSelection } from "../target.ts";
-import { print, printJson, say } from "../terminal.ts";
+import { parseSelection } from "../options/target.ts";
+import { connect } from "../service/connect.ts";
+import { followJob } from "../service/follow-job.ts";
+import { print, printJson, say } from "../terminal/output.ts";
 
 export interface StoredOptions {
   recall?: boolean;

@@ -2,7 +2,7 @@ import { chmodSync, lstatSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { FirnError } from "../../shared/errors.ts";
 import { shellWord } from "../../shared/shell.ts";
-import { makeFolder } from "../make-folder.ts";
+import { makeFolder } from "../local/files.ts";
 import { reasonOf } from "../source/roots.ts";
 
 export const SHIMMED = ["slk", "slk_helpers", "packems", "dmftar"];

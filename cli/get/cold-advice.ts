@@ -1,7 +1,7 @@
 import { shellWord } from "../../shared/shell.ts";
 import { formatFiles } from "../../shared/units.ts";
-import type { Report } from "../extract/report.ts";
-import { isSearchTarget } from "../target.ts";
+import type { Report } from "../destination/report.ts";
+import { isSearchTarget } from "../options/target.ts";
 import type { GetOptions } from "./options.ts";
 
 /** Says what was left cold, with the commands that recall and fetch it. `words` are the target and its patterns. */

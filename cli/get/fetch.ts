@@ -3,17 +3,15 @@ import { join } from "node:path";
 import type { FirnClient } from "../../shared/client.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { formatFiles } from "../../shared/units.ts";
-import { Destination } from "../extract/destination.ts";
-import { fromService } from "../extract/download.ts";
-import { Extraction } from "../extract/extraction.ts";
-import { TargetListing } from "../extract/listing.ts";
-import { makePlan, type Plan } from "../extract/plan.ts";
-import { Report } from "../extract/report.ts";
+import { Destination } from "../destination/destination.ts";
+import { makePlan, type Plan } from "../destination/plan.ts";
+import { Report } from "../destination/report.ts";
+import { TreeWriter } from "../destination/tree-writer.ts";
+import { parseSelection, sayUnmatched } from "../options/target.ts";
 import { byRecalling } from "../recall/arrivals.ts";
-import { parseSelection } from "../target.ts";
-import { print, say } from "../terminal.ts";
-
-import { sayUnmatched } from "../unmatched.ts";
+import { print, say } from "../terminal/output.ts";
+import { fromService } from "./download.ts";
+import { TargetListing } from "./listing.ts";
 import type { GetOptions } from "./options.ts";
 
 export async function showPlan({ items, totals }: Plan, directory: string, prefix = ""): Promise<void> {
@@ -31,7 +29,7 @@ export async function extract(
   const report = new Report(plan.totals.bytes, options.verbose ?? false);
   const request = { ...parseSelection(target, patterns), tier: options.tier };
   const coldSource = options.wait ? byRecalling(client, request) : undefined;
-  await new Extraction(plan, fromService(client), destination, report, coldSource).run();
+  await new TreeWriter(plan, fromService(client), destination, report, coldSource).run();
   return report;
 }
 

@@ -1,7 +1,7 @@
 import { ERROR_CODES, EXIT, hasCode } from "../../shared/errors.ts";
-import { connect } from "../connect.ts";
-import { parseSelection } from "../target.ts";
-import { say } from "../terminal.ts";
+import { parseSelection } from "../options/target.ts";
+import { connect } from "../service/connect.ts";
+import { say } from "../terminal/output.ts";
 import { coldAdvice } from "./cold-advice.ts";
 import { getUnderId, type Left } from "./fetch.ts";
 import { checkOptions, type GetOptions } from "./options.ts";

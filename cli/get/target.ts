@@ -1,12 +1,11 @@
 import { EXIT, FirnError } from "../../shared/errors.ts";
-import { connect } from "../connect.ts";
-import { TargetListing } from "../extract/listing.ts";
-import { makePlan } from "../extract/plan.ts";
-import { isSearchTarget, parseTarget } from "../target.ts";
-import { say } from "../terminal.ts";
-import { sayUnmatched } from "../unmatched.ts";
+import { makePlan } from "../destination/plan.ts";
+import { isSearchTarget, parseTarget, sayUnmatched } from "../options/target.ts";
+import { connect } from "../service/connect.ts";
+import { say } from "../terminal/output.ts";
 import { coldAdvice } from "./cold-advice.ts";
 import { extract, showPlan } from "./fetch.ts";
+import { TargetListing } from "./listing.ts";
 import { checkOptions, type GetOptions } from "./options.ts";
 import { getWithSources } from "./with-sources.ts";
 

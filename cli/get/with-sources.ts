@@ -6,7 +6,7 @@ import type { FirnClient } from "../../shared/client.ts";
 import { ERROR_CODES, EXIT, FirnError, hasCode } from "../../shared/errors.ts";
 import { linkInWords } from "../../shared/lineage/targets.ts";
 import { inParallel } from "../../shared/parallel.ts";
-import { say } from "../terminal.ts";
+import { say } from "../terminal/output.ts";
 import { coldAdvice } from "./cold-advice.ts";
 import { getUnderId } from "./fetch.ts";
 import type { GetOptions } from "./options.ts";

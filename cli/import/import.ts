@@ -9,14 +9,14 @@ import { LocalCopy } from "../archive/local-copy.ts";
 import type { ArchiveOptions } from "../archive/options.ts";
 import type { Reporter } from "../archive/report.ts";
 import { checkBag, looksLikeBag } from "../bag/check.ts";
-import { newHasher } from "../node-hasher.ts";
+import { newHasher } from "../local/hasher.ts";
+import { Spool } from "../local/spool.ts";
 import { isPackFolder } from "../pack/read.ts";
-import { Progress } from "../progress.ts";
 import { compileExcludes } from "../source/excludes.ts";
 import { absolutePath, isDirectory, parseLocalPath, reasonOf } from "../source/roots.ts";
 import { Warnings } from "../source/warnings.ts";
-import { Spool } from "../spool.ts";
-import { warn } from "../terminal.ts";
+import { warn } from "../terminal/output.ts";
+import { Progress } from "../terminal/progress.ts";
 import { packToSend } from "./pack.ts";
 
 /** Reads an archive file or a dmftar folder through. */

@@ -7,10 +7,10 @@ import type { Step } from "../../shared/upload/plan.ts";
 import { inGroups, recordsOf, type SourceEntry } from "../../shared/upload/source.ts";
 import { verbatimVolume } from "../../shared/upload/verbatim.ts";
 import type { ArchiveOptions } from "../archive/options.ts";
+import { Spool } from "../local/spool.ts";
 import { fileProblem, openPack, type Pack } from "../pack/read.ts";
 import { localSource } from "../source/files.ts";
 import { absolutePath, parseLocalPath } from "../source/roots.ts";
-import { Spool } from "../spool.ts";
 
 async function checkVolumes({ volumes }: Pack): Promise<void> {
   for (const { file, sha256 } of volumes) {

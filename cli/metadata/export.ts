@@ -1,8 +1,8 @@
 import type { FileMetadata } from "../../shared/api/metadata.ts";
 import { VERSION } from "../../shared/version.ts";
-import { connect } from "../connect.ts";
-import { parseSelection } from "../target.ts";
-import { jsonText, write } from "../terminal.ts";
+import { parseSelection } from "../options/target.ts";
+import { connect } from "../service/connect.ts";
+import { jsonText, write } from "../terminal/output.ts";
 import { inSchemas } from "./schemas.ts";
 
 const PROVENANCE = { format_version: "2.1.1", software: "firn", softwareVersion: VERSION };

@@ -18,9 +18,9 @@ import {
 import { decodeStream, detectStreamEncoding } from "../../shared/text-stream.ts";
 import { formatCount } from "../../shared/units.ts";
 import { VERSION } from "../../shared/version.ts";
-import { connect } from "../connect.ts";
-import { followJob } from "../follow-job.ts";
-import { print, printJson, say, warn } from "../terminal.ts";
+import { connect } from "../service/connect.ts";
+import { followJob } from "../service/follow-job.ts";
+import { print, printJson, say, warn } from "../terminal/output.ts";
 import { type ReadRecord, readRecords } from "./records.ts";
 import { inSchemas } from "./schemas.ts";
 

@@ -1,9 +1,9 @@
 import type { FileMetadata } from "../../shared/api/metadata.ts";
 import { type NetcdfHeader, renderCdl } from "../../shared/netcdf-header.ts";
 import { nameOf } from "../../shared/paths.ts";
-import { connect } from "../connect.ts";
-import { parseSelection } from "../target.ts";
-import { print, printJson } from "../terminal.ts";
+import { parseSelection } from "../options/target.ts";
+import { connect } from "../service/connect.ts";
+import { print, printJson } from "../terminal/output.ts";
 
 /** The tabs of CDL would be shown as escapes. */
 const indented = (text: string): string[] =>

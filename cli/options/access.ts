@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import type { Access, Share } from "../../shared/api/access.ts";
 import { parseDeadline } from "../../shared/dates.ts";
-import { formatInstant } from "../listing.ts";
+import { formatInstant } from "../terminal/lists.ts";
 
 export interface AccessOptions {
   public?: boolean;

@@ -3,11 +3,11 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
 import { FirnError, systemCode } from "../../shared/errors.ts";
 import type { PlacedEntry } from "../../shared/format/listings.ts";
-import { Destination } from "../extract/destination.ts";
-import { Extraction } from "../extract/extraction.ts";
-import type { ByteSource, IncomingFile } from "../extract/incoming-file.ts";
-import type { Plan } from "../extract/plan.ts";
-import { Report } from "../extract/report.ts";
+import { Destination } from "../destination/destination.ts";
+import type { ByteSource, IncomingFile } from "../destination/incoming-file.ts";
+import type { Plan } from "../destination/plan.ts";
+import { Report } from "../destination/report.ts";
+import { TreeWriter } from "../destination/tree-writer.ts";
 import { reasonOf } from "../source/roots.ts";
 import type { Pack } from "./read.ts";
 import { VolumeReader } from "./volume-reader.ts";
@@ -82,7 +82,7 @@ export async function extractPlan(plan: Plan, bytes: ByteSource, options: Extrac
   const { directory = ".", overwrite = false, verbose = false } = options;
   if (directory === "") throw new FirnError("invalid", 'The directory after -C is empty. Write "." for this one.');
   const report = new Report(plan.totals.bytes, verbose);
-  await new Extraction(plan, bytes, new Destination(directory, overwrite), report).run();
+  await new TreeWriter(plan, bytes, new Destination(directory, overwrite), report).run();
   report.close(directory);
   return report.cold.files;
 }

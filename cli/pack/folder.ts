@@ -14,7 +14,7 @@ import {
 } from "node:fs";
 import { dirname, join } from "node:path";
 import { FirnError } from "../../shared/errors.ts";
-import { makeFolder } from "../make-folder.ts";
+import { makeFolder } from "../local/files.ts";
 import { LISTINGS, PACK_FILE, UNFINISHED } from "./format.ts";
 
 const CONTENTS: string[] = ["volumes", ...LISTINGS];

@@ -9,12 +9,12 @@ import { MiB, OWN_VOLUME_BYTES } from "../../shared/limits.ts";
 import { shellWord } from "../../shared/shell.ts";
 import { formatCount } from "../../shared/units.ts";
 import { type OpenFile, recordsOf, type SourceEntry } from "../../shared/upload/source.ts";
-import { fromService, type Receiver } from "../extract/download.ts";
-import { lossesAmong } from "../extract/faults.ts";
-import type { Item } from "../extract/plan.ts";
-import { newHasher } from "../node-hasher.ts";
-import { Spool } from "../spool.ts";
-import { say } from "../terminal.ts";
+import type { Item } from "../destination/plan.ts";
+import { fromService, type Receiver } from "../get/download.ts";
+import { newHasher } from "../local/hasher.ts";
+import { Spool } from "../local/spool.ts";
+import { lossesAmong } from "../service/volume-faults.ts";
+import { say } from "../terminal/output.ts";
 import type { Packable } from "./write.ts";
 
 interface RemoteEntry extends SourceEntry {

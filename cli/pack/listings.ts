@@ -16,7 +16,7 @@ import {
   volumePath,
 } from "../../shared/format/listings.ts";
 import { formatFiles } from "../../shared/units.ts";
-import { newHasher } from "../node-hasher.ts";
+import { newHasher } from "../local/hasher.ts";
 import { writeSynced } from "./folder.ts";
 import { type LISTINGS, PACK_VERSION, type PackJson } from "./format.ts";
 

@@ -8,7 +8,7 @@ import { FirnError, systemCode } from "../../shared/errors.ts";
 import { type PlacedEntry, parseJsonLines, volumePath } from "../../shared/format/listings.ts";
 import { MiB } from "../../shared/limits.ts";
 import { compareText, pathKey } from "../../shared/paths.ts";
-import { newHasher } from "../node-hasher.ts";
+import { newHasher } from "../local/hasher.ts";
 import { reasonOf } from "../source/roots.ts";
 import {
   ENTRY_LIST,

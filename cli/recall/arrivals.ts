@@ -4,10 +4,10 @@ import type { FirnClient } from "../../shared/client.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { isId } from "../../shared/ids.ts";
 import { MAX_NAMED_VOLUMES } from "../../shared/limits.ts";
-import type { ColdSource } from "../extract/extraction.ts";
-import type { Item } from "../extract/plan.ts";
-import type { Spool } from "../spool.ts";
-import { say } from "../terminal.ts";
+import type { Item } from "../destination/plan.ts";
+import type { ColdSource } from "../destination/tree-writer.ts";
+import type { Spool } from "../local/spool.ts";
+import { say } from "../terminal/output.ts";
 import { describeOrder } from "./describe.ts";
 import { isUnderWay, narrate, planned } from "./follow.ts";
 

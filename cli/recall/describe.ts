@@ -1,6 +1,6 @@
 import type { Quote, Recall } from "../../shared/api/recalls.ts";
 import { formatCount, formatDuration, formatSize, formatUsd, formatVolumes } from "../../shared/units.ts";
-import { formatInstant } from "../listing.ts";
+import { formatInstant } from "../terminal/lists.ts";
 
 export function describeQuote(quote: Quote): string[] {
   const { files, retrieve, tiers, downloadBytes, budget } = quote;

@@ -2,7 +2,7 @@ import type { Recall } from "../../shared/api/recalls.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { EXIT, FirnError, isErrorCode } from "../../shared/errors.ts";
 import { sleep } from "../../shared/retry.ts";
-import { say } from "../terminal.ts";
+import { say } from "../terminal/output.ts";
 import { describeState } from "./describe.ts";
 
 const LONGEST_POLL_MS = 30_000;

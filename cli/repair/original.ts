@@ -11,11 +11,11 @@ import type { Plan } from "../../shared/upload/plan.ts";
 import { Replan, type SealedEntry } from "../../shared/upload/replan.ts";
 import { type Receiver, Sender } from "../../shared/upload/send.ts";
 import type { OpenFile, Source } from "../../shared/upload/source.ts";
-import { toDisk } from "../disk-paths.ts";
-import { Progress } from "../progress.ts";
+import { toDisk } from "../local/paths.ts";
 import { findCounterpart } from "../source/counterpart.ts";
 import { localSource, stampOf } from "../source/files.ts";
 import { diskPath, type Roots, reasonOf } from "../source/roots.ts";
+import { Progress } from "../terminal/progress.ts";
 
 const UNREAD: OpenFile = { read() {}, confirm() {}, close() {} };
 

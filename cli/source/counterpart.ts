@@ -3,7 +3,7 @@ import type { ListedEntry } from "../../shared/api/files.ts";
 import type { FirnClient, Place } from "../../shared/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { joinPath, nameOf, parentOf, pathBelow } from "../../shared/paths.ts";
-import { fromDisk, toDisk } from "../disk-paths.ts";
+import { fromDisk, toDisk } from "../local/paths.ts";
 import type { ArchivedEntry } from "./compare.ts";
 import { existsOnDisk } from "./path-list.ts";
 import { proven } from "./proven.ts";

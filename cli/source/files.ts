@@ -3,9 +3,9 @@ import { setImmediate } from "node:timers/promises";
 import { FirnError, systemCode } from "../../shared/errors.ts";
 import { KiB, MiB } from "../../shared/limits.ts";
 import type { OpenFile, Source, SourceEntry } from "../../shared/upload/source.ts";
-import { toDisk } from "../disk-paths.ts";
-import { newHasher } from "../node-hasher.ts";
-import { Spool } from "../spool.ts";
+import { newHasher } from "../local/hasher.ts";
+import { toDisk } from "../local/paths.ts";
+import { Spool } from "../local/spool.ts";
 import { diskPath, type Roots, reasonOf } from "./roots.ts";
 
 export interface LocalEntry extends SourceEntry {

@@ -4,8 +4,8 @@ import { dirname } from "node:path";
 import { messageOf } from "../../shared/errors.ts";
 import { MiB } from "../../shared/limits.ts";
 import { comparePaths } from "../../shared/paths.ts";
-import { homePath } from "../home.ts";
-import { log } from "../log.ts";
+import { homePath } from "../local/paths.ts";
+import { log } from "../terminal/log.ts";
 import { changedAtMs, type LocalEntry } from "./files.ts";
 
 type Row = [path: string, stamp: string, sha256: string];

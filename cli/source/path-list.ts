@@ -3,7 +3,7 @@ import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { FirnError } from "../../shared/errors.ts";
 import { decodeText, detectEncoding, linesOf } from "../../shared/text.ts";
-import { fromArgument, fromDisk, toDisk } from "../disk-paths.ts";
+import { fromArgument, fromDisk, toDisk } from "../local/paths.ts";
 import { addRoot, type Roots, reasonOf, type Wanted } from "./roots.ts";
 
 /** Shared by every listed path that has no listed path below it, since a list may have millions. */

@@ -1,6 +1,6 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
 import type { FirnClient } from "../../shared/client.ts";
-import { faultsAmong } from "../extract/faults.ts";
+import { faultsAmong } from "../service/volume-faults.ts";
 
 export interface ProvenEntry extends ListedEntry {
   /** Why the bucket does not bear out the list that this entry comes from. */

@@ -4,8 +4,7 @@ import { FirnError, systemCode } from "../../shared/errors.ts";
 import { MAX_PATH_BYTES } from "../../shared/limits.ts";
 import { nameBytes } from "../../shared/names.ts";
 import { compareText, joinPath } from "../../shared/paths.ts";
-import { fromDisk, toDisk } from "../disk-paths.ts";
-import { homePath } from "../home.ts";
+import { fromDisk, homePath, toDisk } from "../local/paths.ts";
 import { type LocalEntry, stampOf } from "./files.ts";
 import { diskPath, isDirectory, type Root, type Roots, reasonOf, type Wanted } from "./roots.ts";
 

@@ -3,9 +3,9 @@ import { posix } from "node:path";
 import type { Entry } from "../../shared/entries.ts";
 import { nameOf, parentOf } from "../../shared/paths.ts";
 import { formatCount } from "../../shared/units.ts";
-import { toDisk } from "../disk-paths.ts";
-import { log } from "../log.ts";
-import { warn } from "../terminal.ts";
+import { toDisk } from "../local/paths.ts";
+import { log } from "../terminal/log.ts";
+import { warn } from "../terminal/output.ts";
 import { diskPath, type Roots } from "./roots.ts";
 
 const SHOWN_OF_A_KIND = 10;

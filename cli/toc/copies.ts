@@ -8,7 +8,7 @@ import type { FirnClient } from "../../shared/client.ts";
 import { FirnError, hasCode, messageOf, systemCode } from "../../shared/errors.ts";
 import { escapeId, isId } from "../../shared/ids.ts";
 import { inParallel } from "../../shared/parallel.ts";
-import { warn } from "../terminal.ts";
+import { warn } from "../terminal/output.ts";
 import { fetchToc } from "./fetch.ts";
 
 const INDEX = ".firn-toc.json";

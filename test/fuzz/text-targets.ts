@@ -3,8 +3,8 @@
 import { parseReaders } from "../../cli/front-ends/slk/modes.ts";
 import { parseTags } from "../../cli/metadata/assignments.ts";
 import { readRecords } from "../../cli/metadata/records.ts";
+import { parseTarget } from "../../cli/options/target.ts";
 import { listedPaths } from "../../cli/source/path-list.ts";
-import { parseTarget } from "../../cli/target.ts";
 import { decodeCursor, encodeCursor } from "../../functions/api/cursors.ts";
 import { resolveTemplate } from "../../functions/catalogs/templates.ts";
 import { parseRange } from "../../functions/stores/range-header.ts";

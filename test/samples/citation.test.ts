@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { readTextFile } from "../../cli/json-file.ts";
+import { readTextFile } from "../../cli/local/files.ts";
 import { readDescription } from "../../shared/description/read.ts";
 
 const load = (path: string) => readDescription(readTextFile(`${process.env.FIRN_SAMPLES}/citation/${path}`), "unnamed");

@@ -1,11 +1,11 @@
 /** What `firn archive`, `import` and `get` do, without their output, for a client in the test's process. */
 
-import { Destination } from "../../cli/extract/destination.ts";
-import { fromService } from "../../cli/extract/download.ts";
-import { Extraction } from "../../cli/extract/extraction.ts";
-import { TargetListing } from "../../cli/extract/listing.ts";
-import { makePlan } from "../../cli/extract/plan.ts";
-import { Report } from "../../cli/extract/report.ts";
+import { Destination } from "../../cli/destination/destination.ts";
+import { makePlan } from "../../cli/destination/plan.ts";
+import { Report } from "../../cli/destination/report.ts";
+import { TreeWriter } from "../../cli/destination/tree-writer.ts";
+import { fromService } from "../../cli/get/download.ts";
+import { TargetListing } from "../../cli/get/listing.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { MIN_PART_BYTES } from "../../shared/limits.ts";
 import { checkSealed, deliver, planDeposit } from "../../shared/upload/deliver.ts";
@@ -36,7 +36,7 @@ export async function get(client: FirnClient, id: string, directory: string) {
   const plan = await makePlan(new TargetListing({ package: id }, []).candidates(client));
   const failures = [];
   const report = Object.assign(new Report(plan.totals.bytes, false), { failed: (_, error) => failures.push(error) });
-  await new Extraction(plan, fromService(client), new Destination(directory, false), report).run();
+  await new TreeWriter(plan, fromService(client), new Destination(directory, false), report).run();
   if (failures.length > 0) throw failures[0];
   if (report.cold.files > 0) throw new Error("Files were left cold.");
 }

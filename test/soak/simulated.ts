@@ -1,7 +1,7 @@
 /** A run in one process. Workers run only at points that the seed chooses, or while the client waits. */
 
 import assert from "node:assert/strict";
-import { nodeTransport } from "../../cli/node-transport.ts";
+import { nodeTransport } from "../../cli/service/transport.ts";
 import { FirnClient } from "../../shared/client.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 import type { Transport } from "../../shared/transport.ts";

@@ -3,7 +3,7 @@
 import { createHash } from "node:crypto";
 import fs from "node:fs";
 import { dirname } from "node:path";
-import { fromDisk, toDisk } from "../../cli/disk-paths.ts";
+import { fromDisk, toDisk } from "../../cli/local/paths.ts";
 import { tempFolder } from "./temp.ts";
 
 type Content = string | Uint8Array;

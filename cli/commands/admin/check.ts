@@ -3,10 +3,9 @@ import type { CheckFinding, CheckReport } from "../../../shared/api/fixity.ts";
 import { EXIT } from "../../../shared/errors.ts";
 import { printable } from "../../../shared/names.ts";
 import { formatCount, formatVolumes } from "../../../shared/units.ts";
-import { connect } from "../../connect.ts";
-import { followJob } from "../../follow-job.ts";
-import { examples } from "../../help.ts";
-import { print, printJson } from "../../terminal.ts";
+import { connect } from "../../service/connect.ts";
+import { followJob } from "../../service/follow-job.ts";
+import { examples, print, printJson } from "../../terminal/output.ts";
 
 function describeFinding({ problem, place, subject, reason, mend, repaired }: CheckFinding): string[] {
   const lines = [

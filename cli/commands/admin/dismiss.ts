@@ -1,8 +1,7 @@
 import type { Command } from "commander";
-import { connect } from "../../connect.ts";
-import { examples } from "../../help.ts";
 import { wholeNumber } from "../../options/values.ts";
-import { print } from "../../terminal.ts";
+import { connect } from "../../service/connect.ts";
+import { examples, print } from "../../terminal/output.ts";
 
 export function registerDismiss(admin: Command): void {
   admin

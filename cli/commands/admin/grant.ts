@@ -2,11 +2,10 @@ import type { Command } from "commander";
 import type { Grant } from "../../../shared/api/access.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { parseFolder } from "../../../shared/paths.ts";
-import { connect } from "../../connect.ts";
-import { examples } from "../../help.ts";
-import { printList } from "../../listing.ts";
 import { parseName } from "../../options/access.ts";
-import { print } from "../../terminal.ts";
+import { connect } from "../../service/connect.ts";
+import { printList } from "../../terminal/lists.ts";
+import { examples, print } from "../../terminal/output.ts";
 
 const describe = ({ folder, user, group }: Grant): string =>
   `${folder}  ${user ? `user ${user}` : group ? `group ${group}` : "nobody"}`;

@@ -1,11 +1,10 @@
 import type { Command } from "commander";
 import type { Group } from "../../../shared/api/access.ts";
 import { formatSize, parseSize } from "../../../shared/units.ts";
-import { connect } from "../../connect.ts";
-import { examples } from "../../help.ts";
-import { printList } from "../../listing.ts";
 import { parseName } from "../../options/access.ts";
-import { print } from "../../terminal.ts";
+import { connect } from "../../service/connect.ts";
+import { printList } from "../../terminal/lists.ts";
+import { examples, print } from "../../terminal/output.ts";
 
 const describe = ({ name, quota }: Group): string =>
   quota === undefined ? name : `${name}  quota ${formatSize(quota)}`;

@@ -2,10 +2,9 @@ import type { Command } from "commander";
 import type { Rebuilt } from "../../../shared/api/keeping.ts";
 import { EXIT } from "../../../shared/errors.ts";
 import { formatCount } from "../../../shared/units.ts";
-import { connect } from "../../connect.ts";
-import { followJob } from "../../follow-job.ts";
-import { examples } from "../../help.ts";
-import { print, printJson } from "../../terminal.ts";
+import { connect } from "../../service/connect.ts";
+import { followJob } from "../../service/follow-job.ts";
+import { examples, print, printJson } from "../../terminal/output.ts";
 
 function describe(report: Rebuilt): string[] {
   const findings = (label: string, { count, first }: Rebuilt["missing"]): string[] => [

@@ -1,11 +1,10 @@
 import type { Command } from "commander";
 import type { User, UserChange } from "../../../shared/api/access.ts";
 import { formatSize, parseSize } from "../../../shared/units.ts";
-import { connect } from "../../connect.ts";
-import { examples } from "../../help.ts";
-import { printList } from "../../listing.ts";
 import { parseName } from "../../options/access.ts";
-import { print, printJson, say } from "../../terminal.ts";
+import { connect } from "../../service/connect.ts";
+import { printList } from "../../terminal/lists.ts";
+import { examples, print, printJson, say } from "../../terminal/output.ts";
 
 interface Options {
   admin?: boolean;

@@ -3,11 +3,10 @@ import type { CatalogRequest, CatalogSnapshot } from "../../../shared/api/catalo
 import { FirnError, messageOf } from "../../../shared/errors.ts";
 import { parseFullPath } from "../../../shared/paths.ts";
 import { formatCount } from "../../../shared/units.ts";
-import { connect } from "../../connect.ts";
-import { followJob } from "../../follow-job.ts";
-import { examples } from "../../help.ts";
-import { readTextFile } from "../../json-file.ts";
-import { print, printJson, say } from "../../terminal.ts";
+import { readTextFile } from "../../local/files.ts";
+import { connect } from "../../service/connect.ts";
+import { followJob } from "../../service/follow-job.ts";
+import { examples, print, printJson, say } from "../../terminal/output.ts";
 
 interface Options {
   under?: string;

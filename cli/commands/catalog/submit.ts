@@ -3,10 +3,9 @@ import type { Command } from "commander";
 import type { CatalogSnapshot } from "../../../shared/api/catalogs.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { formatCount } from "../../../shared/units.ts";
-import { connect } from "../../connect.ts";
-import { followJob } from "../../follow-job.ts";
-import { examples } from "../../help.ts";
-import { print, printJson, say } from "../../terminal.ts";
+import { connect } from "../../service/connect.ts";
+import { followJob } from "../../service/follow-job.ts";
+import { examples, print, printJson, say } from "../../terminal/output.ts";
 
 interface Options {
   name?: string;

@@ -3,7 +3,7 @@ import type { Deposit } from "../../../shared/upload/deposit.ts";
 import type { Plan, Tally } from "../../../shared/upload/plan.ts";
 import type { SourceEntry } from "../../../shared/upload/source.ts";
 import { Report } from "../../archive/report.ts";
-import { print, say } from "../../terminal.ts";
+import { print, say } from "../../terminal/output.ts";
 import { shortSize } from "./formats.ts";
 import { logEntry, logError } from "./log-file.ts";
 

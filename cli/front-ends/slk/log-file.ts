@@ -5,7 +5,7 @@ import { homedir, hostname } from "node:os";
 import { join } from "node:path";
 import { messageOf } from "../../../shared/errors.ts";
 import { printable } from "../../../shared/names.ts";
-import { warn } from "../../terminal.ts";
+import { warn } from "../../terminal/output.ts";
 import { localTime } from "./formats.ts";
 
 let hasFailed = false;

@@ -3,19 +3,19 @@ import { type Command, Option } from "commander";
 import type { FirnClient } from "../../../shared/client.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { joinPath, nameOf } from "../../../shared/paths.ts";
-import { connect } from "../../connect.ts";
-import { fromArgument, toDisk } from "../../disk-paths.ts";
-import { Destination } from "../../extract/destination.ts";
-import { fromService } from "../../extract/download.ts";
-import { type ColdSource, Extraction } from "../../extract/extraction.ts";
-import { TargetListing } from "../../extract/listing.ts";
-import { type Candidate, type Item, makePlan, type Plan } from "../../extract/plan.ts";
-import { Report } from "../../extract/report.ts";
+import { Destination } from "../../destination/destination.ts";
+import { type Candidate, type Item, makePlan, type Plan } from "../../destination/plan.ts";
+import { Report } from "../../destination/report.ts";
+import { type ColdSource, TreeWriter } from "../../destination/tree-writer.ts";
+import { fromService } from "../../get/download.ts";
+import { TargetListing } from "../../get/listing.ts";
+import { fromArgument, toDisk } from "../../local/paths.ts";
+import { Spool } from "../../local/spool.ts";
 import { byRecalling } from "../../recall/arrivals.ts";
 import { describeOrder } from "../../recall/describe.ts";
 import { followRecall, planned } from "../../recall/follow.ts";
-import { Spool } from "../../spool.ts";
-import { say } from "../../terminal.ts";
+import { connect } from "../../service/connect.ts";
+import { say } from "../../terminal/output.ts";
 import { logEntry, logged } from "./log-file.ts";
 import { entriesOf, noFilesIn, RESOURCE_HELP, type Resource, resolve, selectionOf } from "./resources.ts";
 import { recursiveOption, verbosityOption, withOneDash } from "./syntax.ts";
@@ -77,7 +77,7 @@ async function retrieve(typed: string, directory: string, options: RetrieveOptio
   const recalling: ColdSource = async function* (missing) {
     yield* byRecalling(client, await selectionOf(client, resource))(missing);
   };
-  await new Extraction(plan, fromService(client), destination, report, recalling).run();
+  await new TreeWriter(plan, fromService(client), destination, report, recalling).run();
   report.close(directory);
 }
 

@@ -1,0 +1,196 @@
+import { closeSync, constants, ftruncateSync, lstatSync, openSync, type PathLike, rmSync, writeSync } from "node:fs";
+import { FirnError } from "../../shared/errors.ts";
+import type { Hasher } from "../../shared/hashing.ts";
+import { MiB } from "../../shared/limits.ts";
+import { newHasher } from "../local/hasher.ts";
+import { plainAttributes, setFileAttributes } from "./attributes.ts";
+import { hashContent } from "./content.ts";
+import type { Destination } from "./destination.ts";
+import type { Item } from "./plan.ts";
+import type { Report } from "./report.ts";
+import type { SecondWriter } from "./second-writer.ts";
+import { WriteBehind } from "./write-behind.ts";
+
+/** The start of a smaller file is not worth a look on disk for each one. */
+const RESUMABLE_BYTES = MiB;
+const BEHIND_BYTES = 4 * MiB;
+const MOST_TRIES = 3;
+
+interface Open {
+  file: number;
+  hasher: Hasher;
+  behind?: WriteBehind;
+}
+
+/** Where bytes come from. */
+export interface ByteSource {
+  /** Feeds each file from its `received` on, and returns when all are settled. */
+  (files: IncomingFile[]): Promise<void>;
+  /** For a source with cold files: those of them that no recall would bring, each with the error that says so. */
+  lossesAmong?(items: Item[]): Promise<Map<Item, FirnError>>;
+}
+
+/** A file on its way to disk, which has a temporary name until its SHA-256 is right. Only a full disk throws. */
+export class IncomingFile {
+  readonly item: Item;
+  /** How many leading bytes are here. Goes back to 0 when the whole proves wrong, and is to be tried again. */
+  received = 0;
+  state: "incomplete" | "handed over" | "published" | "failed" | "cold" = "incomplete";
+  readonly #destination: Destination;
+  readonly #report: Report;
+  readonly #temporary: PathLike;
+  #open: Open | undefined;
+  #tries = 0;
+  #second: SecondWriter | undefined;
+  /** While the second writer has it. Settles once it is published or has failed, with what would have been thrown. */
+  handedOver: Promise<unknown> | undefined;
+
+  constructor(item: Item, destination: Destination, report: Report, second?: SecondWriter) {
+    this.#second = second;
+    this.item = item;
+    this.#destination = destination;
+    this.#report = report;
+    this.#temporary = destination.onDisk(destination.temporaryOutput(item));
+  }
+
+  /** Takes up what an earlier run left. That, or nothing at all, may be the whole file. */
+  begin(): void {
+    try {
+      if (this.item.size >= RESUMABLE_BYTES) this.#resume();
+      if (this.received === this.item.size) void this.write(new Uint8Array());
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  /** It keeps the bytes. Wait for the promise, if there is one, before the next call. */
+  write(bytes: Uint8Array): Promise<void> | undefined {
+    if (this.state !== "incomplete" || this.#handOver(bytes)) return undefined;
+    try {
+      this.#open ??= {
+        file: this.#destination.createAfresh(this.#temporary, (path) => openSync(path, "wx", 0o600)),
+        hasher: newHasher(),
+      };
+      const open = this.#open;
+      if (this.item.size >= BEHIND_BYTES && bytes.length > 0) return this.#writeBehind(open, bytes);
+      for (let at = 0; at < bytes.length; )
+        at += writeSync(open.file, bytes, at, bytes.length - at, this.received + at);
+      this.#took(open, bytes);
+    } catch (error) {
+      this.fail(error);
+    }
+    return undefined;
+  }
+
+  fail(error: unknown): void {
+    if (this.state !== "incomplete") return;
+    this.#report.failed(this.item, error);
+    this.state = "failed";
+    if (this.#close()) rmSync(this.#temporary, { force: true });
+  }
+
+  /** Gives up for now, because its volume cannot be read. */
+  postpone(): void {
+    if (this.state !== "incomplete") return;
+    this.state = "cold";
+    this.#setReceived(0);
+  }
+
+  /** Ends the work on a file that is incomplete, and keeps what the next run can use. */
+  async suspend(): Promise<void> {
+    await this.handedOver;
+    const open = this.#open;
+    await open?.behind?.flush().catch(() => undefined);
+    if (open) open.behind = undefined;
+    if (this.#close() && this.item.size < RESUMABLE_BYTES) rmSync(this.#temporary, { force: true });
+  }
+
+  /** A small file that came whole and right. What the second writer does not manage is then done here. */
+  #handOver(bytes: Uint8Array): boolean {
+    const [{ item }, second, temporary] = [this, this.#second, this.#temporary];
+    if (!second?.hasRoom || this.#open || bytes.length !== item.size || item.size === 0 || item.size >= RESUMABLE_BYTES)
+      return false;
+    const [path, attributes] = [this.#destination.onDisk(item.output), plainAttributes(item)];
+    if (!attributes || typeof path !== "string" || typeof temporary !== "string") return false;
+    if (newHasher().hex(bytes) !== item.sha256) return false;
+    this.state = "handed over";
+    this.#second = undefined;
+    const settle = (written: boolean): unknown => {
+      this.state = written ? "published" : "incomplete";
+      if (!written) return this.write(bytes);
+      this.#setReceived(item.size);
+      return this.#report.done(item, "fetched");
+    };
+    this.handedOver = second
+      .write({ temporary, path, ...attributes }, bytes)
+      .then(settle)
+      .catch((error) => error);
+    return true;
+  }
+
+  async #writeBehind(open: Open, bytes: Uint8Array): Promise<void> {
+    try {
+      open.behind ??= new WriteBehind(open.file, this.received);
+      await open.behind.add(bytes);
+      if (this.received + bytes.length === this.item.size) {
+        await open.behind.flush();
+        open.behind = undefined;
+      }
+      this.#took(open, bytes);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  #took({ file, hasher }: Open, bytes: Uint8Array): void {
+    this.#setReceived(this.received + bytes.length);
+    if (this.received < this.item.size) hasher.update(bytes);
+    else this.#finish(file, hasher.hex(bytes));
+  }
+
+  #resume(): void {
+    const left = lstatSync(this.#temporary, { throwIfNoEntry: false });
+    // Writing to a file with a second name would change that one too.
+    if (!left?.isFile() || left.nlink > 1 || left.size > this.item.size || (left.mode & 0o600) !== 0o600) return;
+    this.#open = { file: openSync(this.#temporary, constants.O_RDWR | constants.O_NOFOLLOW), hasher: newHasher() };
+    this.#setReceived(hashContent(this.#open.file, this.#open.hasher));
+  }
+
+  #finish(file: number, sha256: string): void {
+    if (sha256 === this.item.sha256) {
+      setFileAttributes(file, this.item);
+      this.#close();
+      this.#destination.publish(this.#temporary, this.item);
+      this.state = "published";
+      this.#report.done(this.item, "fetched");
+    } else if (++this.#tries < MOST_TRIES && this.item.size > 0) {
+      ftruncateSync(file);
+      this.#open = { file, hasher: newHasher() };
+      this.#setReceived(0);
+    } else {
+      const cause = `came with the wrong SHA-256 ${MOST_TRIES} times, and was not written.`;
+      throw new FirnError(
+        "mismatch",
+        `${cause} The stored copy may be damaged: keep any other copy, and run \`firn verify\` on it.`,
+      );
+    }
+  }
+
+  #setReceived(received: number): void {
+    this.#report.progress.add(received - this.received);
+    this.received = received;
+  }
+
+  #close(): boolean {
+    const open = this.#open;
+    this.#open = undefined;
+    // Its number must not go to another file while a write may still use it.
+    if (open?.behind)
+      void open.behind
+        .flush()
+        .catch(() => undefined)
+        .then(() => closeSync(open.file));
+    else if (open) closeSync(open.file);
+    return open !== undefined;
+  }
+}
