@@ -214,6 +214,7 @@ async function reportJournal({ table }: Service, report: Rebuilt): Promise<void>
 /** Its input gives the packages that were restored before it, for its report. */
 export const rebuildJob: JobKind<{ restored: number } | null, Checkpoint | null> = {
   name: "rebuild",
+  adminOnly: true,
   cancellation: () => ({ stops: false, note: "Until then the table may lack packages, and nothing can be deleted." }),
   async run(service, step) {
     const { input, checkpoint = null, owner } = step.job;

@@ -229,7 +229,7 @@ describe("a token's scope", () => {
 
   it("hides a check or a rebuild of the whole archive from its owner's other tokens", async () => {
     const [asFull, asLesser] = [clientWith(rig, full), clientWith(rig, lesser)];
-    for (const start of [() => asFull.fixity.check()]) {
+    for (const start of [() => asFull.fixity.check(), () => asFull.keeping.rebuild()]) {
       const { id } = await start();
       await expect(asLesser.cancelJob(id)).rejects.toMatchObject({ code: "not-found" });
       await rig.finish(id);
