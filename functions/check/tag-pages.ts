@@ -19,7 +19,9 @@ async function inspectPage(store: ObjectStore, key: string): Promise<Inspected<n
 export async function checkTagPage(run: CheckRun, entry: number, key: string, isCopyDue: boolean): Promise<void> {
   const { objects, mirror } = run.service;
   const [stored, copy] = await Promise.all([inspectPage(objects, key), mirror && inspectPage(mirror, key)]);
-  const mend = "Put it back from a backup, or set those tags again; `firn audit` shows who tagged what.";
+  const mend =
+    "Put it back from a backup. If you have none, set those tags again (`firn audit` shows who tagged what), " +
+    'store {"version":1,"content":[]} under this key, and run `firn admin rebuild`.';
   const sides = [
     { place: "bucket", store: objects, page: stored, other: copy, from: "second copy" },
     { place: "second copy", store: mirror, page: copy, other: stored, from: "bucket" },

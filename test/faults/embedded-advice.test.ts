@@ -86,7 +86,7 @@ it("ends the finding of a tag page that is lost for good when an empty page take
   rmSync(page);
   expect(await rig.firn(["tag", "update", "p.N=1"])).toMatchObject({ code: 0 });
   const empty = '{"version":1,"content":[]}';
-  expect(await rig.firn(["admin", "check"])).toMatchObject({ code: 1 });
+  expect(await rig.firn(["admin", "check"])).toMatchObject({ code: 1, stdout: expect.stringContaining(empty) });
   writeFileSync(page, empty);
   expect(await rig.firn(["admin", "rebuild"])).toMatchObject({ code: 0 });
   expect(await rig.firn(["admin", "check"])).toMatchObject({ code: 0 });
