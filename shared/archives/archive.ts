@@ -1,11 +1,17 @@
-/** What every reader of an existing archive takes and gives. */
+/**
+ * The interface of the readers of archives that other programs wrote. open.ts opens an ArchiveBytes as an Archive, by
+ * the list in formats.ts. The readers run in the client and in the service; tar/ is also used by the browser.
+ */
 
 import type { Entry } from "../entries.ts";
 
 /** The bytes of an archive, on a disk or in the bucket. */
 export interface ArchiveBytes {
   size: number;
-  /** Exactly these bytes, or a failure. Chunks may be kept. Each call may cost a request, so ask for long stretches. */
+  /**
+   * Yields exactly these bytes, or throws. A chunk is never reused, so the caller may keep it. Each call may cost a
+   * request to the bucket, so ask for long ranges.
+   */
   read(offset: number, length: number): AsyncIterable<Uint8Array>;
 }
 
@@ -20,21 +26,37 @@ export interface Member extends Pick<Entry, "size" | "mode" | "mtime" | "uid" | 
   offset?: number;
   /**
    * Exactly `size` bytes, with holes filled; fails as `invalid` if the archive's own checksum differs. It can be read
-   * once, and only until the next member is asked for. What is left unread is passed over as cheaply as the format allows.
+   * once, and only until the next member is asked for. What is left unread is skipped as cheaply as the format allows.
    */
   content(): AsyncIterable<Uint8Array>;
 }
 
 export type ArchiveFormat = "tar" | "tar.gz" | "tar.bz2" | "tar.xz" | "zip" | "7z" | "dmftar";
 
-export type OnOddity = (message: string) => void;
+/** Is told of what a reader accepts but a user should know, such as bytes after the end of a tar. */
+export type OnWarning = (message: string) => void;
 
 export interface Archive {
   format: ArchiveFormat;
   /**
-   * The members in the archive's order: the same at each call, and several calls may be under way. Damage fails as
-   * `invalid`, at the latest after the last member. `onOddity` hears of what is tolerated but that a user should know,
-   * such as bytes after a tar's end.
+   * Yields the members in the archive's order. Each call starts from the beginning, and several may run at once.
+   * Damage throws `invalid`, at the latest after the last member.
    */
-  members(onOddity?: OnOddity): AsyncIterable<Member>;
+  members(onWarning?: OnWarning): AsyncIterable<Member>;
 }
+
+export interface OpenOptions {
+  /** Also read the formats that the service does not unpack. */
+  allFormats?: boolean;
+  /**
+   * Is told how many bytes one reading of the archive has gone through, both compressed and decompressed, and may refuse
+   * the archive by throwing. The members' sizes do not bound that: there are also headers, padding and a zip's directory.
+   */
+  onReached?(bytes: number): void;
+}
+
+/** Opens an archive of one format, or throws `invalid` or `too-large`. `name` is for messages. */
+export type OpenArchive = (bytes: ArchiveBytes, name: string, options: OpenOptions) => Promise<Archive>;
+
+/** Decompresses in bounded memory, as the output is read. Throws `invalid` if the input is cut short or damaged. */
+export type Decompress = (chunks: AsyncIterable<Uint8Array>, onWarning: OnWarning) => AsyncIterable<Uint8Array>;

@@ -1,25 +1,25 @@
-import type { IHasher } from "hash-wasm";
+import zlib from "node:zlib";
 import { FirnError } from "../errors.ts";
 
-export const crcOf = (bytes: Uint8Array, crc32: IHasher): number =>
-  Number.parseInt(crc32.init().update(bytes).digest(), 16);
+/** The CRC-32 of the bytes, continued from `previous`. zlib's can forget `previous` when it is given no bytes. */
+export const crc32 = (bytes: Uint8Array, previous = 0): number =>
+  bytes.length === 0 ? previous : zlib.crc32(bytes, previous);
 
 /** Passes content on, never more than `size` bytes of it, and fails if its length or its CRC-32 is not as recorded. */
-export async function* tested(
+export async function* checkSizeAndCrc(
   chunks: AsyncIterable<Uint8Array>,
   recorded: { path: string; size: number; crc: number | undefined },
-  crc32: IHasher,
 ): AsyncGenerator<Uint8Array> {
   const differs = (what: string): FirnError =>
     new FirnError("invalid", `The archive is damaged: ${recorded.path} does not have its recorded ${what}.`);
   let size = 0;
-  crc32.init();
+  let crc = 0;
   for await (const chunk of chunks) {
     size += chunk.length;
     if (size > recorded.size) throw differs("size");
-    crc32.update(chunk);
+    crc = crc32(chunk, crc);
     yield chunk;
   }
   if (size < recorded.size) throw differs("size");
-  if (recorded.crc !== undefined && Number.parseInt(crc32.digest(), 16) !== recorded.crc) throw differs("CRC");
+  if (recorded.crc !== undefined && crc !== recorded.crc) throw differs("CRC");
 }

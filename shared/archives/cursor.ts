@@ -2,9 +2,9 @@ import { FirnError } from "../errors.ts";
 import { MiB } from "../limits.ts";
 import type { ArchiveBytes } from "./archive.ts";
 
-/** Reading past this much costs about what a new request does. */
+/** A gap longer than this is skipped with a new request, and a shorter one by reading through it. */
 const SEEK_BYTES = 2 * MiB;
-const NOTHING: Uint8Array = new Uint8Array(0);
+const EMPTY: Uint8Array = new Uint8Array(0);
 
 /** A plain loop, since padding can run to gigabytes and a callback for each byte is ten times slower. */
 export function leadingZeros(bytes: Uint8Array): number {
@@ -17,17 +17,18 @@ export const isZero = (bytes: Uint8Array): boolean => leadingZeros(bytes) === by
 
 export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
-export function cutShort(inside: string): FirnError {
-  return new FirnError("invalid", `The archive is cut short, inside ${inside}. Copy it again from its source.`, {
+/** `part` names where it happened: a member's path, or words such as "its directory". */
+export function cutShort(part: string): FirnError {
+  return new FirnError("invalid", `The archive is cut short, inside ${part}. Copy it again from its source.`, {
     facts: { cutShort: true },
   });
 }
 
-export function damaged(inside: string): FirnError {
-  return new FirnError("invalid", `The archive is damaged, inside ${inside}. Copy it again from its source.`);
+export function damaged(part: string): FirnError {
+  return new FirnError("invalid", `The archive is damaged, inside ${part}. Copy it again from its source.`);
 }
 
-function joined(first: Uint8Array, second: Uint8Array): Uint8Array {
+function concat(first: Uint8Array, second: Uint8Array): Uint8Array {
   if (first.length === 0) return second;
   const both = new Uint8Array(first.length + second.length);
   both.set(first);
@@ -39,7 +40,7 @@ function joined(first: Uint8Array, second: Uint8Array): Uint8Array {
 export class Cursor {
   #position: number;
   #chunks: AsyncIterator<Uint8Array> | undefined;
-  #held = NOTHING;
+  #buffered = EMPTY;
   readonly #bytes: ArchiveBytes | undefined;
 
   constructor(source: ArchiveBytes | AsyncIterable<Uint8Array>, position = 0) {
@@ -52,77 +53,81 @@ export class Cursor {
     return this.#position;
   }
 
-  /** At least this many of the next bytes, or all that are left, without passing them. */
+  /** Returns at least `least` of the next bytes, or all that are left, and does not move the cursor. */
   async peek(least = 1): Promise<Uint8Array> {
-    while (this.#held.length < least) {
+    while (this.#buffered.length < least) {
       const left = (this.#bytes?.size ?? 0) - this.#position;
       if (left > 0) this.#chunks ??= this.#bytes?.read(this.#position, left)[Symbol.asyncIterator]();
       const next = await this.#chunks?.next();
       if (!next || next.done) break;
-      this.#held = joined(this.#held, next.value);
+      this.#buffered = concat(this.#buffered, next.value);
     }
-    return this.#held;
+    return this.#buffered;
   }
 
-  /** Passes, and returns, up to this many of the bytes that `peek` gave. */
-  pass(most: number): Uint8Array {
-    const bytes = this.#held.subarray(0, most);
-    this.#held = this.#held.subarray(bytes.length);
+  /** Moves past up to `most` of the bytes that `peek` gave, and returns them. */
+  take(most: number): Uint8Array {
+    const bytes = this.#buffered.subarray(0, most);
+    this.#buffered = this.#buffered.subarray(bytes.length);
     this.#position += bytes.length;
     return bytes;
   }
 
-  /** Fewer bytes only at the end. It allocates `length`, so the caller bounds that. */
+  /** Returns fewer bytes only at the end of the input. It allocates `length` bytes, so the caller must limit that. */
   async read(length: number): Promise<Uint8Array> {
-    if (this.#held.length >= length) return this.pass(length);
+    if (this.#buffered.length >= length) return this.take(length);
     const bytes = new Uint8Array(length);
     let filled = 0;
-    while (filled < length && (await this.peek()).length > 0) {
-      const piece = this.pass(length - filled);
+    while (filled < length) {
+      await this.peek();
+      const piece = this.take(length - filled);
+      if (piece.length === 0) break;
       bytes.set(piece, filled);
       filled += piece.length;
     }
     return bytes.subarray(0, filled);
   }
 
-  async exactly(length: number, inside: string): Promise<Uint8Array> {
+  async readExactly(length: number, part: string): Promise<Uint8Array> {
     const bytes = await this.read(length);
-    if (bytes.length < length) throw cutShort(inside);
+    if (bytes.length < length) throw cutShort(part);
     return bytes;
   }
 
-  /** The bytes from `start`, where the cursor must stand, and must be left alone until they are read or given up. */
-  async *stretch(start: number, length: number, inside: string): AsyncGenerator<Uint8Array> {
+  /** Yields `length` bytes. The cursor must be at `start`, and nothing else may move it while they are read. */
+  async *stream(start: number, length: number, part: string): AsyncGenerator<Uint8Array> {
     for (let at = start; at < start + length; ) {
-      if (at !== this.#position) throw new FirnError("internal", `${inside} was read twice, or too late.`);
-      if (this.#held.length === 0 && (await this.peek()).length === 0) throw cutShort(inside);
-      const bytes = this.pass(start + length - at);
+      if (at !== this.#position) throw new FirnError("internal", `${part} was read twice, or too late.`);
+      if (this.#buffered.length === 0) await this.peek();
+      if (this.#buffered.length === 0) throw cutShort(part);
+      const bytes = this.take(start + length - at);
       at += bytes.length;
       yield bytes;
     }
   }
 
-  async skipTo(position: number, inside: string): Promise<void> {
-    if (this.#bytes && position - this.#position - this.#held.length > SEEK_BYTES) {
-      if (position > this.#bytes.size) throw cutShort(inside);
+  async skipTo(position: number, part: string): Promise<void> {
+    if (this.#bytes && position - this.#position - this.#buffered.length > SEEK_BYTES) {
+      if (position > this.#bytes.size) throw cutShort(part);
       await this.close();
       this.#position = position;
     }
     while (this.#position < position) {
-      if (this.#held.length === 0 && (await this.peek()).length === 0) throw cutShort(inside);
-      this.pass(position - this.#position);
+      if (this.#buffered.length === 0) await this.peek();
+      if (this.#buffered.length === 0) throw cutShort(part);
+      this.take(position - this.#position);
     }
   }
 
   async close(): Promise<void> {
     const chunks = this.#chunks;
     this.#chunks = undefined;
-    this.#held = NOTHING;
+    this.#buffered = EMPTY;
     await chunks?.return?.();
   }
 }
 
-/** One short range in memory; less of it if the bytes end first. */
+/** Reads a short range into memory. The result is shorter if the archive ends first. */
 export async function readRange(bytes: ArchiveBytes, offset: number, length: number): Promise<Uint8Array> {
   const range = new Uint8Array(Math.max(0, Math.min(length, bytes.size - offset)));
   if (range.length === 0) return range;

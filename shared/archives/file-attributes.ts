@@ -18,10 +18,10 @@ const UNIX_TYPES: Record<number, Member["type"]> = {
 };
 const FIFO = 1;
 
-/** From tenths of a microsecond since 1601. */
+/** Converts a Windows FILETIME, in tenths of a microsecond since 1601, to Unix seconds. */
 export const windowsTime = (ticks: bigint): number => Number(ticks / 10n - 11_644_473_600_000_000n) / 1e6;
 
-/** Whatever has content is a file or a link, so that no attribute can hide it. */
+/** A member with content counts as a file or a link whatever its attributes say, so that no content is dropped. */
 export function typeAndMode(
   attributes: number,
   known: { unix: boolean; directory: boolean; size: number },
@@ -34,8 +34,11 @@ export function typeAndMode(
   return { type, mode: type === "directory" ? 0o755 : attributes & READ_ONLY ? 0o444 : 0o644 };
 }
 
-/** Both formats keep a link's target as its content. An empty member is tested here, as nobody has cause to read it. */
-export async function withContent(stored: Omit<Member, "content">, content: Member["content"]): Promise<Member> {
+/**
+ * Joins a member's metadata and content. Both formats store a link's target as its content, so that is read here.
+ * So is an empty member: no caller would read it, and its size and CRC would go unchecked.
+ */
+export async function toMember(stored: Omit<Member, "content">, content: Member["content"]): Promise<Member> {
   if (stored.type === "file" && stored.size > 0) return { content, ...stored };
   if (stored.size > MAX_PATH_BYTES) {
     throw new FirnError("invalid", `The target of the link ${stored.path} is over ${MAX_PATH_BYTES} bytes long.`);

@@ -25,7 +25,7 @@ export function fileBytes(path: string, size: number): ArchiveBytes {
   };
 }
 
-/** Stretches of several sources, end to end. */
+/** Several sources end to end, each without its bytes before `from`. */
 export function joinBytes(parts: { bytes: ArchiveBytes; from: number }[]): ArchiveBytes {
   return {
     size: parts.reduce((sum, { bytes, from }) => sum + bytes.size - from, 0),

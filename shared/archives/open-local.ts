@@ -4,26 +4,16 @@ import { printable } from "../names.ts";
 import type { Archive, ArchiveBytes } from "./archive.ts";
 import { isDmftarFolder, openDmftar } from "./dmftar/read.ts";
 import { fileBytes } from "./file-bytes.ts";
-import { type MoreReaders, openArchive } from "./open.ts";
+import { openArchive } from "./open.ts";
 
 export { isDmftarFolder };
 
-export const MORE_READERS: MoreReaders = {
-  async *bzip2(chunks, onOddity) {
-    yield* (await import("./codecs/bzip2.ts")).bunzip2(chunks, onOddity);
-  },
-  async *xz(chunks, onOddity) {
-    yield* (await import("./codecs/xz.ts")).unxz(chunks, onOddity);
-  },
-  sevenZip: async (bytes, name) => (await import("./seven-zip/read.ts")).openSevenZip(bytes, name),
-};
-
-/** Opens an archive file, or a dmftar folder, whose `bytes` are its volumes end to end. */
+/** Opens an archive on this machine's disk: a file, or a dmftar folder, whose `bytes` are its volumes end to end. */
 export async function openLocalArchive(path: string): Promise<{ archive: Archive; bytes: ArchiveBytes }> {
   if (isDmftarFolder(path)) return openDmftar(path);
   const name = printable(path);
   const found = await stat(path);
   if (!found.isFile()) throw new FirnError("invalid", `${name} is neither a regular file nor a dmftar folder.`);
   const bytes = fileBytes(path, found.size);
-  return { archive: await openArchive(bytes, name, { more: MORE_READERS }), bytes };
+  return { archive: await openArchive(bytes, name, { allFormats: true }), bytes };
 }

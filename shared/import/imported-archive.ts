@@ -14,26 +14,29 @@ import type { Deposit, Planning, Shipment } from "../upload/deposit.ts";
 import { type Plan, planVolumes, type Step } from "../upload/plan.ts";
 import { inGroups, type List, recordsOf, type Source } from "../upload/source.ts";
 import { resuming, verbatimVolume } from "../upload/verbatim.ts";
-import { Cursors, openWhole } from "./member-files.ts";
+import { MemberFiles, openWhole } from "./member-files.ts";
 import type { ReadingOptions } from "./members.ts";
 import { withoutArchiveSuffix } from "./names.ts";
 import { type Survey, type SurveyedEntry, surveyArchive } from "./survey.ts";
 
-export interface Opened {
+export interface OpenedArchive {
   /** Its file name. */
   name: string;
+  /** How messages and the upload name its source. */
   label: string;
   archive: Archive;
   bytes: ArchiveBytes;
 }
 
-const [MOST_NOTES, NOTE_LENGTH] = [10, 500];
+/** The first warnings are stored with the package, as notes. */
+const MAX_NOTES = 10;
+const MAX_NOTE_LENGTH = 500;
 
 type ImportStep = Step<SurveyedEntry>;
 
 /** The archive's digest, and whether it is a tar that the service would take as a volume. */
 async function inspect(
-  { archive, bytes }: Opened,
+  { archive, bytes }: OpenedArchive,
   options: ReadingOptions,
 ): Promise<{ sha256: string; fits: boolean }> {
   const hasher = options.newHasher();
@@ -57,20 +60,25 @@ async function inspect(
   return { sha256: hasher.hex(), fits: fits && scanner.ended };
 }
 
-/** Each step's entry, with where in its volume the packer puts its content. */
-function* placed({ steps, volumes }: Plan<SurveyedEntry>): Generator<DeclaredEntry> {
+/** Yields each step's entry with its volume, and the offset at which the packer will write its content. */
+function* withOffsets({ steps, volumes }: Plan<SurveyedEntry>): Generator<DeclaredEntry> {
   const tars = volumes.filter(({ kind }) => kind === "tar").values();
-  let [tar, position, index] = [tars.next().value, 0, 0];
+  let tar = tars.next().value;
+  let position = 0;
+  let index = 0;
   for (const { entry, volume, parent } of recordsOf(steps.read())) {
-    if (tar && index >= tar.end) [tar, position] = [tars.next().value, 0];
+    if (tar && index >= tar.end) {
+      tar = tars.next().value;
+      position = 0;
+    }
     index++;
     if (parent) position += memberBytes(parent);
     const inTar = volume !== undefined && volume === tar?.number;
-    const holds = entry.type === "file" && entry.link === undefined;
+    const hasContent = entry.type === "file" && entry.link === undefined;
     yield {
       ...entry,
-      volume: holds ? volume : undefined,
-      offset: holds && inTar ? position + tarHeader(entry).length : undefined,
+      volume: hasContent ? volume : undefined,
+      offset: hasContent && inTar ? position + tarHeader(entry).length : undefined,
     };
     if (inTar) position += memberBytes(entry);
   }
@@ -85,15 +93,15 @@ export class ImportedArchive implements Deposit {
   readonly importedFrom: ImportedFrom;
   readonly excluded: number;
   readonly #digest: string;
-  readonly #opened: Opened;
+  readonly #opened: OpenedArchive;
   readonly #tools: Omit<Source<SurveyedEntry>, "open">;
   readonly #canBeVolume: boolean;
 
   /** Reads all of it, so whatever is wrong with it shows before anything is sent. */
-  static async read(opened: Opened, options: ReadingOptions): Promise<ImportedArchive> {
+  static async read(opened: OpenedArchive, options: ReadingOptions): Promise<ImportedArchive> {
     const notes: string[] = [];
     const onWarning = (message: string): void => {
-      if (notes.length < MOST_NOTES) notes.push(message.slice(0, NOTE_LENGTH));
+      if (notes.length < MAX_NOTES) notes.push(message.slice(0, MAX_NOTE_LENGTH));
       options.onWarning?.(message);
     };
     const survey = await surveyArchive(opened.archive, { ...options, onWarning });
@@ -112,7 +120,13 @@ export class ImportedArchive implements Deposit {
     return new ImportedArchive(opened, options, survey, from, fits && !from.notes && survey.excluded === 0);
   }
 
-  private constructor(opened: Opened, tools: ReadingOptions, survey: Survey, from: ImportedFrom, canBeVolume: boolean) {
+  private constructor(
+    opened: OpenedArchive,
+    tools: ReadingOptions,
+    survey: Survey,
+    from: ImportedFrom,
+    canBeVolume: boolean,
+  ) {
     this.label = opened.label;
     this.name = withoutArchiveSuffix(opened.name);
     this.tops = survey.tops;
@@ -136,19 +150,20 @@ export class ImportedArchive implements Deposit {
     const [entries, steps] = await this.#inArchiveOrder(planning);
     const marked = steps.read();
     const plan = await planVolumes(entries, this.#tools.newList(), { tarBytes, partBytes, firstNumber, marked });
-    const cursors = new Cursors(archive);
-    const source = { ...this.#tools, open: ({ member, size }: SurveyedEntry) => cursors.open(member, size) };
+    const members = new MemberFiles(archive);
+    const source = { ...this.#tools, open: ({ member, size }: SurveyedEntry) => members.open(member, size) };
     const whole = this.#canBeVolume && plan.skipped.files === 0 && plan.sent.files > 0;
-    if (whole && bytes.size <= (tarBytes ?? MAX_TAR_BYTES)) return { ...this.#asItIs(plan, planning), source };
+    if (whole && bytes.size <= (tarBytes ?? MAX_TAR_BYTES)) return { ...this.#asOneVolume(plan, planning), source };
     return {
       plan: { ...plan, volumes: plan.volumes.map((volume) => resuming(volume, existing)) },
       source,
-      listing: () => inGroups(sorted(placed(plan), ({ path }) => pathKey(path), this.#tools.newList)),
-      close: () => cursors.close(),
+      listing: () => inGroups(sorted(withOffsets(plan), ({ path }) => pathKey(path), this.#tools.newList)),
+      close: () => members.close(),
     };
   }
 
-  #asItIs(repacked: Plan<SurveyedEntry>, planning: Planning): Omit<Shipment<SurveyedEntry>, "source"> {
+  /** Sends the tar itself as the only volume, byte for byte. */
+  #asOneVolume(repacked: Plan<SurveyedEntry>, planning: Planning): Omit<Shipment<SurveyedEntry>, "source"> {
     const { bytes } = this.#opened;
     const number = planning.firstNumber ?? 1;
     const steps = this.#tools.newList<ImportStep>();
@@ -167,20 +182,26 @@ export class ImportedArchive implements Deposit {
     return { plan: { ...repacked, steps, volumes: [volume] }, listing };
   }
 
-  /** The entries, and the same with their marks. The other names of a file follow its first. */
+  /**
+   * Sorts the entries into the archive's order, so that packing reads it once. Returns them, and the same as steps that
+   * say which are stored already. A file's hard links come right after it.
+   */
   async #inArchiveOrder({ mark }: Planning): Promise<[List<SurveyedEntry>, List<ImportStep>]> {
     const { newList } = this.#tools;
     const marked = newList<ImportStep>();
-    if (!mark) for (const entry of recordsOf(this.entries.read())) marked.push({ entry });
-    else
-      for await (const batch of mark(this.entries, async ({ sha256 = "" }) => sha256))
+    if (mark) {
+      for await (const batch of mark(this.entries, async ({ sha256 = "" }) => sha256)) {
         for (const step of batch) marked.push(step);
+      }
+    } else {
+      for (const entry of recordsOf(this.entries.read())) marked.push({ entry });
+    }
     const [entries, steps] = [newList<SurveyedEntry>(), newList<ImportStep>()];
-    let first = 0;
+    let linkIndex = 0;
     for (const step of sorted(recordsOf(marked.read()), ({ entry }) => numberKey(entry.member), newList)) {
       const isLink = step.entry.link !== undefined;
-      if (step.entry.type === "file" && !isLink) first = steps.length;
-      const entry = isLink ? { ...step.entry, linkIndex: first } : step.entry;
+      if (step.entry.type === "file" && !isLink) linkIndex = steps.length;
+      const entry = isLink ? { ...step.entry, linkIndex } : step.entry;
       entries.push(entry);
       steps.push({ entry, skipped: step.skipped });
     }

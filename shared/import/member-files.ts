@@ -4,16 +4,16 @@ import type { Archive, ArchiveBytes, Member } from "../archives/archive.ts";
 import { FirnError } from "../errors.ts";
 import type { OpenFile } from "../upload/source.ts";
 
-/** More than the sender reads at once. */
-const MOST_KEPT = 16;
-const NOTHING: Uint8Array = new Uint8Array(0);
+/** More than the number of files that an upload reads at once. */
+const MAX_IDLE_PASSES = 16;
+const EMPTY: Uint8Array = new Uint8Array(0);
 
 const changed = (): FirnError => new FirnError("source-changed", "The archive changed while it was read.");
 
-/** A stream of chunks, read into buffers. */
-class Stream {
+/** Copies ranges of a stream of chunks into buffers. It only moves forwards. */
+class ChunkReader {
   readonly #chunks: AsyncIterator<Uint8Array>;
-  #rest = NOTHING;
+  #rest = EMPTY;
   position: number;
 
   constructor(chunks: AsyncIterable<Uint8Array>, position = 0) {
@@ -37,7 +37,8 @@ class Stream {
   }
 
   async drain(): Promise<void> {
-    while (!(await this.#chunks.next()).done);
+    let next = await this.#chunks.next();
+    while (!next.done) next = await this.#chunks.next();
   }
 
   async close(): Promise<void> {
@@ -45,35 +46,38 @@ class Stream {
   }
 }
 
-interface Cursor {
+/** One reading of the archive from its start, paused inside a member. */
+interface Pass {
   members: AsyncIterator<Member>;
-  /** The place of the member that `content` is of. */
-  at: number;
-  content?: Stream;
+  /** The index of the member that `content` reads; -1 before the first. */
+  index: number;
+  content?: ChunkReader;
 }
 
-/** Each read takes the cursor that is nearest before it, and starts the archive anew only if all have passed. */
-export class Cursors {
+/** Each read continues the pass that is nearest before it. A new pass starts only if all are already beyond it. */
+export class MemberFiles {
   readonly #archive: Archive;
-  /** The one that was used last comes last. */
-  readonly #idle: Cursor[] = [];
+  /** The least recently used comes first. */
+  readonly #idle: Pass[] = [];
 
   constructor(archive: Archive) {
     this.#archive = archive;
   }
 
-  open(place: number, size: number): OpenFile {
+  /** `index` counts the archive's members from 0. */
+  open(index: number, size: number): OpenFile {
     const read = async (into: Uint8Array, position: number): Promise<void> => {
-      const cursor = this.#take(place, position);
+      const pass = this.#take(index, position);
       try {
-        await (await this.#contentAt(cursor, place, size)).read(into, position);
+        await (await this.#contentAt(pass, index, size)).read(into, position);
       } catch (error) {
-        await cursor.members.return?.();
+        await pass.members.return?.();
         throw error;
       }
-      if (this.#idle.push(cursor) > MOST_KEPT) await this.#idle.shift()?.members.return?.();
+      this.#idle.push(pass);
+      if (this.#idle.length > MAX_IDLE_PASSES) await this.#idle.shift()?.members.return?.();
     };
-    // The service compares what is read now with the digests of the first reading.
+    // There is nothing to confirm: the service compares these bytes with the digests from the first reading.
     return { read, confirm() {}, close() {} };
   }
 
@@ -81,35 +85,36 @@ export class Cursors {
     for (const { members } of this.#idle.splice(0)) await members.return?.();
   }
 
-  #take(place: number, position: number): Cursor {
-    const reached = ({ content }: Cursor): number => content?.position ?? 0;
+  #take(index: number, position: number): Pass {
+    const reached = ({ content }: Pass): number => content?.position ?? 0;
     const [nearest] = this.#idle
-      .filter((cursor) => cursor.at < place || (cursor.at === place && reached(cursor) <= position))
-      .sort((a, b) => b.at - a.at || reached(b) - reached(a));
+      .filter((pass) => pass.index < index || (pass.index === index && reached(pass) <= position))
+      .sort((a, b) => b.index - a.index || reached(b) - reached(a));
     if (nearest) this.#idle.splice(this.#idle.indexOf(nearest), 1);
-    return nearest ?? { members: this.#archive.members()[Symbol.asyncIterator](), at: -1 };
+    return nearest ?? { members: this.#archive.members()[Symbol.asyncIterator](), index: -1 };
   }
 
-  async #contentAt(cursor: Cursor, place: number, size: number): Promise<Stream> {
-    if (cursor.at === place && cursor.content) return cursor.content;
-    await cursor.content?.drain();
+  async #contentAt(pass: Pass, index: number, size: number): Promise<ChunkReader> {
+    if (pass.index === index && pass.content) return pass.content;
+    await pass.content?.drain();
     for (;;) {
-      const next = await cursor.members.next();
+      const next = await pass.members.next();
       if (next.done) throw changed();
-      if (++cursor.at < place) continue;
+      pass.index++;
+      if (pass.index < index) continue;
       if (next.value.size !== size) throw changed();
-      cursor.content = new Stream(next.value.content());
-      return cursor.content;
+      pass.content = new ChunkReader(next.value.content());
+      return pass.content;
     }
   }
 }
 
-/** The archive's own bytes, to be read from start to end. */
+/** Opens the archive's own bytes as one file, which must be read in order. */
 export function openWhole(bytes: ArchiveBytes): OpenFile {
-  let stream: Stream | undefined;
+  let stream: ChunkReader | undefined;
   return {
     read(into, position) {
-      stream ??= new Stream(bytes.read(position, bytes.size - position), position);
+      stream ??= new ChunkReader(bytes.read(position, bytes.size - position), position);
       return stream.read(into, position);
     },
     confirm() {},

@@ -1,4 +1,4 @@
-/** Reads an archive through once: its own checksums are tested, each name is checked, and each file is hashed. */
+/** Reads an archive through once: its own checksums are verified, each name is checked, and each file is hashed. */
 
 import type { Archive, Member } from "../archives/archive.ts";
 import { FirnError } from "../errors.ts";
@@ -8,16 +8,17 @@ import { formatSize } from "../units.ts";
 import type { List, Source, SourceEntry } from "../upload/source.ts";
 
 export interface ReadingOptions extends Pick<Source<SourceEntry>, "newHasher" | "newList"> {
-  /** Is asked of each directory and member. What a directory holds is left out with it. */
+  /** Whether to leave out a member or a directory. All that a directory holds is left out with it. */
   excludes?(path: string): boolean;
-  /** Hears of each entry before its content is read, and may refuse the archive by throwing. */
+  /** Is called with each entry before its content is read, and may refuse the archive by throwing. */
   onEntry?(entry: Found): void;
   onBytes?(count: number): void;
   onWarning?(message: string): void;
 }
 
+/** A member whose name has been checked, or a directory that a member's path implies. */
 export interface Found extends Omit<Member, "content"> {
-  /** Its place in the archive. */
+  /** Its index among the archive's members. */
   member: number;
   sha256?: string;
   /** For a directory that is no member: the member that lies in it. */
@@ -25,12 +26,12 @@ export interface Found extends Omit<Member, "content"> {
   excluded?: boolean;
 }
 
-/** What a Date can show. */
+/** A Date cannot hold a time much further from 1970. Such a time is stored as 0. */
 const MAX_SECONDS = 8e12;
 
 export const refusal = (problem: string): FirnError => new FirnError("invalid", `${problem}\nNothing was imported.`);
 
-/** Without "." and doubled slashes; "" for the top. */
+/** Drops "." and doubled slashes, and refuses a path that leaves the package. Returns "" for its top folder. */
 function pathInPackage(path: string, what: string): string {
   const names = path.split("/").filter((name) => name !== "" && name !== ".");
   if (path.startsWith("/") || names.includes("..")) throw refusal(`${what} would land outside the package.`);
@@ -47,14 +48,14 @@ function targetOf({ type, path, target = "" }: Member): string | undefined {
   return target;
 }
 
-function describe(member: Member, place: number): Found {
+function describe(member: Member, index: number): Found {
   const { type, size, offset } = member;
   const path = pathInPackage(member.path, `The member ${member.path}`);
-  if (path === "" && type !== "directory") throw refusal(`Member ${place + 1} of the archive has no name.`);
+  if (path === "" && type !== "directory") throw refusal(`Member ${index + 1} of the archive has no name.`);
   if (size > MAX_FILE_BYTES) throw refusal(`The member ${path} is bigger than ${formatSize(MAX_FILE_BYTES)}.`);
   const [uid = 0, gid = 0] = [member.uid, member.gid].map((id) => (Number.isSafeInteger(id) && id >= 0 ? id : 0));
   const mtime = Math.abs(member.mtime) <= MAX_SECONDS ? Number(member.mtime.toFixed(6)) : 0;
-  return { path, type, size, mode: member.mode, mtime, uid, gid, target: targetOf(member), offset, member: place };
+  return { path, type, size, mode: member.mode, mtime, uid, gid, target: targetOf(member), offset, member: index };
 }
 
 /** The members in the archive's order, each after the directories that it lies in, whether or not those are members. */
@@ -63,7 +64,7 @@ export async function readMembers(archive: Archive, options: ReadingOptions): Pr
   /** The directories of the last member, from the top. */
   const open: { path: string; excluded: boolean }[] = [];
   const isExcluded = (path: string): boolean => open.at(-1)?.excluded || (options.excludes?.(path) ?? false);
-  const enter = (directory: string, { path, mtime, uid, gid, member }: Found): void => {
+  const addParents = (directory: string, { path, mtime, uid, gid, member }: Found): void => {
     while (open.length > 0 && pathBelow(open.at(-1)?.path ?? "", directory) === undefined) open.pop();
     while ((open.at(-1)?.path ?? "") !== directory) {
       const end = directory.indexOf("/", (open.at(-1)?.path.length ?? 0) + 1);
@@ -75,12 +76,12 @@ export async function readMembers(archive: Archive, options: ReadingOptions): Pr
       open.push({ path: next, excluded });
     }
   };
-  let place = 0;
+  let index = 0;
   for await (const member of archive.members(options.onWarning)) {
-    const entry = describe(member, place++);
+    const entry = describe(member, index++);
     options.onEntry?.(entry);
     if (entry.path === "") continue;
-    enter(parentOf(entry.path), entry);
+    addParents(parentOf(entry.path), entry);
     entry.excluded = isExcluded(entry.path);
     if (entry.type === "file") {
       const hasher = options.newHasher();

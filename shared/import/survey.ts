@@ -11,24 +11,28 @@ import { type List, recordsOf, type SourceEntry } from "../upload/source.ts";
 import { type Found, type ReadingOptions, readMembers, refusal } from "./members.ts";
 
 export interface SurveyedEntry extends SourceEntry {
-  /** The place in the archive of the member that has its content, or that it comes from. */
+  /** The index in the archive of its member. For a hard link, that of the member with the content. */
   member: number;
   /** Where its content is in a plain tar. */
   offset?: number;
 }
 
 export interface Survey {
-  /** In list order. Every file has its SHA-256. */
+  /** Sorted by path. Every file has its SHA-256. */
   entries: List<SurveyedEntry>;
   totals: Totals;
-  /** The first names at the top. */
+  /** The names in the package's top folder, up to MAX_ROOTS of them. */
   tops: string[];
   digest: string;
   excluded: number;
 }
 
-/** Turns each hard link into a second name of the member that was at its target by then, and notes that member. */
-function* withLinksFollowed(found: List<Found>, shared: Set<number>): Generator<Found> {
+/**
+ * Replaces each hard link by a copy, under the link's path, of the latest earlier member at its target.
+ * Adds the index of that member to `linked`.
+ */
+function* withLinksFollowed(found: List<Found>, linked: Set<number>): Generator<Found> {
+  // Only the targets of hard links are kept, so that memory does not grow with the other members.
   const latest = new Map<string | undefined, Found | undefined>();
   for (const { type, target } of recordsOf(found.read())) if (type === "hardlink") latest.set(target, undefined);
   for (let entry of recordsOf(found.read())) {
@@ -39,7 +43,7 @@ function* withLinksFollowed(found: List<Found>, shared: Set<number>): Generator<
           `The member ${entry.path} is a hard link to ${entry.target}, which is no earlier file in the archive.`,
         );
       }
-      shared.add(first.member);
+      linked.add(first.member);
       entry = { ...first, path: entry.path, excluded: entry.excluded };
     }
     if (latest.has(entry.path) && !entry.impliedBy) latest.set(entry.path, entry);
@@ -47,23 +51,25 @@ function* withLinksFollowed(found: List<Found>, shared: Set<number>): Generator<
   }
 }
 
-/** Of the members with one path the last counts, as in tar. */
+/** Keeps the last of the members with one path, as tar does. Refuses a path that holds members but is no directory. */
 function* lastOfEachPath(inOrder: Iterable<Found>, onReplaced: (path: string) => void): Generator<Found> {
   let last: Found | undefined;
-  let holds: string | undefined;
+  let child: string | undefined;
   let notDirectory: Found | undefined;
   for (const entry of inOrder) {
     if (last && last.path !== entry.path) {
       yield last;
-      [last, holds, notDirectory] = [undefined, undefined, undefined];
+      last = undefined;
+      child = undefined;
+      notDirectory = undefined;
     }
-    holds ??= entry.impliedBy;
+    child ??= entry.impliedBy;
     if (entry.type !== "directory") notDirectory = entry;
-    if (holds && notDirectory) {
+    if (child && notDirectory) {
       throw refusal(
         notDirectory.type === "symlink"
-          ? `The member ${holds} could land outside the package, since ${entry.path} is a link to ${notDirectory.target}.`
-          : `The member ${holds} lies in ${entry.path}, which is a file too.`,
+          ? `The member ${child} could land outside the package, since ${entry.path} is a link to ${notDirectory.target}.`
+          : `The member ${child} lies in ${entry.path}, which is a file too.`,
       );
     }
     if (last?.type === "file" && last.sha256 !== entry.sha256) onReplaced(entry.path);
@@ -73,8 +79,8 @@ function* lastOfEachPath(inOrder: Iterable<Found>, onReplaced: (path: string) =>
 }
 
 export async function surveyArchive(archive: Archive, options: ReadingOptions): Promise<Survey> {
-  const shared = new Set<number>();
-  const members = withLinksFollowed(await readMembers(archive, options), shared);
+  const linked = new Set<number>();
+  const members = withLinksFollowed(await readMembers(archive, options), linked);
   const inOrder = sorted(members, ({ path }) => pathKey(path), options.newList);
   const replaced = (path: string): void =>
     options.onWarning?.(`${path} is in the archive twice. The later one is kept.`);
@@ -89,7 +95,7 @@ export async function surveyArchive(archive: Archive, options: ReadingOptions): 
       options.onWarning?.(`${path} is left out: it is a device or a FIFO.`);
     else {
       const link = type === "file" ? firstNames.get(member) : undefined;
-      if (type === "file" && link === undefined && shared.has(member)) firstNames.set(member, path);
+      if (type === "file" && link === undefined && linked.has(member)) firstNames.set(member, path);
       const entry = { path, type, size, mode, mtime, uid, gid, sha256, target, link, member, offset };
       survey.entries.push(entry);
       addToTotals(totals, entry);

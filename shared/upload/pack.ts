@@ -1,5 +1,5 @@
-import { BLOCK } from "../archives/tar/parse.ts";
-import { paddingBytes, TAR_END_BYTES, tarHeader } from "../archives/tar/write.ts";
+import { BLOCK, paddingBytes } from "../archives/tar/parse.ts";
+import { TAR_END_BYTES, tarHeader } from "../archives/tar/write.ts";
 import type { NewHasher } from "../hashing.ts";
 import { MiB } from "../limits.ts";
 import type { PlannedVolume } from "./layout.ts";

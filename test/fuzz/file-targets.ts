@@ -15,7 +15,7 @@ import { cachedSource } from "../../functions/extraction/source.ts";
 import { unlzma, unlzma2 } from "../../shared/archives/codecs/lzma.ts";
 import { Cursor } from "../../shared/archives/cursor.ts";
 import { openArchive } from "../../shared/archives/open.ts";
-import { MORE_READERS, openLocalArchive } from "../../shared/archives/open-local.ts";
+import { openLocalArchive } from "../../shared/archives/open-local.ts";
 import { digestLine } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { jsonLines } from "../../shared/format/listings.ts";
@@ -68,7 +68,7 @@ function survey({ archive, bytes }) {
 
 async function readArchive(input: Buffer) {
   const bytes = bytesInMemory(input, 1021);
-  await survey({ archive: await openArchive(bytes, "a", { more: MORE_READERS }), bytes });
+  await survey({ archive: await openArchive(bytes, "a", { allFormats: true }), bytes });
 }
 
 function mendTar(input: Buffer): Buffer {

@@ -4,9 +4,10 @@ import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import fc from "fast-check";
 import { beforeAll, describe, expect, it } from "vitest";
+import { bunzip2 } from "../../shared/archives/codecs/bzip2.ts";
 import { isDmftarFolder, openLocalArchive } from "../../shared/archives/open-local.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";
-import { readArchive, readMembers } from "../support/read-archive.ts";
+import { bytesInMemory, readArchive, readMembers } from "../support/read-archive.ts";
 import { tempFolder } from "../support/temp.ts";
 
 const root = tempFolder();
@@ -93,6 +94,33 @@ it.each([
 ])("reads the %s made by: %s", async (format, script) => {
   const found = await readArchive(make(script), 4099);
   expect([found.format, found.oddities, summary(found)]).toEqual([format, [], expected]);
+});
+
+describe("bzip2", () => {
+  const decode = async (packed: Buffer, warnings: string[] = []) => {
+    const chunks = [];
+    const input = bytesInMemory(packed).read(0, packed.length);
+    for await (const chunk of bunzip2(input, (warning) => warnings.push(warning))) chunks.push(chunk);
+    return Buffer.concat(chunks);
+  };
+
+  it("finds each block, at whatever bit it starts", async () => {
+    const data = seededBytes(3_000_000, 4).map((byte) => byte % 23);
+    expect(sha256(await decode(sh("bzip2 -1", data)))).toBe(sha256(data));
+  });
+
+  it("reads past padding and an empty stream, and warns of other bytes", async () => {
+    const warnings: string[] = [];
+    const packed = sh("echo a | bzip2; head -c 9 /dev/zero; bzip2 < /dev/null; echo b | bzip2; echo stray");
+    expect(String(await decode(packed, warnings))).toBe("a\nb\n");
+    expect(warnings).toEqual([expect.stringContaining(`from byte ${packed.length - 6}`)]);
+  });
+
+  it("refuses a stream whose own CRC is wrong", async () => {
+    const packed = sh("echo a | bzip2");
+    packed[packed.length - 2] ^= 1;
+    await expect(decode(packed)).rejects.toThrow("damaged, inside its bzip2 data");
+  });
 });
 
 it("keeps a name in a 7z that is not UTF-8", async () => {

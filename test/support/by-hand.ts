@@ -1,6 +1,7 @@
 /** An upload made call by call through the API, as a script would, so that a test can get any step wrong. */
 
-import { paddingBytes, tarHeader } from "../../shared/archives/tar/write.ts";
+import { paddingBytes } from "../../shared/archives/tar/parse.ts";
+import { tarHeader } from "../../shared/archives/tar/write.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { inBatches } from "../../shared/entries.ts";
 import { MIN_PART_BYTES } from "../../shared/limits.ts";

@@ -1,4 +1,5 @@
-import { paddingBytes, tarHeader } from "../../shared/archives/tar/write.ts";
+import { paddingBytes } from "../../shared/archives/tar/parse.ts";
+import { tarHeader } from "../../shared/archives/tar/write.ts";
 
 /** A tar with these members in this order, whatever their names: `["a", "text"]`, `["d/"]`, `["l", { target }]`, `["h", { link }]`. */
 export function foreignTar(members: [string, (string | Uint8Array | object)?][]): Buffer {

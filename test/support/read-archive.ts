@@ -1,6 +1,5 @@
 import type { Archive } from "../../shared/archives/archive.ts";
 import { openArchive } from "../../shared/archives/open.ts";
-import { MORE_READERS } from "../../shared/archives/open-local.ts";
 
 /** Bytes that come in chunks of `step`, and count the requests made and those still open. */
 export function bytesInMemory(buffer: Uint8Array, step = 1 << 16) {
@@ -35,5 +34,5 @@ export async function readMembers(archive: Archive) {
 }
 
 export async function readArchive(buffer: Uint8Array, step?: number) {
-  return readMembers(await openArchive(bytesInMemory(buffer, step), "sample", { more: MORE_READERS }));
+  return readMembers(await openArchive(bytesInMemory(buffer, step), "sample", { allFormats: true }));
 }

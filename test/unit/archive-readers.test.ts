@@ -1,8 +1,11 @@
+import { Readable } from "node:stream";
 import { crc32, deflateRawSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
+import { checkSizeAndCrc } from "../../shared/archives/crc.ts";
 import { openArchive } from "../../shared/archives/open.ts";
-import { paddingBytes, tarHeader } from "../../shared/archives/tar/write.ts";
+import { paddingBytes } from "../../shared/archives/tar/parse.ts";
+import { tarHeader } from "../../shared/archives/tar/write.ts";
 import { bytesInMemory, readArchive, readMembers } from "../support/read-archive.ts";
 
 const SEEDED = { seed: 9, numRuns: 12 };
@@ -97,6 +100,12 @@ function zipOf(members, arrange = (records) => records): Buffer {
   const end = packed(4, 0x06054b50, 4, 0, 2, listed.length, 2, listed.length, 4, directory.length, 4, offset, 2, 0);
   return Buffer.concat([...body, directory, end]);
 }
+
+it("keeps a CRC going over an empty chunk", async () => {
+  const chunks = [Buffer.from("te"), new Uint8Array(new ArrayBuffer(0)), Buffer.from("xt")];
+  const checked = checkSizeAndCrc(Readable.from(chunks), { path: "a", size: 4, crc: crc32("text") });
+  expect(await Readable.from(checked).toArray()).toEqual(chunks);
+});
 
 describe("tar", () => {
   it("gives its files however the bytes arrive, plain or in two gzip members", () =>

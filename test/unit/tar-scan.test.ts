@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
+import { paddingBytes } from "../../shared/archives/tar/parse.ts";
 import { TarScanner } from "../../shared/archives/tar/scan.ts";
-import { paddingBytes, tarHeader } from "../../shared/archives/tar/write.ts";
+import { tarHeader } from "../../shared/archives/tar/write.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { escapeName } from "../../shared/names.ts";
 

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { openLocalArchive } from "../../../shared/archives/open-local.ts";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import type { PlacedEntry } from "../../../shared/format/listings.ts";
-import { Cursors } from "../../../shared/import/member-files.ts";
+import { MemberFiles } from "../../../shared/import/member-files.ts";
 import { type Survey, surveyArchive } from "../../../shared/import/survey.ts";
 import { MiB } from "../../../shared/limits.ts";
 import type { IncomingFile } from "../../destination/incoming-file.ts";
@@ -22,11 +22,11 @@ function* placed({ entries }: Survey): Generator<PlacedEntry[]> {
 
 const memberOf = ({ item }: IncomingFile): number => item.location?.offset ?? 0;
 
-async function feed(cursors: Cursors, files: IncomingFile[]): Promise<void> {
+async function feed(members: MemberFiles, files: IncomingFile[]): Promise<void> {
   try {
     for (const file of files.toSorted((a, b) => memberOf(a) - memberOf(b))) {
       while (file.state === "incomplete") {
-        const member = await cursors.open(memberOf(file), file.item.size);
+        const member = await members.open(memberOf(file), file.item.size);
         do {
           const bytes = new Uint8Array(Math.min(MiB, file.item.size - file.received));
           await member.read(bytes, file.received);
@@ -36,7 +36,7 @@ async function feed(cursors: Cursors, files: IncomingFile[]): Promise<void> {
       }
     }
   } finally {
-    await cursors.close();
+    await members.close();
   }
 }
 
@@ -48,7 +48,7 @@ async function read(folder: string): Promise<Contents> {
     .sort();
   return {
     entries: () => asListed("dmftar", placed(survey)),
-    bytes: (files) => feed(new Cursors(archive), files),
+    bytes: (files) => feed(new MemberFiles(archive), files),
     volumes: volumes.length,
     async verify(onVolume) {
       for (const [index, volume] of volumes.entries()) {

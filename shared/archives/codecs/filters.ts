@@ -2,7 +2,10 @@
 
 import { viewOf } from "../cursor.ts";
 
-/** Changes bytes in place, and returns how many are final. The rest comes again, with more behind it. */
+/**
+ * Decodes bytes in place, and returns how many are done. The others may be the start of an instruction, so they are
+ * passed again at the front of the next call. `position` is that of the first byte in the whole output.
+ */
 type Convert = (bytes: Uint8Array, position: number) => number;
 
 export type Filter = (chunks: AsyncIterable<Uint8Array>, properties: Uint8Array) => AsyncIterable<Uint8Array>;
@@ -24,14 +27,15 @@ async function* converted(
   yield rest;
 }
 
-const startIn = (properties: Uint8Array): number =>
+const startOffset = (properties: Uint8Array): number =>
   properties.length === 4 ? viewOf(properties).getUint32(0, true) : 0;
 
-export const delta: Filter = (chunks, [lessOne = 0]) => {
+/** Each byte is stored as its difference from the byte a fixed distance before it. */
+export const delta: Filter = (chunks, [distanceLessOne = 0]) => {
   const history = new Uint8Array(256);
   const convert: Convert = (bytes, position) => {
     for (let at = 0; at < bytes.length; at++) {
-      const byte = (bytes[at] ?? 0) + (history[(position + at - lessOne - 1) & 0xff] ?? 0);
+      const byte = (bytes[at] ?? 0) + (history[(position + at - distanceLessOne - 1) & 0xff] ?? 0);
       bytes[at] = byte;
       history[(position + at) & 0xff] = byte;
     }
@@ -71,7 +75,7 @@ export const x86: Filter = (chunks, properties) => {
     }
     return at;
   };
-  return converted(chunks, convert, startIn(properties));
+  return converted(chunks, convert, startOffset(properties));
 };
 
 /** Makes the addresses of BL and ADRP relative again. */
@@ -92,5 +96,5 @@ export const arm64: Filter = (chunks, properties) => {
     }
     return at;
   };
-  return converted(chunks, convert, startIn(properties));
+  return converted(chunks, convert, startOffset(properties));
 };

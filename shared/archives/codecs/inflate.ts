@@ -1,4 +1,7 @@
-/** Deflate and gzip, by pako. DecompressionStream is slow to start for each small member, and hides where a stream ends. */
+/**
+ * Deflate and gzip, decoded by pako. Node's zlib stops without an error at zeros between two gzip members.
+ * DecompressionStream is slow to start for each small member of a zip, and does not tell where a stream ends.
+ */
 
 import {
   Z_BUF_ERROR,
@@ -12,19 +15,23 @@ import {
 } from "pako";
 import { FirnError } from "../../errors.ts";
 import { KiB } from "../../limits.ts";
-import type { OnOddity } from "../archive.ts";
-import { Cursor, cutShort, damaged, leadingZeros } from "../cursor.ts";
+import type { Decompress } from "../archive.ts";
+import { type Cursor, cutShort, damaged } from "../cursor.ts";
+import { decodeStreams } from "./concatenated.ts";
 
 const WINDOW_BITS = { raw: -15, gzip: 31 };
 const OUTPUT_BYTES = 256 * KiB;
 
-/** Inflates one stream after another, and shares its window and its buffers between them. */
-export function newInflater(
+/**
+ * Returns a function that inflates the stream at a cursor, reading no further than the position `end`. Its calls share
+ * one window and one buffer, so they must not overlap.
+ */
+export function createInflater(
   wrapper: keyof typeof WINDOW_BITS,
-): (input: Cursor, end: number, inside: string) => AsyncGenerator<Uint8Array> {
+): (input: Cursor, end: number, part: string) => AsyncGenerator<Uint8Array> {
   const stream = new ZStream();
   zlibInflateInit2(stream, WINDOW_BITS[wrapper]);
-  return async function* (input, end, inside) {
+  return async function* (input, end, part) {
     zlibInflateReset(stream);
     for (let status: number = Z_OK; status !== Z_STREAM_END; ) {
       stream.input = await input.peek();
@@ -37,36 +44,18 @@ export function newInflater(
       }
       const start = stream.next_out;
       status = zlibInflate(stream, Z_NO_FLUSH);
-      if (status === Z_BUF_ERROR) throw cutShort(inside);
-      if (status !== Z_OK && status !== Z_STREAM_END) throw damaged(`${inside} (${stream.msg})`);
-      const reached = input.position + input.pass(stream.next_in).length;
+      if (status === Z_BUF_ERROR) throw cutShort(part);
+      if (status !== Z_OK && status !== Z_STREAM_END) throw damaged(`${part} (${stream.msg})`);
+      input.take(stream.next_in);
+      const reached = input.position;
       if (stream.next_out > start) yield stream.output.subarray(start, stream.next_out);
-      if (input.position !== reached) throw new FirnError("internal", `${inside} was read too late.`);
+      if (input.position !== reached) throw new FirnError("internal", `${part} was read too late.`);
     }
   };
 }
 
-/** Passes the zeros that pad a compressed stream, and says whether another one, starting with `first`, follows. */
-export async function anotherStream(input: Cursor, first: number, onOddity: OnOddity): Promise<boolean> {
-  for (let bytes = await input.peek(); bytes.length > 0; bytes = await input.peek()) {
-    const at = leadingZeros(bytes);
-    input.pass(at);
-    if (at === bytes.length) continue;
-    if (bytes[at] === first) return true;
-    onOddity(`What follows the compressed data, from byte ${input.position}, is no part of it and was left out.`);
-    break;
-  }
-  return false;
-}
-
-/** Every gzip member in turn, each tested against its CRC and length. */
-export async function* gunzip(chunks: AsyncIterable<Uint8Array>, onOddity: OnOddity): AsyncGenerator<Uint8Array> {
-  const input = new Cursor(chunks);
-  const inflate = newInflater("gzip");
-  try {
-    do yield* inflate(input, Number.POSITIVE_INFINITY, "its gzip data");
-    while (await anotherStream(input, 0x1f, onOddity));
-  } finally {
-    await input.close();
-  }
-}
+/** Decodes every gzip member in turn. pako checks the CRC and the length of each. */
+export const gunzip: Decompress = (chunks, onWarning) => {
+  const inflate = createInflater("gzip");
+  return decodeStreams(chunks, 0x1f, (input) => inflate(input, Number.POSITIVE_INFINITY, "its gzip data"), onWarning);
+};

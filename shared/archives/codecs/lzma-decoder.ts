@@ -1,15 +1,19 @@
 /**
- * LZMA, after the specification in the LZMA SDK. The libraries are native or under the LGPL (node-liblzma, 7z-wasm),
- * need the whole input in memory (libarchive-wasm, lzma1), or read one xz stream and nothing of 7z (xz-decompress).
+ * The LZMA decoder, after the specification in the LZMA SDK, whose names it follows.
+ *
+ * No library decodes raw LZMA and LZMA2, which 7z needs, as a stream on Node 20 without a native module. node-liblzma and
+ * @napi-rs/lzma need Node 22 to stream. xz-decompress reads only whole .xz files. xz-compat 1.2 fails on valid LZMA2 that
+ * arrives in chunks, and installs a native module while it runs.
  */
 
 import { KiB } from "../../limits.ts";
 import { damaged } from "../cursor.ts";
 
-export const INSIDE = "its LZMA data";
-/** No symbol takes more input. */
+export const PART = "its LZMA data";
+/** The most input that one symbol can take. */
 export const SYMBOL_BYTES = 32;
 const OUTPUT_BYTES = 256 * KiB;
+/** Flipping this bit in two signed numbers makes `<` compare them as unsigned. */
 const SIGN = 1 << 31;
 
 // Where each group of probabilities starts.
@@ -27,7 +31,7 @@ const REP_LENGTH = MATCH_LENGTH + 514;
 const LITERAL = REP_LENGTH + 514;
 
 export class LzmaDecoder {
-  /** The caller may replace these between calls. */
+  /** The input, and the next byte to read in it. The caller may replace both between calls. */
   input: Uint8Array = new Uint8Array(0);
   at = 0;
 
@@ -44,7 +48,7 @@ export class LzmaDecoder {
   #state = 0;
   /** The last four distances, each less one. */
   readonly #distances = new Uint32Array(4);
-  /** What is still to copy of a match. */
+  /** How many bytes of the current match are still to be copied. */
   #pending = 0;
   // Unsigned, but held as signed 32-bit numbers, which are much faster.
   #range = 0;
@@ -54,18 +58,18 @@ export class LzmaDecoder {
     this.#dictionaryBytes = dictionaryBytes;
   }
 
-  /** Whether the coded data stops here, as it must at the end of an LZMA2 chunk. */
-  get atRest(): boolean {
+  /** Whether the range coder has ended cleanly, as it must at the end of an LZMA2 chunk. */
+  get isFinished(): boolean {
     return this.#pending === 0 && this.#code === 0;
   }
 
-  emptyDictionary(): void {
+  resetDictionary(): void {
     this.#total = 0;
   }
 
   /** `properties` is the byte that holds lc, lp and pb. */
   resetState(properties: number): void {
-    if (properties >= 225) throw damaged(INSIDE);
+    if (properties >= 225) throw damaged(PART);
     const literalBits = Math.floor(properties / 9) % 5;
     this.#contextBits = properties % 9;
     this.#literalMask = (1 << literalBits) - 1;
@@ -75,18 +79,19 @@ export class LzmaDecoder {
     this.#distances.fill(0);
   }
 
+  /** Starts the range decoder on the first five bytes. */
   start(input: Uint8Array): void {
-    if (input.length < 5 || input[0] !== 0) throw damaged(INSIDE);
+    if (input.length < 5 || input[0] !== 0) throw damaged(PART);
     this.input = input;
     this.at = 5;
     this.#range = -1;
     this.#code = input.subarray(1, 5).reduce((code, byte) => (code << 8) | byte, 0);
   }
 
-  /** Adds bytes that were stored as they are. */
-  remember(bytes: Uint8Array): void {
+  /** Adds the bytes of an uncompressed chunk to the dictionary. */
+  addUncompressed(bytes: Uint8Array): void {
     for (let at = 0; at < bytes.length; ) {
-      const piece = bytes.subarray(at, at + this.#room());
+      const piece = bytes.subarray(at, at + this.#makeRoom());
       this.#window.set(piece, this.#position);
       this.#position += piece.length;
       this.#total += piece.length;
@@ -94,9 +99,9 @@ export class LzmaDecoder {
     }
   }
 
-  /** Up to `most` bytes. It starts no symbol once `at` is past `lastInput`. */
+  /** Returns up to `most` bytes of output. It starts no symbol once `at` is past `lastInput`. */
   decode(most: number, lastInput: number): Uint8Array {
-    const length = Math.min(most, this.#room(), OUTPUT_BYTES);
+    const length = Math.min(most, this.#makeRoom(), OUTPUT_BYTES);
     const window = this.#window;
     const start = this.#position;
     const stop = start + length;
@@ -106,18 +111,18 @@ export class LzmaDecoder {
       if (this.#pending === 0) {
         if (this.at > lastInput) break;
         const total = base + position;
-        const phase = total & this.#positionMask;
-        if (this.#bit(IS_MATCH + (this.#state << 4) + phase) === 0) {
+        const posState = total & this.#positionMask;
+        if (this.#bit(IS_MATCH + (this.#state << 4) + posState) === 0) {
           window[position] = this.#literal(position, total);
           position++;
           continue;
         }
-        this.#pending = this.#match(phase);
-        if ((this.#distances[0] ?? 0) >= Math.min(total, window.length)) throw damaged(INSIDE);
+        this.#pending = this.#match(posState);
+        if ((this.#distances[0] ?? 0) >= Math.min(total, window.length)) throw damaged(PART);
       }
       const end = Math.min(stop, position + this.#pending);
       this.#pending -= end - position;
-      for (let from = this.#behind(position, this.#distances[0] ?? 0); position < end; ) {
+      for (let from = this.#matchStart(position, this.#distances[0] ?? 0); position < end; ) {
         window[position++] = window[from++] ?? 0;
         if (from === window.length) from = 0;
       }
@@ -127,7 +132,8 @@ export class LzmaDecoder {
     return window.slice(start, position);
   }
 
-  #room(): number {
+  /** Grows or wraps a full window, and returns how many bytes fit before its end. */
+  #makeRoom(): number {
     const { length } = this.#window;
     if (this.#position === length && length >= this.#dictionaryBytes) this.#position = 0;
     else if (this.#position === length) {
@@ -138,7 +144,8 @@ export class LzmaDecoder {
     return this.#window.length - this.#position;
   }
 
-  #behind(position: number, distance: number): number {
+  /** Where in the window a match starts. `distance` is stored less one. */
+  #matchStart(position: number, distance: number): number {
     return position - distance - 1 + (position > distance ? 0 : this.#window.length);
   }
 
@@ -182,13 +189,13 @@ export class LzmaDecoder {
   }
 
   #literal(position: number, total: number): number {
-    const previous = total === 0 ? 0 : (this.#window[this.#behind(position, 0)] ?? 0);
+    const previous = total === 0 ? 0 : (this.#window[this.#matchStart(position, 0)] ?? 0);
     const context = ((total & this.#literalMask) << this.#contextBits) + (previous >> (8 - this.#contextBits));
     const start = LITERAL + 0x300 * context;
     const state = this.#state;
     let node = 1;
     if (state >= 7) {
-      const expected = this.#window[this.#behind(position, this.#distances[0] ?? 0)] ?? 0;
+      const expected = this.#window[this.#matchStart(position, this.#distances[0] ?? 0)] ?? 0;
       for (let shift = 7; shift >= 0; shift--) {
         const expectedBit = (expected >> shift) & 1;
         node = (node << 1) | this.#bit(start + ((1 + expectedBit) << 8) + node);
@@ -200,9 +207,9 @@ export class LzmaDecoder {
     return node & 0xff;
   }
 
-  #length(start: number, phase: number): number {
-    if (this.#bit(start) === 0) return 2 + this.#tree(start + 2 + (phase << 3), 3);
-    if (this.#bit(start + 1) === 0) return 10 + this.#tree(start + 130 + (phase << 3), 3);
+  #length(start: number, posState: number): number {
+    if (this.#bit(start) === 0) return 2 + this.#tree(start + 2 + (posState << 3), 3);
+    if (this.#bit(start + 1) === 0) return 10 + this.#tree(start + 130 + (posState << 3), 3);
     return 18 + this.#tree(start + 258, 8);
   }
 
@@ -223,20 +230,20 @@ export class LzmaDecoder {
     return base | (middle << 4) | this.#reverseTree(ALIGN, 4);
   }
 
-  /** Returns the length, and puts the distance first in the list. */
-  #match(phase: number): number {
+  /** Decodes a match: returns its length, and moves its distance to the front of `#distances`. */
+  #match(posState: number): number {
     const state = this.#state;
     const distances = this.#distances;
     const repeats = this.#bit(IS_REP + state) === 1;
     let index = 3;
     if (repeats && this.#bit(IS_REP0 + state) === 0) {
       index = 0;
-      if (this.#bit(IS_LONG_REP0 + (state << 4) + phase) === 0) {
+      if (this.#bit(IS_LONG_REP0 + (state << 4) + posState) === 0) {
         this.#state = state < 7 ? 9 : 11;
         return 1;
       }
     } else if (repeats) index = this.#bit(IS_REP1 + state) === 0 ? 1 : 2 + this.#bit(IS_REP2 + state);
-    const length = this.#length(repeats ? REP_LENGTH : MATCH_LENGTH, phase);
+    const length = this.#length(repeats ? REP_LENGTH : MATCH_LENGTH, posState);
     const distance = repeats ? (distances[index] ?? 0) : this.#distance(length);
     for (; index > 0; index--) distances[index] = distances[index - 1] ?? 0;
     distances[0] = distance;

@@ -23,8 +23,8 @@ async function newHash(algorithm: string, bits: number): Promise<Hash | undefine
   return getHashes().includes(name) ? createHash(name) : NOT_IN_NODE.get(algorithm.replace("xxh", "xx"))?.();
 }
 
-/** Tests a volume against the line `ALGORITHM HEX NAME` in the .chksum file beside it. */
-export async function testChecksum(path: string, bytes: ArchiveBytes): Promise<void> {
+/** Checks a volume against the line `ALGORITHM HEX NAME` in the .chksum file beside it. */
+export async function checkVolume(path: string, bytes: ArchiveBytes): Promise<void> {
   const name = printable(path);
   const line = (await readFile(`${path}.chksum`, "utf8")).trim().toLowerCase();
   const [, algorithm = "", recorded = ""] = /^([\w-]{1,20})\s+([0-9a-f]+)(\s|$)/.exec(line) ?? [];

@@ -2,7 +2,7 @@ import { FirnError } from "../../errors.ts";
 import type { ArchiveBytes } from "../archive.ts";
 import { bunzip2 } from "../codecs/bzip2.ts";
 import { arm64, delta, type Filter, x86 } from "../codecs/filters.ts";
-import { newInflater } from "../codecs/inflate.ts";
+import { createInflater } from "../codecs/inflate.ts";
 import { unlzma, unlzma2 } from "../codecs/lzma.ts";
 import { Cursor, cutShort, damaged } from "../cursor.ts";
 import { HEADER } from "./fields.ts";
@@ -10,7 +10,7 @@ import type { Block, Coder } from "./header.ts";
 
 type Decode = (chunks: AsyncIterable<Uint8Array>, coder: Coder) => AsyncIterable<Uint8Array>;
 
-const reading = (decode: (input: Cursor, coder: Coder) => AsyncIterable<Uint8Array>): Decode =>
+const withCursor = (decode: (input: Cursor, coder: Coder) => AsyncIterable<Uint8Array>): Decode =>
   async function* (chunks, coder) {
     const input = new Cursor(chunks);
     try {
@@ -20,19 +20,20 @@ const reading = (decode: (input: Cursor, coder: Coder) => AsyncIterable<Uint8Arr
     }
   };
 
-const filtering =
+const withFilter =
   (filter: Filter): Decode =>
   (chunks, { properties }) =>
     filter(chunks, properties);
 
+/** By the method's id: Copy, Delta, ARM64, BCJ, LZMA2, LZMA, Deflate and BZip2. */
 const DECODERS: Record<string, Decode> = {
   "00": (chunks) => chunks,
-  "03": filtering(delta),
-  "0a": filtering(arm64),
-  "03030103": filtering(x86),
-  "21": reading((input, { properties, size }) => unlzma2(input, properties, size)),
-  "030101": reading((input, { properties, size }) => unlzma(input, properties, size)),
-  "040108": reading((input) => newInflater("raw")(input, Number.POSITIVE_INFINITY, "its deflate data")),
+  "03": withFilter(delta),
+  "0a": withFilter(arm64),
+  "03030103": withFilter(x86),
+  "21": withCursor((input, { properties, size }) => unlzma2(input, properties, size)),
+  "030101": withCursor((input, { properties, size }) => unlzma(input, properties, size)),
+  "040108": withCursor((input) => createInflater("raw")(input, Number.POSITIVE_INFINITY, "its deflate data")),
   "040202": (chunks) => bunzip2(chunks, () => {}),
 };
 const AES = "06f10701";
@@ -45,7 +46,7 @@ const METHOD_NAMES: Record<string, string> = {
   "04f71101": "Zstandard",
 };
 
-/** Refuses a block that cannot be read, by the name of `what` is in it. Nothing is read until the result is. */
+/** Returns a function that decodes the block. Throws at once if Firn cannot, naming `what` the block holds. */
 export function blockReader(bytes: ArchiveBytes, block: Block, what: string): () => AsyncIterable<Uint8Array> {
   const refusal = (why: string): FirnError =>
     new FirnError("invalid", `${what} ${why}. Extract the 7z with 7-Zip, and archive the folder.`);

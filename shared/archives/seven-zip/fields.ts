@@ -24,13 +24,20 @@ export class Fields {
     return this.bytes(1)[0] ?? 0;
   }
 
-  /** Passes the next byte if it is `id`. */
-  has(id: number): boolean {
-    return this.#rest[0] === id && this.byte() === id;
+  nextIs(id: number): boolean {
+    return this.#rest[0] === id;
   }
 
   expect(id: number): void {
-    if (!this.has(id)) throw damaged(HEADER);
+    const found = this.byte();
+    if (found !== id) throw damaged(HEADER);
+  }
+
+  /** Reads a section with `read` if the next byte is its id. Undefined if the section is not there. */
+  optional<T>(id: number, read: () => T): T | undefined {
+    if (!this.nextIs(id)) return undefined;
+    this.expect(id);
+    return read();
   }
 
   uint32(): number {
@@ -50,7 +57,7 @@ export class Fields {
     return value;
   }
 
-  /** A number of things that are each described further on. */
+  /** The length of a list. Each item takes at least one bit of the header, which limits it. */
   count(): number {
     const count = this.number();
     if (count > 8 * this.#rest.length) throw damaged(HEADER);
@@ -65,9 +72,10 @@ export class Fields {
     return Array.from({ length: count }, (_, at) => ((bytes[at >> 3] ?? 0) & (0x80 >> (at & 7))) !== 0);
   }
 
-  /** Which of `count` values are there. */
+  /** Which of `count` optional values are stored: a byte that says "all", or else one bit for each. */
   present(count: number): boolean[] {
-    return this.byte() === 0 ? this.bits(count) : new Array(count).fill(true);
+    const allPresent = this.byte() !== 0;
+    return allPresent ? new Array(count).fill(true) : this.bits(count);
   }
 
   crcs(count: number): (number | undefined)[] {

@@ -27,12 +27,16 @@ export const ID = {
 };
 export const SIGNATURE_BYTES = 32;
 const MAX_CODERS = 64;
+const CODER_FLAG = { methodBytes: 0x0f, severalInputs: 0x10, hasProperties: 0x20 };
+/** The byte that says that data follows here, and not in another stream. 7-Zip writes no other. */
+const NOT_EXTERNAL = 0;
 
+/** One step of decoding: a compression method, a filter or a cipher. */
 export interface Coder {
-  /** In hex. */
+  /** The method's id, in hex. */
   method: string;
   properties: Uint8Array;
-  /** Of its output. */
+  /** The size of its output. */
   size: number;
 }
 
@@ -41,6 +45,7 @@ export interface Block {
   coders: Coder[];
   /** In the order to run them. Only right if each coder has one input. */
   chain: Coder[];
+  /** How many packed streams it reads. */
   inputs: number;
   start: number;
   packedSize: number;
@@ -59,8 +64,9 @@ export interface ListedFile {
   name: string | undefined;
   stream: Stream | undefined;
   directory: boolean;
-  /** It says that an update deletes this name. */
+  /** An "anti" item has no content: it marks a name that an update deletes. */
   anti: boolean;
+  /** The modification time, as a Windows FILETIME. */
   ticks: bigint | undefined;
   attributes: number;
 }
@@ -73,11 +79,15 @@ function readBlock(fields: Fields): Block {
   let inputs = 0;
   const coders = times(count, (): Coder => {
     const flags = fields.byte();
-    const method = Buffer.from(fields.bytes(flags & 0x0f)).toString("hex");
-    inputs += flags & 0x10 ? fields.count() : 1;
-    if (flags & 0x10) fields.expect(1);
-    return { method, properties: fields.bytes(flags & 0x20 ? fields.number() : 0), size: 0 };
+    const method = Buffer.from(fields.bytes(flags & CODER_FLAG.methodBytes)).toString("hex");
+    if (flags & CODER_FLAG.severalInputs) {
+      inputs += fields.count();
+      // The number of outputs.
+      fields.expect(1);
+    } else inputs++;
+    return { method, properties: fields.bytes(flags & CODER_FLAG.hasProperties ? fields.number() : 0), size: 0 };
   });
+  // Pairs of an input and the coder whose output feeds it. The coder that feeds none is the last to run.
   const fedBy = new Map(times(count - 1, () => [fields.number(), fields.number()] as const));
   inputs -= count - 1;
   if (inputs < 1 || inputs > MAX_CODERS) throw damaged(HEADER);
@@ -93,19 +103,18 @@ function readBlock(fields: Fields): Block {
 }
 
 function readBlocks(fields: Fields): Block[] {
-  if (!fields.has(ID.packInfo)) return [];
   let start = SIGNATURE_BYTES + fields.number();
   const packedCount = fields.count();
   fields.expect(ID.size);
   const packedSizes = times(packedCount, () => fields.number());
-  if (fields.has(ID.crc)) fields.crcs(packedCount);
+  fields.optional(ID.crc, () => fields.crcs(packedCount));
   for (const id of [ID.end, ID.unpackInfo, ID.folder]) fields.expect(id);
   const count = fields.count();
-  fields.expect(0);
+  fields.expect(NOT_EXTERNAL);
   const blocks = times(count, () => readBlock(fields));
   fields.expect(ID.unpackSize);
   for (const block of blocks) for (const coder of block.coders) coder.size = fields.number();
-  const crcs = fields.has(ID.crc) ? fields.crcs(count) : [];
+  const crcs = fields.optional(ID.crc, () => fields.crcs(count)) ?? [];
   fields.expect(ID.end);
   let used = 0;
   for (const [index, block] of blocks.entries()) {
@@ -118,15 +127,21 @@ function readBlocks(fields: Fields): Block[] {
   return blocks;
 }
 
-export function readStreams(fields: Fields): Stream[] {
-  const blocks = readBlocks(fields);
-  const divided = fields.has(ID.subStreams);
-  const counts = divided && fields.has(ID.streamCounts) ? blocks.map(() => fields.count()) : [];
-  if (counts.some((count) => count > 1)) fields.expect(ID.size);
-  else if (divided) fields.has(ID.size);
+/** A block's whole output, as the content of one member. */
+const wholeStream = (block: Block): Stream => ({
+  block,
+  offset: 0,
+  size: block.chain.at(-1)?.size ?? 0,
+  crc: block.crc,
+});
+
+/** Reads how each block's output is divided among members. */
+function readSubStreams(fields: Fields, blocks: Block[]): Stream[] {
+  const counts = fields.optional(ID.streamCounts, () => blocks.map(() => fields.count())) ?? [];
+  if (counts.some((count) => count > 1) || fields.nextIs(ID.size)) fields.expect(ID.size);
   const streams = blocks.flatMap((block, index) => {
     const count = counts[index] ?? 1;
-    const total = block.chain.at(-1)?.size ?? 0;
+    const total = wholeStream(block).size;
     let reached = 0;
     return Array.from({ length: count }, (_, at): Stream => {
       const offset = reached;
@@ -136,35 +151,49 @@ export function readStreams(fields: Fields): Stream[] {
     });
   });
   const unknown = streams.filter(({ crc }) => crc === undefined);
-  const crcs = divided && fields.has(ID.crc) ? fields.crcs(unknown.length) : [];
+  const crcs = fields.optional(ID.crc, () => fields.crcs(unknown.length)) ?? [];
   for (const [index, stream] of unknown.entries()) stream.crc = crcs[index];
-  if (divided) fields.expect(ID.end);
   fields.expect(ID.end);
   return streams;
 }
 
-/** Reads what follows the id of a plain header. */
+export function readStreams(fields: Fields): Stream[] {
+  const blocks = fields.optional(ID.packInfo, () => readBlocks(fields)) ?? [];
+  const streams = fields.optional(ID.subStreams, () => readSubStreams(fields, blocks)) ?? blocks.map(wholeStream);
+  fields.expect(ID.end);
+  return streams;
+}
+
+/** Reads a list of properties, each an id, a length and bytes, up to its end mark. */
+function readProperties(fields: Fields): Map<number, Fields> {
+  const properties = new Map<number, Fields>();
+  for (let id = fields.byte(); id !== ID.end; id = fields.byte()) {
+    const length = fields.number();
+    properties.set(id, new Fields(fields.bytes(length)));
+  }
+  return properties;
+}
+
+/** Reads what follows the id of an uncompressed header. It has a column for each property of the files. */
 export function readFiles(fields: Fields): ListedFile[] {
-  if (fields.has(ID.archiveProperties)) while (fields.byte() !== ID.end) fields.bytes(fields.number());
-  const streams = fields.has(ID.mainStreams) ? readStreams(fields) : [];
-  const listed = fields.has(ID.files);
-  const count = listed ? fields.count() : 0;
-  const columns = new Map<number, Fields>();
-  while (listed && !fields.has(ID.end)) columns.set(fields.byte(), new Fields(fields.bytes(fields.number())));
+  fields.optional(ID.archiveProperties, () => readProperties(fields));
+  const streams = fields.optional(ID.mainStreams, () => readStreams(fields)) ?? [];
+  const list = fields.optional(ID.files, () => ({ count: fields.count(), columns: readProperties(fields) }));
+  const { count, columns } = list ?? { count: 0, columns: new Map<number, Fields>() };
   fields.expect(ID.end);
 
   const values = <T>(id: number, read: (column: Fields) => T): (T | undefined)[] => {
     const column = columns.get(id);
     if (!column) return [];
     const present = column.present(count);
-    column.expect(0);
+    column.expect(NOT_EXTERNAL);
     return present.map((there) => (there ? read(column) : undefined));
   };
   const empty = columns.get(ID.emptyStream)?.bits(count) ?? [];
   const emptyCount = empty.filter(Boolean).length;
   if (count - emptyCount !== streams.length) throw damaged(HEADER);
   const [emptyFile, anti] = [ID.emptyFile, ID.anti].map((id) => columns.get(id)?.bits(emptyCount));
-  columns.get(ID.names)?.expect(0);
+  columns.get(ID.names)?.expect(NOT_EXTERNAL);
   const names = Buffer.from(columns.get(ID.names)?.bytes() ?? [])
     .toString("utf16le")
     .split("\0", count);
@@ -172,12 +201,13 @@ export function readFiles(fields: Fields): ListedFile[] {
   const attributes = values(ID.attributes, (column) => column.uint32());
   let stored = 0;
   return Array.from({ length: count }, (_, at) => {
-    const amongEmpty = empty[at] ? at - stored : -1;
+    // The columns emptyFile and anti have a bit only for each file that has no stream.
+    const emptyIndex = empty[at] ? at - stored : -1;
     return {
       name: names[at] || undefined,
       stream: empty[at] ? undefined : streams[stored++],
-      directory: amongEmpty >= 0 && !emptyFile?.[amongEmpty],
-      anti: anti?.[amongEmpty] ?? false,
+      directory: emptyIndex >= 0 && !emptyFile?.[emptyIndex],
+      anti: anti?.[emptyIndex] ?? false,
       ticks: ticks[at],
       attributes: attributes[at] ?? 0,
     };

@@ -1,13 +1,17 @@
-/** 7z archives. codecs/lzma-decoder.ts says why no library reads them. */
+/**
+ * Reads a 7z archive.
+ *
+ * No library does the job. libarchive-wasm needs the whole archive in memory. 7z-wasm is the 7-Zip command, under the
+ * LGPL, and cannot be read from member by member. 7z-iterator decodes with xz-compat: see ../codecs/lzma-decoder.ts.
+ */
 
-import { createCRC32 } from "hash-wasm";
 import { FirnError } from "../../errors.ts";
 import { MAX_FILE_BYTES, MiB } from "../../limits.ts";
 import { escapeName, escapeText } from "../../names.ts";
-import type { Archive, ArchiveBytes, Member, OnOddity } from "../archive.ts";
-import { crcOf, tested } from "../crc.ts";
+import type { Archive, ArchiveBytes, Member, OnWarning } from "../archive.ts";
+import { checkSizeAndCrc, crc32 } from "../crc.ts";
 import { Cursor, damaged, isZero, readRange } from "../cursor.ts";
-import { typeAndMode, windowsTime, withContent } from "../file-attributes.ts";
+import { toMember, typeAndMode, windowsTime } from "../file-attributes.ts";
 import { blockReader } from "./blocks.ts";
 import { Fields, HEADER } from "./fields.ts";
 import { type Block, ID, type ListedFile, readFiles, readStreams, SIGNATURE_BYTES } from "./header.ts";
@@ -28,18 +32,19 @@ function pathOf({ name, attributes }: ListedFile, unnamed: string): string {
 
 /** Returns the files, and where the archive ends. */
 async function readHeader(bytes: ArchiveBytes, name: string): Promise<{ files: ListedFile[]; end: number }> {
-  const crc32 = await createCRC32();
-  const gather = async (read: () => AsyncIterable<Uint8Array>, size: number, crc?: number): Promise<Fields> => {
+  const readFields = async (read: () => AsyncIterable<Uint8Array>, size: number, crc?: number): Promise<Fields> => {
     if (size > MAX_HEADER_BYTES) {
       throw new FirnError("too-large", `${name} has a header of over 256 MiB. Extract it, and archive the folder.`);
     }
     const chunks: Uint8Array[] = [];
-    for await (const chunk of tested(read(), { path: HEADER, size, crc }, crc32)) chunks.push(chunk);
+    for await (const chunk of checkSizeAndCrc(read(), { path: HEADER, size, crc })) chunks.push(chunk);
     return new Fields(Buffer.concat(chunks));
   };
   const signature = await readRange(bytes, 0, SIGNATURE_BYTES);
+  // After the magic and the version come a CRC of the rest, and the header's offset, size and CRC.
   const start = new Fields(signature.subarray(8));
-  if (start.uint32() !== crcOf(signature.subarray(12), crc32)) throw damaged(HEADER);
+  const startCrc = start.uint32();
+  if (startCrc !== crc32(signature.subarray(12))) throw damaged(HEADER);
   const offset = SIGNATURE_BYTES + Number(start.uint64());
   const size = Number(start.uint64());
   const end = offset + size;
@@ -50,11 +55,13 @@ async function readHeader(bytes: ArchiveBytes, name: string): Promise<{ files: L
     );
   }
   if (size === 0) return { files: [], end };
-  let fields = await gather(() => bytes.read(offset, size), size, start.uint32());
-  if (fields.has(ID.encodedHeader)) {
+  let fields = await readFields(() => bytes.read(offset, size), size, start.uint32());
+  if (fields.nextIs(ID.encodedHeader)) {
+    // The real header is compressed, and this one only says where it is.
+    fields.expect(ID.encodedHeader);
     const [stream] = readStreams(fields);
     if (!stream) throw damaged(HEADER);
-    fields = await gather(blockReader(bytes, stream.block, name), stream.size, stream.crc);
+    fields = await readFields(blockReader(bytes, stream.block, name), stream.size, stream.crc);
   }
   fields.expect(ID.header);
   return { files: readFiles(fields), end };
@@ -64,23 +71,22 @@ async function* sevenZipMembers(
   bytes: ArchiveBytes,
   files: ListedFile[],
   unnamed: string,
-  onOddity: OnOddity,
+  onWarning: OnWarning,
 ): AsyncGenerator<Member> {
-  const crc32 = await createCRC32();
   // A block is only decoded as far as its members are read.
   let open: { block: Block; output: Cursor } | undefined;
-  let anyUntested = false;
+  let warnedOfNoCrc = false;
   try {
     for (const file of files) {
       const { stream, attributes, directory, ticks } = file;
       const path = pathOf(file, unnamed);
       if (file.anti) {
-        onOddity(`${path} is only marked as deleted, and was left out.`);
+        onWarning(`${path} is only marked as deleted, and was left out.`);
         continue;
       }
-      if (stream && stream.crc === undefined && !anyUntested) {
-        anyUntested = true;
-        onOddity(`Some members have no CRC, so damage to them may go unseen. ${path} is the first.`);
+      if (stream && stream.crc === undefined && !warnedOfNoCrc) {
+        warnedOfNoCrc = true;
+        onWarning(`Some members have no CRC, so damage to them may go unseen. ${path} is the first.`);
       }
       if (stream && stream.block !== open?.block) {
         await open?.output.close();
@@ -88,12 +94,12 @@ async function* sevenZipMembers(
       }
       const output = open?.output;
       const size = stream?.size ?? 0;
-      const facts = typeAndMode(attributes, { unix: (attributes & HAS_UNIX_MODE) !== 0, directory, size });
+      const typeMode = typeAndMode(attributes, { unix: (attributes & HAS_UNIX_MODE) !== 0, directory, size });
       const mtime = ticks === undefined ? 0 : windowsTime(ticks);
-      yield await withContent({ path, size, mtime, uid: 0, gid: 0, ...facts }, async function* () {
+      yield await toMember({ path, size, mtime, uid: 0, gid: 0, ...typeMode }, async function* () {
         if (!stream || !output) return;
         await output.skipTo(stream.offset, path);
-        yield* tested(output.stretch(stream.offset, size, path), { path, size, crc: stream.crc }, crc32);
+        yield* checkSizeAndCrc(output.stream(stream.offset, size, path), { path, size, crc: stream.crc });
       });
     }
   } finally {
@@ -106,6 +112,7 @@ export async function openSevenZip(bytes: ArchiveBytes, name: string): Promise<A
   // What was packed from a pipe has no name, and 7-Zip gives it the archive's.
   const unnamed = name.replace(/^.*[/\\]|\.7z$/gi, "");
   for (const file of files) {
+    // Making the reader of each block refuses an unreadable one before any work is done.
     if (file.stream?.offset === 0) blockReader(bytes, file.stream.block, pathOf(file, unnamed));
     if ((file.stream?.size ?? 0) > MAX_FILE_BYTES) {
       throw new FirnError("too-large", `${pathOf(file, unnamed)} is larger than a stored file can be.`);
@@ -113,10 +120,10 @@ export async function openSevenZip(bytes: ArchiveBytes, name: string): Promise<A
   }
   return {
     format: "7z",
-    async *members(onOddity = () => {}) {
-      yield* sevenZipMembers(bytes, files, unnamed, onOddity);
+    async *members(onWarning = () => {}) {
+      yield* sevenZipMembers(bytes, files, unnamed, onWarning);
       for await (const chunk of bytes.read(end, bytes.size - end)) {
-        if (!isZero(chunk)) return onOddity("Bytes after the end of the 7z are in no member, and were left out.");
+        if (!isZero(chunk)) return onWarning("Bytes after the end of the 7z are in no member, and were left out.");
       }
     },
   };

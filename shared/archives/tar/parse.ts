@@ -1,8 +1,11 @@
+/** Parses the headers of a tar: the 512-byte block, GNU's long names and pax records. */
+
 import { FirnError } from "../../errors.ts";
 import { MAX_PATH_BYTES } from "../../limits.ts";
 import { escapeName } from "../../names.ts";
 
 export interface TarHeader {
+  /** The type flag, as the header has it. */
   flag: string;
   type: "file" | "directory" | "symlink" | "hardlink" | "other";
   /** Escaped, and otherwise as the tar has it: it may be absolute, or end in a slash. */
@@ -13,7 +16,7 @@ export interface TarHeader {
   mtime: number;
   uid: number;
   gid: number;
-  /** The GNU.sparse records, by the rest of their keys. With them, its content is fragments and not the file's bytes. */
+  /** The pax records "GNU.sparse.KEY", by KEY. If there are any, the content holds only the parts between holes. */
   sparse?: Record<string, string>;
   /** The GNU.volume records, which start a volume of a multi-volume tar. */
   volume?: Record<string, string>;
@@ -21,6 +24,7 @@ export interface TarHeader {
   attributes?: boolean;
 }
 
+/** What pax records and GNU's long names say in place of a header's own fields. */
 export type Overrides = Partial<Omit<TarHeader, "flag" | "type" | "mode">>;
 
 const TYPES: Record<string, TarHeader["type"]> = {
@@ -36,7 +40,8 @@ export const BLOCK = 512;
 const SPACE = 0x20;
 const ascii = new TextDecoder();
 
-export const paddingAfter = (size: number): number => (BLOCK - (size % BLOCK)) % BLOCK;
+/** How many zeros follow content of this size, to fill its last block. */
+export const paddingBytes = (size: number): number => (BLOCK - (size % BLOCK)) % BLOCK;
 
 const damaged = (what: string, at: number): FirnError => new FirnError("invalid", `The tar has ${what} at byte ${at}.`);
 
@@ -83,9 +88,10 @@ export function parseHeader(block: Uint8Array, at: number): TarHeader {
   if (!hasValidChecksum(block)) throw damaged("a damaged header", at);
   const flag = String.fromCharCode(block[156] ?? 0);
   // GNU's magic ends in a space, and keeps times where ustar has the prefix.
-  // star signs the end of the block, and keeps times in the end of the prefix.
-  const prefixBytes = block[508] === 0x74 && block[509] === 0x61 && block[510] === 0x72 ? 131 : 155;
-  const prefix = block[257] === 0x75 && block[262] === 0 ? textField(block, 345, prefixBytes) : "";
+  // star writes "tar" at the end of the block, and keeps times in the end of the prefix.
+  const isUstar = block[257] === 0x75 && block[262] === 0;
+  const isStar = block[508] === 0x74 && block[509] === 0x61 && block[510] === 0x72;
+  const prefix = isUstar ? textField(block, 345, isStar ? 131 : 155) : "";
   const name = textField(block, 0, 100);
   const header: TarHeader = {
     flag,
@@ -127,7 +133,7 @@ function addGnuRecord(overrides: Overrides, key: string, value: Uint8Array): voi
   } else records[name] = text;
 }
 
-/** Reads the `LENGTH key=value\n` records of a pax header that starts at byte `at`. Unknown keys are passed over. */
+/** Reads the `LENGTH key=value\n` records of a pax header that starts at byte `at`. Unknown keys are ignored. */
 export function parsePaxRecords(bytes: Uint8Array, at: number): Overrides {
   const overrides: Overrides = {};
   for (let start = 0; start < bytes.length && bytes[start] !== 0; ) {

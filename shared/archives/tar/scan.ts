@@ -1,6 +1,7 @@
 /**
  * A tar reader that is fed chunks. The libraries (node-tar, tar-stream) turn names into strings, which loses bytes that
- * are not UTF-8, and cannot stop in the middle of a member and go on in another process.
+ * are not UTF-8, and cannot stop in the middle of a member and go on in another process. Nor do they read sparse
+ * files: they give the stored fragments as the content, or fail.
  */
 
 import { FirnError } from "../../errors.ts";
@@ -8,7 +9,7 @@ import { MiB } from "../../limits.ts";
 import {
   BLOCK,
   type Overrides,
-  paddingAfter,
+  paddingBytes,
   parseHeader,
   parseLongName,
   parsePaxRecords,
@@ -30,13 +31,16 @@ export interface TarVisitor {
   end(member: TarMember): void;
 }
 
-/** All that a scanner needs to go on at `offset`. It survives JSON. */
+/** All that a scanner needs to resume at `offset`. Saved in a job's checkpoint, so it holds only JSON values. */
 export interface ScannerState {
   offset: number;
+  /** The member whose content is being read. */
   member?: TarMember;
-  /** Padding still to pass before the next header. */
+  /** Padding still to skip before the next header. */
   padding: number;
+  /** Overrides for the next member only. */
   next: Overrides;
+  /** Overrides for all later members. */
   global: Overrides;
   ended: boolean;
 }
@@ -58,7 +62,7 @@ export class TarScanner {
     return this.#state.ended;
   }
 
-  /** Undefined in the middle of a header. */
+  /** The state to resume from. Undefined in the middle of a header, where a scanner cannot resume. */
   save(): ScannerState | undefined {
     return this.#partial || this.#extension ? undefined : structuredClone(this.#state);
   }
@@ -95,6 +99,7 @@ export class TarScanner {
     }
   }
 
+  /** Collects pieces until there are `size` bytes, and then returns them. */
   #gather(bytes: Uint8Array, size: number): Uint8Array | undefined {
     if (!this.#partial && bytes.length === size) return bytes;
     const partial = this.#partial ?? { bytes: new Uint8Array(size), filled: 0 };
@@ -133,7 +138,7 @@ export class TarScanner {
     if (bytes) this.#visitor.content(bytes);
     if (this.#state.offset < member.offset + member.size) return;
     this.#state.member = undefined;
-    this.#state.padding = paddingAfter(member.size);
+    this.#state.padding = paddingBytes(member.size);
     this.#visitor.end(member);
   }
 
@@ -142,7 +147,7 @@ export class TarScanner {
     if (flag === "L") state.next.path = parseLongName(bytes);
     else if (flag === "K") state.next.target = parseLongName(bytes);
     else Object.assign(flag === "g" ? state.global : state.next, parsePaxRecords(bytes, state.offset - bytes.length));
-    state.padding = paddingAfter(bytes.length);
+    state.padding = paddingBytes(bytes.length);
     this.#extension = undefined;
   }
 }

@@ -12,7 +12,7 @@ const MAX_DIGITS = 20;
 export interface SparseFile {
   path: string;
   size: number;
-  /** The offset and the length of each fragment, by turns. */
+  /** The offset of the first fragment, its length, the offset of the second, and so on. Flat, to save memory. */
   map: number[];
   /** Where the fragments start and end in the tar. */
   start: number;
@@ -24,18 +24,22 @@ const decimal = (text = ""): number => (/^\d+$/.test(text) ? Number(text) : Numb
 const damaged = (path: string): FirnError =>
   new FirnError("invalid", `The tar is damaged: the map of the sparse file ${path} does not fit its content.`);
 
-function add({ map, path }: SparseFile, value: number): void {
-  if (map.push(value) > 2 * MAX_FRAGMENTS) {
+function addToMap({ map, path }: SparseFile, value: number): void {
+  map.push(value);
+  if (map.length > 2 * MAX_FRAGMENTS) {
     throw new FirnError("too-large", `${path} has over ${MAX_FRAGMENTS} holes. Extract it with tar, and archive that.`);
   }
 }
 
-/** The header holds four fragments, and blocks that its size does not count hold 21 more each. */
+/**
+ * The old GNU format has four slots in the header, each an offset and a length of 12 bytes. A byte after the slots says
+ * whether a block with 21 more follows. The member's size does not count those blocks.
+ */
 async function readOldMap(file: SparseFile, header: Uint8Array, input: Cursor): Promise<void> {
-  for (let slots = header.subarray(386, 483); ; slots = (await input.exactly(BLOCK, file.path)).subarray(0, 505)) {
+  for (let slots = header.subarray(386, 483); ; slots = (await input.readExactly(BLOCK, file.path)).subarray(0, 505)) {
     for (let at = 0; at + 24 < slots.length && slots[at + 12] !== 0; at += 24) {
-      add(file, numberField(slots, at, 12));
-      add(file, numberField(slots, at + 12, 12));
+      addToMap(file, numberField(slots, at, 12));
+      addToMap(file, numberField(slots, at + 12, 12));
     }
     if (slots.at(-1) === 0) return;
   }
@@ -46,14 +50,14 @@ async function readLeadingMap(file: SparseFile, input: Cursor): Promise<void> {
   let count: number | undefined;
   let line = "";
   while (input.position + BLOCK <= file.end) {
-    for (const byte of await input.exactly(BLOCK, file.path)) {
+    for (const byte of await input.readExactly(BLOCK, file.path)) {
       if (byte !== 0x0a) {
         line += String.fromCharCode(byte);
         if (line.length > MAX_DIGITS) throw damaged(file.path);
         continue;
       }
       if (count === undefined) count = decimal(line);
-      else add(file, decimal(line));
+      else addToMap(file, decimal(line));
       if (file.map.length === 2 * count) return;
       line = "";
     }
@@ -80,6 +84,7 @@ export async function readSparseMap(member: TarMember, header: Uint8Array, input
   let stored = 0;
   for (let at = 0; at < file.map.length; at += 2) {
     const [offset = Number.NaN, length = Number.NaN] = [file.map[at], file.map[at + 1]];
+    // Negated, so that NaN fails too.
     if (!(offset >= reached && length >= 0)) throw damaged(path);
     reached = offset + length;
     stored += length;
@@ -89,13 +94,14 @@ export async function readSparseMap(member: TarMember, header: Uint8Array, input
   return file;
 }
 
+/** The content of the file, with zeros for its holes. */
 export async function* withHolesFilled(file: SparseFile, input: Cursor): AsyncGenerator<Uint8Array> {
   let reached = 0;
   let stored = file.start;
   for (let at = 0; at <= file.map.length; at += 2) {
     const [offset = file.size, length = 0] = [file.map[at], file.map[at + 1]];
     for (; reached < offset; reached += MiB) yield new Uint8Array(Math.min(MiB, offset - reached));
-    yield* input.stretch(stored, length, file.path);
+    yield* input.stream(stored, length, file.path);
     reached = offset + length;
     stored += length;
   }

@@ -6,8 +6,8 @@
 
 import type { Entry } from "../../entries.ts";
 import { isPlainName, unescapeName } from "../../names.ts";
+import { BLOCK, paddingBytes } from "./parse.ts";
 
-const BLOCK = 512;
 const NAME_FIELD = 100;
 const PREFIX_FIELD = 155;
 const MAX_SHORT_NUMBER = 8 ** 7 - 1;
@@ -17,7 +17,7 @@ const TYPE_FLAGS = { file: "0", symlink: "2", directory: "5" } as const;
 /** Two zero blocks end a tar. */
 export const TAR_END_BYTES = 2 * BLOCK;
 
-/** The texts here hold one byte in each character. */
+/** The fields of a ustar header. Its strings are raw: each character stands for one byte. */
 interface Fields {
   name: string;
   prefix: string;
@@ -28,11 +28,6 @@ interface Fields {
   gid: number;
   size: number;
   mtime: number;
-}
-
-/** The zeros that follow a member's content. */
-export function paddingBytes(size: number): number {
-  return (BLOCK - (size % BLOCK)) % BLOCK;
 }
 
 /** How many bytes follow an entry's header. A hard link has a size, but no content of its own. */
@@ -49,7 +44,9 @@ const isAscii = (raw: string): boolean => !/[\x80-\xff]/.test(raw);
 /** A record starts with its own length, digits included. */
 function paxRecord(key: string, value: string | number): string {
   const rest = ` ${key}=${value}\n`;
-  return `${rest.length + String(rest.length + String(rest.length).length).length}${rest}`;
+  // Adding the digits can make the length one digit longer, so they are counted twice.
+  const digits = String(rest.length + String(rest.length).length).length;
+  return `${rest.length + digits}${rest}`;
 }
 
 /** The ustar fields, and pax records for whatever does not fit them. */

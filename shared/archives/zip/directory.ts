@@ -1,7 +1,4 @@
-/**
- * A zip's central directory, after PKWARE's APPNOTE. The libraries (yauzl, zip.js) ask for each member's bytes apart,
- * which over S3 is two requests a member.
- */
+/** A zip's central directory, after PKWARE's APPNOTE. It lists the members, and lies at the end of the file. */
 
 import { FirnError } from "../../errors.ts";
 import { MiB } from "../../limits.ts";
@@ -12,21 +9,24 @@ const END = { signature: 0x06054b50, bytes: 22 };
 const LOCATOR = { signature: 0x07064b50, bytes: 20 };
 const END64 = { signature: 0x06064b50, bytes: 56 };
 const RECORD = { signature: 0x02014b50, bytes: 46 };
+/** A size or an offset of this value means that the real one is in the zip64 extra field. */
 const IN_ZIP64 = 0xffffffff;
-const WINDOW_BYTES = 4 * MiB;
+const ZIP64_FIELD = 0x0001;
+const BATCH_BYTES = 4 * MiB;
 
 export interface ZipDirectory {
   start: number;
   size: number;
   count: number;
-  /** The length of what was put before the zip, such as a program that extracts it, without mending its offsets. */
-  shift: number;
+  /** Bytes before the zip that its offsets do not count, such as a program that extracts it. */
+  prefixBytes: number;
   hasComment: boolean;
   /** Whether anything but zeros follows the zip. */
   hasTrailer: boolean;
 }
 
 export interface ZipRecord {
+  /** The operating system that wrote it, by its number in the APPNOTE. */
   host: number;
   flags: number;
   method: number;
@@ -52,6 +52,7 @@ export const splitZip = (name: string): FirnError =>
 
 export const uint64 = (view: DataView, at: number): number => Number(view.getBigUint64(at, true));
 
+/** Finds a field among the extra fields, each of which is a 16-bit id, a 16-bit length and data. */
 export function extraField(extra: Uint8Array, id: number): Uint8Array | undefined {
   for (let at = 0; at + 4 <= extra.length; ) {
     const end = at + 4 + (extra[at + 2] ?? 0) + 256 * (extra[at + 3] ?? 0);
@@ -87,24 +88,24 @@ export async function findDirectory(bytes: ArchiveBytes, name: string): Promise<
   const start = tailStart + end - size;
   if (start < offset) throw damagedZip("it is shorter than its directory says");
   const hasComment = endOf(at) > at + END.bytes;
-  return { start, size, count, shift: start - offset, hasComment, hasTrailer: !isZero(tail.subarray(endOf(at))) };
+  return { start, size, count, prefixBytes: start - offset, hasComment, hasTrailer: !isZero(tail.subarray(endOf(at))) };
 }
 
-/** Whole windows, so that no request lies idle while the members that it lists are read. */
-async function* windows(bytes: ArchiveBytes, { start, size }: ZipDirectory): AsyncGenerator<Uint8Array> {
-  for (let at = 0; at < size; at += WINDOW_BYTES) yield readRange(bytes, start + at, Math.min(WINDOW_BYTES, size - at));
+/** Reads each batch whole, so that no request stays open and idle while the members that it lists are read. */
+async function* readInBatches(bytes: ArchiveBytes, { start, size }: ZipDirectory): AsyncGenerator<Uint8Array> {
+  for (let at = 0; at < size; at += BATCH_BYTES) yield readRange(bytes, start + at, Math.min(BATCH_BYTES, size - at));
 }
 
 export async function* zipRecords(bytes: ArchiveBytes, directory: ZipDirectory): AsyncGenerator<ZipRecord> {
-  const input = new Cursor(windows(bytes, directory));
+  const input = new Cursor(readInBatches(bytes, directory));
   let count = 0;
   for (; input.position < directory.size; count++) {
-    const view = viewOf(await input.exactly(RECORD.bytes, "its directory"));
+    const view = viewOf(await input.readExactly(RECORD.bytes, "its directory"));
     if (view.getUint32(0, true) !== RECORD.signature)
       throw damagedZip(`entry ${count + 1} of its directory is no entry`);
     const nameEnd = view.getUint16(28, true);
     const extraEnd = nameEnd + view.getUint16(30, true);
-    const rest = await input.exactly(extraEnd + view.getUint16(32, true), "its directory");
+    const rest = await input.readExactly(extraEnd + view.getUint16(32, true), "its directory");
     const record: ZipRecord = {
       host: view.getUint8(5),
       flags: view.getUint16(8, true),
@@ -118,13 +119,13 @@ export async function* zipRecords(bytes: ArchiveBytes, directory: ZipDirectory):
       name: rest.subarray(0, nameEnd),
       extra: rest.subarray(nameEnd, extraEnd),
     };
-    let wide = extraField(record.extra, 0x0001);
+    let zip64 = extraField(record.extra, ZIP64_FIELD);
     for (const key of ["size", "packedSize", "start"] as const) {
-      if (record[key] !== IN_ZIP64 || !wide || wide.length < 8) continue;
-      record[key] = uint64(viewOf(wide), 0);
-      wide = wide.subarray(8);
+      if (record[key] !== IN_ZIP64 || !zip64 || zip64.length < 8) continue;
+      record[key] = uint64(viewOf(zip64), 0);
+      zip64 = zip64.subarray(8);
     }
-    record.start += directory.shift;
+    record.start += directory.prefixBytes;
     yield record;
   }
   // Writers without zip64 let the count wrap round, or stop at its highest value.
