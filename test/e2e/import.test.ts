@@ -25,6 +25,10 @@ const MEMBERS = [
   ["./top.tmp", "t"],
 ];
 
+/** Holds bzipped.txt. Node cannot write bzip2. */
+const TAR_BZ2 =
+  "QlpoOTFBWSZTWWlkGckAAG37gMmAAAFAAW8AAgB2IF5QCAggAFQ0o0yYACZG0gkhQNDQAAfdSHQgeEIRPnCsaVlSBDAxtfAoYRm6EkDjuFKKKM/MoPn3OjB70bXbiREB+LuSKcKEg0sgzkg=";
+
 async function unpack(id: string, bytes: Buffer, file = {}, on = rig) {
   const upload = await open(on.client, id);
   await sendVolume(on.client, upload, bytes, { kind: "file" });
@@ -67,6 +71,13 @@ it("keeps a plain tar as the one volume, and repacks a changed, compressed one w
   });
   expect(snapshot(`${cwd}/back`)["top.tmp"]).toBeUndefined();
   expect(statSync(`${cwd}/back/run/a-hard`).ino).toBe(statSync(`${cwd}/back/run/z/late.txt`).ino);
+});
+
+it("imports a tar.bz2, and prints no warning from its decoder", async () => {
+  const cwd = makeTree({ "c.tar.bz2": Buffer.from(TAR_BZ2, "base64") });
+  const imported = await rig.firn(["import", "c.tar.bz2", "--id", "bzipped"], { cwd });
+  expect(imported).toMatchObject({ code: 0, stderr: expect.not.stringMatching(/warning/i) });
+  expect(await read("bzipped", "bzipped.txt")).toBe("text");
 });
 
 it("unpacks a sent archive on the service, though each step hands on, and keeps nothing else", async () => {
