@@ -22,6 +22,13 @@ export async function bundleCommand(folder = DIST): Promise<string> {
     define: webAssetsDefinition(),
     write: false,
   });
+  const writerThread = await build({
+    ...FOR_NODE,
+    entryPoints: ["cli/destination/writer-thread.ts"],
+    outfile: join(folder, "writer-thread.mjs"),
+    write: false,
+  });
+  writeBundle(writerThread.outputFiles, "writer-thread.mjs");
   bundleExtractionThread(folder);
   writeBundle(outputFiles, "firn.js", 0o755);
   return join(folder, "firn.js");

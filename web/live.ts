@@ -1,8 +1,8 @@
-const FIRST_MS = 1500;
-const LONGEST_MS = 30_000;
+const FIRST_POLL_MS = 1500;
+const MAX_POLL_MS = 30_000;
 
 /** Keeps the element with `data-live` up to date for as long as the server marks it so, and less often as time passes. */
-export function keepFresh(waitMs = FIRST_MS): void {
+export function keepFresh(waitMs = FIRST_POLL_MS): void {
   const shown = document.querySelector("[data-live]");
   if (!shown) return;
   setTimeout(async () => {
@@ -16,6 +16,6 @@ export function keepFresh(waitMs = FIRST_MS): void {
       shown.replaceWith(fresh);
       if (focused) document.getElementById(focused)?.focus();
     }
-    keepFresh(Math.min(waitMs * 1.1, LONGEST_MS));
+    keepFresh(Math.min(waitMs * 1.1, MAX_POLL_MS));
   }, waitMs);
 }

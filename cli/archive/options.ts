@@ -33,11 +33,11 @@ export interface ArchiveOptions extends SourceOptions, DescriptionOptions, LinkO
   json?: boolean;
 }
 
-export function sizeBetween(flag: string, least: number, most: number): (typed: string) => number {
+export function sizeBetween(flag: string, min: number, max: number): (typed: string) => number {
   return (typed) => {
     const size = parseSize(typed);
-    if (size >= least && size <= most) return size;
-    const range = `from ${formatSize(least)} to ${formatSize(most)}`;
+    if (size >= min && size <= max) return size;
+    const range = `from ${formatSize(min)} to ${formatSize(max)}`;
     throw new FirnError("invalid", `${flag} takes a size ${range}, not ${formatSize(size)}. Write it like 500M.`);
   };
 }

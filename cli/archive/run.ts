@@ -11,8 +11,8 @@ import { followJob } from "../service/follow-job.ts";
 import { log } from "../terminal/log.ts";
 import { say, warn } from "../terminal/output.ts";
 import { Progress } from "../terminal/progress.ts";
+import { applyFlagsToExisting } from "./existing-package.ts";
 import type { Reporter } from "./report.ts";
-import { applyTerms } from "./terms.ts";
 
 const KEPT_CHECKSUMS = "Files that are stored already keep the digests they have. `firn checksum -t` computes others.";
 
@@ -45,7 +45,9 @@ export class ArchiveRun {
   }
 
   async #archive(): Promise<void> {
-    const [client, deposit, report] = [this.#client, this.#deposit, this.#report];
+    const client = this.#client;
+    const deposit = this.#deposit;
+    const report = this.#report;
     const { to, dryRun, ...layout } = this.#options;
     const waitFor = (job: number, { id, state }: Upload): Promise<unknown> => {
       say(`An earlier run's upload ${id} is still ${state}. Waiting for it.`);
@@ -54,7 +56,7 @@ export class ArchiveRun {
     const onPassedOver = (account: string): void => say(`${account} So a new package is needed.`);
     const opening = await openUnlessArchived(client, deposit, to, { dryRun, waitFor, onPassedOver });
     if (opening.same) {
-      if (!dryRun) await applyTerms(client, opening.same, to);
+      if (!dryRun) await applyFlagsToExisting(client, opening.same, to);
       return report.alreadyArchived(deposit, opening.same);
     }
     const { upload } = opening;
@@ -68,7 +70,9 @@ export class ArchiveRun {
   }
 
   async #sendAndSeal(upload: Upload, shipment: Shipment): Promise<Package> {
-    const [client, { plan }, total] = [this.#client, shipment, bytesToSend(shipment)];
+    const client = this.#client;
+    const { plan } = shipment;
+    const total = bytesToSend(shipment);
     log(`Upload ${upload.id}: ${total} bytes in ${plan.volumes.length} volumes.`);
     await client.quotas.checkRoom(upload.id, total);
     const progress = new Progress("Sending", "bytes", total);

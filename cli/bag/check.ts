@@ -31,7 +31,7 @@ export interface CheckedBag {
 type Bag = Listing & { encoding: string };
 
 const MANIFEST = /^(tag)?manifest-([^/]+)\.txt$/;
-const MOST_NAMED = 20;
+const MAX_NAMED = 20;
 /** A longer text does not fit in a string. */
 const MAX_TAG_FILE_BYTES = 500 * MiB;
 
@@ -41,9 +41,9 @@ export function looksLikeBag(dir: string): boolean {
   return isDirectory(parseLocalPath(join(dir, "data"))) && readdirSync(dir).some((name) => MANIFEST.test(name));
 }
 
-export function firstOf(lines: string[]): string[] {
-  const more = lines.length - MOST_NAMED;
-  return more > 0 ? [...lines.slice(0, MOST_NAMED), `And ${formatCount(more, "more", "more")}.`] : lines;
+export function firstLines(lines: string[]): string[] {
+  const more = lines.length - MAX_NAMED;
+  return more > 0 ? [...lines.slice(0, MAX_NAMED), `And ${formatCount(more, "more", "more")}.`] : lines;
 }
 
 function unreadable({ path }: BagFile, cause: unknown): FirnError {
@@ -124,7 +124,7 @@ async function checkDigests({ contents, faults }: Bag, algorithms: Map<string, A
     }
     const { sha256, checksums } = hash.finish();
     const found: Record<string, string> = { sha256, ...checksums };
-    const wrong = file.claims.filter(({ manifest, digest }) => found[algorithms.get(manifest) ?? ""] !== digest);
+    const wrong = file.listedDigests.filter(({ manifest, digest }) => found[algorithms.get(manifest) ?? ""] !== digest);
     if (wrong.length > 0)
       faults.push(`${file.path} does not match ${wrong.map(({ manifest }) => manifest).join(" or ")}.`);
     if (!file.isLink) whole.update(`${sha256}  ./`).update(name).update("\0");
@@ -139,7 +139,7 @@ export async function checkBag(dir: string): Promise<CheckedBag> {
   const { faults, warnings } = findings;
   const refusal = (): FirnError => {
     const advice = "Get a sound copy, or keep the folder as it is, unchecked, with `firn archive`.";
-    return new FirnError("invalid", [`${dir} is not a valid bag.`, ...firstOf(faults), advice].join("\n"));
+    return new FirnError("invalid", [`${dir} is not a valid bag.`, ...firstLines(faults), advice].join("\n"));
   };
   const contents = new Contents(parseLocalPath(dir), findings);
   const bagit = contents.files.get("bagit.txt");
@@ -164,5 +164,5 @@ export async function checkBag(dir: string): Promise<CheckedBag> {
   const sha256 = await checkDigests(bag, algorithms);
   checkOxum(info, tags, payload, faults);
   if (faults.length > 0) throw refusal();
-  return { version: bag.version, sha256, description, warnings: firstOf(warnings) };
+  return { version: bag.version, sha256, description, warnings: firstLines(warnings) };
 }

@@ -37,7 +37,7 @@ export function matchFetchList(names: string[], bag: Listing): Set<string> {
   return absent;
 }
 
-/** Adds the manifest's digests to the claims of its files. */
+/** Adds the manifest's digests to the listedDigests of its files. */
 export function matchManifest(manifest: string, lines: ManifestLine[], bag: Listing, unfetched: Set<string>): void {
   const { faults, warnings } = bag;
   const paths = pathsOf(
@@ -56,14 +56,14 @@ export function matchManifest(manifest: string, lines: ManifestLine[], bag: List
       if (file.path !== path)
         warnings.push(`${file.path} has another Unicode normalisation, encoding or trailing space in ${manifest}.`);
       seen.add(path);
-      file.claims.push({ manifest, digest });
+      file.listedDigests.push({ manifest, digest });
     } else if (!unfetched.has(path)) faults.push(`${path} is in ${manifest}, but not here.`);
   }
 }
 
 /** Since 1.0 every payload manifest must list a file. Before, one was enough. */
-export function checkListed({ path, claims }: BagFile, manifests: string[], { version, faults }: Listing): void {
-  const lacking = manifests.filter((name) => !claims.some(({ manifest }) => manifest === name));
+export function checkListed({ path, listedDigests }: BagFile, manifests: string[], { version, faults }: Listing): void {
+  const lacking = manifests.filter((name) => !listedDigests.some(({ manifest }) => manifest === name));
   if (lacking.length >= (version === "1.0" ? 1 : manifests.length))
     faults.push(`${path} is not in ${lacking.join(" or ")}.`);
 }

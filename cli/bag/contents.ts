@@ -17,7 +17,7 @@ export interface BagFile {
   size: number;
   isLink: boolean;
   /** The digests that manifests give for it. */
-  claims: { manifest: string; digest: string }[];
+  listedDigests: { manifest: string; digest: string }[];
 }
 
 export interface Findings {
@@ -62,7 +62,7 @@ export class Contents {
     for (const { path, type, size } of entriesBelow(root, (disk, what) => faults.push(`${disk} is ${what}.`))) {
       const disk = joinPath(root, path);
       if (type === "directory") hasPayloadFolder ||= path === "data";
-      else if (type === "file") this.#add({ path, disk: toDisk(disk), size, isLink: false, claims: [] });
+      else if (type === "file") this.#add({ path, disk: toDisk(disk), size, isLink: false, listedDigests: [] });
       else {
         const target = resolved(disk);
         if (target === undefined || pathBelow(realRoot, target) === undefined) {
@@ -72,7 +72,8 @@ export class Contents {
           continue;
         }
         const found = statSync(toDisk(target));
-        if (found.isFile()) this.#add({ path, disk: toDisk(target), size: found.size, isLink: true, claims: [] });
+        if (found.isFile())
+          this.#add({ path, disk: toDisk(target), size: found.size, isLink: true, listedDigests: [] });
         else warnings.push(`${path} is a symbolic link, but not to a file, so it is not followed.`);
       }
     }

@@ -25,9 +25,12 @@ export function parseTags(text: string, onBadLine: (number: number) => void): Ta
   for (const line of linesOf(text)) {
     number += 1;
     if (line.trim() === "") continue;
-    const [last, colon] = [tags.at(-1), line.indexOf(":")];
-    if (last && /^[ \t]/.test(line)) last[1] += `${last[1] && "\n"}${line.trim()}`;
-    else if (colon > 0) tags.push([line.slice(0, colon).trim(), line.slice(colon + 1).trim()]);
+    const last = tags.at(-1);
+    const colon = line.indexOf(":");
+    if (last && /^[ \t]/.test(line)) {
+      const [label, value] = last;
+      tags[tags.length - 1] = [label, value === "" ? line.trim() : `${value}\n${line.trim()}`];
+    } else if (colon > 0) tags.push([line.slice(0, colon).trim(), line.slice(colon + 1).trim()]);
     else onBadLine(number);
   }
   return tags;

@@ -6,7 +6,7 @@ import { unescapeName } from "../../shared/names.ts";
 import { parentOf } from "../../shared/paths.ts";
 import type { Plan } from "../destination/plan.ts";
 import { Spool } from "../local/spool.ts";
-import { firstOf } from "./check.ts";
+import { firstLines } from "./check.ts";
 import { LINE_BREAK } from "./info.ts";
 import { manifestLine, needsRfcSpelling } from "./manifest.ts";
 
@@ -17,14 +17,14 @@ export interface Payload {
   links: string[];
   packages: Set<string>;
   /** The paths that a valid manifest can name, but the Python library cannot read back. */
-  beyondPython: string[];
+  misreadByPython: string[];
   spelling: "rfc" | "lineEnds";
 }
 
 const textOf = (output: string): string => Buffer.from(unescapeName(output)).toString();
 
 /** It strips lines, breaks them at more than CR and LF, and decodes two of each line end and no percent sign. */
-function isBeyondPython(name: string): boolean {
+function isMisreadByPython(name: string): boolean {
   const rest = name.replace(/[\r\n]/g, "_");
   const manyEnds = ["\r", "\n"].some((end) => name.split(end).length > 3);
   return manyEnds || needsRfcSpelling(name) || LINE_BREAK.test(rest) || /\s$/.test(rest) || rest.endsWith("\x1f");
@@ -32,7 +32,7 @@ function isBeyondPython(name: string): boolean {
 
 export function payloadOf({ items, ...facts }: Plan): Payload {
   const plan: Plan = { ...facts, items: new Spool() };
-  const payload: Payload = { plan, links: [], packages: new Set(), beyondPython: [], spelling: "lineEnds" };
+  const payload: Payload = { plan, links: [], packages: new Set(), misreadByPython: [], spelling: "lineEnds" };
   const notUtf8: string[] = [];
   let siblings = { directory: "", names: new Set<string>() };
   for (const block of items.read()) {
@@ -45,7 +45,7 @@ export function payloadOf({ items, ...facts }: Plan): Payload {
       const name = textOf(item.output);
       if (parentOf(item.output) !== siblings.directory)
         siblings = { directory: parentOf(item.output), names: new Set() };
-      if (isBeyondPython(name) || siblings.names.has(name.normalize())) payload.beyondPython.push(item.output);
+      if (isMisreadByPython(name) || siblings.names.has(name.normalize())) payload.misreadByPython.push(item.output);
       siblings.names.add(name.normalize());
       if (needsRfcSpelling(name)) payload.spelling = "rfc";
     }
@@ -54,7 +54,7 @@ export function payloadOf({ items, ...facts }: Plan): Payload {
   const advice = "Nothing was written. Select the other files with patterns, or leave out --bag.";
   throw new FirnError(
     "invalid",
-    ["A bag cannot list names that are not UTF-8:", ...firstOf(notUtf8), advice].join("\n"),
+    ["A bag cannot list names that are not UTF-8:", ...firstLines(notUtf8), advice].join("\n"),
   );
 }
 

@@ -14,7 +14,7 @@ import { makeFolder } from "../local/files.ts";
 import { fromArgument } from "../local/paths.ts";
 import { isDirectory, reasonOf } from "../source/roots.ts";
 import { say, warn } from "../terminal/output.ts";
-import { firstOf } from "./check.ts";
+import { firstLines } from "./check.ts";
 import { entriesBelow } from "./contents.ts";
 import { DECLARATION } from "./declaration.ts";
 import { formatTags, type Tag, tagsOf } from "./info.ts";
@@ -87,7 +87,7 @@ function refuseStrays(dir: string, strays: string[]): void {
   const advice = "Move them away, or name a new directory with -C.";
   throw new FirnError(
     "conflict",
-    [`${dir} holds things that are not part of this bag:`, ...firstOf(strays), advice].join("\n"),
+    [`${dir} holds things that are not part of this bag:`, ...firstLines(strays), advice].join("\n"),
   );
 }
 
@@ -102,7 +102,7 @@ async function infoOf(client: FirnClient, { packages, plan }: Payload): Promise<
   ]);
 }
 
-async function finish(dir: string, { plan, links, beyondPython }: Payload): Promise<void> {
+async function finish(dir: string, { plan, links, misreadByPython }: Payload): Promise<void> {
   refuseStrays(dir, straysIn(dir, plan));
   const lines = [{ name: BAGIT, digest: await sha256Of([DECLARATION]) }];
   for (const name of links.length > 0 ? [INFO, MANIFEST, LINKS] : [INFO, MANIFEST])
@@ -115,8 +115,8 @@ async function finish(dir: string, { plan, links, beyondPython }: Payload): Prom
   await writeTagFile(dir, BAGIT, [DECLARATION]);
   if (links.length > 0)
     warn(`BagIt has no symbolic links. ${join(dir, LINKS)} lists the ${formatCount(links.length, "link")} left out.`);
-  if (beyondPython.length > 0)
-    warn(["The bag is valid, but Python's bagit misreads these names:", ...firstOf(beyondPython)].join("\n"));
+  if (misreadByPython.length > 0)
+    warn(["The bag is valid, but Python's bagit misreads these names:", ...firstLines(misreadByPython)].join("\n"));
   say(`${dir} is now a BagIt 1.0 bag.`);
 }
 

@@ -9,7 +9,7 @@ import { FirnError, messageOf } from "../../shared/errors.ts";
 import { MiB } from "../../shared/limits.ts";
 import { decodeText } from "../../shared/text.ts";
 
-const MOST_BYTES = 256 * MiB;
+const MAX_BYTES = 256 * MiB;
 
 type Table = Pick<SubmissionRequest, "columns" | "rows">;
 
@@ -21,10 +21,10 @@ export interface Collection extends Table {
 function readText(path: string): string {
   try {
     if (/\.(bz2|parquet|xlsx?|ods|zip)$/i.test(path)) throw new Error("save the table as CSV or csv.gz");
-    if (statSync(path).size > MOST_BYTES) throw new Error(`it is larger than ${MOST_BYTES / MiB} MiB`);
+    if (statSync(path).size > MAX_BYTES) throw new Error(`it is larger than ${MAX_BYTES / MiB} MiB`);
     const bytes = readFileSync(path);
     const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;
-    return decodeText(isGzip ? gunzipSync(bytes, { maxOutputLength: MOST_BYTES }) : bytes);
+    return decodeText(isGzip ? gunzipSync(bytes, { maxOutputLength: MAX_BYTES }) : bytes);
   } catch (cause) {
     throw new FirnError("invalid", `Cannot read ${path}: ${messageOf(cause)}`, { cause });
   }

@@ -9,8 +9,8 @@ import { say } from "../terminal/output.ts";
 import { readCollection } from "./collection.ts";
 
 /** What one recall takes. */
-const MOST_PATTERNS = 1000;
-const MOST_PATTERN_BYTES = 200 * KiB;
+const MAX_PATTERNS = 1000;
+const MAX_PATTERN_BYTES = 200 * KiB;
 const ROWS_NAMED = 10;
 
 /** "./" keeps a name from matching at any depth. No class can hide a brace from expansion, so this one rules out all else. */
@@ -20,7 +20,8 @@ function* batchesOf(paths: Set<string>): Generator<string[]> {
   let [batch, bytes]: [string[], number] = [[], 0];
   for (const pattern of [...paths].sort().map(patternOf)) {
     bytes += Buffer.byteLength(JSON.stringify(pattern));
-    if (batch.push(pattern) < MOST_PATTERNS && bytes < MOST_PATTERN_BYTES) continue;
+    batch.push(pattern);
+    if (batch.length < MAX_PATTERNS && bytes < MAX_PATTERN_BYTES) continue;
     yield batch;
     [batch, bytes] = [[], 0];
   }
@@ -47,7 +48,10 @@ async function pathsByPackage(client: FirnClient, file: string): Promise<Map<str
     const uri = cells[column] ?? "";
     const found = addresses.map((base) => locateUri(uri, base)).find((one) => typeof one === "object");
     if (found) packages.set(found.package, (packages.get(found.package) ?? new Set<string>()).add(found.path));
-    else if (leftOut++ < ROWS_NAMED) say(`firn: ${at}: "${uri}" is not a file in ${addresses[0]}.`);
+    else {
+      if (leftOut < ROWS_NAMED) say(`firn: ${at}: "${uri}" is not a file in ${addresses[0]}.`);
+      leftOut++;
+    }
   }
   if (leftOut > 0) {
     say(`firn: Left out ${formatCount(leftOut, "row")} of ${rows.length}.`);

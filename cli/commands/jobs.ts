@@ -6,7 +6,7 @@ import type { FirnClient } from "../../shared/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { tierOption, wholeNumber } from "../options/values.ts";
-import { describeOrder, describeState } from "../recall/describe.ts";
+import { describeRecall, describeState } from "../recall/describe.ts";
 import { followRecall } from "../recall/follow.ts";
 import { connect } from "../service/connect.ts";
 import { followJob } from "../service/follow-job.ts";
@@ -76,7 +76,7 @@ async function oneJob(client: FirnClient, id: number, { json, wait, cancel, tier
   if (json) return printJson(jobs);
   for (const job of jobs) {
     const order =
-      job.recall?.quote && job.state !== "cancelled" && job.recall.state !== "quoted" && describeOrder(job.recall);
+      job.recall?.quote && job.state !== "cancelled" && job.recall.state !== "quoted" && describeRecall(job.recall);
     const details = [order, job.recall?.note, job.failure?.message, note].flatMap((text) =>
       text ? text.split("\n") : [],
     );

@@ -4,7 +4,7 @@ import type { Recall } from "../../shared/api/recalls.ts";
 import type { FirnClient } from "../../shared/client.ts";
 import { catalogOption, orCatalog, orSearch, parseSelection, searchOption, TARGET_HELP } from "../options/target.ts";
 import { tierOption, wholeNumber } from "../options/values.ts";
-import { describeOrder, describeQuote, describeState } from "../recall/describe.ts";
+import { describeQuote, describeRecall, describeState } from "../recall/describe.ts";
 import { followRecall, planned } from "../recall/follow.ts";
 import { connect } from "../service/connect.ts";
 import { examples, print, printJson, say } from "../terminal/output.ts";
@@ -21,7 +21,12 @@ const DETAILS = `
 Prints the job's number. The same command joins a recall that is still under way, at no further cost.
 --catalog starts one recall for each package that the rows name.`;
 
-async function order(client: FirnClient, target: string, patterns: string[], options: RecallOptions): Promise<Recall> {
+async function startRecall(
+  client: FirnClient,
+  target: string,
+  patterns: string[],
+  options: RecallOptions,
+): Promise<Recall> {
   const { tier, days, dryRun, json } = options;
   const request = { ...parseSelection(target, patterns), tier, days, dryRun };
   const latest = await planned(client, await client.recalls.start(request));
@@ -30,7 +35,7 @@ async function order(client: FirnClient, target: string, patterns: string[], opt
     return latest;
   }
   if (!json) await print(String(latest.id));
-  say(describeOrder(latest));
+  say(describeRecall(latest));
   return latest;
 }
 
@@ -43,7 +48,7 @@ async function conclude(client: FirnClient, ordered: Recall, { dryRun, wait, jso
 
 async function recall(target: string, patterns: string[], options: RecallOptions): Promise<void> {
   const client = connect();
-  await conclude(client, await order(client, target, patterns, options), options);
+  await conclude(client, await startRecall(client, target, patterns, options), options);
 }
 
 /** All are ordered before any is waited for, since each takes hours. */
@@ -53,7 +58,7 @@ async function recallSubset(file: string, options: RecallOptions): Promise<void>
   const ordered: Recall[] = [];
   await eachSelection(client, file, async (id, patterns) => {
     say(`${id}:`);
-    ordered.push(await order(client, id, patterns, options));
+    ordered.push(await startRecall(client, id, patterns, options));
   });
   for (const one of ordered) await conclude(client, one, options);
 }

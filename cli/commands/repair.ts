@@ -41,7 +41,9 @@ async function repair(target: string, options: Options): Promise<void> {
   const client = connect();
   const start = starter(client, options);
   const damaged = await client.repairs.damaged(parseSelection(target));
-  const [started, repaired, failed] = [new Map<DamagedVolume, Job>(), [] as DamagedVolume[], [] as Unrepaired[]];
+  const started = new Map<DamagedVolume, Job>();
+  const repaired: DamagedVolume[] = [];
+  const failed: Unrepaired[] = [];
   const attempt = (at: DamagedVolume, work: Promise<unknown>): Promise<unknown> =>
     work.catch((error) => {
       if (!hasCode(error, "mismatch", "not-found", "source-changed", "deleted", "too-large")) throw error;

@@ -19,14 +19,15 @@ async function confirm(question: string): Promise<boolean> {
 }
 
 /** Returns the id as it is stored, once the deletion is allowed and confirmed. */
-async function agree(client: FirnClient, id: string, options: { yes?: boolean }): Promise<string> {
+async function confirmDeletion(client: FirnClient, id: string, options: { yes?: boolean }): Promise<string> {
   const [pack, preview] = await Promise.all([client.package(id), client.keeping.previewDeletion(id)]);
   const { refusal, linkedFrom, earlyDeletionUsd } = preview;
   if (refusal) throw new FirnError(isErrorCode(refusal.code) ? refusal.code : "conflict", refusal.message);
   if (linkedFrom.length > 0) warn(`Links from ${linkedFrom.join(", ")} will lead to a tombstone.`);
   if (earlyDeletionUsd > 0) say(`Its cold volumes carry an early-deletion charge of ${formatUsd(earlyDeletionUsd)}.`);
   const content = `${formatCount(pack.totals.files, "file")}, ${formatSize(pack.totals.bytes)}`;
-  if (!options.yes && !(await confirm(`Delete ${pack.id} (${content}) for good? It may be the only copy.`))) {
+  const confirmed = options.yes || (await confirm(`Delete ${pack.id} (${content}) for good? It may be the only copy.`));
+  if (!confirmed) {
     throw new FirnError("invalid", "Nothing was deleted. A script confirms with --yes.");
   }
   return pack.id;
@@ -35,7 +36,7 @@ async function agree(client: FirnClient, id: string, options: { yes?: boolean })
 async function rm(id: string, options: { yes?: boolean; reason?: string }): Promise<void> {
   const client = connect();
   // A run that was cut off, or whose job failed, has left a tombstone and perhaps objects. This one removes those.
-  const stored = await agree(client, id, options).catch((error) => {
+  const stored = await confirmDeletion(client, id, options).catch((error) => {
     if (hasCode(error, "deleted")) return id;
     throw error;
   });

@@ -104,8 +104,11 @@ export class Destination {
       unlinkSync(path);
     }
     mkdirSync(path, item.package === null ? 0o777 : item.mode | OWNER_ALL);
-    if (this.#made.add(item.output).size > NEW_DIRECTORIES_KEPT)
-      this.#made.delete(this.#made.values().next().value ?? "");
+    this.#made.add(item.output);
+    if (this.#made.size > NEW_DIRECTORIES_KEPT) {
+      const [oldest = ""] = this.#made;
+      this.#made.delete(oldest);
+    }
   }
 
   /** Runs `create`, which must fail with EEXIST rather than follow a link, in place of what an earlier run left. */

@@ -3,7 +3,7 @@ import { Spool } from "../local/spool.ts";
 import type { Item } from "./plan.ts";
 
 /** Each round reads the list of all files twice, and holds only its own links in memory. */
-const ROUND = { entries: 50_000, text: 10_000_000 };
+const ROUND_LIMITS = { entries: 50_000, text: 10_000_000 };
 
 /** Equal for all the names of one file, also when its first name is not fetched. */
 const identityOf = (item: Item): string => `${item.package}/${item.sha256}/${item.link ?? item.member}`;
@@ -30,7 +30,7 @@ export class HardLinks {
   }
 
   async write(writer: LinkWriter): Promise<void> {
-    for await (const items of inBatches(this.#waiting.read(), ROUND)) {
+    for await (const items of inBatches(this.#waiting.read(), ROUND_LIMITS)) {
       const before = this.#namesInPlace(items);
       const firstNames = new Map<string, Item>();
       for (const item of items.toReversed()) if (!before.get(identityOf(item))) firstNames.set(identityOf(item), item);
@@ -40,7 +40,8 @@ export class HardLinks {
       for (const item of items) {
         if (firstNames.get(identityOf(item)) === item) continue;
         const existing = inPlace.get(identityOf(item));
-        if (!existing || !writer.link(existing, item)) copies.push(item);
+        const linked = existing ? writer.link(existing, item) : false;
+        if (!linked) copies.push(item);
       }
       await writer.fetch(copies);
     }

@@ -12,9 +12,9 @@ import type { SecondWriter } from "./second-writer.ts";
 import { WriteBehind } from "./write-behind.ts";
 
 /** The start of a smaller file is not worth a look on disk for each one. */
-const RESUMABLE_BYTES = MiB;
-const BEHIND_BYTES = 4 * MiB;
-const MOST_TRIES = 3;
+const MIN_RESUMABLE_BYTES = MiB;
+const MIN_WRITE_BEHIND_BYTES = 4 * MiB;
+const MAX_TRIES = 3;
 
 interface Open {
   file: number;
@@ -56,7 +56,7 @@ export class IncomingFile {
   /** Takes up what an earlier run left. That, or nothing at all, may be the whole file. */
   begin(): void {
     try {
-      if (this.item.size >= RESUMABLE_BYTES) this.#resume();
+      if (this.item.size >= MIN_RESUMABLE_BYTES) this.#resume();
       if (this.received === this.item.size) void this.write(new Uint8Array());
     } catch (error) {
       this.fail(error);
@@ -65,17 +65,19 @@ export class IncomingFile {
 
   /** It keeps the bytes. Wait for the promise, if there is one, before the next call. */
   write(bytes: Uint8Array): Promise<void> | undefined {
-    if (this.state !== "incomplete" || this.#handOver(bytes)) return undefined;
+    if (this.state !== "incomplete") return undefined;
+    const isHandedOver = this.#handOver(bytes);
+    if (isHandedOver) return undefined;
     try {
       this.#open ??= {
         file: this.#destination.createAfresh(this.#temporary, (path) => openSync(path, "wx", 0o600)),
         hasher: newHasher(),
       };
       const open = this.#open;
-      if (this.item.size >= BEHIND_BYTES && bytes.length > 0) return this.#writeBehind(open, bytes);
+      if (this.item.size >= MIN_WRITE_BEHIND_BYTES && bytes.length > 0) return this.#writeBehind(open, bytes);
       for (let at = 0; at < bytes.length; )
         at += writeSync(open.file, bytes, at, bytes.length - at, this.received + at);
-      this.#took(open, bytes);
+      this.#afterWrite(open, bytes);
     } catch (error) {
       this.fail(error);
     }
@@ -86,7 +88,8 @@ export class IncomingFile {
     if (this.state !== "incomplete") return;
     this.#report.failed(this.item, error);
     this.state = "failed";
-    if (this.#close()) rmSync(this.#temporary, { force: true });
+    const wasOpen = this.#close();
+    if (wasOpen) rmSync(this.#temporary, { force: true });
   }
 
   /** Gives up for now, because its volume cannot be read. */
@@ -102,15 +105,25 @@ export class IncomingFile {
     const open = this.#open;
     await open?.behind?.flush().catch(() => undefined);
     if (open) open.behind = undefined;
-    if (this.#close() && this.item.size < RESUMABLE_BYTES) rmSync(this.#temporary, { force: true });
+    const wasOpen = this.#close();
+    if (wasOpen && this.item.size < MIN_RESUMABLE_BYTES) rmSync(this.#temporary, { force: true });
   }
 
   /** A small file that came whole and right. What the second writer does not manage is then done here. */
   #handOver(bytes: Uint8Array): boolean {
-    const [{ item }, second, temporary] = [this, this.#second, this.#temporary];
-    if (!second?.hasRoom || this.#open || bytes.length !== item.size || item.size === 0 || item.size >= RESUMABLE_BYTES)
+    const { item } = this;
+    const second = this.#second;
+    const temporary = this.#temporary;
+    if (
+      !second?.hasRoom ||
+      this.#open ||
+      bytes.length !== item.size ||
+      item.size === 0 ||
+      item.size >= MIN_RESUMABLE_BYTES
+    )
       return false;
-    const [path, attributes] = [this.#destination.onDisk(item.output), plainAttributes(item)];
+    const path = this.#destination.onDisk(item.output);
+    const attributes = plainAttributes(item);
     if (!attributes || typeof path !== "string" || typeof temporary !== "string") return false;
     if (newHasher().hex(bytes) !== item.sha256) return false;
     this.state = "handed over";
@@ -136,13 +149,13 @@ export class IncomingFile {
         await open.behind.flush();
         open.behind = undefined;
       }
-      this.#took(open, bytes);
+      this.#afterWrite(open, bytes);
     } catch (error) {
       this.fail(error);
     }
   }
 
-  #took({ file, hasher }: Open, bytes: Uint8Array): void {
+  #afterWrite({ file, hasher }: Open, bytes: Uint8Array): void {
     this.#setReceived(this.received + bytes.length);
     if (this.received < this.item.size) hasher.update(bytes);
     else this.#finish(file, hasher.hex(bytes));
@@ -157,18 +170,19 @@ export class IncomingFile {
   }
 
   #finish(file: number, sha256: string): void {
+    this.#tries++;
     if (sha256 === this.item.sha256) {
       setFileAttributes(file, this.item);
       this.#close();
       this.#destination.publish(this.#temporary, this.item);
       this.state = "published";
       this.#report.done(this.item, "fetched");
-    } else if (++this.#tries < MOST_TRIES && this.item.size > 0) {
+    } else if (this.#tries < MAX_TRIES && this.item.size > 0) {
       ftruncateSync(file);
       this.#open = { file, hasher: newHasher() };
       this.#setReceived(0);
     } else {
-      const cause = `came with the wrong SHA-256 ${MOST_TRIES} times, and was not written.`;
+      const cause = `came with the wrong SHA-256 ${MAX_TRIES} times, and was not written.`;
       throw new FirnError(
         "mismatch",
         `${cause} The stored copy may be damaged: keep any other copy, and run \`firn verify\` on it.`,

@@ -22,7 +22,7 @@ export interface Plan {
   totals: Totals;
   hasHardLinks: boolean;
   /** How many files lie before the one listed ahead of them, as in an imported tar. */
-  stepsBack: number;
+  filesOutOfOrder: number;
 }
 
 function itemProblem({ output, type, target }: Item): string | undefined {
@@ -36,7 +36,8 @@ function withoutUnneeded(candidates: Spool<Candidate>): Spool<Item> {
   const backwards = new Spool<Item>();
   for (const block of candidates.readBackwards()) {
     for (const { item, selected } of block) {
-      if (!needed.delete(item.output) && !selected) continue;
+      if (!selected && !needed.has(item.output)) continue;
+      needed.delete(item.output);
       needed.add(parentOf(item.output));
       backwards.push(item);
     }
@@ -50,7 +51,7 @@ export async function makePlan(listing: AsyncIterable<Candidate[]>): Promise<Pla
     items: new Spool(),
     totals: { entries: 0, files: 0, bytes: 0 },
     hasHardLinks: false,
-    stepsBack: 0,
+    filesOutOfOrder: 0,
   };
   let last: Item["location"];
   const add = (item: Item): void => {
@@ -58,7 +59,8 @@ export async function makePlan(listing: AsyncIterable<Candidate[]>): Promise<Pla
     addToTotals(plan.totals, item);
     plan.hasHardLinks ||= item.link !== undefined;
     const at = item.link === undefined ? item.location : undefined;
-    if (at && at.package === last?.package && at.volume === last.volume && at.offset < last.offset) plan.stepsBack++;
+    if (at && at.package === last?.package && at.volume === last.volume && at.offset < last.offset)
+      plan.filesOutOfOrder++;
     last = at ?? last;
   };
   /** All from the first directory that may not be needed. */

@@ -3,9 +3,10 @@
  * over each call costs as much as making it. The thread takes only the plain case, and hands back whatever else it meets.
  */
 
-import type fs from "node:fs";
-import { type MessagePort, Worker } from "node:worker_threads";
+import { Worker } from "node:worker_threads";
 import { MiB } from "../../shared/limits.ts";
+
+import { log } from "../terminal/log.ts";
 
 export interface SmallFile {
   temporary: string;
@@ -14,61 +15,37 @@ export interface SmallFile {
   times: [accessed: number, modified: number];
 }
 
-interface Job {
+interface PendingWrite {
   file: SmallFile;
   bytes: Uint8Array;
   settle(written: boolean): void;
 }
 
-type Batch = { files: (SmallFile & { size: number })[]; content: Uint8Array };
+/** What the thread is sent. `content` holds the bytes of the files, one after the other. */
+export type Batch = { files: (SmallFile & { size: number })[]; content: Uint8Array };
 
 const BATCH = { files: 64, bytes: MiB };
 const BATCHES_UNDER_WAY = 6;
 
-/** It runs as its own text, so it may use nothing but its arguments. It answers which of a batch's files are in place. */
-function serve(disk: typeof fs, port: MessagePort): void {
-  port.on("message", ({ files, content }: Batch) => {
-    let end = 0;
-    const written = files.map(({ temporary, path, mode, times, size }) => {
-      end += size;
-      try {
-        const file = disk.openSync(temporary, "wx", 0o600);
-        try {
-          if (disk.writeSync(file, content, end - size, size) < size) return false;
-          disk.fchmodSync(file, mode);
-          disk.futimesSync(file, ...times);
-        } finally {
-          disk.closeSync(file);
-        }
-        if (disk.lstatSync(path, { throwIfNoEntry: false })) return false;
-        disk.renameSync(temporary, path);
-        return true;
-      } catch {
-        return false;
-      }
-    });
-    port.postMessage(written);
-  });
-}
+/** In the bundle this module is part of a chunk, and scripts/bundle.ts puts the thread's file one folder up. */
+const THREAD_FILE = import.meta.url.endsWith(".ts") ? "writer-thread.ts" : "../writer-thread.mjs";
 
 export class SecondWriter {
-  readonly #thread = new Worker(`(${serve})(require("node:fs"), require("node:worker_threads").parentPort)`, {
-    eval: true,
-  });
-  readonly #underWay: Job[][] = [];
-  #gathered: Job[] = [];
+  readonly #thread = new Worker(new URL(THREAD_FILE, import.meta.url));
+  readonly #underWay: PendingWrite[][] = [];
+  #gathered: PendingWrite[] = [];
   #gatheredBytes = 0;
   #alive = true;
 
   constructor() {
     this.#thread.on("message", (written: boolean[]) => {
-      for (const [index, job] of (this.#underWay.shift() ?? []).entries()) job.settle(written[index] ?? false);
+      for (const [index, pending] of (this.#underWay.shift() ?? []).entries()) pending.settle(written[index] ?? false);
     });
-    // It also exits then.
-    this.#thread.on("error", () => undefined);
+    // "exit" follows, which hands all files back to the main thread.
+    this.#thread.on("error", (error) => log(`The second writer failed: ${error.message}`));
     this.#thread.on("exit", () => {
       this.#alive = false;
-      for (const job of [...this.#underWay.splice(0).flat(), ...this.#gathered.splice(0)]) job.settle(false);
+      for (const pending of [...this.#underWay.splice(0).flat(), ...this.#gathered.splice(0)]) pending.settle(false);
     });
   }
 
@@ -80,23 +57,23 @@ export class SecondWriter {
   write(file: SmallFile, bytes: Uint8Array): Promise<boolean> {
     return new Promise((settle) => {
       this.#gatheredBytes += bytes.length;
-      if (this.#gathered.push({ file, bytes, settle }) === BATCH.files || this.#gatheredBytes >= BATCH.bytes)
-        this.flush();
+      this.#gathered.push({ file, bytes, settle });
+      if (this.#gathered.length === BATCH.files || this.#gatheredBytes >= BATCH.bytes) this.flush();
     });
   }
 
   flush(): void {
-    const jobs = this.#gathered.splice(0);
-    if (jobs.length === 0) return;
+    const writes = this.#gathered.splice(0);
+    if (writes.length === 0) return;
     const content = new Uint8Array(this.#gatheredBytes);
     this.#gatheredBytes = 0;
     let at = 0;
-    const files = jobs.map(({ file, bytes }) => {
+    const files = writes.map(({ file, bytes }) => {
       content.set(bytes, at);
       at += bytes.length;
       return Object.assign(file, { size: bytes.length });
     });
-    this.#underWay.push(jobs);
+    this.#underWay.push(writes);
     this.#thread.postMessage({ files, content } satisfies Batch, [content.buffer]);
   }
 

@@ -63,7 +63,7 @@ export class TreeWriter {
   }
 
   async run(): Promise<void> {
-    const scattered = this.#plan.stepsBack > BATCH_ENTRIES / 2;
+    const scattered = this.#plan.filesOutOfOrder > BATCH_ENTRIES / 2;
     if (this.#plan.totals.files >= FILES_FOR_TWO_WRITERS && availableParallelism() > 1)
       this.#second = new SecondWriter();
     await this.#fetch(scattered ? inStoredOrder(this.#layOut()) : this.#layOut()).finally(() => this.#second?.close());
@@ -86,7 +86,8 @@ export class TreeWriter {
     for (const block of this.#plan.items.read()) {
       const files: Item[] = [];
       for (const item of block) {
-        if (!this.#report.attempt(item, () => collisions.admit(item))) continue;
+        const admitted = this.#report.attempt(item, () => collisions.admit(item));
+        if (!admitted) continue;
         if (item.type === "directory") this.#report.attempt(item, () => this.#makeDirectory(item));
         else if (item.type === "symlink") this.#report.attempt(item, () => this.#makeSymlink(item));
         else if (item.link !== undefined) this.#hardLinks?.defer(item);
@@ -122,7 +123,7 @@ export class TreeWriter {
 
   #fetchReadable(lists: Iterable<Item[]>): Promise<void> {
     return inParallel(inBatches(lists), PARALLEL_BATCHES, async (batch) => {
-      const needed = batch.filter((item) => this.#report.attempt(item, () => this.#isNeeded(item)));
+      const needed = batch.filter((item) => this.#report.attempt(item, () => this.#prepare(item)));
       const cold = needed.filter(isCold);
       const losses = await this.#source.lossesAmong?.(cold);
       for (const item of cold) {
@@ -149,10 +150,11 @@ export class TreeWriter {
   }
 
   /** False if the file is there already. Throws if something else is, and has to stay. */
-  #isNeeded(item: Item): boolean {
+  #prepare(item: Item): boolean {
     if (this.#destination.isInNewDirectory(item)) return true;
     const found = this.#destination.inspect(item);
-    if (found && adoptIfSame(this.#destination.onDisk(item.output), found, item)) {
+    const adopted = found && adoptIfSame(this.#destination.onDisk(item.output), found, item);
+    if (adopted) {
       this.#report.done(item, "present");
       this.#hardLinks?.arrived(item);
       return false;
@@ -182,7 +184,8 @@ export class TreeWriter {
   }
 
   #link(existing: string, item: Item): boolean {
-    if (!this.#isNeeded(item)) return true;
+    const needed = this.#prepare(item);
+    if (!needed) return true;
     const destination = this.#destination;
     const temporary = destination.onDisk(destination.temporaryOutput(item));
     try {

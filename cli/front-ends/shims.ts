@@ -8,7 +8,7 @@ import { reasonOf } from "../source/roots.ts";
 export const SHIMMED = ["slk", "slk_helpers", "packems", "dmftar"];
 
 const HEAD = "#!/bin/sh\n# Written by `firn shims`";
-const MOST_SHIM_BYTES = 65_536;
+const MAX_SHIM_BYTES = 65_536;
 
 /** It names Node and this program in full, since a batch job's PATH may have neither. */
 function shimText(name: string): string {
@@ -19,7 +19,7 @@ function shimText(name: string): string {
 function isForeign(path: string): boolean {
   const found = lstatSync(path, { throwIfNoEntry: false });
   if (!found) return false;
-  return !found.isFile() || found.size > MOST_SHIM_BYTES || !readFileSync(path, "latin1").startsWith(HEAD);
+  return !found.isFile() || found.size > MAX_SHIM_BYTES || !readFileSync(path, "latin1").startsWith(HEAD);
 }
 
 /** Replaces earlier shims, and nothing else. Returns their paths. */

@@ -43,7 +43,7 @@ function piecesByRange(files: Receiver[], ranges: DownloadRange[]): Map<Download
 }
 
 /** Pieces overlap where two names share their bytes. Calls `onProgress` for each write. False if the body ends early. */
-async function deal(body: AsyncIterable<Uint8Array>, pieces: Piece[], onProgress: () => void): Promise<boolean> {
+async function writePieces(body: AsyncIterable<Uint8Array>, pieces: Piece[], onProgress: () => void): Promise<boolean> {
   let position = 0;
   let first = 0;
   for await (const chunk of body) {
@@ -90,7 +90,7 @@ async function downloadOnce(client: FirnClient, id: string, files: Receiver[]): 
     const inRange = pieces.map(({ file }) => file);
     try {
       const { body } = await client.connection.sendSigned(range.request, { method: "GET" });
-      const whole = await deal(body, pieces, () => {
+      const whole = await writePieces(body, pieces, () => {
         progressed = true;
       });
       if (whole) return;

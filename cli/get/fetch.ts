@@ -19,7 +19,7 @@ export async function showPlan({ items, totals }: Plan, directory: string, prefi
   say(`Would put ${formatFiles(totals)} into ${directory}.`);
 }
 
-export async function extract(
+export async function fetchPlan(
   client: FirnClient,
   plan: Plan,
   [target = "", ...patterns]: string[],
@@ -60,6 +60,6 @@ export async function getUnderId(
       "conflict",
       `${directory} is a symbolic link. Move it away, or name another directory with -C.`,
     );
-  const report = await extract(client, plan, [id, ...patterns], { ...options, directory });
+  const report = await fetchPlan(client, plan, [id, ...patterns], { ...options, directory });
   return { failure: report.summarize(directory), cold: report.cold.files > 0 ? report.cold : undefined };
 }

@@ -6,7 +6,7 @@ import { compileSelector, outputPath, selectionRoots } from "../../shared/select
 import type { Candidate } from "../destination/plan.ts";
 
 /** Past this many, one listing of everything takes fewer requests than a look at each. */
-const MOST_ROOTS = 256;
+const MAX_ROOTS = 256;
 
 async function statIfThere(client: FirnClient, place: Place): Promise<ListedEntry | undefined> {
   try {
@@ -53,7 +53,7 @@ export class TargetListing {
     if (top && top.path !== "/") yield [this.#candidate(top)];
     if (top && top.type !== "directory") return;
     const roots = this.#selectors.flatMap(({ pattern }) => selectionRoots(this.#target, pattern));
-    const whole = this.#selectors.length === 0 || roots.length > MOST_ROOTS;
+    const whole = this.#selectors.length === 0 || roots.length > MAX_ROOTS;
     for await (const page of listRoots(client, this.#target, whole ? [""] : roots)) {
       yield page.map((entry) => this.#candidate(entry));
     }

@@ -4,7 +4,7 @@ import { isSearchTarget, parseTarget, sayUnmatched } from "../options/target.ts"
 import { connect } from "../service/connect.ts";
 import { say } from "../terminal/output.ts";
 import { coldAdvice } from "./cold-advice.ts";
-import { extract, showPlan } from "./fetch.ts";
+import { fetchPlan, showPlan } from "./fetch.ts";
 import { TargetListing } from "./listing.ts";
 import { checkOptions, type GetOptions } from "./options.ts";
 import { getWithSources } from "./with-sources.ts";
@@ -34,7 +34,7 @@ export async function getTarget(target: string, patterns: string[], options: Get
   if (options.dryRun) return showPlan(plan, options.directory);
   const bag = options.bag && (await (await import("../bag/write.ts")).openBag(client, plan, options));
   const into = bag || { plan, directory: options.directory };
-  const report = await extract(client, into.plan, [target, ...patterns], { ...options, directory: into.directory });
+  const report = await fetchPlan(client, into.plan, [target, ...patterns], { ...options, directory: into.directory });
   try {
     report.close(into.directory);
     if (bag && report.cold.files === 0) await bag.finish();

@@ -60,7 +60,8 @@ export async function getWithSources(client: FirnClient, id: string, options: Ge
     exits.add(ERROR_CODES[error.code].exit);
     anyLost ||= error.code === "mismatch";
   };
-  const leftCold = async (one: string, wait: boolean): Promise<boolean> => {
+  /** Returns whether any of its files were left cold. */
+  const fetchOne = async (one: string, wait: boolean): Promise<boolean> => {
     try {
       const { cold, failure } = await getUnderId(client, one, [], { ...options, wait });
       if (failure) failed(one, failure);
@@ -74,10 +75,14 @@ export async function getWithSources(client: FirnClient, id: string, options: Ge
     }
   };
   const cold: string[] = [];
-  for (const one of ids) if (await leftCold(one, false)) cold.push(one);
+  for (const one of ids) {
+    const leftCold = await fetchOne(one, false);
+    if (leftCold) cold.push(one);
+  }
   // Side by side, since each recall takes hours.
   await inParallel(cold, RECALLS_AT_ONCE, async (one) => {
-    if (!options.wait || (await leftCold(one, true))) exits.add(EXIT.notYet);
+    const leftCold = options.wait ? await fetchOne(one, true) : true;
+    if (leftCold) exits.add(EXIT.notYet);
   });
   if (anyLost) exits.delete(EXIT.notYet);
   return WORST_FIRST.find((exit) => exits.has(exit)) ?? EXIT.done;

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 
-const RECORDS_A_BLOCK = 512;
+const RECORDS_PER_BLOCK = 512;
 
 /** A list that only grows, kept in a nameless temporary file, so that memory does not grow with a package. */
 export class Spool<T> {
@@ -13,18 +13,19 @@ export class Spool<T> {
   #tail: T[] = [];
 
   get length(): number {
-    return this.#blockEnds.length * RECORDS_A_BLOCK + this.#tail.length;
+    return this.#blockEnds.length * RECORDS_PER_BLOCK + this.#tail.length;
   }
 
   /** The record must survive JSON, and must not be changed afterwards. */
   push(record: T): void {
-    if (this.#tail.push(record) === RECORDS_A_BLOCK) this.#writeBlock();
+    this.#tail.push(record);
+    if (this.#tail.length === RECORDS_PER_BLOCK) this.#writeBlock();
   }
 
   /** The records from `start` up to but not including `end`, a few hundred at a time. */
   *read(start = 0, end = this.length): Generator<T[]> {
-    for (let block = Math.floor(start / RECORDS_A_BLOCK); block * RECORDS_A_BLOCK < end; block++) {
-      const base = block * RECORDS_A_BLOCK;
+    for (let block = Math.floor(start / RECORDS_PER_BLOCK); block * RECORDS_PER_BLOCK < end; block++) {
+      const base = block * RECORDS_PER_BLOCK;
       yield this.#block(block).slice(Math.max(start - base, 0), end - base);
     }
   }

@@ -98,7 +98,8 @@ async function* pagesOf(
       if (problem) onBad(describeBadRecord(read, problem));
       if (problem || writable.length === 0) continue;
       bytes += jsonBytes(record);
-      if (page.push(record) < RECORDS_A_PAGE && bytes < PAGE_BYTES) continue;
+      page.push(record);
+      if (page.length < RECORDS_A_PAGE && bytes < PAGE_BYTES) continue;
       yield page.splice(0);
       bytes = 0;
     }

@@ -26,6 +26,8 @@ function describe({ path, fields, header, note }: FileMetadata): string[] {
 export async function showMetadata(target: string, patterns: string[], { json }: { json?: boolean }): Promise<void> {
   let count = 0;
   for await (const page of connect().metadata.read(parseSelection(target, patterns))) {
-    await (json ? printJson(page) : print(page.flatMap((file) => [...(count++ > 0 ? [""] : []), ...describe(file)])));
+    if (json) await printJson(page);
+    else await print(page.flatMap((file, index) => [...(count + index > 0 ? [""] : []), ...describe(file)]));
+    count += page.length;
   }
 }

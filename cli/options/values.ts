@@ -3,10 +3,10 @@
 import { InvalidArgumentError, Option } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
 
-export function wholeNumber(most: number): (typed: string) => number {
+export function wholeNumber(max: number): (typed: string) => number {
   return (typed) => {
-    if (/^\d+$/.test(typed) && Number(typed) >= 1 && Number(typed) <= most) return Number(typed);
-    throw new InvalidArgumentError(`Give a whole number from 1 to ${most}.`);
+    if (/^\d+$/.test(typed) && Number(typed) >= 1 && Number(typed) <= max) return Number(typed);
+    throw new InvalidArgumentError(`Give a whole number from 1 to ${max}.`);
   };
 }
 

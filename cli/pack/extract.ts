@@ -50,14 +50,14 @@ async function feed(pack: Pack, reader: VolumeReader, file: IncomingFile): Promi
   const { location, size } = file.item;
   const volume = pack.volumes[(location?.volume ?? 0) - 1];
   if (!location || !volume) throw new FirnError("internal", `The pack does not say where ${file.item.path} is.`);
-  const pour = async (): Promise<void> => {
+  const copyRest = async (): Promise<void> => {
     for (const bytes of reader.read(volume, location.offset + file.received, location.offset + size))
       await file.write(Buffer.from(bytes));
   };
   try {
     // What an earlier run left may be what is wrong. Reading the same disk a second time cures nothing else.
-    if (file.received > 0) await pour();
-    if (file.state === "incomplete") await pour();
+    if (file.received > 0) await copyRest();
+    if (file.state === "incomplete") await copyRest();
   } catch (error) {
     if (error instanceof FirnError || ["ENOSPC", "EDQUOT"].includes(systemCode(error) ?? "")) throw error;
     file.fail(new FirnError("mismatch", `cannot be read from ${volume.file}: ${reasonOf(error)}.`));

@@ -62,7 +62,7 @@ export class WorkFolder {
   readonly path: string;
   readonly #folder: string;
   readonly #isNew: boolean;
-  #claimed = false;
+  #tookOver = false;
 
   constructor(folder: string) {
     this.#folder = folder;
@@ -77,7 +77,7 @@ export class WorkFolder {
   }
 
   /** Clears away what an earlier run left, if that was packing the same source. */
-  claim(source: string): void {
+  takeOver(source: string): void {
     const mark = SOURCE_MARK + hash("sha256", source).slice(0, 16);
     const others = this.#others();
     if (others.some((other) => readdirSync(other).some((name) => name.startsWith(SOURCE_MARK) && name !== mark))) {
@@ -89,7 +89,7 @@ export class WorkFolder {
     if (existsSync(join(this.#folder, PACK_FILE))) {
       throw new FirnError("conflict", `Another run has just finished a pack in ${this.#folder}.`);
     }
-    this.#claimed = true;
+    this.#tookOver = true;
     for (const name of CONTENTS) remove(join(this.#folder, name));
   }
 
@@ -106,7 +106,7 @@ export class WorkFolder {
   /** Gives the room back after a failure. */
   abandon(): void {
     if (!existsSync(this.path)) return;
-    if (this.#claimed && !existsSync(join(this.#folder, PACK_FILE))) {
+    if (this.#tookOver && !existsSync(join(this.#folder, PACK_FILE))) {
       for (const name of CONTENTS) remove(join(this.#folder, name));
     }
     remove(this.path);

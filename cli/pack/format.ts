@@ -40,8 +40,8 @@ export interface PackJson {
 const isSha256 = (value: unknown): boolean => typeof value === "string" && /^[0-9a-f]{64}$/.test(value);
 const isPath = (value: unknown): boolean => typeof value === "string" && !pathProblem(value);
 const isName = (value: unknown): boolean => typeof value === "string" && value !== "" && !nameProblem(value);
-const isCount = (value: unknown, most = Number.MAX_SAFE_INTEGER): boolean =>
-  typeof value === "number" && Number.isInteger(value) && value >= 0 && value <= most;
+const isCount = (value: unknown, max = Number.MAX_SAFE_INTEGER): boolean =>
+  typeof value === "number" && Number.isInteger(value) && value >= 0 && value <= max;
 
 function firstFalse(checks: Record<string, boolean>): string | undefined {
   for (const key in checks) if (!checks[key]) return key;

@@ -23,7 +23,7 @@ interface RemoteEntry extends SourceEntry {
 }
 
 /** How much of the files that come next is fetched at once. */
-const AHEAD_BYTES = 32 * MiB;
+const READ_AHEAD_BYTES = 32 * MiB;
 
 /** Each entry, with a hard link's `linkIndex`, which takes a second pass. */
 async function listEntries(client: FirnClient, id: string): Promise<Spool<RemoteEntry>> {
@@ -155,7 +155,7 @@ export async function packableOf(client: FirnClient, pack: Package, scratch: num
     let bytes = first.size;
     yield [first];
     for (const entry of recordsOf(entries.read(first.index + 1))) {
-      if (bytes >= AHEAD_BYTES) return;
+      if (bytes >= READ_AHEAD_BYTES) return;
       // A file with a volume of its own is packed after the tar that is being written.
       if (entry.size === 0 || entry.size >= OWN_VOLUME_BYTES || entry.link !== undefined) continue;
       bytes += entry.size;

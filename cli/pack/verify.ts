@@ -33,11 +33,12 @@ export interface VerifyOptions {
 /** The files that have bytes, volume by volume. A volume's lie close together in the list. */
 async function contentsByVolume(pack: Pack): Promise<(volume: number) => Generator<Content>> {
   const contents = new Spool<Content>();
-  const ranges = new Map<number, [number, number]>();
+  const ranges = new Map<number, [start: number, end: number]>();
   for await (const batch of pack.entries()) {
     for (const { path, sha256, volume, offset, size, link } of batch) {
       if (volume === undefined || offset === undefined || link !== undefined) continue;
-      ranges.set(volume, [ranges.get(volume)?.[0] ?? contents.length, contents.length + 1]);
+      const [start] = ranges.get(volume) ?? [contents.length];
+      ranges.set(volume, [start, contents.length + 1]);
       contents.push({ path, sha256, volume, offset, size });
     }
   }

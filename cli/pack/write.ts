@@ -208,7 +208,7 @@ export async function writePack<E extends SourceEntry>(
       const advice = "Pack into a folder outside the source, or leave this one out with --exclude.";
       throw new FirnError("invalid", `${folder} is part of the source, so the pack would hold itself.\n${advice}`);
     }
-    work.claim(from.label);
+    work.takeOver(from.label);
     await fill(work.path, from, options);
     work.publish();
   } catch (error) {

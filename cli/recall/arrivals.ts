@@ -8,13 +8,13 @@ import type { Item } from "../destination/plan.ts";
 import type { ColdSource } from "../destination/tree-writer.ts";
 import type { Spool } from "../local/spool.ts";
 import { say } from "../terminal/output.ts";
-import { describeOrder } from "./describe.ts";
-import { isUnderWay, narrate, planned } from "./follow.ts";
+import { describeRecall } from "./describe.ts";
+import { isUnderWay, planned, watchAndReport } from "./follow.ts";
 
 /** Each recall costs money, so only this many in a row may bring nothing. */
-const MOST_FRUITLESS_RECALLS = 3;
+const MAX_EMPTY_RECALLS = 3;
 
-const nameOf = (at: Omit<Location, "offset"> | undefined): string => `${at?.package}/${at?.volume}`;
+const volumeKey = (at: Omit<Location, "offset"> | undefined): string => `${at?.package}/${at?.volume}`;
 
 /** Undefined if they are more than a request can name. */
 function volumesOf(items: Spool<Item>): RecallRequest["only"] {
@@ -34,7 +34,7 @@ async function readableVolumes(client: FirnClient, id: number): Promise<Set<stri
   const readable = new Set<string>();
   for await (const page of client.recalls.volumes(id)) {
     for (const volume of page)
-      if (volume.state === "online" || volume.state === "recalled") readable.add(nameOf(volume));
+      if (volume.state === "online" || volume.state === "recalled") readable.add(volumeKey(volume));
   }
   return readable;
 }
@@ -42,23 +42,23 @@ async function readableVolumes(client: FirnClient, id: number): Promise<Set<stri
 /** Recalls the volumes of the files that are still missing. It polls the recall, and lists volumes only when more have come. */
 export function byRecalling(client: FirnClient, request: RecallRequest): ColdSource {
   return async function* (missing) {
-    for (let fruitless = 0; fruitless < MOST_FRUITLESS_RECALLS; ) {
+    for (let emptyRecalls = 0; emptyRecalls < MAX_EMPTY_RECALLS; ) {
       const before = missing().length;
       const recall = await planned(client, await client.recalls.start({ ...request, only: volumesOf(missing()) }));
-      say(describeOrder(recall));
+      say(describeRecall(recall));
       let seen = 0;
-      for await (const latest of narrate(client, recall.id)) {
+      for await (const latest of watchAndReport(client, recall.id)) {
         const done = latest.progress?.done ?? 0;
         if (!isUnderWay(latest)) yield () => true;
         else if (done !== seen) {
           const readable = await readableVolumes(client, recall.id);
-          yield (item) => readable.has(nameOf(item.location));
+          yield (item) => readable.has(volumeKey(item.location));
         }
         seen = done;
       }
-      fruitless = missing().length < before ? 0 : fruitless + 1;
+      emptyRecalls = missing().length < before ? 0 : emptyRecalls + 1;
     }
     const advice = "Run the same command later; what has arrived is kept.";
-    throw new FirnError("cold", `Some files are still cold after ${MOST_FRUITLESS_RECALLS} recalls. ${advice}`);
+    throw new FirnError("cold", `Some files are still cold after ${MAX_EMPTY_RECALLS} recalls. ${advice}`);
   };
 }

@@ -29,7 +29,7 @@ export function describeState({ state, place, progress, estimate, until, lost }:
   return `recalling, ${progress.done} of ${formatCount(progress.total, "volume")}${when}`;
 }
 
-export function describeOrder({ id, quote, tier, days, usd }: Recall): string {
+export function describeRecall({ id, quote, tier, days, usd }: Recall): string {
   const what = quote ? `${formatVolumes(quote)}, ` : "";
   return `Recall ${id}: ${what}${tier} tier, for ${formatCount(days, "day")}, ${formatUsd(usd)}.`;
 }

@@ -5,7 +5,7 @@ import { sleep } from "../../shared/retry.ts";
 import { say } from "../terminal/output.ts";
 import { describeState } from "./describe.ts";
 
-const LONGEST_POLL_MS = 30_000;
+const MAX_POLL_MS = 30_000;
 const PROGRESS_EVERY_MS = 60_000;
 
 export const isUnderWay = ({ state }: Recall): boolean => ["planning", "queued", "recalling"].includes(state);
@@ -24,7 +24,7 @@ async function* watch(client: FirnClient, id: number): AsyncGenerator<Recall> {
       throw new FirnError(isErrorCode(failure.code) ? failure.code : "internal", failure.message);
     yield recall;
     if (!isUnderWay(recall)) return;
-    await sleep(Math.min(20 + (Date.now() - started) / 20, LONGEST_POLL_MS));
+    await sleep(Math.min(20 + (Date.now() - started) / 20, MAX_POLL_MS));
   }
 }
 
@@ -35,7 +35,7 @@ export async function planned(client: FirnClient, recall: Recall): Promise<Recal
 }
 
 /** Watches a recall, and tells the person of each new state and note, and now and then of progress. */
-export async function* narrate(client: FirnClient, id: number): AsyncGenerator<Recall> {
+export async function* watchAndReport(client: FirnClient, id: number): AsyncGenerator<Recall> {
   let told: { recall: Recall; at: number } | undefined;
   for await (const recall of watch(client, id)) {
     const moved = recall.place !== told?.recall.place || recall.progress?.done !== told?.recall.progress?.done;
@@ -53,7 +53,7 @@ export async function* narrate(client: FirnClient, id: number): AsyncGenerator<R
 /** Waits for its end. A volume that is lost makes the exit code "no". */
 export async function followRecall(client: FirnClient, recall: Recall): Promise<Recall> {
   let last = recall;
-  for await (const latest of narrate(client, recall.id)) last = latest;
+  for await (const latest of watchAndReport(client, recall.id)) last = latest;
   if (last.lost) process.exitCode = EXIT.no;
   return last;
 }

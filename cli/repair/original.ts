@@ -81,7 +81,9 @@ export class Original {
   async #check({ steps, volumes }: Plan<SealedEntry>): Promise<{ sha256: string; files: string[] }> {
     const volume = volumes[0] as PlannedVolume;
     const progress = new Progress("Comparing", "bytes", volume.size);
-    const [whole, scratch, files] = [this.#source.newHasher(), new Uint8Array(MiB), [] as string[]];
+    const whole = this.#source.newHasher();
+    const scratch = new Uint8Array(MiB);
+    const files: string[] = [];
     let reading: SealedEntry | undefined;
     const open = async (entry: SealedEntry): Promise<OpenFile> => {
       reading = entry;

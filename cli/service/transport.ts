@@ -55,7 +55,9 @@ export const nodeTransport: Transport = async ({ url, method, headers, body, sig
   return new Promise((resolve, reject) => {
     const outgoing = request(target, { method, headers, agent, signal, timeout: SILENCE_LIMIT_MS }, (incoming) => {
       // An answer that comes before the whole body has left ends the connection, so the caller's buffer is free.
-      incoming.once("close", () => outgoing.writableFinished || outgoing.destroy());
+      incoming.once("close", () => {
+        if (!outgoing.writableFinished) outgoing.destroy();
+      });
       resolve({
         status: incoming.statusCode ?? 0,
         header: (name) => incoming.headers[name]?.toString(),

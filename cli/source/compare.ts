@@ -1,8 +1,8 @@
 import { comparePaths } from "../../shared/paths.ts";
+import type { CheckedEntry } from "../service/checked-listing.ts";
 import type { LocalEntry } from "./files.ts";
-import type { ProvenEntry } from "./proven.ts";
 
-export type ArchivedEntry = Pick<ProvenEntry, "path" | "type" | "size" | "sha256" | "target" | "damaged" | "unproven">;
+export type ArchivedEntry = Pick<CheckedEntry, "path" | "type" | "size" | "sha256" | "target" | "damaged" | "unproven">;
 
 export interface Difference {
   path: string;

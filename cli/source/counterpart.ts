@@ -4,9 +4,9 @@ import type { FirnClient, Place } from "../../shared/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { joinPath, nameOf, parentOf, pathBelow } from "../../shared/paths.ts";
 import { fromDisk, toDisk } from "../local/paths.ts";
+import { checkedAgainstBucket } from "../service/checked-listing.ts";
 import type { ArchivedEntry } from "./compare.ts";
 import { existsOnDisk } from "./path-list.ts";
-import { proven } from "./proven.ts";
 import { absolutePath, isDirectory, type Roots } from "./roots.ts";
 
 /** The local files that stand for a target, and the target's entries under the same paths. */
@@ -64,7 +64,7 @@ async function* entriesOf(
     for (const top of tops.filter(({ type }) => type === "directory"))
       yield* client.list(archived.placeOf(archived.pathOf(top)), { recursive: true });
   }
-  for await (const page of proven(client, listed()))
+  for await (const page of checkedAgainstBucket(client, listed()))
     yield page.map((entry) => ({ ...entry, path: archived.pathOf(entry) }));
 }
 

@@ -8,7 +8,14 @@ import { homePath } from "../local/paths.ts";
 import { log } from "../terminal/log.ts";
 import { changedAtMs, type LocalEntry } from "./files.ts";
 
-type Row = [path: string, stamp: string, sha256: string];
+interface Row {
+  path: string;
+  stamp: string;
+  sha256: string;
+}
+
+/** A row as the cache file holds it. */
+type StoredRow = [path: string, stamp: string, sha256: string];
 
 const VERSION = 1;
 /** A file system's clock may tick so slowly that a second write within this time leaves the ctime as it was. */
@@ -18,7 +25,7 @@ const MAX_BLOCK_BYTES = 32 * MiB;
 
 const sha256 = (bytes: Buffer | string): Buffer => createHash("sha256").update(bytes).digest();
 
-function encodeBlock(rows: Row[]): Buffer {
+function encodeBlock(rows: StoredRow[]): Buffer {
   const body = Buffer.from(JSON.stringify(rows));
   const block = Buffer.concat([Buffer.alloc(4), sha256(body), body]);
   block.writeUInt32BE(body.length);
@@ -31,11 +38,13 @@ function* readRows(path: string): Generator<Row, undefined> {
   try {
     file = openSync(path, "r");
     const head = Buffer.alloc(HEAD_BYTES);
-    while (readSync(file, head) === HEAD_BYTES) {
+    for (;;) {
+      const headBytes = readSync(file, head);
+      if (headBytes < HEAD_BYTES) return;
       const body = Buffer.alloc(Math.min(head.readUInt32BE(), MAX_BLOCK_BYTES));
       readSync(file, body);
       if (!sha256(body).equals(head.subarray(4))) throw new Error("it is damaged");
-      yield* JSON.parse(body.toString()) as Row[];
+      for (const [path, stamp, sha256] of JSON.parse(body.toString()) as StoredRow[]) yield { path, stamp, sha256 };
     }
   } catch (error) {
     log(`No hashes from ${path}: ${messageOf(error)}`);
@@ -62,15 +71,15 @@ export class HashCache {
 
   /** Ask in list order. */
   find({ path, stamp }: LocalEntry): string | undefined {
-    while (this.#row && this.#row[0] !== path && comparePaths(this.#row[0], path) < 0) this.#advance();
-    const row = this.#row?.[0] === path ? this.#advance() : undefined;
-    return row && row[1] === stamp ? row[2] : undefined;
+    while (this.#row && this.#row.path !== path && comparePaths(this.#row.path, path) < 0) this.#advance();
+    const row = this.#row;
+    if (row?.path !== path) return undefined;
+    this.#advance();
+    return row.stamp === stamp ? row.sha256 : undefined;
   }
 
-  #advance(): Row | undefined {
-    const passed = this.#row;
+  #advance(): void {
     this.#row = this.#rows.next().value;
-    return passed;
   }
 
   /** Passes the whole list through, and replaces the cache with its hashes at the end. */
@@ -105,8 +114,8 @@ export class HashCache {
     for (const _list of this.saving(lists));
   }
 
-  #rowsOf(list: LocalEntry[]): Row[] {
-    const rows: Row[] = [];
+  #rowsOf(list: LocalEntry[]): StoredRow[] {
+    const rows: StoredRow[] = [];
     for (const { path, stamp, sha256 } of list) {
       if (stamp && sha256 && changedAtMs(stamp) < this.#settledBefore) rows.push([path, stamp, sha256]);
     }

@@ -41,7 +41,11 @@ export function scanSource(roots: Roots, options: ExcludeOptions, cache: HashCac
   const warnings = new Warnings(roots);
   const progress = new Progress("Listing", "entries");
   const isExcluded = compileExcludes(roots, options);
-  const excludes = (path: string): boolean => isExcluded(path) && ++scan.excluded > 0;
+  const excludes = (path: string): boolean => {
+    if (!isExcluded(path)) return false;
+    scan.excluded++;
+    return true;
+  };
 
   for (const { entry, inode } of walk(roots, { excludes, onLeftOut: warnings.onLeftOut })) {
     const firstIndex = inode === undefined ? undefined : firstNames.get(inode);

@@ -8,7 +8,7 @@ import { log } from "../terminal/log.ts";
 import { warn } from "../terminal/output.ts";
 import { diskPath, type Roots } from "./roots.ts";
 
-const SHOWN_OF_A_KIND = 10;
+const MAX_SHOWN_PER_KIND = 10;
 const PRIVATE_NAMES = new Set([".git", ".ssh"]);
 
 /** What a person should know about a source before deleting it. Past a few of a kind, only the log has them. */
@@ -41,7 +41,7 @@ export class Warnings {
 
   end(): void {
     for (const [kind, count] of this.#counts) {
-      const more = count - SHOWN_OF_A_KIND;
+      const more = count - MAX_SHOWN_PER_KIND;
       if (more > 0) warn(`The log under FIRN_HOME has ${formatCount(more, "more warning")} about ${kind}.`);
     }
   }
@@ -49,6 +49,6 @@ export class Warnings {
   add(kind: string, message: string): void {
     const count = (this.#counts.get(kind) ?? 0) + 1;
     this.#counts.set(kind, count);
-    (count <= SHOWN_OF_A_KIND ? warn : log)(message);
+    (count <= MAX_SHOWN_PER_KIND ? warn : log)(message);
   }
 }

@@ -17,7 +17,8 @@ export function showStatus(text: string): void {
 /** Writes text that is already safe to standard output, and waits for a slow reader. */
 export async function write(output: string | Uint8Array): Promise<void> {
   if (process.stdout.isTTY) showStatus("");
-  if (!process.stdout.write(output)) await once(process.stdout, "drain");
+  const hasRoom = process.stdout.write(output);
+  if (!hasRoom) await once(process.stdout, "drain");
 }
 
 /** Results: one line each, with control characters made visible. */

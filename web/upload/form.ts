@@ -4,7 +4,7 @@ import type { Share } from "../../shared/api/access.ts";
 import { cleanDescription } from "../../shared/description/clean.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { parseFolder } from "../../shared/paths.ts";
-import type { Terms } from "./messages.ts";
+import type { PackageSettings } from "./messages.ts";
 
 type TextField = HTMLInputElement | HTMLTextAreaElement;
 
@@ -12,7 +12,7 @@ const textFields = (form: HTMLFormElement): TextField[] => [
   ...form.querySelectorAll<TextField>("input[name], textarea[name]"),
 ];
 
-export function termsOf(form: HTMLFormElement): Terms {
+export function settingsOf(form: HTMLFormElement): PackageSettings {
   const typed = Object.fromEntries(
     textFields(form).map(({ name, value, dataset }) => [name, "lines" in dataset ? value.split("\n") : value]),
   );

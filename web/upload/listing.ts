@@ -96,7 +96,8 @@ export async function listDropped(items: DataTransferItemList, onCount: (count: 
       const file = entry.isFile
         ? await new Promise<File>((resolve, reject) => (entry as FileSystemFileEntry).file(resolve, reject))
         : undefined;
-      onCount(found.push({ path, file }));
+      found.push({ path, file });
+      onCount(found.length);
       if (!file) for (const child of await childrenOf(entry as FileSystemDirectoryEntry)) await visit(child, path);
     } catch (error) {
       problems.push(`${path} cannot be read: ${messageOf(error)}`);

@@ -5,11 +5,11 @@ import type { OpenUpload } from "../../shared/api/uploads.ts";
 import type { ErrorCode } from "../../shared/errors.ts";
 import type { Listing } from "./listing.ts";
 
-export type Terms = Pick<OpenUpload, "description" | "access"> & { owner: string; folder: string };
+export type PackageSettings = Pick<OpenUpload, "description" | "access"> & { owner: string; folder: string };
 
-export interface Order {
+export interface UploadRequest {
   listing: Listing;
-  terms: Terms;
+  settings: PackageSettings;
   /** The listing is one archive, and the package is to hold its members. */
   unpack: boolean;
 }
@@ -25,7 +25,7 @@ export interface Outcome {
   already: boolean;
 }
 
-export type News =
+export type WorkerMessage =
   | ({ is: "progress" } & Progress)
   | ({ is: "sealed" } & Outcome)
   | { is: "retrying"; message: string }

@@ -6,9 +6,9 @@ import { serviceCanUnpack } from "../../shared/import/names.ts";
 import { UNPACK_LIMITS } from "../../shared/limits.ts";
 import { pageMessage } from "../../shared/page-message.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { dropDraft, keepDraft, restoreDraft, termsOf } from "./form.ts";
+import { dropDraft, keepDraft, restoreDraft, settingsOf } from "./form.ts";
 import { type Listing, listChosen, listDropped } from "./listing.ts";
-import type { News, Order, Outcome, Progress } from "./messages.ts";
+import type { Outcome, Progress, UploadRequest, WorkerMessage } from "./messages.ts";
 
 const ADVICE: Partial<Record<ErrorCode, string>> = {
   unavailable: "Press Upload to go on. What has arrived is not sent again.",
@@ -112,20 +112,20 @@ function showSealed({ sealed, already }: Outcome, { label, unseen }: Listing): v
   endRun("sealed");
 }
 
-function start(order: Order): void {
-  keepDraft(form, order.listing.label);
+function start(request: UploadRequest): void {
+  keepDraft(form, request.listing.label);
   say("problem", "");
-  say("subject", `Uploading ${order.listing.label}`);
+  say("subject", `Uploading ${request.listing.label}`);
   showProgress({ phase: "Preparing" });
   worker = new Worker(form.dataset.worker ?? "", { type: "module" });
   worker.onerror = ({ message }) => fail(message ?? "The script that sends could not be loaded.", "unavailable");
-  worker.onmessage = ({ data: news }: MessageEvent<News>) => {
-    if (news.is === "progress") showProgress(news);
-    else if (news.is === "retrying") say("trouble", `${news.message}\nTrying again.`);
-    else if (news.is === "failed") fail(pageMessage(news.message), news.code);
-    else showSealed(news, order.listing);
+  worker.onmessage = ({ data: update }: MessageEvent<WorkerMessage>) => {
+    if (update.is === "progress") showProgress(update);
+    else if (update.is === "retrying") say("trouble", `${update.message}\nTrying again.`);
+    else if (update.is === "failed") fail(pageMessage(update.message), update.code);
+    else showSealed(update, request.listing);
   };
-  worker.postMessage(order);
+  worker.postMessage(request);
   show("running");
 }
 
@@ -133,7 +133,7 @@ form.addEventListener("submit", (event) => {
   event.preventDefault();
   if (!chosen) return complain("Choose a folder or files first.");
   try {
-    start({ listing: chosen, terms: termsOf(form), unpack: !element("unpacking").hidden && unpack.checked });
+    start({ listing: chosen, settings: settingsOf(form), unpack: !element("unpacking").hidden && unpack.checked });
   } catch (error) {
     complain(messageOf(error));
   }

@@ -4,16 +4,16 @@ import type { FirnClient } from "../../shared/client.ts";
 import { bytesToSend, checkSealed, deliver, planDeposit } from "../../shared/upload/deliver.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import { openUnlessArchived } from "../../shared/upload/open.ts";
-import type { Outcome, Progress, Terms } from "./messages.ts";
+import type { Outcome, PackageSettings, Progress } from "./messages.ts";
 
 /** One upload, by the steps of `firn archive`. */
 export async function upload(
   client: FirnClient,
   deposit: Deposit,
-  terms: Terms,
+  settings: PackageSettings,
   tell: (progress: Progress) => void,
 ): Promise<Outcome> {
-  const opening = await openUnlessArchived(client, deposit, terms, {
+  const opening = await openUnlessArchived(client, deposit, settings, {
     waitFor(job, { state }) {
       tell({ phase: `Waiting for an earlier upload of these files, which is still ${state}` });
       return client.waitForJob(job);

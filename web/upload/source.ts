@@ -10,18 +10,18 @@ import type { PickedEntry } from "./listing.ts";
 async function hashers(): Promise<NewHasher> {
   const engine = await createSHA256();
   const fresh = engine.init().save();
-  let holder: { state: Uint8Array } | undefined;
+  let current: { state: Uint8Array } | undefined;
   return () => {
     const mine = { state: fresh };
     const turn = (): typeof engine => {
-      if (holder === mine) return engine;
-      if (holder) holder.state = engine.save();
-      holder = mine;
+      if (current === mine) return engine;
+      if (current) current.state = engine.save();
+      current = mine;
       return engine.load(mine.state);
     };
     const hex = (last: Uint8Array = new Uint8Array()): string => {
       const digest = turn().update(last).digest("hex");
-      holder = undefined;
+      current = undefined;
       return digest;
     };
     return { update: (bytes) => void turn().update(bytes), hex };

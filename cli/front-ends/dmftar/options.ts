@@ -66,7 +66,10 @@ const USED_BY: [keyof Options, flag: string, Mode[]][] = [
   ["verbose", "-v", ["create", "list", "extract", "interactive"]],
 ];
 
-export const flagOf = (mode: Mode): string => MODES[mode][0].replace(/,.*/, "");
+export function flagOf(mode: Mode): string {
+  const [flags] = MODES[mode];
+  return flags.replace(/,.*/, "");
+}
 
 export function addDmftarOptions(command: Command): Command {
   for (const [flags, description] of Object.values(MODES)) command.option(flags, description);

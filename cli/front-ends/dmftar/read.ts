@@ -7,11 +7,11 @@ import { copyFile, countingSink } from "../../../shared/upload/pack.ts";
 import { type Item, makePlan } from "../../destination/plan.ts";
 import { extractPlan } from "../../pack/extract.ts";
 import { coldError } from "../../pack/from-package.ts";
+import { checkedAgainstBucket } from "../../service/checked-listing.ts";
 import { connect } from "../../service/connect.ts";
 import { type ArchivedEntry, compareEntries } from "../../source/compare.ts";
 import { type LocalEntry, localSource } from "../../source/files.ts";
 import { addListedPaths, existsOnDisk } from "../../source/path-list.ts";
-import { proven } from "../../source/proven.ts";
 import type { Roots } from "../../source/roots.ts";
 import { walk } from "../../source/walk.ts";
 import { Warnings } from "../../source/warnings.ts";
@@ -61,7 +61,8 @@ export async function extract(contents: Contents, members: Members, options: Opt
     for (const block of plan.items.read()) for (const { location } of block) if (location) volumes.add(location.volume);
     for (const number of [...volumes].sort((a, b) => a - b)) await inform(options, volumeLine(number));
     await inform(options, `extracting ${options.archive}`);
-    if ((await extractPlan(plan, contents.bytes, options)) > 0) throw coldError(contents.id ?? "");
+    const coldFiles = await extractPlan(plan, contents.bytes, options);
+    if (coldFiles > 0) throw coldError(contents.id ?? "");
   }
   failIfUnmatched(members, options);
 }
@@ -86,7 +87,7 @@ export async function verifyContent(contents: Contents, paths: Buffer, options: 
     for (const { entry } of walk(roots, { excludes: () => false, onLeftOut: warnings.onLeftOut })) yield entry;
   }
   async function* there(): AsyncGenerator<ArchivedEntry[]> {
-    const pages = contents.id === undefined ? contents.entries() : proven(connect(), contents.entries());
+    const pages = contents.id === undefined ? contents.entries() : checkedAgainstBucket(connect(), contents.entries());
     for await (const page of pages) yield page.map((entry) => ({ ...entry, path: entry.member ?? "" }));
   }
   const progress = new Progress("Comparing", "bytes");

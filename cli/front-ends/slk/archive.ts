@@ -71,7 +71,10 @@ async function archive(paths: string[], given: Options): Promise<void> {
     const sources = sourcesOf(paths.slice(0, -1), given);
     await refuseFileAt(options.to);
     // The scan is kept, so that a failure can name its files.
-    const read = async (): Promise<Deposit> => (deposit = await LocalCopy.scan(sources, options));
+    const read = async (): Promise<Deposit> => {
+      deposit = await LocalCopy.scan(sources, options);
+      return deposit;
+    };
     await archiveFrom({ describe: () => descriptionFor(sources, { noHint: true }), read }, options, report);
   } catch (error) {
     process.exitCode = 1;

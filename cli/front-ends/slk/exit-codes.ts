@@ -8,7 +8,7 @@ export function exitAsSlk(): void {
 }
 
 /** Wraps a helper's action. Scripts take 1 for an answer, such as "not yet", so a missing path has to give 2. */
-export function answering<Args extends unknown[]>(
+export function withHelperExitCodes<Args extends unknown[]>(
   action: (...args: Args) => Promise<void>,
 ): (...args: Args) => Promise<void> {
   return (...args) =>

@@ -7,7 +7,7 @@ import { EXIT, FirnError } from "../../../shared/errors.ts";
 import { formatCount } from "../../../shared/units.ts";
 import { connect } from "../../service/connect.ts";
 import { jsonText, print, say, warn } from "../../terminal/output.ts";
-import { answering } from "./exit-codes.ts";
+import { withHelperExitCodes } from "./exit-codes.ts";
 import { noFilesIn, queryOf, type Resource, type ResourceOptions, resolveAll } from "./resources.ts";
 import { joined, runSearch } from "./search.ts";
 import { parseNumber, recursiveOption, resourceIdOption, searchIdOption, verbosityOption } from "./syntax.ts";
@@ -113,15 +113,15 @@ export function addJobs(helpers: Command): void {
     .addOption(resourceIdOption("--resource-ids <ID...>"))
     .addOption(recursiveOption())
     .addOption(verbosityOption("also print the search that selects them"))
-    .action(answering(submitVerifyJob));
+    .action(withHelperExitCodes(submitVerifyJob));
   helpers
     .command("job_status")
     .description("print QUEUED (n), PROCESSING or COMPLETED; or, with exit code 1, FAILED or ABORTED")
     .argument("<ID>", "a job's id", parseNumber)
-    .action(answering(jobStatus));
+    .action(withHelperExitCodes(jobStatus));
   helpers
     .command("result_verify_job")
     .description("print the damaged files that a verify job found, and exit with 1 if there is damage")
     .argument("<ID>", "a verify job's id", parseNumber)
-    .action(answering(resultVerifyJob));
+    .action(withHelperExitCodes(resultVerifyJob));
 }

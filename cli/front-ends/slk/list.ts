@@ -7,7 +7,7 @@ import { isCold } from "../../../shared/states.ts";
 import { connect } from "../../service/connect.ts";
 import { formatMode } from "../../terminal/lists.ts";
 import { print } from "../../terminal/output.ts";
-import { answering } from "./exit-codes.ts";
+import { withHelperExitCodes } from "./exit-codes.ts";
 import { listTime, shortSize } from "./formats.ts";
 import { logged } from "./log-file.ts";
 import { entriesOf, noFilesIn, RESOURCE_HELP, type Resource, resolve } from "./resources.ts";
@@ -83,7 +83,7 @@ export function addListSearch(helpers: Command): void {
     .action(async (id: number) => {
       const client = connect();
       // Only a search without hits is the answer no. One that has expired is an error.
-      await answering(async () => void (await client.searches.get(id)))();
+      await withHelperExitCodes(async () => void (await client.searches.get(id)))();
       const count = await printEntries(
         client,
         { kind: "search", id },

@@ -17,7 +17,7 @@ import { connect } from "../../service/connect.ts";
 import { followJob } from "../../service/follow-job.ts";
 import { reasonOf } from "../../source/roots.ts";
 import { jsonText, print, say, warn } from "../../terminal/output.ts";
-import { answering } from "./exit-codes.ts";
+import { withHelperExitCodes } from "./exit-codes.ts";
 import { logged } from "./log-file.ts";
 import {
   noFilesIn,
@@ -170,7 +170,7 @@ export function addMetadataHelpers(helpers: Command): void {
     .addOption(noEffect("--expect-json-lines", "the format is told from the content"))
     .addOption(noEffect("--ignore-non-existing-metadata-fields", "any schema.Field can be set"))
     .addOption(resourceIdOption("--use-res-id"))
-    .action(answering(json2hsm));
+    .action(withHelperExitCodes(json2hsm));
   common("hsm2json", ["ERROR", "OVERWRITE"], "what to do if the outfile exists")
     .description("print the metadata of files as JSON")
     .argument("[PATH...]", "files or folders")
@@ -182,5 +182,5 @@ export function addMetadataHelpers(helpers: Command): void {
     .addOption(noEffect("--print-hidden", "no field is hidden"))
     .addOption(noEffect("--instant-metadata-record-output", "records are always written as they come"))
     .addOption(refused("-r, --restart-file <FILE>", "an export is always written whole, so run it again"))
-    .action(answering(hsm2json));
+    .action(withHelperExitCodes(hsm2json));
 }

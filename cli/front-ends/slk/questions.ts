@@ -10,7 +10,7 @@ import { sumsOfFiles } from "../../fixity/sums.ts";
 import { TargetListing } from "../../get/listing.ts";
 import { connect } from "../../service/connect.ts";
 import { print, say } from "../../terminal/output.ts";
-import { answering } from "./exit-codes.ts";
+import { withHelperExitCodes } from "./exit-codes.ts";
 import { CHECKSUMS } from "./formats.ts";
 import { atPath, entriesOf, noFilesIn, type ResourceOptions, resolveAll } from "./resources.ts";
 import { recursiveOption, resourceIdOption, searchIdOption, verbosityOption } from "./syntax.ts";
@@ -145,7 +145,7 @@ export function addQuestions(helpers: Command): void {
     .argument("<PATH>", "one file")
     .addOption(new Option("-t, --type <TYPE>", "only this one, such as sha512 or adler32").argParser(parseAlgorithm))
     .addOption(resourceIdOption())
-    .action(answering(checksum));
+    .action(withHelperExitCodes(checksum));
   for (const [name, question] of Object.entries(QUESTIONS)) {
     helpers
       .command(name)
@@ -155,6 +155,6 @@ export function addQuestions(helpers: Command): void {
       .addOption(resourceIdOption())
       .addOption(recursiveOption())
       .addOption(verbosityOption("count them, and name those for which it does not hold; -vv names all"))
-      .action(answering((paths: string[], options: ResourceOptions) => ask(question, paths, options)));
+      .action(withHelperExitCodes((paths: string[], options: ResourceOptions) => ask(question, paths, options)));
   }
 }

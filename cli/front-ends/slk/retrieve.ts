@@ -12,7 +12,7 @@ import { TargetListing } from "../../get/listing.ts";
 import { fromArgument, toDisk } from "../../local/paths.ts";
 import { Spool } from "../../local/spool.ts";
 import { byRecalling } from "../../recall/arrivals.ts";
-import { describeOrder } from "../../recall/describe.ts";
+import { describeRecall } from "../../recall/describe.ts";
 import { followRecall, planned } from "../../recall/follow.ts";
 import { connect } from "../../service/connect.ts";
 import { say } from "../../terminal/output.ts";
@@ -87,7 +87,7 @@ async function recall(typed: string, options: { recursive?: boolean }): Promise<
   const ordered = await planned(client, await client.recalls.start(await selectionOf(client, resource)));
   if (ordered.quote?.files === 0) throw noFilesIn(resource);
   logEntry("INFO", `Created copy job with id: ${ordered.id}`);
-  say(describeOrder(ordered));
+  say(describeRecall(ordered));
   await followRecall(client, ordered);
 }
 

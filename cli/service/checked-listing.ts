@@ -1,8 +1,8 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
 import type { FirnClient } from "../../shared/client.ts";
-import { faultsAmong } from "../service/volume-faults.ts";
+import { faultsAmong } from "./volume-faults.ts";
 
-export interface ProvenEntry extends ListedEntry {
+export interface CheckedEntry extends ListedEntry {
   /** Why the bucket does not bear out the list that this entry comes from. */
   unproven?: string;
 }
@@ -11,7 +11,10 @@ export interface ProvenEntry extends ListedEntry {
  * A listing comes from the service's table, which may be old or wrong. This holds it against the bucket: each file's
  * volume is looked at, and each package's entries must have the digest that its package.json gives.
  */
-export async function* proven(client: FirnClient, pages: AsyncIterable<ListedEntry[]>): AsyncGenerator<ProvenEntry[]> {
+export async function* checkedAgainstBucket(
+  client: FirnClient,
+  pages: AsyncIterable<ListedEntry[]>,
+): AsyncGenerator<CheckedEntry[]> {
   const problems = new Map<string | null, string | undefined>();
   for await (const page of pages) {
     for (const { package: id } of page) {

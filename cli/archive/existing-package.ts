@@ -5,7 +5,7 @@ import type { Destination } from "../../shared/upload/open.ts";
 import { warn } from "../terminal/output.ts";
 
 /** When the files are archived already, what the flags ask for is done to the package that has them. */
-export async function applyTerms(client: FirnClient, pack: Package, to: Destination): Promise<void> {
+export async function applyFlagsToExisting(client: FirnClient, pack: Package, to: Destination): Promise<void> {
   if (to.links?.length) await client.lineage.link(pack.id, { add: to.links });
   if (to.access) await client.access.share(pack.id, to.access);
   if (to.keepUntil && to.keepUntil > (pack.keepUntil ?? "")) await client.keeping.retain(pack.id, to.keepUntil);
