@@ -24,7 +24,7 @@ const READERS: Record<string, (text: string) => unknown> = {
   json: (text) => JSON.parse(text),
 };
 
-/** The cookie is the token. */
+/** It needs no token, since the browser sends the session cookie. */
 export const connection = new Connection({ url: location.origin, retry: { patienceMs: 3000 } });
 
 function bodyOf(form: HTMLFormElement): object {

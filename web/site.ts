@@ -1,4 +1,4 @@
-/** The little that every page may need. Pages ask for it by data attributes. */
+/** The script of every page. Each part acts only where the page has its data attribute. */
 
 import { watchApiForms } from "./api-forms.ts";
 import { followInvitation } from "./join.ts";

@@ -15,13 +15,14 @@ import { ArchiveRun } from "./run.ts";
 
 export interface Origin {
   describe(): Promise<{ description?: Description; links?: Link[] }>;
-  /** May take long, so it comes after all that can be refused at once. */
+  /** Scans the source. That may take long, so it is called after the quick checks of login, description and links. */
   read(): Promise<Deposit & { excluded?: number }>;
 }
 
 /** Makes a package. If it returns, the package is sealed, or was there already, or this is a dry run. */
 export async function archiveFrom(origin: Origin, options: ArchiveOptions, report: Reporter): Promise<void> {
-  // Until the end, so that a reader who closes the pipe early cannot make an unfinished run look like success.
+  // If a reader such as `head` closes the pipe, the process exits at once. So the exit code means failure until the
+  // work is done.
   process.exitCode = EXIT.error;
   const client = connect();
   const me = await client.me();

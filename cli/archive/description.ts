@@ -18,7 +18,7 @@ type Repeated = "author" | "publication" | "related" | "funder" | "keyword";
 export interface DescriptionOptions extends Partial<Record<Single, string> & Record<Repeated, string[]>> {
   describe?: string;
   filesFrom?: string;
-  /** For the front ends, which have no flags that could give what a description lacks. */
+  /** Leaves out the hint about missing fields. The front ends set it, since they have no flags for a description. */
   noHint?: boolean;
 }
 
@@ -40,7 +40,7 @@ export function addDescriptionOptions(command: Command): Command {
     .option("--data-version <TEXT>", "the version of the data");
 }
 
-/** The fields that flags name, also the empty ones. */
+/** The fields that were given as flags. An empty one is included, since it means "remove this field". */
 export function flaggedFields(options: DescriptionOptions): Fields {
   const { title, contact, description, experiment, related, citation } = options;
   const fields: Record<keyof Description, unknown> = {
@@ -68,7 +68,7 @@ export function withFlags(description: Description | undefined, options: Descrip
 
 export async function loadDescription(path: string): Promise<DescriptionFile> {
   const text = readTextFile(path);
-  // A pipe cannot be read twice.
+  // Only a plain file can be read a second time to see its encoding.
   if (statSync(path).isFile() && detectEncoding(readFileSync(path)) === "windows-1252")
     warn(`${path} is not UTF-8, so it is read as Windows-1252. If names come out wrong, save it as UTF-8.`);
   const file = await readDescription(text, path);
@@ -104,7 +104,10 @@ async function findDescription(folder: string): Promise<DescriptionFile | undefi
   return undefined;
 }
 
-/** Runs before the scan. Links are those that a description file gives. */
+/**
+ * The description from --describe, else from a file in the only source folder, else `offered`; flags override it. The
+ * links are those that the file gives.
+ */
 export async function descriptionFor(
   sources: string[],
   options: DescriptionOptions,

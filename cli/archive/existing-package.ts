@@ -9,7 +9,7 @@ export async function applyFlagsToExisting(client: FirnClient, pack: Package, to
   if (to.links?.length) await client.lineage.link(pack.id, { add: to.links });
   if (to.access) await client.access.share(pack.id, to.access);
   if (to.keepUntil && to.keepUntil > (pack.keepUntil ?? "")) await client.keeping.retain(pack.id, to.keepUntil);
-  // Not applied, since the description may have been corrected on purpose since.
+  // The description is left alone, since its owner may have corrected it after the first run.
   const stored: Record<string, unknown> = pack.description;
   if (
     Object.entries(to.description ?? {}).some(

@@ -76,13 +76,13 @@ export class LocalCopy implements Deposit {
     this.name = nameOf(scan.tops[0] ?? "");
   }
 
-  /** Hashes files and shows how far it is. */
+  /** Returns a function that hashes a file and adds its bytes to `progress`. */
   hashing(progress: Progress): (entry: LocalEntry) => Promise<string> {
     const sink = countingSink((count) => progress.add(count));
     return (entry) => copyFile(this.source, entry, sink);
   }
 
-  /** Whether a package has exactly these entries. Files are read only if the totals leave it open. */
+  /** Whether a package has exactly these entries. Files are hashed only if the counts and sizes are equal. */
   async equals({ totals, digest }: Package): Promise<boolean> {
     const { entries, files, bytes } = this.totals;
     if (totals.entries !== entries || totals.files !== files || totals.bytes !== bytes) return false;

@@ -18,7 +18,7 @@ import { addExcludeOptions } from "../source/excludes.ts";
 import { addDescriptionOptions, type DescriptionOptions } from "./description.ts";
 import type { SourceOptions } from "./local-copy.ts";
 
-/** One header and the end of a tar come close to this. */
+/** A smaller tar could hardly hold one header and the end-of-archive blocks. */
 const MIN_TAR_BYTES = 2 * KiB;
 
 export interface ArchiveOptions extends SourceOptions, DescriptionOptions, LinkOptions, AccessOptions {

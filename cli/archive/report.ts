@@ -15,7 +15,7 @@ const STILL_THERE = "What was stored before is still in the store, and was not r
 /** For --json. The service reads back exactly what is sent, and only looks at the volumes of what is skipped. */
 const tallies = (sent: Tally, skipped: Tally): object => ({ sent, skipped, readBack: sent, storedBefore: skipped });
 
-/** Hears what becomes of each file, and then one of alreadyArchived, dryRun and archived. */
+/** Is told what becomes of each file. A run that succeeds ends by calling alreadyArchived, dryRun or archived. */
 export type Reporter = Pick<Report, keyof Report>;
 
 /** What `firn archive` prints. Standard output has the lines of -v, and then the result. */

@@ -22,7 +22,10 @@ import { parseFetch, parseManifest } from "./manifest.ts";
 
 export interface CheckedBag {
   version: string;
-  /** In the bag: `find . -type f -print0 | LC_ALL=C sort -z | xargs -0 sha256sum -z | sha256sum` */
+  /**
+   * A digest of the whole bag. This gives the same, when run in the bag: `find . -type f -print0 | LC_ALL=C sort -z |
+   * xargs -0 sha256sum -z | sha256sum`
+   */
   sha256: string;
   description: Description;
   warnings: string[];
@@ -68,7 +71,7 @@ function textOf(name: string, { contents, encoding, warnings }: Bag): string {
   return file ? decodeTagFile(bytesOf(file), encoding, onOther) : "";
 }
 
-/** The algorithm of each manifest that Firn can check. */
+/** Matches fetch.txt and the manifests with the files. Returns the algorithm of each manifest that Firn can check. */
 function readManifests(bag: Bag): Map<string, Algorithm> {
   const badLine = (name: string, form: string) => (line: number) =>
     bag.faults.push(`${name}, line ${line}, is not "${form}".`);
@@ -159,7 +162,8 @@ export async function checkBag(dir: string): Promise<CheckedBag> {
   const info = old ? "package-info.txt" : "bag-info.txt";
   const tags = parseTags(textOf(info, bag), (line) => warnings.push(`${info}, line ${line}, is not "Label: value".`));
   const description = descriptionOf(tags, (problem) => warnings.push(`Not taken from ${info}: ${problem}.`));
-  // An incomplete bag is refused before the hours of reading. A wrong size is not, so that the file gets named.
+  // An incomplete bag is refused before the hours of reading. The Payload-Oxum is checked only after them, so that the
+  // error also names the file that differs.
   if (faults.length > 0) throw refusal();
   const sha256 = await checkDigests(bag, algorithms);
   checkOxum(info, tags, payload, faults);

@@ -12,7 +12,10 @@ export interface Listing extends Findings {
 
 const OUTSIDE = /^([/~]|\\\\|[a-z]:|\.\.(\/|\\\\|$))/i;
 
-/** Escaped paths, by the spelling that finds most distinct files. The version's own spelling wins a tie. */
+/**
+ * Turns listed names into escaped paths. It tries each of SPELLINGS and takes the one that finds the most files; the
+ * one that the bag's version prescribes wins a tie.
+ */
 function pathsOf(names: string[], { version, contents }: Listing): string[] {
   const { rfc, lineEnds, literal, windows } = SPELLINGS;
   let best = { paths: [] as string[], absent: Number.POSITIVE_INFINITY };
@@ -37,7 +40,7 @@ export function matchFetchList(names: string[], bag: Listing): Set<string> {
   return absent;
 }
 
-/** Adds the manifest's digests to the listedDigests of its files. */
+/** Notes each of the manifest's digests with its file, and reports the lines that name no file of the bag. */
 export function matchManifest(manifest: string, lines: ManifestLine[], bag: Listing, unfetched: Set<string>): void {
   const { faults, warnings } = bag;
   const paths = pathsOf(

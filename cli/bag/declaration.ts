@@ -22,7 +22,7 @@ function knownEncoding(label: string): string | undefined {
   return undefined;
 }
 
-/** The declaration, or what is wrong with it, in words that read on from "bagit.txt". */
+/** The declaration, or what is wrong with it, worded to follow "bagit.txt ". */
 export function parseDeclaration(bytes: Buffer): Declaration | string {
   const text = bytes.toString();
   if (text.startsWith("\ufeff") || detectEncoding(bytes).startsWith("utf-16"))

@@ -42,7 +42,7 @@ export function valuesOf(tags: Tag[], label: string): string[] {
   return tags.flatMap(([found, value]) => (bare(found) === bare(label) && value) || []);
 }
 
-/** The first label is the one written. Of the others, the first that a bag has is read. */
+/** The labels of each field. The first is written; on reading, the first that the bag has is used. */
 const LABELS: Record<keyof Description, [string, ...string[]]> = {
   title: ["Title", "DC-Title"],
   authors: ["Author", "Creator", "DC-Creator"],
@@ -69,7 +69,7 @@ export function tagsOf(description: Description): Tag[] {
   );
 }
 
-/** What does not fit is left out, with a complaint. */
+/** A value that is not valid for its field is left out, and `complain` is told why. */
 export function descriptionOf(tags: Tag[], complain: (problem: string) => void): Description {
   const fields = FIELDS.map((field) => {
     const values = LABELS[field].map((label) => valuesOf(tags, label)).find((found) => found.length > 0) ?? [];

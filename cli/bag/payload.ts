@@ -1,4 +1,4 @@
-/** What of a plan a bag can hold, and the lines that list it. */
+/** The part of a plan that a bag can hold, and the lines that list it. */
 
 import { isUtf8 } from "node:buffer";
 import { FirnError } from "../../shared/errors.ts";
@@ -13,7 +13,7 @@ import { manifestLine, needsRfcSpelling } from "./manifest.ts";
 export interface Payload {
   /** Without the symbolic links. */
   plan: Plan;
-  /** A line for each of those: its escaped path and target, parted by a tab. */
+  /** A line for each symbolic link: its escaped path, a tab, and its target. */
   links: string[];
   packages: Set<string>;
   /** The paths that a valid manifest can name, but the Python library cannot read back. */
@@ -23,7 +23,10 @@ export interface Payload {
 
 const textOf = (output: string): string => Buffer.from(unescapeName(output)).toString();
 
-/** It strips lines, breaks them at more than CR and LF, and decodes two of each line end and no percent sign. */
+/**
+ * Python's bagit trims each manifest line, splits lines at more characters than CR and LF, decodes at most two %0A and
+ * two %0D in a name, and never decodes %25.
+ */
 function isMisreadByPython(name: string): boolean {
   const rest = name.replace(/[\r\n]/g, "_");
   const manyEnds = ["\r", "\n"].some((end) => name.split(end).length > 3);

@@ -28,7 +28,7 @@ const MANIFEST = "manifest-sha256.txt";
 const TAG_MANIFEST = "tagmanifest-sha256.txt";
 const TEMPORARY = ".firn-tag.part";
 const TAG_FILES = [BAGIT, INFO, LINKS, MANIFEST, TAG_MANIFEST];
-/** What an interrupted fetch leaves, and the next one takes up. */
+/** The name of a partial file, which an interrupted fetch leaves and the next one resumes. */
 const PARTIAL = /(^|\/)\.firn-[0-9a-f]{16}\.part/;
 
 export interface OpenBag {
@@ -140,7 +140,7 @@ export async function openBag(
         `${dir} holds a bag of other files. Name a new directory with -C, or add --overwrite.`,
       );
   }
-  // One that is there may have been added to by hand.
+  // An existing bag-info.txt is kept, since the user may have added to it.
   const info = overwrite || !has(INFO) ? await infoOf(client, payload) : undefined;
   for (const name of [BAGIT, LINKS, ...(info ? [INFO] : [])].filter(has)) rmSync(join(dir, name));
   await writeTagFile(dir, MANIFEST, manifestOf(payload));

@@ -8,12 +8,15 @@ import { formatCount } from "../../shared/units.ts";
 import { say } from "../terminal/output.ts";
 import { readCollection } from "./collection.ts";
 
-/** What one recall takes. */
+/** The most patterns that one recall request may hold, by count and by size. */
 const MAX_PATTERNS = 1000;
 const MAX_PATTERN_BYTES = 200 * KiB;
 const ROWS_NAMED = 10;
 
-/** "./" keeps a name from matching at any depth. No class can hide a brace from expansion, so this one rules out all else. */
+/**
+ * A glob that matches exactly this path. "./" keeps it from matching at any depth. Braces are expanded even inside
+ * [...], so "{" is written as a class that excludes every other character.
+ */
 const patternOf = (path: string): string => `./${path.replace(/[*?[]/g, "[$&]").replaceAll("{", "[! -z|-\u{10ffff}]")}`;
 
 function* batchesOf(paths: Set<string>): Generator<string[]> {
@@ -28,7 +31,10 @@ function* batchesOf(paths: Set<string>): Generator<string[]> {
   if (batch.length > 0) yield batch;
 }
 
-/** The address in the archive's catalogs may be another than the one that was logged in to. */
+/**
+ * The URLs that a row of this archive may start with. The service's public URL, which its catalogs use, may differ from
+ * the one that the user logged in to.
+ */
 async function addressesOf(client: FirnClient): Promise<string[]> {
   for await (const [catalog] of client.catalogs.list())
     if (catalog) return [catalog.url.replace(/\/catalogs\/[^/]+$/, ""), client.connection.url];

@@ -30,7 +30,7 @@ async function correct(client: FirnClient, id: string, options: Options): Promis
   const clear = FIELD_NAMES.filter((name) => file || name in flagged);
   if (clear.length === 0) return undefined;
   const set = withFlags(file?.description, options);
-  // First, since a link may be refused, and then nothing has changed.
+  // Links are added first, so that the description is unchanged if one is refused.
   if (file?.links.length) await client.lineage.link(id, { add: file.links });
   return client.descriptions.correct(id, { set, clear });
 }

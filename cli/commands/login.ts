@@ -13,7 +13,7 @@ interface Options {
   sso?: boolean;
 }
 
-/** Undefined if the service has no provider, and the user did not insist. */
+/** Signs in through the OpenID Connect provider. Undefined if the service has none, unless --sso was given. */
 async function signIn(url: string, insist?: boolean): Promise<IssuedToken | undefined> {
   const { logins } = clientFor(url, undefined);
   const user = process.env.USER || process.env.USERNAME;

@@ -56,7 +56,8 @@ async function create(folder: string, sources: string[], options: Options): Prom
 async function verify(folder: string, patterns: string[]): Promise<void> {
   if (patterns.length > 0) throw new FirnError("invalid", "--verify reads the whole pack, so it takes no pattern.");
   const pack = await openPack(folder);
-  // Set first, so that a reader who closes the pipe early cannot turn damage into success.
+  // If a reader such as `head` closes the pipe, the process exits at once. So the exit code means failure until the
+  // work is done.
   process.exitCode = EXIT.no;
   await verifyPack(pack, { tell: print });
   process.exitCode = EXIT.done;

@@ -26,7 +26,10 @@ type Unrepaired = DamagedVolume & { message: string; files: string[] };
 /** Whether this is the name that the service gives to a lender that the caller may not read. */
 const isAlias = (id: string): boolean => /^\(restricted [0-9a-f]{8}\)$/.test(id);
 
-/** Volumes must come package by package, since one entry list is kept at a time. */
+/**
+ * Returns a function that starts one volume's repair. Call it package by package: it keeps only the last package's
+ * entry list.
+ */
 function starter(client: FirnClient, { from, tier }: Options): (at: DamagedVolume) => Promise<Job> {
   if (from === undefined) return (at) => client.repairs.fromCopy(at, tier);
   const disk = parseLocalPath(from);

@@ -35,7 +35,7 @@ async function confirmDeletion(client: FirnClient, id: string, options: { yes?: 
 
 async function rm(id: string, options: { yes?: boolean; reason?: string }): Promise<void> {
   const client = connect();
-  // A run that was cut off, or whose job failed, has left a tombstone and perhaps objects. This one removes those.
+  // If it is deleted already, an earlier run may have been cut off and left objects. Deleting again removes them.
   const stored = await confirmDeletion(client, id, options).catch((error) => {
     if (hasCode(error, "deleted")) return id;
     throw error;

@@ -10,12 +10,18 @@ const REFUSALS = ["EPERM", "ENOTSUP", "ENOSYS", "EINVAL"];
 const accessedAt = Date.now() / 1000;
 let warned = false;
 
-/** libuv cuts a time to microseconds towards zero, and Node reads a negative number, but not a string, as "now". */
+/**
+ * libuv rounds a time towards zero to microseconds, so half of one is added. Node reads a negative number as "now", so
+ * a time before 1970 is passed as a string.
+ */
 function timeArgument(mtime: number): number | string {
   return mtime < 0 ? String(mtime - HALF_MICROSECOND) : mtime + HALF_MICROSECOND;
 }
 
-/** FAT and some network shares keep no modes, and a shared directory may be another's. The bytes still count. */
+/**
+ * Makes a refused change of mode or time a warning, given once. FAT and some network shares keep no modes, and a shared
+ * directory may belong to someone else.
+ */
 function whereAllowed(item: Item, change: () => void): void {
   try {
     change();
@@ -27,7 +33,10 @@ function whereAllowed(item: Item, change: () => void): void {
   }
 }
 
-/** A program must not come to run as whoever fetched it. */
+/**
+ * Drops setuid and setgid unless the file has its archived owner or group, so that a program cannot gain the rights of
+ * whoever fetched it.
+ */
 function safeMode(file: number, item: Item): number {
   if ((item.mode & (SETUID | SETGID)) === 0) return item.mode;
   const { uid, gid } = fstatSync(file);
@@ -45,7 +54,9 @@ export function setAttributes(path: PathLike, item: Item): void {
   whereAllowed(item, () => lutimesSync(path, accessedAt, timeArgument(item.mtime)));
 }
 
-/** For a file whose mode and time need no special care. */
+/**
+ * The mode and times for SecondWriter. Undefined for setuid, setgid or a time before 1970, which it does not handle.
+ */
 export function plainAttributes({ mode, mtime }: Item): { mode: number; times: [number, number] } | undefined {
   return mode & (SETUID | SETGID) || mtime < 0 ? undefined : { mode, times: [accessedAt, mtime + HALF_MICROSECOND] };
 }

@@ -19,8 +19,8 @@ export class Collisions {
   }
 
   /**
-   * Takes every entry in list order. Throws for the later of two names that collide, and is false for all that such
-   * a directory holds.
+   * Call it for every entry, in list order. Throws for the later of two names that collide. If that was a directory, it
+   * returns false for everything below it.
    */
   admit(item: Item): boolean {
     const directory = parentOf(item.output);
@@ -45,7 +45,10 @@ export class Collisions {
     return twin;
   }
 
-  /** Asks in the directory itself, since ext4 and NTFS fold by directory. */
+  /**
+   * Creates the name in a scratch folder, and sees which of `alike` then exists too. This is done in the same
+   * directory, since ext4 and NTFS can ignore case in one directory and not in the next.
+   */
   #probe(item: Item, alike: string[]): string | undefined {
     this.#destination.inspect(item);
     const scratch = `${this.#destination.temporaryOutput(item)}.probe`;

@@ -26,7 +26,7 @@ export function adoptIfSame(path: PathLike, found: Stats, item: Item): boolean {
     const hasher = newHasher();
     hashContent(file, hasher);
     if (hasher.hex() !== item.sha256) return false;
-    // Its other names may lie outside the destination.
+    // A file with hard links keeps its mode and time, since its other names may lie outside the destination.
     if (found.nlink === 1) setFileAttributes(file, item);
     return true;
   } finally {

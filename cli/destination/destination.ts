@@ -19,7 +19,7 @@ export const COLLISION_ADVICE = "Fetch it into another directory, or onto a file
 
 const OWNER_ALL = 0o700;
 const NEW_DIRECTORIES_KEPT = 4096;
-/** On Windows these part a path, or name a drive or a stream. */
+/** On Windows a backslash separates folders, and a colon names a drive or a stream. */
 const WINDOWS_SEPARATOR = /\\\\|:/;
 
 const lookAt = (path: PathLike): Stats | undefined => lstatSync(path, { throwIfNoEntry: false });
@@ -30,13 +30,13 @@ function kindOf(found: Stats): string {
 }
 
 /**
- * The directory that is written to, and the rules for what is in it already. No directory is ever replaced, so a path
- * that `inspect` found to lead through real directories stays one that leads nowhere else.
+ * The directory that is written to, and the rules for what is in it already. No directory is ever replaced, so once
+ * `inspect` has found that a path leads through no symbolic link, that stays true.
  */
 export class Destination {
   readonly #root: string;
   readonly #overwrite: boolean;
-  /** It and all above it, up to the root, are real directories. */
+  /** The last directory that was checked. Neither it nor any above it, up to the root, is a symbolic link. */
   #checkedDirectory = "";
   readonly #made = new Set<string>();
   #listed: { directory: string; names: Set<string> } | undefined;
@@ -57,7 +57,10 @@ export class Destination {
     return toDisk(joinPath(this.#root, output));
   }
 
-  /** Beside the real name, and the same in every run. The package is part of it, as a package may hold such names. */
+  /**
+   * The path under which an entry is written until it is complete. It is the same in every run, so that a download can
+   * resume. The package's id is hashed in, since a package may itself hold such partial files.
+   */
   temporaryOutput(item: Item): string {
     const digest = hash("sha256", `${item.package}/${nameOf(item.output)}`);
     return joinPath(parentOf(item.output), `.firn-${digest.slice(0, 16)}.part`);
@@ -90,7 +93,9 @@ export class Destination {
     }
   }
 
-  /** Leaves it open to its owner, also if an earlier run made it read-only. */
+  /**
+   * Makes a directory that its owner can write to, also if an earlier run left it read-only. Its real mode is set last.
+   */
   makeDirectory(item: Item): void {
     const path = this.onDisk(item.output);
     const found = this.inspect(item);
@@ -111,7 +116,10 @@ export class Destination {
     }
   }
 
-  /** Runs `create`, which must fail with EEXIST rather than follow a link, in place of what an earlier run left. */
+  /**
+   * Creates a temporary file, replacing one that an earlier run left. `create` must fail with EEXIST if the name is
+   * taken, and never follow a link.
+   */
   createAfresh<T>(temporary: PathLike, create: (path: PathLike) => T): T {
     try {
       return create(temporary);

@@ -2,7 +2,7 @@ import { inBatches } from "../../shared/entries.ts";
 import { Spool } from "../local/spool.ts";
 import type { Item } from "./plan.ts";
 
-/** Each round reads the list of all files twice, and holds only its own links in memory. */
+/** Links are made in rounds of this size, to bound memory. Each round reads the list of written files up to twice. */
 const ROUND_LIMITS = { entries: 50_000, text: 10_000_000 };
 
 /** Equal for all the names of one file, also when its first name is not fetched. */
@@ -15,7 +15,10 @@ export interface LinkWriter {
   link(existing: string, item: Item): boolean;
 }
 
-/** The later names of files. They wait until it is known which other name, if any, has arrived. */
+/**
+ * The second and later names of hard-linked files. They wait until all other files are written. Each is then linked to
+ * a name that has arrived, or fetched itself if none has.
+ */
 export class HardLinks {
   readonly #waiting = new Spool<Item>();
   readonly #arrived = new Spool<[identity: string, output: string]>();

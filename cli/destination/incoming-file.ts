@@ -11,7 +11,7 @@ import type { Report } from "./report.ts";
 import type { SecondWriter } from "./second-writer.ts";
 import { WriteBehind } from "./write-behind.ts";
 
-/** The start of a smaller file is not worth a look on disk for each one. */
+/** A smaller file is fetched again from its start, which saves looking on disk for a partial copy of each one. */
 const MIN_RESUMABLE_BYTES = MiB;
 const MIN_WRITE_BEHIND_BYTES = 4 * MiB;
 const MAX_TRIES = 3;
@@ -24,13 +24,16 @@ interface Open {
 
 /** Where bytes come from. */
 export interface ByteSource {
-  /** Feeds each file from its `received` on, and returns when all are settled. */
+  /** Writes the bytes of each file, starting at its `received`. Returns when no file is "incomplete" any more. */
   (files: IncomingFile[]): Promise<void>;
   /** For a source with cold files: those of them that no recall would bring, each with the error that says so. */
   lossesAmong?(items: Item[]): Promise<Map<Item, FirnError>>;
 }
 
-/** A file on its way to disk, which has a temporary name until its SHA-256 is right. Only a full disk throws. */
+/**
+ * A file that is being written. It has a temporary name until its SHA-256 is right. A failure goes to the report, and
+ * is thrown only if it would fail every other file too, as a full disk does.
+ */
 export class IncomingFile {
   readonly item: Item;
   /** How many leading bytes are here. Goes back to 0 when the whole proves wrong, and is to be tried again. */
@@ -42,7 +45,9 @@ export class IncomingFile {
   #open: Open | undefined;
   #tries = 0;
   #second: SecondWriter | undefined;
-  /** While the second writer has it. Settles once it is published or has failed, with what would have been thrown. */
+  /**
+   * Set once SecondWriter has the file. Resolves when it is published or has failed, to any error that must be thrown.
+   */
   handedOver: Promise<unknown> | undefined;
 
   constructor(item: Item, destination: Destination, report: Report, second?: SecondWriter) {
@@ -53,7 +58,9 @@ export class IncomingFile {
     this.#temporary = destination.onDisk(destination.temporaryOutput(item));
   }
 
-  /** Takes up what an earlier run left. That, or nothing at all, may be the whole file. */
+  /**
+   * Resumes a partial file of an earlier run. Finishes at once if that is already complete, or if the file is empty.
+   */
   begin(): void {
     try {
       if (this.item.size >= MIN_RESUMABLE_BYTES) this.#resume();
@@ -63,7 +70,7 @@ export class IncomingFile {
     }
   }
 
-  /** It keeps the bytes. Wait for the promise, if there is one, before the next call. */
+  /** Appends bytes, which the caller must not reuse. Wait for the promise, if there is one, before the next call. */
   write(bytes: Uint8Array): Promise<void> | undefined {
     if (this.state !== "incomplete") return undefined;
     const isHandedOver = this.#handOver(bytes);
@@ -109,7 +116,10 @@ export class IncomingFile {
     if (wasOpen && this.item.size < MIN_RESUMABLE_BYTES) rmSync(this.#temporary, { force: true });
   }
 
-  /** A small file that came whole and right. What the second writer does not manage is then done here. */
+  /**
+   * Gives the file to SecondWriter if it is small, came in one piece and has the right SHA-256, and returns whether it
+   * did. If that thread cannot write it, it is written here after all.
+   */
   #handOver(bytes: Uint8Array): boolean {
     const { item } = this;
     const second = this.#second;
@@ -198,7 +208,7 @@ export class IncomingFile {
   #close(): boolean {
     const open = this.#open;
     this.#open = undefined;
-    // Its number must not go to another file while a write may still use it.
+    // A pending write still uses the descriptor. If it were closed now, another file could get its number.
     if (open?.behind)
       void open.behind
         .flush()

@@ -21,7 +21,7 @@ export interface Plan {
   items: Spool<Item>;
   totals: Totals;
   hasHardLinks: boolean;
-  /** How many files lie before the one listed ahead of them, as in an imported tar. */
+  /** How many files are stored before the file that precedes them in the list, as is common in an imported tar. */
   filesOutOfOrder: number;
 }
 
@@ -30,7 +30,10 @@ function itemProblem({ output, type, target }: Item): string | undefined {
   return pathProblem(output);
 }
 
-/** Backwards, a directory comes after all that it holds, so it is known by then whether any of that is selected. */
+/**
+ * Drops the unselected directories that hold nothing selected, and returns the rest in reverse order. Read backwards, a
+ * directory comes after its contents, so by then it is known whether it is needed.
+ */
 function withoutUnneeded(candidates: Spool<Candidate>): Spool<Item> {
   const needed = new Set<string>();
   const backwards = new Spool<Item>();
@@ -63,7 +66,7 @@ export async function makePlan(listing: AsyncIterable<Candidate[]>): Promise<Pla
       plan.filesOutOfOrder++;
     last = at ?? last;
   };
-  /** All from the first directory that may not be needed. */
+  /** Everything from the first unselected directory on. Whether that is needed is known only at the end. */
   const undecided = new Spool<Candidate>();
   const progress = new Progress("Listing", "entries");
   let lastKey = "";

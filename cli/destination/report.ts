@@ -37,7 +37,10 @@ export class Report {
     if (this.#verbose) say(`cold    ${item.output}`);
   }
 
-  /** A FirnError's message must read on from the path. Throws what would fail every other entry too. */
+  /**
+   * Reports one entry's failure. A FirnError's message is printed after the path, so word it like "is missing". Throws
+   * an error that would fail every other entry too, such as a full disk.
+   */
   failed(item: Item, error: unknown): void {
     const code = systemCode(error);
     if (code === undefined || hasCode(error, "disk-full")) throw error;

@@ -1,6 +1,7 @@
 /**
- * A thread that shares the work of making small files, which is mostly system calls. Node's thread pool cannot: handing
- * over each call costs as much as making it. The thread takes only the plain case, and hands back whatever else it meets.
+ * A thread that shares the work of creating small files, which is mostly system calls. Node's thread pool does not
+ * help, since passing it a call costs as much as the call. The thread (writer-thread.ts) only writes new files, and
+ * leaves every conflict or error to the main thread.
  */
 
 import { Worker } from "node:worker_threads";
@@ -53,7 +54,10 @@ export class SecondWriter {
     return this.#alive && this.#underWay.length < BATCHES_UNDER_WAY;
   }
 
-  /** Whether the file is in place. If not, its temporary name may be taken. It may wait for `flush`. */
+  /**
+   * Resolves to whether the file was written; if not, its temporary file may be left. Files are sent in batches, so
+   * call `flush` before waiting.
+   */
   write(file: SmallFile, bytes: Uint8Array): Promise<boolean> {
     return new Promise((settle) => {
       this.#gatheredBytes += bytes.length;

@@ -26,10 +26,16 @@ const PARALLEL_BATCHES = 2;
 const FILES_FOR_TWO_WRITERS = 2000;
 const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EXDEV", "EMLINK"];
 
-/** Yields, each time that more of the missing files have become readable, a test for those. It is left once none is missing. */
+/**
+ * Makes cold files readable. Each time that more of them are, it yields a function that tells which. `missing` gives
+ * the files that are still awaited, and the caller stops iterating when there are none.
+ */
 export type ColdSource = (missing: () => Spool<Item>) => AsyncIterable<(item: Item) => boolean>;
 
-/** Neighbours in a volume share a request. Each batch is in list order again, which the service looks up fastest. */
+/**
+ * Groups files by their place in the volumes, so that neighbours share a request. Each group is then sorted by path
+ * again, which the service looks up fastest.
+ */
 function* inStoredOrder(lists: Iterable<Item[]>): Generator<Item[]> {
   const placeOf = ({ location: at }: Item): string => (at ? `${at.package}/${at.volume}/${numberKey(at.offset)}` : "");
   for (const group of inGroups(
@@ -149,7 +155,10 @@ export class TreeWriter {
     });
   }
 
-  /** False if the file is there already. Throws if something else is, and has to stay. */
+  /**
+   * Returns whether the file must be written. One that is there with the right content is reported as present. Throws
+   * if something else is in its place and may not be replaced.
+   */
   #prepare(item: Item): boolean {
     if (this.#destination.isInNewDirectory(item)) return true;
     const found = this.#destination.inspect(item);

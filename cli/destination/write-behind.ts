@@ -20,7 +20,9 @@ export class WriteBehind {
     this.#position = position;
   }
 
-  /** One call at a time. It keeps the bytes, and a failure to write them shows in a later call. */
+  /**
+   * Wait for each call before the next, and do not reuse the bytes. A failure to write them is thrown by a later call.
+   */
   async add(bytes: Uint8Array): Promise<void> {
     this.#held.push(bytes);
     this.#heldBytes += bytes.length;

@@ -6,7 +6,7 @@ import { connect } from "../service/connect.ts";
 
 type Stored = Pick<ListedEntry, "sha256" | "checksums" | "state">;
 
-/** Without a digest, the data is cold, or did not come with its SHA-256. */
+/** `digest` is undefined if the data is cold, or if its downloaded bytes had the wrong SHA-256. */
 export interface Sum {
   path: string;
   digest: string | undefined;

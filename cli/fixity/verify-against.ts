@@ -49,7 +49,8 @@ export async function verifyAgainst(target: string, options: AgainstOptions): Pr
   const progress = new Progress("Comparing", "bytes");
   const sink = countingSink((count) => progress.add(count));
   let differences = 0;
-  // Set first, so that a reader who closes the pipe early cannot turn a difference into success.
+  // If a reader such as `head` closes the pipe, the process exits at once. So the exit code means failure until the
+  // work is done.
   process.exitCode = EXIT.no;
   for await (const difference of compareEntries(here(), there(), (entry) => copyFile(source, entry, sink))) {
     differences += 1;

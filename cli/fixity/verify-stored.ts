@@ -61,7 +61,7 @@ export async function verifyStored(target: string, patterns: string[], options: 
     throw new FirnError("not-found", `No file matches. \`firn ls -R ${shellWord(target)}\` shows what is there.`);
   }
   const isDamaged = found.damagedVolumeCount > 0 || !!found.damagedListings?.length;
-  // Set first, so that a reader who closes the pipe early cannot turn damage into success.
+  // Set before printing, since the process exits at once if a reader such as `head` closes the pipe.
   process.exitCode = isDamaged ? EXIT.no : found.coldAgain > 0 ? EXIT.notYet : EXIT.done;
   await (options.json ? printJson([found]) : print(describe(found, options)));
   if (found.coldAgain > 0)

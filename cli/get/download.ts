@@ -42,7 +42,10 @@ function piecesByRange(files: Receiver[], ranges: DownloadRange[]): Map<Download
   return pieces;
 }
 
-/** Pieces overlap where two names share their bytes. Calls `onProgress` for each write. False if the body ends early. */
+/**
+ * Writes a range's bytes to the files that they belong to. Pieces overlap where two names share their bytes. Calls
+ * `onProgress` for each write, and returns false if the body ends early.
+ */
 async function writePieces(body: AsyncIterable<Uint8Array>, pieces: Piece[], onProgress: () => void): Promise<boolean> {
   let position = 0;
   let first = 0;
@@ -66,7 +69,7 @@ async function writePieces(body: AsyncIterable<Uint8Array>, pieces: Piece[], onP
 
 const isIncomplete = (file: Receiver): boolean => file.state === "incomplete";
 
-/** Fails those whose bytes the service does not find in the bucket either, and says whether there were any. */
+/** Asks the service which of these files have lost their volume, fails those, and returns whether there were any. */
 async function failLost(client: FirnClient, files: Receiver[]): Promise<boolean> {
   const asked = files.filter(isIncomplete);
   const losses = await lossesAmong(
@@ -77,7 +80,10 @@ async function failLost(client: FirnClient, files: Receiver[]): Promise<boolean>
   return losses.size > 0;
 }
 
-/** Asks for new URLs and tries each range once. A break after some progress is no failure: it renews the patience. */
+/**
+ * Asks for new URLs and tries each range once. If the connection breaks after some bytes have arrived, it returns
+ * normally, so that the time allowed for retries starts again.
+ */
 async function downloadOnce(client: FirnClient, id: string, files: Receiver[]): Promise<void> {
   const asked = files.filter(isIncomplete);
   if (asked.length === 0) return;
@@ -101,7 +107,7 @@ async function downloadOnce(client: FirnClient, id: string, files: Receiver[]): 
         return;
       }
       if (!LOST_BYTES.includes(storeCode)) throw error;
-      // The service is asked so that it records the damage. The store's word holds even if it finds none.
+      // Asking the service makes it record the damage. The files fail even if it finds none.
       await failLost(client, inRange);
       for (const file of inRange.filter(isIncomplete))
         file.fail(lossError(file.item, `The store answered ${storeCode}.`));
@@ -118,7 +124,10 @@ async function downloadOnce(client: FirnClient, id: string, files: Receiver[]): 
   }
 }
 
-/** The service refuses a whole request for one volume that is cold, or that its table lacks. The others then go on. */
+/**
+ * Downloads files of one package. The service refuses a whole request if one volume is cold or missing, so the files of
+ * that volume are then set aside, and the others are asked for again.
+ */
 async function download(client: FirnClient, id: string, files: Receiver[]): Promise<void> {
   try {
     while (files.some(isIncomplete)) {

@@ -54,7 +54,7 @@ export async function getUnderId(
     await showPlan(plan, directory, `${id}/`);
     return {};
   }
-  // The user named DIR, but not this: a link here could lead anywhere.
+  // DIR itself may be a symbolic link, since the user named it. DIR/<id> may not: it could lead anywhere.
   if (lstatSync(directory, { throwIfNoEntry: false })?.isSymbolicLink())
     throw new FirnError(
       "conflict",

@@ -5,7 +5,7 @@ import { compareText, joinPath, pathBelow } from "../../shared/paths.ts";
 import { compileSelector, outputPath, selectionRoots } from "../../shared/selection.ts";
 import type { Candidate } from "../destination/plan.ts";
 
-/** Past this many, one listing of everything takes fewer requests than a look at each. */
+/** With more starting points than this, listing the whole target takes fewer requests than listing each. */
 const MAX_ROOTS = 256;
 
 async function statIfThere(client: FirnClient, place: Place): Promise<ListedEntry | undefined> {

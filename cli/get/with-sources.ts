@@ -1,4 +1,7 @@
-/** `firn get --with-sources`. It walks the links itself, since a lineage is capped and a fetch must be whole. */
+/**
+ * `firn get --with-sources`. It follows the links itself, since the lineage graph that the API gives is cut off at a
+ * limit.
+ */
 
 import { join } from "node:path";
 import type { Package, Tombstone } from "../../shared/api/packages.ts";
@@ -12,8 +15,8 @@ import { getUnderId } from "./fetch.ts";
 import type { GetOptions } from "./options.ts";
 
 /**
- * "Not yet" outranks "no", so that a script that tries again on 3 gets all that there is to get. A lost file is the
- * exception: that must never look like something that will pass.
+ * The order in which exit codes win. "Not yet" comes before "no", so that a script that retries on 3 gets all that
+ * there is to get. But if a file is lost, "not yet" is dropped, since a retry would not bring it.
  */
 const WORST_FIRST = [EXIT.error, EXIT.notYet, EXIT.no];
 

@@ -6,7 +6,7 @@ import { FirnError, messageOf } from "../../shared/errors.ts";
 
 const RECORDS_PER_BLOCK = 512;
 
-/** A list that only grows, kept in a nameless temporary file, so that memory does not grow with a package. */
+/** An append-only list, kept in an unlinked temporary file, so that memory does not grow with a package. */
 export class Spool<T> {
   #file: number | undefined;
   readonly #blockEnds: number[] = [];
@@ -16,7 +16,7 @@ export class Spool<T> {
     return this.#blockEnds.length * RECORDS_PER_BLOCK + this.#tail.length;
   }
 
-  /** The record must survive JSON, and must not be changed afterwards. */
+  /** The record is stored as JSON, so it may hold only JSON values. Do not change it afterwards. */
   push(record: T): void {
     this.#tail.push(record);
     if (this.#tail.length === RECORDS_PER_BLOCK) this.#writeBlock();

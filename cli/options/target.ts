@@ -10,7 +10,10 @@ import { wholeNumber } from "./values.ts";
 
 export const TARGET_HELP = 'a package id, or a path that starts with "/"';
 
-/** A search is a target spelled as its option, so that advice which quotes the target can be run as it stands. */
+/**
+ * Inside the command, --search N is passed on as the target "--search=N". So advice that quotes the target can be run
+ * as it stands.
+ */
 const SEARCH_TARGET = /^--search=([1-9]\d*)$/;
 
 export const isSearchTarget = (target: string): boolean => SEARCH_TARGET.test(target);

@@ -1,4 +1,4 @@
-/** A pack as cli/extract takes it: listed entries, and a source of their bytes. */
+/** Adapts a pack to TreeWriter, which needs listed entries and a source of their bytes. */
 
 import type { ListedEntry } from "../../shared/api/files.ts";
 import { FirnError, systemCode } from "../../shared/errors.ts";
@@ -55,7 +55,8 @@ async function feed(pack: Pack, reader: VolumeReader, file: IncomingFile): Promi
       await file.write(Buffer.from(bytes));
   };
   try {
-    // What an earlier run left may be what is wrong. Reading the same disk a second time cures nothing else.
+    // A resumed file that proves wrong is copied once more from its start, since the part from the earlier run may be
+    // at fault. Otherwise a second read of the same disk would not help.
     if (file.received > 0) await copyRest();
     if (file.state === "incomplete") await copyRest();
   } catch (error) {

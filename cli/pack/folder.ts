@@ -1,4 +1,4 @@
-/** The order in which a pack's files appear, which is what keeps an unfinished one from looking whole. */
+/** Creates and removes a pack's files in an order that keeps an unfinished pack from looking whole. */
 
 import { hash, randomUUID } from "node:crypto";
 import {

@@ -146,7 +146,7 @@ async function refuseLosses(client: FirnClient, id: string, entries: Spool<Remot
   throw new FirnError("mismatch", `No pack was made: ${id} has lost ${formatCount(lost, "file")}. ${advice}`);
 }
 
-/** `scratch` is an open file with room for the package's biggest one. */
+/** `scratch` is an open file on a disk that has room for the biggest file of the package. */
 export async function packableOf(client: FirnClient, pack: Package, scratch: number): Promise<Packable<RemoteEntry>> {
   const entries = await listEntries(client, pack.id);
   await refuseLosses(client, pack.id, entries);

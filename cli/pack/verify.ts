@@ -30,7 +30,10 @@ export interface VerifyOptions {
   onDigests?(volume: PackVolume, digests: Digests): void;
 }
 
-/** The files that have bytes, volume by volume. A volume's lie close together in the list. */
+/**
+ * Returns a function that lists the non-empty files of a volume. They lie close together in the entry list, so only
+ * that range is read.
+ */
 async function contentsByVolume(pack: Pack): Promise<(volume: number) => Generator<Content>> {
   const contents = new Spool<Content>();
   const ranges = new Map<number, [start: number, end: number]>();

@@ -200,7 +200,7 @@ export async function writePack<E extends SourceEntry>(
   let work: WorkFolder | undefined;
   let from: Packable<E> | undefined;
   try {
-    // Before the scan, which then meets it if the source leads here in any way.
+    // Made before the scan. If the pack lies inside the source, even through a link, the scan finds this unique name.
     work = new WorkFolder(folder);
     from = await scan();
     for (const { path } of recordsOf(from.entries.read())) {

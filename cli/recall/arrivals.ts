@@ -16,7 +16,7 @@ const MAX_EMPTY_RECALLS = 3;
 
 const volumeKey = (at: Omit<Location, "offset"> | undefined): string => `${at?.package}/${at?.volume}`;
 
-/** Undefined if they are more than a request can name. */
+/** The volumes that hold these files, to narrow a recall. Undefined if a request cannot name them all. */
 function volumesOf(items: Spool<Item>): RecallRequest["only"] {
   const byPackage = new Map<string, Set<number>>();
   for (const block of items.read()) {
@@ -25,7 +25,7 @@ function volumesOf(items: Spool<Item>): RecallRequest["only"] {
   }
   const only = [...byPackage].map(([id, volumes]) => ({ package: id, volumes: [...volumes] }));
   const count = only.reduce((sum, { volumes }) => sum + volumes.length, 0);
-  // A lender that the caller may not read has no id to name it by.
+  // A borrowed volume's package has no real id here if the caller may not read that package.
   if (!only.every((one) => isId(one.package))) return undefined;
   return only.length <= MAX_NAMED_VOLUMES.packages && count <= MAX_NAMED_VOLUMES.volumes ? only : undefined;
 }

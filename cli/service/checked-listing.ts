@@ -3,13 +3,13 @@ import type { FirnClient } from "../../shared/client.ts";
 import { faultsAmong } from "./volume-faults.ts";
 
 export interface CheckedEntry extends ListedEntry {
-  /** Why the bucket does not bear out the list that this entry comes from. */
+  /** Set if the package's entries in the table do not match its package.json in the bucket, and says how. */
   unproven?: string;
 }
 
 /**
- * A listing comes from the service's table, which may be old or wrong. This holds it against the bucket: each file's
- * volume is looked at, and each package's entries must have the digest that its package.json gives.
+ * A listing comes from the service's table, which may be old or wrong. This checks it against the bucket: each file's
+ * volume must be there, and each package's entries must have the digest that its package.json gives.
  */
 export async function* checkedAgainstBucket(
   client: FirnClient,

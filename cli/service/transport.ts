@@ -54,7 +54,7 @@ export const nodeTransport: Transport = async ({ url, method, headers, body, sig
   const agent = await agentFor(target);
   return new Promise((resolve, reject) => {
     const outgoing = request(target, { method, headers, agent, signal, timeout: SILENCE_LIMIT_MS }, (incoming) => {
-      // An answer that comes before the whole body has left ends the connection, so the caller's buffer is free.
+      // If the answer came before the whole body was sent, stop sending, so that the caller can reuse its buffer.
       incoming.once("close", () => {
         if (!outgoing.writableFinished) outgoing.destroy();
       });

@@ -21,7 +21,7 @@ export async function faultsAmong<E extends ListedEntry>(client: FirnClient, ent
   return faults;
 }
 
-/** Its message reads on from the file's path. */
+/** The message is worded to be printed after the file's path. */
 export function lossError({ location }: ListedEntry, reason: string): FirnError {
   const volume = `volume ${location?.volume} of ${location?.package}`;
   return new FirnError("mismatch", `is missing from ${volume}, which is damaged. ${reason} See \`firn repair\`.`);

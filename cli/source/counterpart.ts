@@ -17,7 +17,7 @@ export interface Counterpart {
   beside: string[];
 }
 
-/** A target as a set of names at its top. A full path has one: its own. */
+/** A target, seen as the entries at its top: those of a package, or the one entry at a full path. */
 interface Archived {
   tops: ListedEntry[];
   placeOf(path: string): Place;
@@ -45,7 +45,10 @@ async function holds(client: FirnClient, place: Place): Promise<boolean> {
   }
 }
 
-/** Whether a directory holds the copy of `name`, and is not that copy itself, which may have a child of its own name. */
+/**
+ * Whether `disk` is the parent of the copy of `name`, and not the copy itself. Since run7 may hold a child run7, it
+ * compares how deep that name nests on disk and in the archive.
+ */
 async function holdsCopy(client: FirnClient, archived: Archived, name: string, disk: string): Promise<boolean> {
   let path = name;
   for (; existsOnDisk(joinPath(disk, path)); path = joinPath(path, name)) {

@@ -25,7 +25,7 @@ export function changedAtMs(stamp: string): number {
 /** A link or a FIFO may have taken a file's place since the scan. It must be neither followed nor waited for. */
 const OPEN_FLAGS = constants.O_RDONLY | (constants.O_NOFOLLOW ?? 0) | (constants.O_NONBLOCK ?? 0);
 const BYTES_BETWEEN_PAUSES = MiB;
-/** What opening a file counts for, so that a run of tiny files pauses too. */
+/** Each file counts as this many bytes more towards the next pause, so that a run of tiny files pauses too. */
 const OPEN_COST_BYTES = 4 * KiB;
 
 /** Reads with synchronous calls, which cost a fraction of the others, and pauses now and then to let requests move. */

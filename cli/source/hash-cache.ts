@@ -18,7 +18,10 @@ interface Row {
 type StoredRow = [path: string, stamp: string, sha256: string];
 
 const VERSION = 1;
-/** A file system's clock may tick so slowly that a second write within this time leaves the ctime as it was. */
+/**
+ * A file that changed this recently is not cached: a file system's clock may tick so slowly that another write would
+ * leave the ctime as it is.
+ */
 const SETTLING_MS = 2000;
 const HEAD_BYTES = 4 + 32;
 const MAX_BLOCK_BYTES = 32 * MiB;
@@ -69,7 +72,7 @@ export class HashCache {
     this.#row = this.#rows.next().value;
   }
 
-  /** Ask in list order. */
+  /** The cached SHA-256, if the file has not changed. Call it in list order, since the cache is read only forwards. */
   find({ path, stamp }: LocalEntry): string | undefined {
     while (this.#row && this.#row.path !== path && comparePaths(this.#row.path, path) < 0) this.#advance();
     const row = this.#row;

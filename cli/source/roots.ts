@@ -50,7 +50,7 @@ export function realPath(disk: string): string {
   }
 }
 
-/** The one spelling of a local path. Its last name is kept even if that is a link. */
+/** The canonical form of a local path. Links in it are resolved, except the last name. */
 export function absolutePath(disk: string): string {
   const name = nameOf(disk);
   return name === "" || name === "." || name === ".." ? realPath(disk) : joinPath(realPath(parentOf(disk)), name);

@@ -11,7 +11,10 @@ import { diskPath, type Roots } from "./roots.ts";
 const MAX_SHOWN_PER_KIND = 10;
 const PRIVATE_NAMES = new Set([".git", ".ssh"]);
 
-/** What a person should know about a source before deleting it. Past a few of a kind, only the log has them. */
+/**
+ * Warnings that a person should see before deleting a source. The first few of each kind are printed, and the rest only
+ * logged.
+ */
 export class Warnings {
   readonly #roots: Roots;
   readonly #counts = new Map<string, number>();

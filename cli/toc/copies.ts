@@ -14,7 +14,7 @@ import { fetchToc } from "./fetch.ts";
 const INDEX = ".firn-toc.json";
 const AT_ONCE = 4;
 
-/** Ids differ in more than letter case already. Windows keeps some names for devices, whatever follows a dot. */
+/** No two ids differ only in letter case, so names cannot collide. Those that Windows keeps for devices get a "_". */
 function copyName(id: string): string {
   const escaped = escapeId(id);
   return `${/^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i.test(escaped) ? "_" : ""}${escaped}.txt`;
@@ -77,7 +77,7 @@ export async function refreshCopies(
     else if (there && copies.get(id) === state) counts.unchanged++;
     else stale.push([id, state]);
   }
-  // Claimed before they are written, so that a run after a kill knows them as its own.
+  // Entered in the index before they are written, so that a run after a kill knows that they are Firn's.
   for (const [id] of stale) copies.set(id, "");
   await save();
   await inParallel(stale, AT_ONCE, async ([id, state]) => {

@@ -1,4 +1,4 @@
-/** What was chosen, as something to make a package of. */
+/** Turns the chosen files into a Deposit, which the shared upload code makes a package of. */
 
 import { digestLine } from "../../shared/entries.ts";
 import { withoutArchiveSuffix } from "../../shared/import/names.ts";

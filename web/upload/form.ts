@@ -38,7 +38,7 @@ function withDraft(form: HTMLFormElement, label: string, use: (key: string) => v
   }
 }
 
-/** Who may read it is not kept, so that nothing becomes public by a leftover. */
+/** Saves the text fields. The choice of readers is not saved, so that an old draft cannot make a package public. */
 export function keepDraft(form: HTMLFormElement, label: string): void {
   const draft = Object.fromEntries(textFields(form).map(({ name, value }) => [name, value]));
   withDraft(form, label, (key) => localStorage.setItem(key, JSON.stringify(draft)));

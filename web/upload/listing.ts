@@ -20,7 +20,7 @@ export interface Listing {
   tops: string[];
   /** Names the files for people, and finds their unfinished upload again. */
   label: string;
-  /** What the browser may have kept from the page, in words for the user. */
+  /** A warning for the user about what the browser may have left out, such as symbolic links. */
   unseen: string;
 }
 
@@ -35,7 +35,10 @@ function refuse(problems: string[]): void {
   throw new FirnError("invalid", text.join("\n"));
 }
 
-/** A browser tells no mode, owner or time of a folder. What stands in for them must be the same when resuming. */
+/**
+ * A browser gives no mode, no owner and no folder's time. The defaults here are the same in every run, so that an
+ * upload can resume.
+ */
 function listingOf(found: Found[], unseen: string, problems: string[] = []): Listing {
   const byPath = new Map<string, PickedEntry>();
   for (const { path, file } of found) {

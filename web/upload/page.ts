@@ -149,12 +149,12 @@ for (const button of form.querySelectorAll<HTMLElement>("[data-opens]")) {
   button.addEventListener("click", () => input.click());
   input.addEventListener("change", () => {
     void pick(() => listChosen([...(input.files ?? [])]));
-    // Or choosing the same folder again would be no change.
+    // Cleared, or choosing the same folder again would fire no change event.
     input.value = "";
   });
 }
 
-// On the whole page, since a browser leaves it for a file that is dropped beside the box.
+// The whole page listens, since a browser would otherwise open a file that is dropped beside the box.
 for (const type of ["dragover", "dragleave", "drop"] as const) {
   document.addEventListener(type, (event) => {
     const { dataTransfer } = event;

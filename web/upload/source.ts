@@ -6,7 +6,10 @@ import type { NewHasher } from "../../shared/hashing.ts";
 import { listOver, type OpenFile, type Source } from "../../shared/upload/source.ts";
 import type { PickedEntry } from "./listing.ts";
 
-/** WebCrypto cannot hash a stream, and hash-wasm makes an instance only asynchronously, so hashers take turns on one. */
+/**
+ * WebCrypto cannot hash a stream, and hash-wasm makes an instance only asynchronously. So all hashers share one
+ * instance, and each saves and loads its own state.
+ */
 async function hashers(): Promise<NewHasher> {
   const engine = await createSHA256();
   const fresh = engine.init().save();
@@ -28,7 +31,10 @@ async function hashers(): Promise<NewHasher> {
   };
 }
 
-/** A File is a snapshot: once the file on disk has changed, reading it fails, and just as it does without permission. */
+/**
+ * A File is a snapshot: once the file on disk has changed, reading fails with the same error as for a lack of
+ * permission.
+ */
 function open({ file, path, size }: PickedEntry): OpenFile {
   const bytesAt = async (position: number, length: number): Promise<Uint8Array> => {
     const piece = file?.slice(position, position + length);

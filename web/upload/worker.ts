@@ -1,4 +1,7 @@
-/** Reads, hashes and sends away from the page, which stays responsive. It takes one order, and the page ends it. */
+/**
+ * The web worker that reads, hashes and sends, so that the page stays responsive. It runs one upload, and the page ends
+ * it.
+ */
 
 import { FirnClient } from "../../shared/client.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";

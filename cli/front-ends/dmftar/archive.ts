@@ -56,7 +56,7 @@ export async function versionsOf(client: FirnClient, name: string): Promise<[Pac
   }
   const packages: Package[] = [];
   for (const id of ids) if (id !== null) packages.push(await client.package(id));
-  // These are hidden in the listing by later ones.
+  // Earlier versions do not show in the listing, since newer ones cover their paths.
   const earlier =
     roots.length > 0 ? await client.earlierPackages({ folder, roots, inspect: false }).catch(noneIfForbidden) : [];
   packages.push(...earlier.filter(({ id }) => !ids.has(id)));

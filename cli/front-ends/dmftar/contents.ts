@@ -12,14 +12,17 @@ export interface Contents {
   /** Fails unless every volume is sound. */
   verify(onVolume: (number: number) => Promise<void>): Promise<void>;
   volumes: number;
-  /** The package's, if it is one. */
+  /** The package's id, if the archive is remote. */
   id?: string;
 }
 
 /** Stands for "/" in a glob, since tar's wildcards match that too. It is a character that Unicode never assigns. */
 const SLASH = "\uffff";
 
-/** Members named as tar takes them: from the top, with all that they hold, and to the letter unless --wildcards. */
+/**
+ * Selects members as tar does: a name is a path from the top, brings all that is below it, and is literal unless
+ * --wildcards is given.
+ */
 export class Members {
   /** The names that have matched nothing so far. */
   readonly unmatched: Set<string>;

@@ -39,7 +39,7 @@ export interface Typed extends Partial<Record<Mode, boolean>> {
   debug?: boolean;
 }
 
-/** With what -o passes to tar. */
+/** The options as typed, and the tar options that were given with -o. */
 export interface Options extends Typed {
   mode: Mode;
   archive: string;

@@ -56,7 +56,10 @@ async function finish({ pack, wasThere }: { pack: Pack; wasThere: boolean }, opt
   if (!options.quiet) say(`${pack.folder} holds ${formatFiles(pack.totals)}, read back and verified.`);
 }
 
-/** The operands go in as a list, because there each path is kept whole, as it is by tar. */
+/**
+ * The operands are passed as a -T list, since a listed path keeps its leading folders in the archive, as it does in
+ * tar.
+ */
 async function create(place: Place, operands: string[], options: Options): Promise<void> {
   const listed = options.filesFrom ?? options.filesFrom0;
   const paths = operands.map(parseLocalPath);
@@ -174,7 +177,8 @@ export async function dmftar(operands: string[], typed: Typed): Promise<void> {
   if (operands.length > 0 && !TAKE_OPERANDS.includes(options.mode)) {
     throw new FirnError("invalid", `${flagOf(options.mode)} works on a whole archive, so it takes no ${operands[0]}.`);
   }
-  // Until the end, so that a reader who closes the pipe early cannot make an unfinished run look like success.
+  // If a reader such as `head` closes the pipe, the process exits at once. So the exit code means failure until the
+  // work is done.
   if (options.mode !== "list") process.exitCode = EXIT.error;
   await run(parsePlace(options.archive, options.forceLocal), operands, options);
   process.exitCode = EXIT.done;

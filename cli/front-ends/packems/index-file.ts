@@ -16,7 +16,10 @@ const HEADING = [
   "# TAR_BALL\tBYTES\tSHA256\tPATH",
 ];
 
-/** Writes the lines of a pack's tar balls, after all that the index says of any others, unless they are `gone`. */
+/**
+ * Rewrites the index with the lines of this pack's tar balls at the end. Lines of other tar balls stay, unless `gone`
+ * is true of them.
+ */
 export async function writeIndex(path: string, pack: Pack, gone?: (ball: string) => boolean): Promise<void> {
   const balls = pack.volumes.map(({ file }) => escapeText(basename(file)));
   // Latin-1 keeps every byte of an index that another program wrote.

@@ -28,7 +28,7 @@ import { say, warn } from "../../terminal/output.ts";
 import { INDEX, writeIndex } from "./index-file.ts";
 
 const DEFAULT_BALL_BYTES = 100 * GiB;
-/** Where the index of the folder in the archive is added to. */
+/** The scratch folder in which the archive's INDEX.txt is fetched and added to. */
 const STAGING = "to-archive";
 
 export interface Options {
@@ -51,7 +51,7 @@ function withBalls(pack: Pack, { destination, output }: Options): Pack {
   return { ...pack, volumes: pack.volumes.map((volume) => ({ ...volume, file: ball(volume.number) })) };
 }
 
-/** Moves the volumes to their names, as far as an earlier run has not. */
+/** Moves the pack's volumes to their names as tar balls, except those that an earlier run has moved. */
 function moveOut(pack: Pack, options: Options): Pack {
   const balls = withBalls(pack, options);
   for (const volume of balls.volumes) {
@@ -142,7 +142,7 @@ async function archiveBalls(balls: Pack, to: string, { output }: Options): Promi
   const index = join(staging, canMerge ? INDEX : `${output}_${INDEX}`);
   if (!canMerge) warn(`${joinPath(to, INDEX)} is cold and cannot be added to, so this index is ${basename(index)}.`);
   await writeIndex(index, balls);
-  // The same in every run, so that a second one finds all archived.
+  // The index gets the same mtime in every run, so that a second run finds it unchanged.
   const { mtime } = statSync(join(balls.folder, PACK_FILE));
   utimesSync(index, mtime, mtime);
   const files = [...balls.volumes.map(({ file }) => file), index];

@@ -13,7 +13,10 @@ import { parseReaders, type Readers } from "./modes.ts";
 import { atPath, covers, noFilesIn, type PathResource, queryOf, type ResourceOptions } from "./resources.ts";
 import { recursiveOption } from "./syntax.ts";
 
-/** `isCovered`: all its files at the path lie under newer ones. Undefined leaves the package alone. */
+/**
+ * Returns the change to a package's access, or undefined for none. `isCovered` is true if newer packages hide all its
+ * files at the path.
+ */
 type Decide = (pack: Package, isCovered: boolean) => Share | undefined;
 
 async function packagesAt(client: FirnClient, resource: PathResource, allVersions: boolean): Promise<Set<string>> {

@@ -7,7 +7,10 @@ export function exitAsSlk(): void {
   });
 }
 
-/** Wraps a helper's action. Scripts take 1 for an answer, such as "not yet", so a missing path has to give 2. */
+/**
+ * Wraps an action of slk_helpers. Scripts take exit code 1 as the answer "no", so an error that Firn would give 1 for,
+ * such as a missing path, gives 2.
+ */
 export function withHelperExitCodes<Args extends unknown[]>(
   action: (...args: Args) => Promise<void>,
 ): (...args: Args) => Promise<void> {

@@ -19,7 +19,7 @@ type Test = (file: ListedEntry) => boolean | Promise<boolean>;
 
 interface Question {
   description: string;
-  /** These follow a path, or "File". */
+  /** `yes` and `no` are printed after a path, or after "File". */
   yes: string;
   no: string;
   /** Follows "All files". */
@@ -81,7 +81,8 @@ async function ask(
   const resources = await resolveAll(client, paths, options);
   const holds = question.test(client);
   let [passed, total] = [0, 0];
-  // Set first, so that a reader who closes the pipe early cannot turn no into yes.
+  // If a reader such as `head` closes the pipe, the process exits at once. So the exit code means failure until the
+  // work is done.
   process.exitCode = EXIT.no;
   for (const resource of resources) {
     const before = total;

@@ -1,4 +1,4 @@
-/** The parts of slk's and slk_helpers' command lines that commander has no word for. */
+/** Helpers for the parts of slk's and slk_helpers' command lines that commander does not support itself. */
 
 import { type Command, Option } from "commander";
 import { FirnError } from "../../../shared/errors.ts";
@@ -38,7 +38,10 @@ export function withOneDash(command: Command, ...names: string[]): Command {
   return command;
 }
 
-/** Answers the original's other subcommands, parted by spaces in the keys, with what to do in their place. */
+/**
+ * Adds hidden subcommands that fail with advice on what to use instead. A key may hold several names, separated by
+ * spaces.
+ */
 export function refuseCommands(parent: Command, advice: Record<string, string>): void {
   for (const [names, instead] of Object.entries(advice)) {
     for (const name of names.split(" ")) {
