@@ -1,4 +1,4 @@
-import { rmSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { expect, it } from "vitest";
 import { isDownload, startProxy } from "../support/proxy.ts";
 import { useService } from "../support/service.ts";
@@ -23,4 +23,8 @@ it("gets thousands of small files exactly, past a corrupt download, and overwrit
   rmSync(`${cwd}/run/d1`, { recursive: true });
   expect(await service.firn(["get", "many", "--overwrite"], { cwd })).toMatchObject({ code: 0 });
   expect(snapshot(cwd)).toEqual(snapshot(root));
+
+  // Files also arrive if the second writer's thread cannot start, so only the log shows that its file is not bundled.
+  const logs = readdirSync(`${service.home}/log`).map((name) => readFileSync(`${service.home}/log/${name}`, "utf8"));
+  expect(logs.join("")).not.toContain("The second writer failed");
 });
