@@ -3,13 +3,13 @@
 import crypto from "node:crypto";
 import type { ImportedFrom } from "../../shared/api/packages.ts";
 import type { SentFile } from "../../shared/api/uploads.ts";
-import type { ArchiveBytes } from "../../shared/archives/archive.ts";
-import { type OpenOptions, openArchive } from "../../shared/archives/open.ts";
+import type { ArchiveBytes, OpenOptions } from "../../shared/archives/archive.ts";
+import { openArchive } from "../../shared/archives/open.ts";
 import { textLength } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { hashersFrom } from "../../shared/hashing.ts";
 import { ImportedArchive } from "../../shared/import/imported-archive.ts";
-import type { Found, ReadingOptions } from "../../shared/import/members.ts";
+import type { CheckedMember, ReadingOptions } from "../../shared/import/members.ts";
 import { UNPACK_LIMITS } from "../../shared/limits.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { bytesToSend, deliver, planDeposit, volumesOfUpload } from "../../shared/upload/deliver.ts";
@@ -59,7 +59,7 @@ function withinLimits(file: SentFile, packed: number): Pick<ReadingOptions & Ope
     if (reached > seen.bytes + seen.text + seen.entries * bytesAnEntry + freeBytes)
       throw tooMuch(file, `holds over ${formatSize(freeBytes)} that are in no file`);
   };
-  const onEntry = (entry: Found): void => {
+  const onEntry = (entry: CheckedMember): void => {
     seen.bytes += entry.size;
     seen.text += textLength(entry);
     if (++seen.entries > entries) throw tooMuch(file, `has over ${formatCount(entries, "entry", "entries")}`);

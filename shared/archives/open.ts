@@ -6,8 +6,6 @@ import { readRange } from "./cursor.ts";
 import { FORMATS } from "./formats.ts";
 import { HEAD_BYTES, hasUstarMagic, openPlainTar, startsAsTar } from "./tar/open.ts";
 
-export type { OpenOptions };
-
 /** Fails as `invalid` for what it cannot read. `name` is for messages, and must be safe to show. */
 export async function openArchive(bytes: ArchiveBytes, name: string, options: OpenOptions = {}): Promise<Archive> {
   const refusal = (why: string): FirnError => new FirnError("invalid", `${name} ${why}`);

@@ -11,13 +11,13 @@ export interface ReadingOptions extends Pick<Source<SourceEntry>, "newHasher" | 
   /** Whether to leave out a member or a directory. All that a directory holds is left out with it. */
   excludes?(path: string): boolean;
   /** Is called with each entry before its content is read, and may refuse the archive by throwing. */
-  onEntry?(entry: Found): void;
+  onEntry?(entry: CheckedMember): void;
   onBytes?(count: number): void;
   onWarning?(message: string): void;
 }
 
 /** A member whose name has been checked, or a directory that a member's path implies. */
-export interface Found extends Omit<Member, "content"> {
+export interface CheckedMember extends Omit<Member, "content"> {
   /** Its index among the archive's members. */
   member: number;
   sha256?: string;
@@ -48,7 +48,7 @@ function targetOf({ type, path, target = "" }: Member): string | undefined {
   return target;
 }
 
-function describe(member: Member, index: number): Found {
+function describe(member: Member, index: number): CheckedMember {
   const { type, size, offset } = member;
   const path = pathInPackage(member.path, `The member ${member.path}`);
   if (path === "" && type !== "directory") throw refusal(`Member ${index + 1} of the archive has no name.`);
@@ -59,18 +59,18 @@ function describe(member: Member, index: number): Found {
 }
 
 /** The members in the archive's order, each after the directories that it lies in, whether or not those are members. */
-export async function readMembers(archive: Archive, options: ReadingOptions): Promise<List<Found>> {
-  const found = options.newList<Found>();
+export async function readMembers(archive: Archive, options: ReadingOptions): Promise<List<CheckedMember>> {
+  const found = options.newList<CheckedMember>();
   /** The directories of the last member, from the top. */
   const open: { path: string; excluded: boolean }[] = [];
   const isExcluded = (path: string): boolean => open.at(-1)?.excluded || (options.excludes?.(path) ?? false);
-  const addParents = (directory: string, { path, mtime, uid, gid, member }: Found): void => {
+  const addParents = (directory: string, { path, mtime, uid, gid, member }: CheckedMember): void => {
     while (open.length > 0 && pathBelow(open.at(-1)?.path ?? "", directory) === undefined) open.pop();
     while ((open.at(-1)?.path ?? "") !== directory) {
       const end = directory.indexOf("/", (open.at(-1)?.path.length ?? 0) + 1);
       const next = end < 0 ? directory : directory.slice(0, end);
       const excluded = isExcluded(next);
-      const implied: Found = { path: next, type: "directory", size: 0, mode: 0o755, mtime, uid, gid, member };
+      const implied: CheckedMember = { path: next, type: "directory", size: 0, mode: 0o755, mtime, uid, gid, member };
       options.onEntry?.(implied);
       found.push({ ...implied, impliedBy: path, excluded });
       open.push({ path: next, excluded });

@@ -8,7 +8,7 @@ import { pathKey } from "../paths.ts";
 import { sorted } from "../sort.ts";
 import { formatCount } from "../units.ts";
 import { type List, recordsOf, type SourceEntry } from "../upload/source.ts";
-import { type Found, type ReadingOptions, readMembers, refusal } from "./members.ts";
+import { type CheckedMember, type ReadingOptions, readMembers, refusal } from "./members.ts";
 
 export interface SurveyedEntry extends SourceEntry {
   /** The index in the archive of its member. For a hard link, that of the member with the content. */
@@ -31,9 +31,9 @@ export interface Survey {
  * Replaces each hard link by a copy, under the link's path, of the latest earlier member at its target.
  * Adds the index of that member to `linked`.
  */
-function* withLinksFollowed(found: List<Found>, linked: Set<number>): Generator<Found> {
+function* withLinksFollowed(found: List<CheckedMember>, linked: Set<number>): Generator<CheckedMember> {
   // Only the targets of hard links are kept, so that memory does not grow with the other members.
-  const latest = new Map<string | undefined, Found | undefined>();
+  const latest = new Map<string | undefined, CheckedMember | undefined>();
   for (const { type, target } of recordsOf(found.read())) if (type === "hardlink") latest.set(target, undefined);
   for (let entry of recordsOf(found.read())) {
     if (entry.type === "hardlink") {
@@ -52,10 +52,13 @@ function* withLinksFollowed(found: List<Found>, linked: Set<number>): Generator<
 }
 
 /** Keeps the last of the members with one path, as tar does. Refuses a path that holds members but is no directory. */
-function* lastOfEachPath(inOrder: Iterable<Found>, onReplaced: (path: string) => void): Generator<Found> {
-  let last: Found | undefined;
+function* lastOfEachPath(
+  inOrder: Iterable<CheckedMember>,
+  onReplaced: (path: string) => void,
+): Generator<CheckedMember> {
+  let last: CheckedMember | undefined;
   let child: string | undefined;
-  let notDirectory: Found | undefined;
+  let notDirectory: CheckedMember | undefined;
   for (const entry of inOrder) {
     if (last && last.path !== entry.path) {
       yield last;
