@@ -25,10 +25,13 @@ export async function bundleCommand(folder = DIST): Promise<string> {
   const writerThread = await build({
     ...FOR_NODE,
     entryPoints: ["cli/destination/writer-thread.ts"],
-    outfile: join(folder, "writer-thread.mjs"),
+    // A thread starts about 10 ms sooner without the loader of ES modules.
+    format: "cjs",
+    banner: {},
+    outfile: join(folder, "writer-thread.cjs"),
     write: false,
   });
-  writeBundle(writerThread.outputFiles, "writer-thread.mjs");
+  writeBundle(writerThread.outputFiles, "writer-thread.cjs");
   bundleExtractionThread(folder);
   writeBundle(outputFiles, "firn.js", 0o755);
   return join(folder, "firn.js");

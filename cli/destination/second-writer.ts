@@ -29,7 +29,7 @@ const BATCH = { files: 64, bytes: MiB };
 const BATCHES_UNDER_WAY = 6;
 
 /** In the bundle this module is part of a chunk, and scripts/bundle.ts puts the thread's file one folder up. */
-const THREAD_FILE = import.meta.url.endsWith(".ts") ? "writer-thread.ts" : "../writer-thread.mjs";
+const THREAD_FILE = import.meta.url.endsWith(".ts") ? "writer-thread.ts" : "../writer-thread.cjs";
 
 export class SecondWriter {
   readonly #thread = new Worker(new URL(THREAD_FILE, import.meta.url));
