@@ -11,6 +11,7 @@ import { stepsTo } from "../packages/mounts.ts";
 import { FolderView } from "../packages/view.ts";
 import type { Service } from "../service.ts";
 import { getRows, scanRows } from "../stores/rows.ts";
+import { rowsStartingWith } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import { type Caller, homeOf, mayWriteUnder } from "./policy.ts";
 import { GRANTS, grantKey, grantName } from "./records.ts";
@@ -32,7 +33,7 @@ async function nearestGrant(table: Table, folder: string): Promise<Grant | undef
 }
 
 async function* foreignGrantsBelow(table: Table, caller: Caller, folder: string): AsyncGenerator<Grant> {
-  for await (const rows of scanRows(table, { ...GRANTS, prefix: grantName(folder) })) {
+  for await (const rows of scanRows(table, rowsStartingWith(GRANTS, grantName(folder)))) {
     for (const { value } of rows) if (value.folder !== folder && !mayWriteUnder(caller, value)) yield value;
   }
 }

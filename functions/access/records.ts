@@ -1,7 +1,8 @@
 /** What the table holds about people. All of it comes from the journal. */
 
 import type { AuditEvent, Grant, Group, Token, User } from "../../shared/api/access.ts";
-import { keyIn, type RowKey, type RowSet } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn, partition, partitions } from "../stores/schema.ts";
 
 export interface UserRecord extends User {
   /** Who the identity provider says this is. */
@@ -17,23 +18,23 @@ export interface TokenRecord extends Token {
   entry?: number;
 }
 
-export const USERS: RowSet<UserRecord> = { pk: "users", prefix: "" };
-export const GROUPS: RowSet<Group> = { pk: "groups", prefix: "" };
-export const GRANTS: RowSet<Grant> = { pk: "grants", prefix: "" };
-export const AUDIT: RowSet<AuditEvent> = { pk: "audit", prefix: "" };
+export const USERS = partition("users").rows<UserRecord>();
+export const GROUPS = partition("groups").rows<Group>();
+export const GRANTS = partition("grants").rows<Grant>();
+export const AUDIT = partition("audit").rows<AuditEvent>();
 
 /** With its slash, all that lies below a folder sorts right after it. */
 export const grantName = (folder: string): string => (folder === "/" ? folder : `${folder}/`);
 export const grantKey = (folder: string): RowKey<Grant> => keyIn(GRANTS, grantName(folder));
 
-export const tokenKey = (id: string): RowKey<TokenRecord> => ({ pk: `token#${id}`, sk: "token" });
-export const tokensOf = (owner: string): RowSet<string> => ({ pk: `tokens#${owner}`, prefix: "" });
+export const tokenKey = partitions("token#").row<TokenRecord>("token");
+export const tokensOf = partitions("tokens#").rows<string>();
 
 /** The name of the user that an identity provider's subject belongs to. */
-export const subjectKey = (subject: string): RowKey<string> => ({ pk: `subject#${subject}`, sk: "user" });
+export const subjectKey = partitions("subject#").row<string>("user");
 
 /** The stored bytes of each package of a user or a group, by the package's id. */
-export const holdingsOf = (kind: "user" | "group", name: string): RowSet<{ id: string; bytes: number }> => ({
-  pk: `holdings#${kind}#${name}`,
-  prefix: "",
-});
+export const holdingsOf = partitions("holdings#", (kind: "user" | "group", name: string) => `${kind}#${name}`).rows<{
+  id: string;
+  bytes: number;
+}>();

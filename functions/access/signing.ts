@@ -2,10 +2,11 @@
 
 import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
 import type { Service } from "../service.ts";
-import { create, getRow, LOST_RACE, type RowKey, untilWon } from "../stores/rows.ts";
+import { create, getRow, LOST_RACE, untilWon } from "../stores/rows.ts";
+import { partition } from "../stores/schema.ts";
 
 /** In the table, so that every instance of the API has the same. Losing it only ends links and sign-ins under way. */
-const SIGNING_KEY: RowKey<{ version: 1; key: string }> = { pk: "settings", sk: "signing-key" };
+const SIGNING_KEY = partition("settings").row<{ version: 1; key: string }>("signing-key");
 
 function signingKey({ table }: Service): Promise<string> {
   return untilWon(async () => {

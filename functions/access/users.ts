@@ -2,7 +2,8 @@ import type { Group, GroupChange, User, UserChange } from "../../shared/api/acce
 import { FirnError } from "../../shared/errors.ts";
 import { record } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
-import { getRow, keyIn } from "../stores/rows.ts";
+import { getRow } from "../stores/rows.ts";
+import { keyIn } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import { ANONYMOUS, SERVICE } from "./policy.ts";
 import { GROUPS, USERS, type UserRecord } from "./records.ts";

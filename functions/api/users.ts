@@ -4,7 +4,8 @@ import { describeCaller } from "../access/authenticate.ts";
 import { setGrant } from "../access/folders.ts";
 import { AUDIT, GRANTS, GROUPS, USERS } from "../access/records.ts";
 import { describeUser, setGroup, setUser } from "../access/users.ts";
-import { pageOfRows, type RowSet } from "../stores/rows.ts";
+import { pageOfRows } from "../stores/rows.ts";
+import type { RowSet } from "../stores/schema.ts";
 import { PageQuery } from "./cursors.ts";
 import { pageOf, type Route, route } from "./route.ts";
 

@@ -11,7 +11,8 @@ import { readableHeads } from "../packages/heads.ts";
 import { removeScratch } from "../removal/remove.ts";
 import { databaseOf } from "../search/snapshot.ts";
 import type { Service } from "../service.ts";
-import { getRow, put, type RowKey } from "../stores/rows.ts";
+import { getRow, put } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
 import { keepReadable } from "./build.ts";
 import { audienceOf } from "./definitions.ts";
 import {

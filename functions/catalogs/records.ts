@@ -1,5 +1,8 @@
 import type { CatalogSnapshot, Template } from "../../shared/api/catalogs.ts";
-import { keyIn, put, type RowKey, type RowSet } from "../stores/rows.ts";
+import type { Put } from "../stores/rows.ts";
+import { put } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn, partition, partitions } from "../stores/schema.ts";
 
 /** Rows that someone submitted: JSON lines in the bucket, all values text, with `package_id` where a URI is in this archive. */
 export interface Submission {
@@ -53,35 +56,33 @@ export interface CatalogState {
   restUntil: number;
 }
 
-export const CATALOGS: RowSet<CatalogDefinition> = { pk: "catalogs", prefix: "" };
+export const CATALOGS = partition("catalogs").rows<CatalogDefinition>();
 export const catalogKey = (name: string): RowKey<CatalogDefinition> => keyIn(CATALOGS, name);
-export const stateKey = (name: string): RowKey<CatalogState> => ({ pk: `catalog#${name}`, sk: "state" });
-export const catalogJob = (name: string, what: string): RowKey<number> => ({
-  pk: `catalog#${name}`,
-  sk: `job#${what}`,
-});
+
+const CATALOG_PARTITIONS = partitions("catalog#");
+const jobsOf = CATALOG_PARTITIONS.rows<number>("job#");
+const clearancesOf = CATALOG_PARTITIONS.rows<{ seen?: string; prefix: string }>("cleared#");
+const filteredCopiesOf = CATALOG_PARTITIONS.rows<string>("filtered#");
+
+export const stateKey = CATALOG_PARTITIONS.row<CatalogState>("state");
+export const catalogJob = (name: string, what: string): RowKey<number> => keyIn(jobsOf(name), what);
 
 /** As of this revision of ACCESS_CHANGED, the snapshot's tables that may be served with that scope are under this prefix. */
 export const clearanceKey = (
   { name, scope }: CatalogDefinition,
   stamp: string,
-): RowKey<{ seen?: string; prefix: string }> => ({
-  pk: `catalog#${name}`,
-  sk: `cleared#${stamp}#${scope ?? "user"}`,
-});
+): RowKey<{ seen?: string; prefix: string }> => keyIn(clearancesOf(name), `${stamp}#${scope ?? "user"}`);
 
 /** The prefix of the snapshot's last filtered copy for that scope. */
-export const filteredCopyKey = ({ name, scope }: CatalogDefinition, stamp: string): RowKey<string> => ({
-  pk: `catalog#${name}`,
-  sk: `filtered#${stamp}#${scope ?? "user"}`,
-});
+export const filteredCopyKey = ({ name, scope }: CatalogDefinition, stamp: string): RowKey<string> =>
+  keyIn(filteredCopiesOf(name), `${stamp}#${scope ?? "user"}`);
 
 /** Only their revisions count: one is written with whatever may change a catalog, the other with whatever may hide a package. */
-export const CHANGED: RowKey<null> = { pk: "changes", sk: "content" };
-export const ACCESS_CHANGED: RowKey<null> = { pk: "changes", sk: "access" };
-export const STORAGE_CHANGED: RowKey<null> = { pk: "changes", sk: "storage" };
+export const CHANGED = partition("changes").row<null>("content");
+export const ACCESS_CHANGED = partition("changes").row<null>("access");
+export const STORAGE_CHANGED = partition("changes").row<null>("storage");
 
-export const touch = (key: RowKey<null>): ReturnType<typeof put<null>> => put(key, null);
+export const touch = (key: RowKey<null>): Put<null> => put(key, null);
 
 export const catalogPrefix = (name: string): string => `catalogs/${name}/`;
 export const snapshotsPrefix = (name: string): string => `${catalogPrefix(name)}snapshots/`;

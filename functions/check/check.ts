@@ -11,7 +11,9 @@ import { PACKAGES } from "../packages/records.ts";
 import { REBUILD_JOB } from "../rebuild/marker.ts";
 import { rebuildIfBehind } from "../rebuild/start.ts";
 import type { Service } from "../service.ts";
-import { getRow, put, queryRows, type RowKey } from "../stores/rows.ts";
+import { getRow, put, queryRows } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn, partition } from "../stores/schema.ts";
 import { checkIdentity } from "./identity.ts";
 import { type JournalAt, journalTask } from "./journal.ts";
 import { type PackagesAt, packagesTask } from "./packages.ts";
@@ -25,8 +27,9 @@ const TRIES = { failing: 3, unavailable: 7 };
 /** One task that keeps killing its worker must not end the check. */
 const MAX_KILLS = 4;
 
-const NEXT_CHECK: RowKey<{ dueAt: number }> = { pk: "check", sk: "next" };
-const markerOf = (kind: "monthly" | "plain" | "read-data"): RowKey<number> => ({ pk: "check", sk: `job#${kind}` });
+const NEXT_CHECK = partition("check").row<{ dueAt: number }>("next");
+const LAST_CHECKS = partition("check").rows<number>("job#");
+const markerOf = (kind: "monthly" | "plain" | "read-data"): RowKey<number> => keyIn(LAST_CHECKS, kind);
 
 type Position = JournalAt | PackagesAt | UnknownAt;
 

@@ -29,7 +29,7 @@ export const HOLDS: Stage<number> = {
       ];
       const rows = await getRows(
         table,
-        holds.map((hold) => ({ pk: hold.put.pk, sk: hold.put.sk })),
+        holds.map((hold) => hold.put),
       );
       if (rows.every(Boolean)) continue;
       const reason = `The table does not know that ${pack.id} uses bytes of ${lender}.`;

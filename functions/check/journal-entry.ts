@@ -14,7 +14,8 @@ import { getHead } from "../packages/heads.ts";
 import { historyOf } from "../packages/records.ts";
 import { encodeDocument } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
-import { getRow, keyIn } from "../stores/rows.ts";
+import { getRow } from "../stores/rows.ts";
+import { keyIn } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import { type CheckRun, FROM_BACKUP, foundLoss, NEW_TABLE } from "./run.ts";
 

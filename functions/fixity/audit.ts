@@ -6,24 +6,15 @@
 import { MiB } from "../../shared/limits.ts";
 import { compareText } from "../../shared/paths.ts";
 import { DAY_MS } from "../../shared/units.ts";
+import { AUDIT } from "../access/records.ts";
 import { sixDigits } from "../format/keys.ts";
-import { getJob, isOpen, type JobKind, type JobRecord, jobKey, type Step, startJob } from "../jobs/job.ts";
+import { getJob, isOpen, JOB_PARTITIONS, type JobKind, type JobRecord, type Step, startJob } from "../jobs/job.ts";
 import { PACKAGES, type VerifiedVolume, volumesOf } from "../packages/records.ts";
 import { currentVolumes, stateOf, type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
-import {
-  drop,
-  dropRows,
-  getRow,
-  keyIn,
-  put,
-  queryRows,
-  type RowKey,
-  type RowSet,
-  remove,
-  scanRows,
-  upsert,
-} from "../stores/rows.ts";
+import { drop, dropRows, getRow, put, queryRows, remove, scanRows, upsert } from "../stores/rows.ts";
+import type { RowKey, RowSet } from "../stores/schema.ts";
+import { keyIn, partition } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import { checkVolume, type Paused } from "./check-volume.ts";
 
@@ -35,10 +26,10 @@ const ROUND = 1000;
 /** One volume that the store keeps failing on must not hold up all the others. */
 const TRIES_A_VOLUME = 3;
 
-const LAST_AUDIT: RowKey<number> = { pk: "fixity", sk: "audit-job" };
+const LAST_AUDIT = partition("fixity").row<number>("audit-job");
 /** Where earlier versions kept LAST_AUDIT: among the events of the audit trail. */
-const FORMER_LAST_AUDIT: RowKey<number> = { pk: "audit", sk: "job" };
-const roundOf = (job: number): RowSet<VolumeRef> => ({ pk: jobKey(job).pk, prefix: "due#" });
+const FORMER_LAST_AUDIT = keyIn(AUDIT as RowSet<unknown>, "job") as RowKey<number>;
+const roundOf = JOB_PARTITIONS.rows<VolumeRef>("due#");
 
 interface Search {
   /** The last package that was looked at, as named in PACKAGES. */

@@ -2,11 +2,12 @@
 
 import type { DamagedListing } from "../../shared/api/fixity.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
-import { jobKey } from "../jobs/job.ts";
+import { JOB_PARTITIONS } from "../jobs/job.ts";
 import { getPackages } from "../packages/heads.ts";
 import { idKeyIn, type PackageRecord } from "../packages/records.ts";
 import type { Service } from "../service.ts";
-import { drop, put, type RowSet, scanRows } from "../stores/rows.ts";
+import type { Put } from "../stores/rows.ts";
+import { drop, put, scanRows } from "../stores/rows.ts";
 import type { Write } from "../stores/table.ts";
 import type { Pace } from "./check-volume.ts";
 import { areAllRead, type ListingsReading, NO_LISTING_READ, readNextListing } from "./listings.ts";
@@ -16,10 +17,9 @@ import { type EntriesReading, readTableEntries, type TableEntries } from "./tabl
 const MOST_NAMED = 50;
 
 /** The ids of the packages whose listings a job has still to check. */
-export const listingsDue = (job: number): RowSet<string> => ({ pk: jobKey(job).pk, prefix: "listings#" });
+export const listingsDue = JOB_PARTITIONS.rows<string>("listings#");
 
-export const noteListingsDue = (job: number, id: string): ReturnType<typeof put<string>> =>
-  put(idKeyIn(listingsDue(job), id), id);
+export const noteListingsDue = (job: number, id: string): Put<string> => put(idKeyIn(listingsDue(job), id), id);
 
 interface WithinPackage {
   entries?: TableEntries;

@@ -19,7 +19,9 @@ import {
 import { type VolumeRef, volumeName } from "../packages/volumes.ts";
 import { startRecall } from "../recall/recalls.ts";
 import type { Service } from "../service.ts";
-import { drop, dropRows, keyIn, put, type RowSet, scanRows } from "../stores/rows.ts";
+import { drop, dropRows, put, scanRows } from "../stores/rows.ts";
+import type { RowSet } from "../stores/schema.ts";
+import { keyIn } from "../stores/schema.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { checkVolume, type Finding, type Paused } from "./check-volume.ts";
 import { type Naming, nameDamagedFiles } from "./damaged-files.ts";

@@ -19,7 +19,8 @@ import { Settings } from "../settings.ts";
 import { openDatabase } from "../stores/duckdb/open.ts";
 import { type EmbeddedStores, openEmbeddedStores } from "../stores/embedded/open.ts";
 import { DEFAULT_RECALL_DELAY } from "../stores/restore-times.ts";
-import { getRow, put, type RowKey } from "../stores/rows.ts";
+import { getRow, put } from "../stores/rows.ts";
+import { partition } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import { runWorkers } from "./embedded-workers.ts";
 import { callWebhook } from "./webhook.ts";
@@ -27,7 +28,7 @@ import { callWebhook } from "./webhook.ts";
 const SWEEP_EVERY_MS = 30_000;
 /** The sweep starts indexing, which would take the one thread from transfers. So it waits a little for a quiet moment. */
 const [QUIET_MS, MOST_SWEEPS_PUT_OFF] = [5000, 1];
-const ADMIN_TOKEN_HASH: RowKey<string> = { pk: "settings", sk: "admin-token" };
+const ADMIN_TOKEN_HASH = partition("settings").row<string>("admin-token");
 
 export interface EmbeddedOptions {
   dataDir: string;

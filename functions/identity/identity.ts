@@ -15,10 +15,11 @@ import { journalPosition } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
 import { firstKey, putDocument, readDocument } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
-import { getRow, keyIn, LOST_RACE, type RowKey, untilWon, upsert } from "../stores/rows.ts";
+import { getRow, LOST_RACE, untilWon, upsert } from "../stores/rows.ts";
+import { keyIn, partition } from "../stores/schema.ts";
 
 export const IDENTITY_KEY = "archive.json";
-export const IDENTITY: RowKey<string> = { pk: "settings", sk: "archive" };
+export const IDENTITY = partition("settings").row<string>("archive");
 
 const Identity = z.object({ id: z.uuid() });
 

@@ -1,6 +1,6 @@
 /** Opening an upload, which reserves its id, and finding it again. */
 
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { OpenUpload, Upload } from "../../shared/api/uploads.ts";
 import { furtherAlgorithms } from "../../shared/checksums.ts";
 import type { Page } from "../../shared/connection.ts";
@@ -30,13 +30,13 @@ import {
   pageOfRows,
   put,
   type Row,
-  type RowKey,
   randomName,
   remove,
   replace,
   untilWon,
   upsert,
 } from "../stores/rows.ts";
+import { partitions } from "../stores/schema.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { clearForgottenUpload, freeId, idTaken } from "./ids.ts";
 
@@ -48,14 +48,9 @@ type Terms = Pick<UploadRecord, "caller" | "sponsor" | "access" | "links">;
 const CATCH_UP_MS = 5000;
 
 /** Holds the id of the unfinished upload that was started from here without an id. */
-function originKey({ owner, folder, source }: Origin): RowKey<string> {
-  return {
-    pk: `origin#${createHash("sha256")
-      .update(JSON.stringify([owner, folder, source]))
-      .digest("hex")}`,
-    sk: "upload",
-  };
-}
+const originKey = partitions("origin#", ({ owner, folder, source }: Origin) =>
+  hash("sha256", JSON.stringify([owner, folder, source])),
+).row<string>("upload");
 
 function isUploadFrom(row: Row<unknown> | undefined, origin: Origin): row is Row<UploadRecord> {
   const head = row?.value as UploadRecord | undefined;

@@ -6,8 +6,10 @@
 import { FirnError } from "../../shared/errors.ts";
 import { type Caller, mayOnlyRead } from "../access/policy.ts";
 import type { Service } from "../service.ts";
-import { drop, dropRows, getRow, getRows, LOST_RACE, type RowKey, untilWon, upsert } from "../stores/rows.ts";
-import { getJob, isOpen, type JobRecord, jobKey, listingKeys, nextJobNumber } from "./job.ts";
+import { drop, dropRows, getRow, getRows, LOST_RACE, untilWon, upsert } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn, partitions } from "../stores/schema.ts";
+import { getJob, isOpen, JOB_PARTITIONS, type JobRecord, jobKey, listingKeys, nextJobNumber } from "./job.ts";
 
 export interface Allowance {
   /** In the plural, such as "searches". It is shown, and is part of a stored key. */
@@ -40,10 +42,8 @@ interface Ledger {
 /** A number that has no job after this long belongs to a request that was cut off. */
 const LONGEST_REQUEST_MS = 60_000;
 
-const ledgerKey = (caller: Caller, { name }: Allowance): RowKey<Ledger> => ({
-  pk: `allowance#${caller.name}`,
-  sk: name,
-});
+const ledgersOf = partitions("allowance#").rows<Ledger>();
+const ledgerKey = (caller: Caller, { name }: Allowance): RowKey<Ledger> => keyIn(ledgersOf(caller.name), name);
 
 function updateLedger(
   { table }: Service,
@@ -96,7 +96,7 @@ async function evict(service: Service, key: RowKey<Ledger>, allowance: Allowance
     const job = await getJob(table, id);
     await allowance.forget?.(service, id, job);
     if (job) await table.transact([jobKey(id), ...listingKeys(job)].map(drop));
-    await dropRows(table, { pk: jobKey(id).pk, prefix: "" });
+    await dropRows(table, JOB_PARTITIONS.all(id));
   }
   await updateLedger(service, key, (now) => ({ ...now, ended: now.ended.filter(({ id }) => !ids.includes(id)) }));
 }

@@ -1,19 +1,9 @@
 import type { Failure, Job, JobProgress } from "../../shared/api/jobs.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { Priority, Queue } from "../stores/queue.ts";
-import {
-  create,
-  drop,
-  getRow,
-  keyIn,
-  LOST_RACE,
-  put,
-  type RowKey,
-  type RowSet,
-  replace,
-  untilWon,
-  upsert,
-} from "../stores/rows.ts";
+import { create, drop, getRow, LOST_RACE, put, replace, untilWon, upsert } from "../stores/rows.ts";
+import type { RowKey, RowSet } from "../stores/schema.ts";
+import { keyIn, partition, partitions } from "../stores/schema.ts";
 import type { Table, Write } from "../stores/table.ts";
 
 export interface JobRecord<Input = unknown, Checkpoint = unknown> extends Job {
@@ -105,18 +95,18 @@ export interface JobMessage {
 const JOB_NUMBERS = 999_999_999;
 
 /** Jobs that have not ended, for the sweep. */
-export const OPEN_JOBS: RowSet<number> = { pk: "jobs#open", prefix: "" };
+export const OPEN_JOBS = partition("jobs#open").rows<number>();
 
 /** Jobs that wait longer than a message can be delayed, by when they are due. They are not among the open ones. */
-export const SLEEPING_JOBS: RowSet<number> = { pk: "jobs#sleeping", prefix: "" };
+export const SLEEPING_JOBS = partition("jobs#sleeping").rows<number>();
 
 export const dueName = (ms: number): string => String(Math.floor(ms)).padStart(15, "0");
 
+const ALL_JOBS = partition("jobs#all").rows<number>();
+const jobsOfOwner = partitions("jobs#of#").rows<number>();
+
 /** The listed jobs of one owner, or of all, newest first. */
-export const listedJobs = (owner?: string): RowSet<number> => ({
-  pk: owner === undefined ? "jobs#all" : `jobs#of#${owner}`,
-  prefix: "",
-});
+export const listedJobs = (owner?: string): RowSet<number> => (owner === undefined ? ALL_JOBS : jobsOfOwner(owner));
 
 export function listingKeys({ id, owner }: Job): RowKey<number>[] {
   return [listedJobs(), listedJobs(owner)].map((set) => keyIn(set, String(JOB_NUMBERS - id).padStart(9, "0")));
@@ -124,7 +114,9 @@ export function listingKeys({ id, owner }: Job): RowKey<number>[] {
 
 export const listingWrites = (job: Job): Write[] => listingKeys(job).map((key) => put(key, job.id));
 
-export const jobKey = (id: number): RowKey<JobRecord> => ({ pk: `job#${id}`, sk: "job" });
+/** One for each job: its own row, and the lists that it works through. */
+export const JOB_PARTITIONS = partitions("job#", (id: number) => id);
+export const jobKey = JOB_PARTITIONS.row<JobRecord>("job");
 export const openJobKey = (id: number): RowKey<number> => keyIn(OPEN_JOBS, String(id).padStart(9, "0"));
 
 export async function getJob(table: Table, id: number): Promise<JobRecord | undefined> {

@@ -2,7 +2,8 @@ import type { Failure } from "../../shared/api/jobs.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 import type { Service } from "../service.ts";
 import { QUEUE_LIMITS } from "../stores/queue.ts";
-import { drop, getRow, keyIn, put } from "../stores/rows.ts";
+import { drop, getRow, put } from "../stores/rows.ts";
+import { keyIn } from "../stores/schema.ts";
 import {
   dueName,
   type JobMessage,

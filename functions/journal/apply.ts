@@ -17,7 +17,10 @@ import {
 } from "../packages/records.ts";
 import { depositsOf } from "../quotas/records.ts";
 import { queueTags, TAG_BATCHES } from "../search/records.ts";
-import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, upsert } from "../stores/rows.ts";
+import type { Put } from "../stores/rows.ts";
+import { drop, getRow, put, replace, upsert } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn, partition, partitions } from "../stores/schema.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { auditEventOf } from "./audit.ts";
 import { expectsEntry, markBehind } from "./behind.ts";
@@ -25,14 +28,16 @@ import type { JournalEntry } from "./changes.ts";
 import { entryName } from "./entries.ts";
 import { dismissing } from "./set-aside.ts";
 
+const spendingOf = partitions("spending#").rows<number>();
+
 /** What a user's recalls have cost in a month (yyyy-mm), in USD. */
-export const spendingKey = (user: string, month: string): RowKey<number> => ({ pk: `spending#${user}`, sk: month });
+export const spendingKey = (user: string, month: string): RowKey<number> => keyIn(spendingOf(user), month);
 
 /** What one recall has been charged. Job numbers start again with a new table, so its time is part of the key. */
-export const chargeKey = (job: number, askedAt = ""): RowKey<number> => ({ pk: `charge#${job}#${askedAt}`, sk: "usd" });
+export const chargeKey = partitions("charge#", (job: number, askedAt = "") => `${job}#${askedAt}`).row<number>("usd");
 
 /** Packages that are deleted, but whose objects are still to be removed. */
-export const UNPURGED: RowSet<string> = { pk: "unpurged", prefix: "" };
+export const UNPURGED = partition("unpurged").rows<string>();
 
 export function changedHead(head: Head | undefined, { change }: JournalEntry): Head | undefined {
   // Ids that differ only in letter case share their rows, and format 1 could give out both after a table was lost.
@@ -63,7 +68,7 @@ export function changedVolume(volume: VerifiedVolume, { at, change }: JournalEnt
 }
 
 /** The rows, besides its head, that make a package visible. */
-export async function indexRows(table: Table, head: Head | undefined): Promise<ReturnType<typeof put>[]> {
+export async function indexRows(table: Table, head: Head | undefined): Promise<Put[]> {
   if (head?.is !== "package") return [];
   const deposit = { id: head.id, bytes: head.storedBytes, content: head.totals.bytes };
   return [

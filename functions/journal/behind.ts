@@ -5,13 +5,15 @@
 
 import { FirnError } from "../../shared/errors.ts";
 import type { Head } from "../packages/records.ts";
-import { getRow, put, type RowKey } from "../stores/rows.ts";
+import type { Put } from "../stores/rows.ts";
+import { getRow, put } from "../stores/rows.ts";
+import { partition } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 
 /** There while the table is behind. Its value names the package or the object that showed it. */
-export const BEHIND: RowKey<string> = { pk: "journal", sk: "behind" };
+export const BEHIND = partition("journal").row<string>("behind");
 
-export const markBehind = (sign: string): ReturnType<typeof put<string>> => put(BEHIND, sign);
+export const markBehind = (sign: string): Put<string> => put(BEHIND, sign);
 
 export async function isBehind(table: Table): Promise<boolean> {
   return (await getRow(table, BEHIND)) !== undefined;

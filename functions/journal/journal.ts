@@ -7,7 +7,8 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { KiB } from "../../shared/limits.ts";
 import { type Service, timestamp } from "../service.ts";
 import { putDocument } from "../stores/documents.ts";
-import { getRow, keyIn, LOST_RACE, put, type RowKey, randomName, untilWon, upsert } from "../stores/rows.ts";
+import { getRow, LOST_RACE, put, randomName, untilWon, upsert } from "../stores/rows.ts";
+import { keyIn, partition } from "../stores/schema.ts";
 import { TABLE_LIMITS, type Table, type Write } from "../stores/table.ts";
 import { encodeTransaction } from "../stores/table-encoding.ts";
 import { writesFor } from "./apply.ts";
@@ -26,7 +27,7 @@ export interface JournalPosition {
   behind?: boolean;
 }
 
-export const POSITION: RowKey<JournalPosition> = { pk: "journal", sk: "position" };
+export const POSITION = partition("journal").row<JournalPosition>("position");
 
 /** Left free in a row by the changes that users can make large, so that damage and deletion can still be recorded. */
 const RESERVED_BYTES = 72 * KiB;

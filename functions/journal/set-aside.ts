@@ -3,13 +3,15 @@
  * bucket, the journal goes on behind it, and whatever it was about is put into its safest state.
  */
 
-import { isId } from "../../shared/ids.ts";
+import { foldId, isId } from "../../shared/ids.ts";
 import { printable } from "../../shared/names.ts";
 import { AUDIT, grantKey, tokenKey, USERS } from "../access/records.ts";
 import { ACCESS_CHANGED, CHANGED, catalogKey, touch } from "../catalogs/records.ts";
 import { STALE_HEADINGS } from "../descriptions/records.ts";
 import { headKey, idKeyIn } from "../packages/records.ts";
-import { drop, getRow, keyIn, put, type RowKey, type RowSet, replace, scanRows } from "../stores/rows.ts";
+import { drop, getRow, put, replace, scanRows } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn, partition, partitions } from "../stores/schema.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { expectsEntry, markBehind } from "./behind.ts";
 import { type EntryOutline, entryName } from "./entries.ts";
@@ -25,10 +27,10 @@ export interface SetAside {
 }
 
 /** Those that no administrator has dismissed yet. */
-export const SET_ASIDE: RowSet<SetAside> = { pk: "journal", prefix: "set-aside#" };
+export const SET_ASIDE = partition("journal").rows<SetAside>("set-aside#");
 
 /** Those about one package, dismissed or not. */
-const setAsideOf = (id: string): RowSet<SetAside> => ({ pk: headKey(id).pk, prefix: "set-aside#" });
+const setAsideOf = partitions("set-aside#", foldId).rows<SetAside>();
 
 export async function entriesSetAside(table: Table, id: string): Promise<SetAside[]> {
   const found: SetAside[] = [];

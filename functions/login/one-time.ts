@@ -3,13 +3,14 @@
 import { DAY_MS } from "../../shared/units.ts";
 import { hashToken } from "../access/tokens.ts";
 import type { Service } from "../service.ts";
-import { getRow, put, type RowKey, remove } from "../stores/rows.ts";
+import { getRow, put, remove } from "../stores/rows.ts";
+import { partition } from "../stores/schema.ts";
 import { newSecret } from "./pending.ts";
 
 const LASTS_MS = DAY_MS;
 
 /** There is one at a time: a new one ends the last. */
-const CODE: RowKey<{ hash: string; user: string; until: number }> = { pk: "sign-ins#1#once", sk: "code" };
+const CODE = partition("sign-ins#1#once").row<{ hash: string; user: string; until: number }>("code");
 
 export async function makeOneTimeCode(service: Service, user: string): Promise<string> {
   const code = newSecret();

@@ -6,13 +6,20 @@
 import { randomBytes } from "node:crypto";
 import type { Capability } from "../jobs/job.ts";
 import type { Service } from "../service.ts";
-import { drop, queryRows, type RowSet } from "../stores/rows.ts";
+import { drop, queryRows } from "../stores/rows.ts";
+import type { RowSet } from "../stores/schema.ts";
+import { partition } from "../stores/schema.ts";
 import { TABLE_LIMITS } from "../stores/table.ts";
 
 export const PENDING_SECONDS = 600;
 const MOST_DROPPED = 2000;
 
-export const pendingSet = <T>(kind: "provider" | "terminal"): RowSet<T> => ({ pk: `sign-ins#1#${kind}`, prefix: "" });
+const PENDING = {
+  provider: partition("sign-ins#1#provider").rows(),
+  terminal: partition("sign-ins#1#terminal").rows(),
+};
+
+export const pendingSet = <T>(kind: "provider" | "terminal"): RowSet<T> => PENDING[kind] as RowSet<T>;
 
 export const newSecret = (): string => randomBytes(32).toString("base64url");
 

@@ -6,7 +6,9 @@ import type { Extracted } from "../../shared/metadata.ts";
 import { locationOf, type StoredEntry } from "../format/stored-entry.ts";
 import type { VolumeRecord } from "../packages/records.ts";
 import { getVolumes, volumeName } from "../packages/volumes.ts";
-import { keyIn, put, queryRows, type RowSet } from "../stores/rows.ts";
+import type { Put } from "../stores/rows.ts";
+import { put, queryRows } from "../stores/rows.ts";
+import { keyIn, partitions } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 
 /** One file's metadata as JSON is at most this long, so a page fits an item whatever it holds. */
@@ -16,14 +18,14 @@ const PAGE_BYTES = 320 * KiB;
 export type MetadataAt = [offset: number, metadata: Extracted];
 
 /** Of one sending of one volume. Each page is keyed by its last offset. */
-export const metadataPages = (volume: Pick<VolumeRecord, "attempt">): RowSet<null> => ({
-  pk: `metadata#${volume.attempt}`,
-  prefix: "",
-});
+export const metadataPages = partitions(
+  "metadata#",
+  (volume: Pick<VolumeRecord, "attempt">) => volume.attempt,
+).rows<null>();
 
 const offsetName = (offset: number): string => String(offset).padStart(15, "0");
 
-function pagesOf(volume: Pick<VolumeRecord, "attempt">, files: MetadataAt[]): ReturnType<typeof put>[] {
+function pagesOf(volume: Pick<VolumeRecord, "attempt">, files: MetadataAt[]): Put[] {
   const pages: { last: number; lines: string[]; bytes: number }[] = [];
   for (const file of files) {
     const line = JSON.stringify(file);

@@ -4,7 +4,8 @@ import { isOpen, jobKey } from "../jobs/job.ts";
 import { getPackages } from "../packages/heads.ts";
 import { PACKAGES, volumesOf } from "../packages/records.ts";
 import type { Service } from "../service.ts";
-import { getRow, getRows, put, queryRows, type RowKey, scanRows } from "../stores/rows.ts";
+import { getRow, getRows, put, queryRows, scanRows } from "../stores/rows.ts";
+import { partition } from "../stores/schema.ts";
 import type { Mirrored } from "./mirror-listings.ts";
 import { lastMirrorJob, startMirroring } from "./mirror-package.ts";
 import { canBeCopied } from "./mirror-volume.ts";
@@ -15,7 +16,7 @@ const AFTER_FAILURE_MS = 3_600_000;
 const LONGEST_MS = 5000;
 
 /** Where the round through all packages has come to, and the jobs that it started. */
-const ROUND: RowKey<{ after?: string; jobs: number[] }> = { pk: "mirror", sk: "round" };
+const ROUND = partition("mirror").row<{ after?: string; jobs: number[] }>("round");
 
 async function needsJob(service: Service, id: string): Promise<boolean> {
   const job = await lastMirrorJob(service, id);

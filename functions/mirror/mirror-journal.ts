@@ -9,7 +9,8 @@ import { journalPosition } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
 import { readIfThere, readWhole } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
-import { getRow, put, type RowKey } from "../stores/rows.ts";
+import { getRow, put } from "../stores/rows.ts";
+import { partition } from "../stores/schema.ts";
 import { tagPageKey } from "../tags/batches.ts";
 import { putChecked } from "./mirror-listings.ts";
 
@@ -17,9 +18,9 @@ const AFTER_FAILURE_MS = 600_000;
 /** Even with nothing new, so that a second copy that has been emptied or moved is noticed. */
 const LOOK_EVERY_MS = DAY_MS;
 
-const JOB: RowKey<number> = { pk: "mirror", sk: "journal-job" };
+const JOB = partition("mirror").row<number>("journal-job");
 /** The key of the last entry that was copied. */
-export const COPIED: RowKey<string> = { pk: "mirror", sk: "journal" };
+export const COPIED = partition("mirror").row<string>("journal");
 
 /** The tag pages or submitted rows that an entry puts into effect. A damaged entry names none, and is copied as it is. */
 async function objectsNamedBy(objects: ObjectStore, number: number): Promise<string[]> {

@@ -3,12 +3,15 @@
 import { FirnError } from "../../shared/errors.ts";
 import { checkVolume, type Pace, type Paused, readerForChecks } from "../fixity/check-volume.ts";
 import { sixDigits } from "../format/keys.ts";
-import { headKey, type VerifiedVolume } from "../packages/records.ts";
+import type { VerifiedVolume } from "../packages/records.ts";
+import { PACKAGE_PARTITIONS } from "../packages/records.ts";
 import { canGoCold, getVolumes, stateOf, updateVolume, type VolumeRef } from "../packages/volumes.ts";
 import { removeReplaced } from "../removal/remove.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
-import { getRow, put, type RowKey } from "../stores/rows.ts";
+import { getRow, put } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn } from "../stores/schema.ts";
 import { type Copying, copyObject, MAX_COPIED_BYTES } from "./copy-object.ts";
 
 export const MOST_COPIES = 3;
@@ -25,10 +28,8 @@ export interface VolumePace extends Pick<Pace, "msLeft" | "timeIsUp"> {
   save(state: VolumeCopying): Promise<void>;
 }
 
-const badCopyKey = (at: VolumeRef): RowKey<string> => ({
-  pk: headKey(at.package).pk,
-  sk: `bad-copy#${sixDigits(at.volume)}`,
-});
+const badCopiesOf = PACKAGE_PARTITIONS.rows<string>("bad-copy#");
+const badCopyKey = (at: VolumeRef): RowKey<string> => keyIn(badCopiesOf(at.package), sixDigits(at.volume));
 
 export function mirrorOf({ mirror }: Service): ObjectStore {
   if (mirror) return mirror;

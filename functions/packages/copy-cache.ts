@@ -5,7 +5,8 @@ import { type Caller, mayOnlyRead } from "../access/policy.ts";
 import { catchingUp, isBehind } from "../journal/behind.ts";
 import { removeScratch } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
-import { getRow, LOST_RACE, type RowKey, untilWon, upsert } from "../stores/rows.ts";
+import { getRow, LOST_RACE, untilWon, upsert } from "../stores/rows.ts";
+import { partition } from "../stores/schema.ts";
 
 /** They are all listed in one row, so that the cap holds however many requests come at once. */
 const MAX_COPIES = 500;
@@ -29,7 +30,7 @@ interface Cache {
   evicted: string[];
 }
 
-const CACHE: RowKey<Cache> = { pk: "copies", sk: "cache" };
+const CACHE = partition("copies").row<Cache>("cache");
 
 /** `change` returns undefined to leave the row as it is, and so does this. */
 function updateCache({ table }: Service, change: (cache: Cache) => Cache | undefined): Promise<Cache | undefined> {

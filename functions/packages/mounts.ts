@@ -7,7 +7,9 @@
 import { MAX_ROOTS } from "../../shared/limits.ts";
 import { isFolderSized, joinPath, nameOf, parentOf } from "../../shared/paths.ts";
 import type { StoredEntry } from "../format/stored-entry.ts";
-import { keyIn, queryRows, type RowKey, type RowSet, scanRows } from "../stores/rows.ts";
+import { queryRows, scanRows } from "../stores/rows.ts";
+import type { RowKey, RowSet } from "../stores/schema.ts";
+import { keyIn, partitions } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import type { PackageRecord } from "./records.ts";
 import { TocReader } from "./toc.ts";
@@ -23,7 +25,13 @@ export interface Mount {
 
 export type MountKind = "roots" | "below" | "wide";
 
-export const mountsIn = (kind: MountKind, folder: string): RowSet<Mount> => ({ pk: `${kind}#${folder}`, prefix: "" });
+const MOUNTS = {
+  roots: partitions("roots#").rows<Mount>(),
+  below: partitions("below#").rows<Mount>(),
+  wide: partitions("wide#").rows<Mount>(),
+};
+
+export const mountsIn = (kind: MountKind, folder: string): RowSet<Mount> => MOUNTS[kind](folder);
 
 /** The bounds of the rows of one name. */
 export const named = (name: string): { from: string; to: string } => ({ from: `${name}\x01`, to: `${name}\x02` });

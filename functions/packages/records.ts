@@ -14,7 +14,8 @@ import { sixDigits } from "../format/keys.ts";
 import type { SealedVolume } from "../format/package-json.ts";
 import type { JournalEntry } from "../journal/changes.ts";
 import type { Multipart } from "../stores/object-store.ts";
-import { keyIn, type RowKey, type RowSet } from "../stores/rows.ts";
+import type { RowKey, RowSet } from "../stores/schema.ts";
+import { keyIn, partition, partitions } from "../stores/schema.ts";
 
 export interface UploadRecord extends Upload {
   is: "upload";
@@ -109,33 +110,36 @@ export interface RejectedVolume extends VolumeAttempt {
 
 export type VolumeRecord = OpenedVolume | VerifyingVolume | VerifiedVolume | RejectedVolume;
 
-const partition = (id: string): string => `package#${foldId(id)}`;
+/** One for each id, in whatever letter case. */
+export const PACKAGE_PARTITIONS = partitions("package#", foldId);
 
-export const headKey = (id: string): RowKey<Head> => ({ pk: partition(id), sk: "head" });
+export const headKey = PACKAGE_PARTITIONS.row<Head>("head");
 
-export const volumesOf = (id: string): RowSet<VolumeRecord> => ({ pk: partition(id), prefix: "volume#" });
+export const volumesOf = PACKAGE_PARTITIONS.rows<VolumeRecord>("volume#");
 
 export const volumeRowKey = (id: string, number: number): RowKey<VolumeRecord> =>
   keyIn(volumesOf(id), sixDigits(number));
 
 /** The ids of the packages and uploads that borrow from a package, and of those that it borrows from. */
-export const borrowersOf = (id: string): RowSet<string> => ({ pk: partition(id), prefix: "borrower#" });
-export const lendersOf = (id: string): RowSet<string> => ({ pk: partition(id), prefix: "lender#" });
+export const borrowersOf = PACKAGE_PARTITIONS.rows<string>("borrower#");
+export const lendersOf = PACKAGE_PARTITIONS.rows<string>("lender#");
 
 /** The ids of all sealed packages, and of all unfinished uploads. */
-export const PACKAGES: RowSet<string> = { pk: "packages", prefix: "" };
-export const UPLOADS: RowSet<string> = { pk: "uploads", prefix: "" };
+export const PACKAGES = partition("packages").rows<string>();
+export const UPLOADS = partition("uploads").rows<string>();
 
 export const idKeyIn = (set: RowSet<string>, id: string): RowKey<string> => keyIn(set, escapeId(id));
 
 /** The last seal that was asked for. */
-export const sealKey = (id: string): RowKey<{ session: string; job: number }> => ({ pk: partition(id), sk: "seal" });
+export const sealKey = PACKAGE_PARTITIONS.row<{ session: string; job: number }>("seal");
 
 /** The ids of the packages that link to one. */
-export const linkersOf = (id: string): RowSet<string> => ({ pk: partition(id), prefix: "linker#" });
+export const linkersOf = PACKAGE_PARTITIONS.rows<string>("linker#");
+
+const jobsOf = PACKAGE_PARTITIONS.rows<number>("job#");
 
 /** The last job of a kind that was started for a package; see ensureJob. */
-export const jobMarker = (id: string, kind: string): RowKey<number> => ({ pk: partition(id), sk: `job#${kind}` });
+export const jobMarker = (id: string, kind: string): RowKey<number> => keyIn(jobsOf(id), kind);
 
 /** The journal's entries about a package. They are kept even while the table lacks it, for a rebuild to fold in. */
-export const historyOf = (id: string): RowSet<JournalEntry> => ({ pk: partition(id), prefix: "history#" });
+export const historyOf = PACKAGE_PARTITIONS.rows<JournalEntry>("history#");

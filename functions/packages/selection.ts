@@ -8,8 +8,9 @@ import { parseFullPath } from "../../shared/paths.ts";
 import { compileSelector } from "../../shared/selection.ts";
 import type { Caller } from "../access/policy.ts";
 import { locationOf } from "../format/stored-entry.ts";
-import { jobKey } from "../jobs/job.ts";
-import { keyIn, put, type RowSet } from "../stores/rows.ts";
+import { JOB_PARTITIONS } from "../jobs/job.ts";
+import { put } from "../stores/rows.ts";
+import { keyIn } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import { openPlace } from "./listing.ts";
 import type { Shown } from "./view.ts";
@@ -73,7 +74,7 @@ export interface Collecting {
 }
 
 /** The volumes that collectVolumes found for a job, by volumeName. The job drops them when it no longer needs them. */
-export const volumesOfJob = (job: number): RowSet<VolumeRef> => ({ pk: jobKey(job).pk, prefix: "volume#" });
+export const volumesOfJob = JOB_PARTITIONS.rows<VolumeRef>("volume#");
 
 /** Notes each volume that holds a selected file, once. Call it again with what it returns until that is `done`. */
 export async function collectVolumes(

@@ -4,7 +4,8 @@ import { inBatches } from "../../shared/entries.ts";
 import { compareText, keyRange, pathKey } from "../../shared/paths.ts";
 import { sixDigits } from "../format/keys.ts";
 import { decodeEntries, encodeEntries, type StoredEntry } from "../format/stored-entry.ts";
-import { keyIn, put, type Row, type RowSet, scanRows } from "../stores/rows.ts";
+import { put, type Row, scanRows } from "../stores/rows.ts";
+import { keyIn, partitions } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 
 /** Three bytes a character and no compression would still fit an item. */
@@ -14,7 +15,7 @@ const KEY_CHARACTERS = 240;
 const CACHED_PAGES = 6;
 const PAGES_A_QUERY = 8;
 
-export const tocPages = (toc: string): RowSet<null> => ({ pk: `toc#${toc}`, prefix: "" });
+export const tocPages = partitions("toc#").rows<null>();
 
 /** Cutting keeps the order; pages whose cut keys are equal are ordered by their number. */
 const cutKey = (key: string): string =>

@@ -6,7 +6,8 @@ import { formatCount, formatSize } from "../../shared/units.ts";
 import { GROUPS } from "../access/records.ts";
 import { getUser } from "../access/users.ts";
 import type { UploadRecord } from "../packages/records.ts";
-import { getRow, keyIn } from "../stores/rows.ts";
+import { getRow } from "../stores/rows.ts";
+import { keyIn } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import { type Ledger, type Load, type Measure, sumOf } from "./records.ts";
 

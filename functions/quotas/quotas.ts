@@ -3,7 +3,9 @@
 import type { Totals } from "../../shared/entries.ts";
 import { journalPosition } from "../journal/journal.ts";
 import type { PackageRecord, UploadRecord } from "../packages/records.ts";
-import { getRow, getRows, keyIn, LOST_RACE, type RowKey, untilWon, upsert } from "../stores/rows.ts";
+import { getRow, getRows, LOST_RACE, untilWon, upsert } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn } from "../stores/schema.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { accountsOf, limitedAmong } from "./accounts.ts";
 import { claimWrites } from "./ledger.ts";

@@ -1,6 +1,6 @@
 /** What the table holds about quotas. Deposits come back with their packages; the rest concerns unfinished work. */
 
-import type { RowKey, RowSet } from "../stores/rows.ts";
+import { partitions } from "../stores/schema.ts";
 
 export const MEASURES = ["stored", "content", "listed", "volumes", "uploads", "packages"] as const;
 export type Measure = (typeof MEASURES)[number];
@@ -32,16 +32,10 @@ export interface Ledger {
   claims: Claim[];
 }
 
-export const ledgerKey = (kind: string, name: string): RowKey<Ledger> => ({
-  pk: `ledger#${kind}#${name}`,
-  sk: "ledger",
-});
+export const ledgerKey = partitions("ledger#", (kind: string, name: string) => `${kind}#${name}`).row<Ledger>("ledger");
 
 /** What each volume and page of an upload is charged, and their sum. */
-export const chargesOf = (serial: string): RowSet<Load> => ({ pk: `charges#${serial}`, prefix: "" });
+export const chargesOf = partitions("charges#").rows<Load>();
 
 /** The packages that came through an invitation, whoever owns them now. */
-export const depositsOf = (invitee: string): RowSet<{ id: string; bytes: number; content?: number }> => ({
-  pk: `deposits#${invitee}`,
-  prefix: "",
-});
+export const depositsOf = partitions("deposits#").rows<{ id: string; bytes: number; content?: number }>();

@@ -15,7 +15,8 @@ import { type VerifiedVolume, volumesOf } from "../packages/records.ts";
 import { currentVolumes, stateOf, type VolumeRef } from "../packages/volumes.ts";
 import { type Prices, pricesWith } from "../recall/prices.ts";
 import { type Service, timestamp } from "../service.ts";
-import { getRows, keyIn, pageOfRows, queryRows } from "../stores/rows.ts";
+import { getRows, pageOfRows, queryRows } from "../stores/rows.ts";
+import { keyIn } from "../stores/schema.ts";
 
 const PACKAGES_A_PAGE = 100;
 const VOLUMES_A_PAGE = 500;

@@ -1,9 +1,10 @@
 import { SERVICE } from "../access/policy.ts";
 import { getJob, isOpen } from "../jobs/job.ts";
-import { getRow, type RowKey } from "../stores/rows.ts";
+import { getRow } from "../stores/rows.ts";
+import { partition } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 
-export const REBUILD_JOB: RowKey<number> = { pk: "rebuild", sk: "job" };
+export const REBUILD_JOB = partition("rebuild").row<number>("job");
 
 /** Whether the last rebuild has yet to succeed, so that the table may lack some packages. */
 export async function isRebuilding(table: Table): Promise<boolean> {

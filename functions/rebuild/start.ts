@@ -5,14 +5,15 @@ import { SERVICE } from "../access/policy.ts";
 import { ensureJob, getJob, isOpen, type JobRecord } from "../jobs/job.ts";
 import { BEHIND } from "../journal/behind.ts";
 import type { Service } from "../service.ts";
-import { getRow, put, type RowKey } from "../stores/rows.ts";
+import { getRow, put } from "../stores/rows.ts";
+import { partition } from "../stores/schema.ts";
 import { REBUILD_JOB } from "./marker.ts";
 import { rebuildJob } from "./rebuild.ts";
 
 const AFTER_FAILURE_MS = 600_000;
 
 /** The last rebuild that an administrator asked for, or joined. */
-const LAST_REQUESTED: RowKey<number> = { pk: "rebuild", sk: "requested" };
+const LAST_REQUESTED = partition("rebuild").row<number>("requested");
 
 async function lastRebuild({ table }: Service): Promise<JobRecord | undefined> {
   const marker = await getRow(table, REBUILD_JOB);

@@ -4,16 +4,17 @@ import { ensureJob, type JobKind, wakeJob } from "../jobs/job.ts";
 import type { VolumeRef } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { QUEUE_LIMITS } from "../stores/queue.ts";
-import { getRow, put, queryRows, type RowKey } from "../stores/rows.ts";
+import { getRow, put, queryRows } from "../stores/rows.ts";
+import { partition } from "../stores/schema.ts";
 import { Flights } from "./flights.ts";
 import { leaveLine, readLine, saveTicket, type Ticket } from "./line.ts";
 import { lossNote } from "./readable.ts";
 import { FLIGHTS, type Flight, flightKey, LINE } from "./records.ts";
 import { advance, concludePass, outlookOf } from "./walk.ts";
 
-const DISPATCHER: RowKey<number> = { pk: "recalls", sk: "dispatcher" };
+const DISPATCHER = partition("recalls").row<number>("dispatcher");
 /** Rewritten with every wake-up, since a job that is running does not hear messages. */
-const BELL: RowKey<null> = { pk: "recalls", sk: "bell" };
+const BELL = partition("recalls").row<null>("bell");
 const MOVES_A_ROUND = 500;
 /** No job may take steps for ever. This one hands over to a new one, which the sweep starts. */
 const RETIRE_AFTER_STEPS = 40_000;

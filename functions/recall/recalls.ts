@@ -10,23 +10,16 @@ import { type Allowance, admitWork, noteEnded } from "../jobs/allowance.ts";
 import { cancelJob, getJob, isOpen, type JobRecord, startJob } from "../jobs/job.ts";
 import { checkSelection, describeSelection, volumesOfJob } from "../packages/selection.ts";
 import type { Service } from "../service.ts";
-import {
-  create,
-  dropRows,
-  getRow,
-  LOST_RACE,
-  put,
-  type RowKey,
-  remove,
-  replace,
-  untilWon,
-  upsert,
-} from "../stores/rows.ts";
+import { create, dropRows, getRow, LOST_RACE, put, remove, replace, untilWon, upsert } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { partitions } from "../stores/schema.ts";
 import { charge } from "./budget.ts";
 import { wakeDispatcher } from "./dispatch.ts";
 import { namedVolumes, recallJob } from "./plan.ts";
 import { checkTier, isFaster, priceOf } from "./quote.ts";
 import { lineKey, type RecallInput, type RecallJob, recallKey } from "./records.ts";
+
+const jobOfRequest = partitions("recall#").row<number>("job");
 
 const DEFAULT_DAYS = 7;
 /** The request is kept in the job's row, which holds 400 KiB. */
@@ -43,7 +36,7 @@ function requestKey({ caller, selection, dryRun }: RecallInput, days: number): R
     days,
     !!dryRun,
   ];
-  return { pk: `recall#${hash("sha256", JSON.stringify(request))}`, sk: "job" };
+  return jobOfRequest(hash("sha256", JSON.stringify(request)));
 }
 
 async function forgetRequest({ table }: Service, id: number, job: JobRecord | undefined): Promise<void> {

@@ -3,9 +3,11 @@
 import type { ColdClass, Selection, Tier } from "../../shared/api/files.ts";
 import type { Quote, RecallRequest } from "../../shared/api/recalls.ts";
 import type { Caller } from "../access/policy.ts";
-import { type JobRecord, jobKey } from "../jobs/job.ts";
+import type { JobRecord } from "../jobs/job.ts";
+import { JOB_PARTITIONS } from "../jobs/job.ts";
 import { type VolumeRef, volumeName } from "../packages/volumes.ts";
-import { keyIn, type RowKey, type RowSet } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn, partition } from "../stores/schema.ts";
 
 export interface RecallInput extends Pick<RecallRequest, "dryRun" | "only"> {
   caller: Caller;
@@ -74,11 +76,11 @@ export interface Flight extends VolumeRef {
   lookAt: number;
 }
 
-export const recallKey = (id: number): RowKey<RecallRecord> => ({ pk: jobKey(id).pk, sk: "recall" });
+export const recallKey = JOB_PARTITIONS.row<RecallRecord>("recall");
 
 /** Every recall from its request until the dispatcher has seen it end, oldest first. */
-export const LINE: RowSet<number> = { pk: "recalls#line", prefix: "" };
+export const LINE = partition("recalls#line").rows<number>();
 export const lineKey = (id: number): RowKey<number> => keyIn(LINE, String(id).padStart(9, "0"));
 
-export const FLIGHTS: RowSet<Flight> = { pk: "recalls#flights", prefix: "" };
+export const FLIGHTS = partition("recalls#flights").rows<Flight>();
 export const flightKey = (at: VolumeRef): RowKey<Flight> => keyIn(FLIGHTS, volumeName(at));

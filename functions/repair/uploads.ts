@@ -10,19 +10,20 @@ import { sixDigits } from "../format/keys.ts";
 import { ABANDONED_DAYS } from "../ingest/abort.ts";
 import { checkParts, partsOf } from "../ingest/volumes.ts";
 import { type JobKind, type JobRecord, startJob } from "../jobs/job.ts";
-import { headKey } from "../packages/records.ts";
+import { PACKAGE_PARTITIONS } from "../packages/records.ts";
 import type { VolumeRef } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { type Multipart, URL_SECONDS } from "../stores/object-store.ts";
-import { getRow, LOST_RACE, type RowKey, randomName, untilWon, upsert } from "../stores/rows.ts";
+import { getRow, LOST_RACE, randomName, untilWon, upsert } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn } from "../stores/schema.ts";
 import { type RepairCall, volumeToRepair } from "./damage.ts";
 import { startRepair } from "./repair-volume.ts";
 import { named, stagingPrefixOf } from "./stage.ts";
 
-const uploadKey = (at: VolumeRef): RowKey<{ multipart: Multipart }> => ({
-  pk: headKey(at.package).pk,
-  sk: `repair#${sixDigits(at.volume)}`,
-});
+const repairUploadsOf = PACKAGE_PARTITIONS.rows<{ multipart: Multipart }>("repair#");
+const uploadKey = (at: VolumeRef): RowKey<{ multipart: Multipart }> =>
+  keyIn(repairUploadsOf(at.package), sixDigits(at.volume));
 
 /** Drops the parts of an upload that was never completed. */
 export const abandonRepairJob: JobKind<Multipart, null> = {

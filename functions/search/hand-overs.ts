@@ -4,7 +4,8 @@ import { inParallel } from "../../shared/parallel.ts";
 import { AUDIT, tokenKey } from "../access/records.ts";
 import { entryName } from "../journal/entries.ts";
 import { getHead, historyOfPackage } from "../packages/heads.ts";
-import { getRow, keyIn, put, scanRows } from "../stores/rows.ts";
+import { getRow, put, scanRows } from "../stores/rows.ts";
+import { keyIn } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import { HAND_OVERS, HAND_OVERS_POSITION, type HandOver } from "./records.ts";
 

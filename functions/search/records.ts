@@ -1,6 +1,8 @@
 /** What the table holds about the search index. All of it can be made again. */
 
-import { keyIn, put, type RowKey, type RowSet } from "../stores/rows.ts";
+import type { Put } from "../stores/rows.ts";
+import { put } from "../stores/rows.ts";
+import { keyIn, partition } from "../stores/schema.ts";
 import type { TagBatch } from "../tags/batches.ts";
 
 /** The version is in the keys, so an index of another shape is simply not found, and is made again by a rebuild. */
@@ -32,10 +34,10 @@ export const PARQUET_FILES = { files: ["files", "facts"], tags: ["tags"] } as co
 
 export const segmentKey = (name: string, file: string): string => `${INDEX_PREFIX}${name}/${file}`;
 
-export const SEGMENTS: RowSet<Segment> = { pk: "index#v1#segments", prefix: "" };
+export const SEGMENTS = partition("index#v1#segments").rows<Segment>();
 
 /** Only its revision counts. It is written whenever segments leave the list and their content goes back into the queue. */
-export const SEGMENTS_DROPPED: RowKey<null> = { pk: "index#upkeep", sk: "dropped" };
+export const SEGMENTS_DROPPED = partition("index#upkeep").row<null>("dropped");
 
 /** A package that is not yet wholly in the index. A row of the index is `number * ROWS_A_PACKAGE + its place in the list`. */
 export interface PendingPackage {
@@ -60,14 +62,16 @@ export const ROWS_A_PACKAGE = 2 ** 25;
 /** Rows are numbered in blocks too, since DuckDB skips row groups by a list of values, but not by a list of ranges. */
 export const ROWS_A_BLOCK = 2 ** 11;
 
-export const PENDING_PACKAGES: RowSet<PendingPackage> = { pk: "index#pending", prefix: "package#" };
-export const PENDING_TAGS: RowSet<PendingTags> = { pk: "index#pending", prefix: "tags#" };
+/** All the work that the index is waiting for. */
+export const PENDING = partition("index#pending");
+export const PENDING_PACKAGES = PENDING.rows<PendingPackage>("package#");
+export const PENDING_TAGS = PENDING.rows<PendingTags>("tags#");
 
 /** Every batch of tags that has taken effect, for making the index again. */
-export const TAG_BATCHES: RowSet<PendingTags> = { pk: "tag-batches", prefix: "" };
+export const TAG_BATCHES = partition("tag-batches").rows<PendingTags>();
 
 /** What could not be indexed, as a sentence, by the package's id or the tag page's key. */
-export const INDEX_GAPS: RowSet<string> = { pk: "index#gaps", prefix: "" };
+export const INDEX_GAPS = partition("index#gaps").rows<string>();
 
 export interface LostTagPage {
   batch: string;
@@ -75,7 +79,7 @@ export interface LostTagPage {
 }
 
 /** Lost tag pages that the second copy is still to be asked for. */
-export const PAGES_TO_RESTORE: RowSet<LostTagPage> = { pk: "index#pending", prefix: "restore#" };
+export const PAGES_TO_RESTORE = PENDING.rows<LostTagPage>("restore#");
 
 /** A change of a package's owner. */
 export interface HandOver {
@@ -90,16 +94,15 @@ export interface HandOver {
   to: string;
 }
 
-export const HAND_OVERS: RowSet<HandOver> = { pk: "index#v1#hand-overs", prefix: "" };
+export const HAND_OVERS = partition("index#v1#hand-overs").rows<HandOver>();
 
 /** The name of the last journal entry that was searched for hand-overs. */
-export const HAND_OVERS_POSITION: RowKey<string> = { pk: "index#upkeep", sk: "hand-overs" };
+export const HAND_OVERS_POSITION = partition("index#upkeep").row<string>("hand-overs");
 
 /** There when a deleted package's rows are still to be taken out. */
-export const HAS_DELETED: RowKey<null> = { pk: "index#pending", sk: "deleted" };
+export const HAS_DELETED = PENDING.row<null>("deleted");
 
-export const queuePackage = (id: string): ReturnType<typeof put<PendingPackage>> =>
+export const queuePackage = (id: string): Put<PendingPackage> =>
   put(keyIn(PENDING_PACKAGES, encodeURIComponent(id)), { id });
 
-export const queueTags = (tags: PendingTags): ReturnType<typeof put<PendingTags>> =>
-  put(keyIn(PENDING_TAGS, tags.batch), tags);
+export const queueTags = (tags: PendingTags): Put<PendingTags> => put(keyIn(PENDING_TAGS, tags.batch), tags);

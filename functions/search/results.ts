@@ -12,7 +12,10 @@ import { fullPathOf } from "../packages/mounts.ts";
 import { TocReader } from "../packages/toc.ts";
 import type { Shown } from "../packages/view.ts";
 import type { Service } from "../service.ts";
-import { drop, dropRows, getRow, keyIn, put, queryRows, type RowKey, type RowSet, scanRows } from "../stores/rows.ts";
+import type { Put } from "../stores/rows.ts";
+import { drop, dropRows, getRow, put, queryRows, scanRows } from "../stores/rows.ts";
+import type { RowKey, RowSet } from "../stores/schema.ts";
+import { keyIn, partition, partitions, rowsStartingWith } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 
 export interface SearchRecord extends Search {
@@ -30,18 +33,21 @@ export interface Hit {
 /** Hits that lie far apart each cost a page of a table of contents, so few are looked up at a time. */
 const HITS_AT_ONCE = 100;
 
-export const searchKey = (id: number): RowKey<SearchRecord> => ({ pk: `search#${id}`, sk: "search" });
+const SEARCH_PARTITIONS = partitions("search#", (id: number) => id);
+const hitPagesOf = SEARCH_PARTITIONS.rows<null>("page#");
+
+export const searchKey = SEARCH_PARTITIONS.row<SearchRecord>("search");
 
 /** Each page is keyed by the place of its last hit, from 1. */
-const pagesOf = (id: number, run = ""): RowSet<null> => ({ pk: `search#${id}`, prefix: `page#${run}` });
+const pagesOf = (id: number, run = ""): RowSet<null> => rowsStartingWith(hitPagesOf(id), run);
 const placeName = (place: number): string => String(place).padStart(12, "0");
 
-const EXPIRING: RowSet<number> = { pk: "searches#expiring", prefix: "" };
+const EXPIRING = partition("searches#expiring").rows<number>();
 
 const expiryKey = ({ id, expiresAt }: Search): RowKey<number> =>
   keyIn(EXPIRING, `${dueName(Date.parse(expiresAt))}#${id}`);
 
-export const noteExpiry = (search: Search): ReturnType<typeof put<number>> => put(expiryKey(search), search.id);
+export const noteExpiry = (search: Search): Put<number> => put(expiryKey(search), search.id);
 
 /** Safe to repeat. */
 export async function dropSearch(table: Table, id: number): Promise<void> {

@@ -5,7 +5,8 @@ import { SERVICE } from "../access/policy.ts";
 import { type Capability, ensureJob, type JobKind } from "../jobs/job.ts";
 import { removeScratch } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
-import { create, getRow, getRows, keyIn, queryRows, type RowKey, remove } from "../stores/rows.ts";
+import { create, getRow, getRows, queryRows, remove } from "../stores/rows.ts";
+import { keyIn, partition } from "../stores/schema.ts";
 import { areSound, numbersOf, type OpenIndex, withIndex } from "./engine.ts";
 import { restoreTagPages } from "./gaps.ts";
 import { indexPending } from "./indexing.ts";
@@ -13,7 +14,7 @@ import {
   type About,
   HAS_DELETED,
   INDEX_PREFIX,
-  PENDING_PACKAGES,
+  PENDING,
   ROWS_A_PACKAGE,
   SEGMENTS,
   type Segment,
@@ -29,7 +30,7 @@ const MERGE_AT = 8;
 const MERGED_AT_MOST = 64;
 const FULL_ROWS = 500_000;
 
-const UPKEEP_JOB: RowKey<number> = { pk: "index#upkeep", sk: "job" };
+const UPKEEP_JOB = partition("index#upkeep").row<number>("job");
 
 function crowded(segments: Segment[]): Segment[] | undefined {
   const tierOf = ({ kind, rows }: Segment): string =>
@@ -118,7 +119,7 @@ const upkeepJob: JobKind<null, null> = {
 
 async function keepIndex(service: Service): Promise<void> {
   const { table } = service;
-  const pending = await queryRows(table, { ...PENDING_PACKAGES, prefix: "" }, { limit: 1 });
+  const pending = await queryRows(table, PENDING.all, { limit: 1 });
   const segments = (await queryRows(table, SEGMENTS, { limit: 5000 })).map(({ value }) => value);
   const isOutdated = segments.some(({ sha256 }) => !sha256);
   if (pending.length > 0 || isOutdated || crowded(segments) || (await hasExpiredSearches(service))) {

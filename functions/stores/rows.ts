@@ -3,22 +3,11 @@
 import { randomBytes } from "node:crypto";
 import { FirnError } from "../../shared/errors.ts";
 import { backoffMs, sleep } from "../../shared/retry.ts";
+import type { RowKey, RowSet } from "./schema.ts";
 import type { Item, Key, Range, Table, Write } from "./table.ts";
 
-/** A key that knows the type of its value. The field `holds` is never set. */
-export interface RowKey<T> extends Key {
-  holds?: T;
-}
-
-export interface Row<T> extends Item {
+export interface Row<T> extends Item, RowKey<T> {
   value: T;
-}
-
-/** The rows of a partition whose sort keys start with a prefix. */
-export interface RowSet<T> {
-  pk: string;
-  prefix: string;
-  holds?: T;
 }
 
 const LAST_CHARACTER = "\u{10ffff}";
@@ -26,10 +15,6 @@ const PAGE_ROWS = 200;
 const CONTENTION_TRIES = 30;
 
 export const randomName = (): string => randomBytes(8).toString("hex");
-
-export function keyIn<T>(set: RowSet<T>, name: string): RowKey<T> {
-  return { pk: set.pk, sk: set.prefix + name };
-}
 
 export async function getRows<T>(table: Table, keys: RowKey<T>[]): Promise<(Row<T> | undefined)[]> {
   return keys.length === 0 ? [] : ((await table.get(keys)) as (Row<T> | undefined)[]);
@@ -75,20 +60,25 @@ export async function pageOfRows<T>(
   return { values: rows.map((row) => row.value), next };
 }
 
-export function put<T>(key: RowKey<T>, value: NoInfer<T>, blob?: Uint8Array): { put: Row<T> } {
-  return { put: { pk: key.pk, sk: key.sk, revision: randomName(), value, blob } };
+/** An unconditional write of a row. */
+export interface Put<T = unknown> {
+  put: Row<T>;
 }
 
-export function create<T>(key: RowKey<T>, value: NoInfer<T>): Write & { put: Row<T> } {
+export function put<T>(key: RowKey<T>, value: NoInfer<T>, blob?: Uint8Array): Put<T> {
+  return { put: { pk: key.pk, sk: key.sk, revision: randomName(), value, blob } as Row<T> };
+}
+
+export function create<T>(key: RowKey<T>, value: NoInfer<T>): Write & Put<T> {
   return { ...put(key, value), expect: null };
 }
 
-export function replace<T>(row: Row<unknown>, value: T): Write & { put: Row<T> } {
-  return { ...put<T>(row, value), expect: row.revision };
+export function replace<T>(row: Row<unknown>, value: T): Write & Put<T> {
+  return { ...put(row as Row<T>, value), expect: row.revision };
 }
 
 /** Replaces the row as it was read, or creates it if there was none. */
-export function upsert<T>(key: RowKey<T>, row: Row<T> | undefined, value: NoInfer<T>): Write & { put: Row<T> } {
+export function upsert<T>(key: RowKey<T>, row: Row<T> | undefined, value: NoInfer<T>): Write & Put<T> {
   return row ? replace(row, value) : create(key, value);
 }
 

@@ -11,7 +11,8 @@ import { identityOf } from "../metadata/resources.ts";
 import { removeUnusedTagPages } from "../removal/remove.ts";
 import { TAG_BATCHES } from "../search/records.ts";
 import type { Service } from "../service.ts";
-import { getRow, keyIn } from "../stores/rows.ts";
+import { getRow } from "../stores/rows.ts";
+import { keyIn } from "../stores/schema.ts";
 import { type TagChange, tagBatchPrefix, tagPageKey } from "./batches.ts";
 
 /** The index orders at most 2^25 changes within one journal entry. */

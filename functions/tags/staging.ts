@@ -12,17 +12,16 @@ import { putDocument, readDocument } from "../stores/documents.ts";
 import {
   create,
   getRow,
-  keyIn,
   LOST_RACE,
   type Row,
-  type RowKey,
-  type RowSet,
   randomName,
   remove,
   replace,
   scanRows,
   untilWon,
 } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn, partition } from "../stores/schema.ts";
 
 const KEPT_MS = 7 * DAY_MS;
 
@@ -34,7 +33,7 @@ export interface Staged {
   job?: { id: number; request: string };
 }
 
-const IMPORTS: RowSet<Staged> = { pk: "tag-imports", prefix: "" };
+const IMPORTS = partition("tag-imports").rows<Staged>();
 
 /** Apart for an administrator's token, so that it never applies records that a lesser one has sent. */
 const importKey = ({ name, admin }: Caller, key: string): RowKey<Staged> =>

@@ -6,7 +6,8 @@ import { ROWS_A_BLOCK, ROWS_A_PACKAGE, SEGMENTS } from "../../functions/search/r
 import { SegmentDraft } from "../../functions/search/segment-files.ts";
 import { openDatabase } from "../../functions/stores/duckdb/open.ts";
 import { openEmbeddedStores } from "../../functions/stores/embedded/open.ts";
-import { create, keyIn } from "../../functions/stores/rows.ts";
+import { create } from "../../functions/stores/rows.ts";
+import { keyIn } from "../../functions/stores/schema.ts";
 import { type Bench, withFirn } from "./measure.ts";
 
 const PACKAGES = 8;
