@@ -1,3 +1,4 @@
+import type { Feature } from "./feature.ts";
 import type { Settings } from "./settings.ts";
 import type { Database } from "./stores/database.ts";
 import type { ObjectStore } from "./stores/object-store.ts";
@@ -18,6 +19,8 @@ export interface Service {
   /** For searches. On AWS only the search function and the worker have it. */
   database?: Database;
   queue: Queue;
+  /** All that the service can do; see handlers/features.ts. */
+  features: Feature[];
   settings: Settings;
   /** Where the embedded server listens. */
   ownUrl?: string;

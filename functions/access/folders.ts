@@ -13,6 +13,7 @@ import type { Service } from "../service.ts";
 import { getRows, scanRows } from "../stores/rows.ts";
 import { rowsStartingWith } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
+import type { AccessChange } from "./entries.ts";
 import { type Caller, homeOf, mayWriteUnder } from "./policy.ts";
 import { GRANTS, grantKey, grantName } from "./records.ts";
 import { existingGroup, existingUser } from "./users.ts";
@@ -61,7 +62,7 @@ export async function enterFolder(service: Service, caller: Caller, folder: stri
   const { table, settings } = service;
   if (caller.invitation && pathBelow(caller.invitation.folder, folder) === undefined) throw notYours(caller, folder);
   if (!(await nearestGrant(table, folder)) && caller.kind === "user" && (settings.claimFolders || caller.admin)) {
-    await record(service, caller.name, async () => {
+    await record<AccessChange>(service, caller.name, async () => {
       const free = !(await nearestGrant(table, folder)) && (await isFree(table, caller, folder));
       return free ? { type: "granted", folder, user: caller.name } : undefined;
     });
@@ -97,5 +98,5 @@ export async function setGrant(service: Service, actor: string, { user, group, .
   if (user && group) throw new FirnError("invalid", "A folder is granted to a user or to a group, not to both.");
   if (user) await existingUser(service.table, user);
   if (group) await existingGroup(service.table, group);
-  await record(service, actor, async () => ({ type: "granted", folder, user, group }));
+  await record<AccessChange>(service, actor, async () => ({ type: "granted", folder, user, group }));
 }

@@ -6,6 +6,8 @@
 import { FirnError } from "../../shared/errors.ts";
 import { getPackages } from "../packages/heads.ts";
 import { borrowersOf, headKey, type PackageRecord, type UploadRecord } from "../packages/records.ts";
+import type { Service } from "../service.ts";
+import { timestamp } from "../service.ts";
 import { getRows, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
 import { type Caller, isMember, mayRead } from "./policy.ts";
@@ -83,4 +85,9 @@ export async function checkMayRetain(table: Table, caller: Caller, pack: Package
       ? `counts against the quota of the group ${held.group}, and you are not in that group.\nTake it out of the group`
       : "counts against someone else's quota.\nAsk its owner to keep it as long";
   throw new FirnError("forbidden", `${subject} ${problem}, or ask an administrator to set the date.`);
+}
+
+export function checkKeepUntil(service: Service, keepUntil: string | undefined): void {
+  if (keepUntil && keepUntil <= timestamp(service))
+    throw new FirnError("invalid", `The keep-until date ${keepUntil} has passed.`);
 }

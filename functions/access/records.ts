@@ -1,6 +1,6 @@
 /** What the table holds about people. All of it comes from the journal. */
 
-import type { AuditEvent, Grant, Group, Token, User } from "../../shared/api/access.ts";
+import type { Grant, Group, Token, User } from "../../shared/api/access.ts";
 import type { RowKey } from "../stores/schema.ts";
 import { keyIn, partition, partitions } from "../stores/schema.ts";
 
@@ -21,7 +21,6 @@ export interface TokenRecord extends Token {
 export const USERS = partition("users").rows<UserRecord>();
 export const GROUPS = partition("groups").rows<Group>();
 export const GRANTS = partition("grants").rows<Grant>();
-export const AUDIT = partition("audit").rows<AuditEvent>();
 
 /** With its slash, all that lies below a folder sorts right after it. */
 export const grantName = (folder: string): string => (folder === "/" ? folder : `${folder}/`);
@@ -32,9 +31,3 @@ export const tokensOf = partitions("tokens#").rows<string>();
 
 /** The name of the user that an identity provider's subject belongs to. */
 export const subjectKey = partitions("subject#").row<string>("user");
-
-/** The stored bytes of each package of a user or a group, by the package's id. */
-export const holdingsOf = partitions("holdings#", (kind: "user" | "group", name: string) => `${kind}#${name}`).rows<{
-  id: string;
-  bytes: number;
-}>();

@@ -4,10 +4,10 @@ import type { Access, Share } from "../../shared/api/access.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { parseFolder } from "../../shared/paths.ts";
 import { record } from "../journal/journal.ts";
+import type { PackageChange } from "../packages/changes.ts";
 import { getPackages, manageablePackage } from "../packages/heads.ts";
 import type { PackageRecord } from "../packages/records.ts";
 import { TocReader } from "../packages/toc.ts";
-import { checkRoomForTransfer } from "../quotas/quotas.ts";
 import type { Service } from "../service.ts";
 import type { Table } from "../stores/table.ts";
 import { checkReach, enterFolder } from "./folders.ts";
@@ -42,14 +42,14 @@ export async function sharePackage(
   change: Share,
 ): Promise<PackageRecord> {
   const { table } = service;
-  await record(service, caller.name, async () => {
+  await record<PackageChange>(service, caller.name, async () => {
     const pack = await manageablePackage(table, caller, id);
     const next = { owner: change.owner ?? pack.owner, ...(await changedAccess(table, caller, pack, change)) };
     if ((await existingUser(table, next.owner)).disabled && next.owner !== pack.owner) {
       throw new FirnError("invalid", `The account ${next.owner} is disabled.`);
     }
     if (next.owner !== pack.owner) await checkMayHandOver(table, caller, pack);
-    await checkRoomForTransfer(table, pack, next);
+    for (const feature of service.features) await feature.beforeTransfer?.(table, pack, next);
     const same = Object.entries(next).every(([name, value]) => pack[name as keyof typeof next] === value);
     const handOver = next.owner === pack.owner ? undefined : { from: pack.owner, lenders: pack.borrowsFrom };
     return same ? undefined : { type: "shared", package: pack.id, ...next, handOver };
@@ -62,7 +62,7 @@ export async function movePackage(service: Service, caller: Caller, id: string, 
   const folder = parseFolder(typed);
   const toc = new TocReader(table, (await manageablePackage(table, caller, id)).toc);
   await enterFolder(service, caller, folder);
-  await record(service, caller.name, async () => {
+  await record<PackageChange>(service, caller.name, async () => {
     const pack = await manageablePackage(table, caller, id);
     await checkReach(table, caller, folder, async (path) => (await toc.find(path))?.type);
     return pack.folder === folder ? undefined : { type: "moved", package: pack.id, folder };

@@ -8,6 +8,7 @@ import { record } from "../journal/journal.ts";
 import { type Service, timestamp } from "../service.ts";
 import { getRow, getRows, pageOfRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
+import type { AccessChange } from "./entries.ts";
 import { admit, type Caller, mayManage } from "./policy.ts";
 import { type TokenRecord, tokenKey, tokensOf } from "./records.ts";
 import { existingUser } from "./users.ts";
@@ -37,7 +38,7 @@ export async function issueToken(
   if (terms.expiresAt <= createdAt) throw new FirnError("invalid", `The expiry ${terms.expiresAt} has passed.`);
   const secret = newToken();
   const token: TokenRecord = { id: idOfHash(hashToken(secret)), ...terms, createdAt, hash: hashToken(secret) };
-  await record(service, actor, async () => ({ type: "issued", token }));
+  await record<AccessChange>(service, actor, async () => ({ type: "issued", token }));
   return { ...describeToken(token), token: secret };
 }
 
@@ -71,7 +72,7 @@ export async function listTokens(
 /** Any token can revoke itself. Safe to repeat. */
 export function revokeToken(service: Service, caller: Caller, id: string): Promise<void> {
   if (id !== caller.token) admit(caller, "writer");
-  return record(service, caller.name, async () => {
+  return record<AccessChange>(service, caller.name, async () => {
     const token = (await getRow(service.table, tokenKey(id)))?.value;
     if (!token || !(id === caller.token || mayManage(caller, token))) {
       throw new FirnError("not-found", `There is no token ${printable(id)}. \`firn token list\` shows their ids.`);

@@ -5,6 +5,7 @@ import type { Service } from "../service.ts";
 import { getRow } from "../stores/rows.ts";
 import { keyIn } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
+import type { AccessChange } from "./entries.ts";
 import { ANONYMOUS, SERVICE } from "./policy.ts";
 import { GROUPS, USERS, type UserRecord } from "./records.ts";
 
@@ -42,7 +43,7 @@ export async function setGroup(
   name: string,
   change: GroupChange = {},
 ): Promise<Group> {
-  await record(service, actor, async () => {
+  await record<AccessChange>(service, actor, async () => {
     const old = (await getRow(service.table, keyIn(GROUPS, name)))?.value;
     const quota = change.quota === undefined ? old?.quota : (change.quota ?? undefined);
     return old && old.quota === quota ? undefined : { type: "group", group: { name, quota } };
@@ -67,7 +68,7 @@ export async function setUser(
 ): Promise<User> {
   if (isReservedName(name)) throw new FirnError("conflict", `The name ${name} is the service's own.`);
   for (const group of change.join ?? []) await setGroup(service, actor, group);
-  await record(service, actor, async () => {
+  await record<AccessChange>(service, actor, async () => {
     const old = mode === "add" ? await getUser(service.table, name) : await existingUser(service.table, name);
     if (old && mode === "add") {
       throw new FirnError(

@@ -4,6 +4,7 @@ import { Package } from "../../shared/api/packages.ts";
 import { mayManage } from "../access/policy.ts";
 import { movePackage, sharePackage } from "../access/sharing.ts";
 import { auditEventOf } from "../journal/audit.ts";
+import { PACKAGE_ENTRIES } from "../packages/entries.ts";
 import { getHead, manageablePackage, presentPackage } from "../packages/heads.ts";
 import { historyOf } from "../packages/records.ts";
 import { pageOfRows } from "../stores/rows.ts";
@@ -46,7 +47,7 @@ export const sharingRoutes: Route[] = [
       const head = (await getHead(table, params.id))?.value;
       if (head?.is !== "tombstone" || !mayManage(caller, head)) await manageablePackage(table, caller, params.id);
       const { values, next } = await pageOfRows(table, historyOf(params.id), query.cursor);
-      return { items: values.map(auditEventOf), next };
+      return { items: values.map((entry) => auditEventOf(PACKAGE_ENTRIES, entry)), next };
     },
   }),
 ];

@@ -7,6 +7,7 @@ import { createHash } from "node:crypto";
 import { FirnError } from "../../shared/errors.ts";
 import { ensureJob, hasJustFailed, type JobKind } from "../jobs/job.ts";
 import { awaitJob } from "../jobs/wait.ts";
+import { ACCESS_CHANGED } from "../journal/change-marks.ts";
 import { readableHeads } from "../packages/heads.ts";
 import { removeScratch } from "../removal/remove.ts";
 import { databaseOf } from "../search/snapshot.ts";
@@ -16,7 +17,6 @@ import type { RowKey } from "../stores/schema.ts";
 import { keepReadable } from "./build.ts";
 import { audienceOf } from "./definitions.ts";
 import {
-  ACCESS_CHANGED,
   type CatalogDefinition,
   catalogJob,
   clearanceKey,

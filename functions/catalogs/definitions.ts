@@ -8,6 +8,7 @@ import { record } from "../journal/journal.ts";
 import { baseUrlOf, type Service, timestamp } from "../service.ts";
 import { getRow, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
+import type { CatalogChange } from "./entries.ts";
 import { CATALOGS, type CatalogDefinition, catalogKey } from "./records.ts";
 import { resolveTemplate } from "./templates.ts";
 
@@ -59,7 +60,7 @@ export function changeCatalog(
   name: string,
   change: (definition: CatalogDefinition) => CatalogDefinition,
 ): Promise<void> {
-  return record(service, caller.name, async () => {
+  return record<CatalogChange>(service, caller.name, async () => {
     const old = (await getRow(service.table, catalogKey(name)))?.value;
     if (old && !mayManage(caller, old))
       throw new FirnError("forbidden", `The name ${name} belongs to someone else's catalog.`);

@@ -1,6 +1,4 @@
 import type { CatalogSnapshot, Template } from "../../shared/api/catalogs.ts";
-import type { Put } from "../stores/rows.ts";
-import { put } from "../stores/rows.ts";
 import type { RowKey } from "../stores/schema.ts";
 import { keyIn, partition, partitions } from "../stores/schema.ts";
 
@@ -76,13 +74,6 @@ export const clearanceKey = (
 /** The prefix of the snapshot's last filtered copy for that scope. */
 export const filteredCopyKey = ({ name, scope }: CatalogDefinition, stamp: string): RowKey<string> =>
   keyIn(filteredCopiesOf(name), `${stamp}#${scope ?? "user"}`);
-
-/** Only their revisions count: one is written with whatever may change a catalog, the other with whatever may hide a package. */
-export const CHANGED = partition("changes").row<null>("content");
-export const ACCESS_CHANGED = partition("changes").row<null>("access");
-export const STORAGE_CHANGED = partition("changes").row<null>("storage");
-
-export const touch = (key: RowKey<null>): Put<null> => put(key, null);
 
 export const catalogPrefix = (name: string): string => `catalogs/${name}/`;
 export const snapshotsPrefix = (name: string): string => `${catalogPrefix(name)}snapshots/`;

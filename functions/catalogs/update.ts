@@ -6,6 +6,7 @@ import { pathBelow } from "../../shared/paths.ts";
 import { DAY_MS } from "../../shared/units.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
 import { ensureJob, hasJustFailed, type JobKind, type JobRecord } from "../jobs/job.ts";
+import { CHANGED, STORAGE_CHANGED } from "../journal/change-marks.ts";
 import { isRebuilding, REBUILD_JOB } from "../rebuild/marker.ts";
 import { type OpenIndex, withIndex } from "../search/engine.ts";
 import { indexPending } from "../search/indexing.ts";
@@ -18,11 +19,9 @@ import { audienceOf, listCatalogs } from "./definitions.ts";
 import {
   type CatalogDefinition,
   type CatalogState,
-  CHANGED,
   catalogJob,
   catalogKey,
   type SnapshotDocument,
-  STORAGE_CHANGED,
   snapshotKey,
   snapshotsPrefix,
   stateKey,

@@ -3,24 +3,27 @@
 import { isDeepStrictEqual } from "node:util";
 import type { AuditEvent } from "../../shared/api/access.ts";
 import { isId } from "../../shared/ids.ts";
-import { AUDIT } from "../access/records.ts";
 import { type Inspected, inspectContent, type Readable } from "../fixity/stored-documents.ts";
 import { packageFileKey, tombstoneKey } from "../format/keys.ts";
-import { auditEventOf } from "../journal/audit.ts";
-import type { JournalEntry } from "../journal/changes.ts";
+import { AUDIT, auditEventOf } from "../journal/audit.ts";
 import { entryName, journalKey, schemaProblem } from "../journal/entries.ts";
+import type { JournalEntry } from "../journal/entry-kind.ts";
+import { isOfKind, kindOfChange } from "../journal/entry-kind.ts";
 import { putChecked } from "../mirror/mirror-listings.ts";
+import { PACKAGE_ENTRIES } from "../packages/entries.ts";
 import { getHead } from "../packages/heads.ts";
 import { historyOf } from "../packages/records.ts";
+import type { Service } from "../service.ts";
 import { encodeDocument } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow } from "../stores/rows.ts";
 import { keyIn } from "../stores/schema.ts";
-import type { Table } from "../stores/table.ts";
-import { type CheckRun, FROM_BACKUP, foundLoss, NEW_TABLE } from "./run.ts";
+import type { CheckRun } from "./run.ts";
+import { FROM_BACKUP, foundLoss, NEW_TABLE } from "./run.ts";
 
 /** What the table has of an entry that it has applied: a line of the audit trail and, for a package, the whole entry. */
 interface Memory {
+  service: Service;
   event?: AuditEvent;
   whole?: JournalEntry;
 }
@@ -34,17 +37,19 @@ export function inspectEntry(store: ObjectStore, number: number): Promise<Inspec
   });
 }
 
-async function recall(table: Table, number: number): Promise<Memory> {
+async function recall(service: Service, number: number): Promise<Memory> {
+  const { table } = service;
   const event = (await getRow(table, keyIn(AUDIT, entryName(number))))?.value;
-  if (!event || !isId(event.subject)) return { event };
-  return { event, whole: (await getRow(table, keyIn(historyOf(event.subject), entryName(number))))?.value };
+  if (!event || !isId(event.subject)) return { service, event };
+  return { service, event, whole: (await getRow(table, keyIn(historyOf(event.subject), entryName(number))))?.value };
 }
 
 /** An event's wording may change between versions, so it is compared only `strictly`, to choose between two copies. */
-function agrees({ event, whole }: Memory, entry: JournalEntry, strictly = false): boolean {
+function agrees({ service, event, whole }: Memory, entry: JournalEntry, strictly = false): boolean {
   if (whole) return isDeepStrictEqual(whole, entry);
   if (!event || event.action === "set-aside") return !strictly;
-  if (strictly) return !schemaProblem(entry) && isDeepStrictEqual(event, auditEventOf(entry));
+  const kind = schemaProblem(service, entry) ? undefined : kindOfChange(service, entry.change.type);
+  if (strictly) return !!kind && isDeepStrictEqual(event, auditEventOf(kind, entry));
   return event.at === entry.at && event.actor === entry.actor && event.action === entry.change.type;
 }
 
@@ -101,9 +106,9 @@ async function soundEntry(
 
 /** Returns the entry if it is sound, perhaps after a repair, and in effect; and "nowhere", with nothing reported, if nothing has it. */
 export async function checkEntry(run: CheckRun, number: number): Promise<JournalEntry | "nowhere" | undefined> {
-  const { table, objects, mirror } = run.service;
+  const { objects, mirror } = run.service;
   const [memory, stored, copy] = await Promise.all([
-    recall(table, number),
+    recall(run.service, number),
     inspectEntry(objects, number),
     // A failing second copy is for checkCopiedEntry to report.
     mirror && inspectEntry(mirror, number).catch(() => undefined),
@@ -121,13 +126,14 @@ export async function checkEntry(run: CheckRun, number: number): Promise<Journal
       mend: NEW_TABLE,
     });
   }
-  if (memory.event?.action === "set-aside" || schemaProblem(entry)) return undefined;
-  if (entry.change.type === "archived") await checkSealLeftPackage(run, number, entry.change.package);
+  if (memory.event?.action === "set-aside" || schemaProblem(run.service, entry)) return undefined;
+  if (isOfKind(PACKAGE_ENTRIES, entry) && entry.change.type === "archived")
+    await checkSealLeftPackage(run, number, entry.change.package);
   return entry;
 }
 
 export async function checkCopiedEntry(run: CheckRun, number: number, isDue: boolean): Promise<void> {
-  const { table, objects, mirror } = run.service;
+  const { objects, mirror } = run.service;
   if (!mirror) return;
   const [stored, copy] = await Promise.all([inspectEntry(objects, number), inspectEntry(mirror, number)]);
   if (copy.problem === "missing" && !isDue) return;
@@ -139,7 +145,7 @@ export async function checkCopiedEntry(run: CheckRun, number: number, isDue: boo
   const fault = { ...subject, problem, reason, mend };
   await (stored.problem && problem !== "differs" ? foundLoss(run, number, fault) : run.found(fault));
   if (stored.problem || copy.problem === "differs") return;
-  const memory = await recall(table, number);
+  const memory = await recall(run.service, number);
   const isSameEntry = isDeepStrictEqual(copy.content, stored.content);
   const mayCover = copy.problem
     ? agrees(memory, stored.content)

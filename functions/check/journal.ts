@@ -1,13 +1,13 @@
 /** Goes through the journal by number: each entry in the bucket, then its tag pages, then its second copy. */
 
-import { AUDIT } from "../access/records.ts";
+import { AUDIT } from "../journal/audit.ts";
 import { entryName, entryNumbers, JOURNAL_PREFIX, journalKey } from "../journal/entries.ts";
 import { journalPosition } from "../journal/journal.ts";
 import { describeSetAside, SET_ASIDE } from "../journal/set-aside.ts";
 import { COPIED } from "../mirror/mirror-journal.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow, queryRows, scanRows } from "../stores/rows.ts";
-import { type TagBatch, tagPageKey } from "../tags/batches.ts";
+import { type TagBatch, TaggedChange, tagPageKey } from "../tags/batches.ts";
 import { checkCopiedEntry, checkEntry, inspectEntry } from "./journal-entry.ts";
 import { type CheckRun, FROM_BACKUP, foundLoss, type Task } from "./run.ts";
 import { checkTagPage } from "./tag-pages.ts";
@@ -95,7 +95,7 @@ export function journalTask(run: CheckRun, at: JournalAt): Task<JournalAt> {
         const entry = await checkEntry(run, number);
         if (entry === "nowhere") return { ...nextEntry, number: await reportGap(run, number, bounds.applied) };
         run.report.journalEntries++;
-        const { batch, pages } = entry?.change.type === "tagged" ? entry.change : { batch: "", pages: 0 };
+        const { batch, pages } = TaggedChange.safeParse(entry?.change).data ?? { batch: "", pages: 0 };
         return { ...at, tags: { batch, pages, page: 1 } };
       },
     };

@@ -1,7 +1,6 @@
 /** A package's entries in the table, and its listings in the bucket and the second copy. Bad listings are made again. */
 
 import { formatCount } from "../../shared/units.ts";
-import { STALE_HEADINGS } from "../descriptions/records.ts";
 import {
   areAllRead,
   type ListingFault,
@@ -16,7 +15,7 @@ import { TABLE_OF_CONTENTS } from "../format/text-files.ts";
 import { LISTING_FILES, type Writings, writeListings } from "../ingest/bucket-files.ts";
 import { type ListingCopying, mirrorListing } from "../mirror/mirror-listings.ts";
 import { mirrorOf } from "../mirror/mirror-volume.ts";
-import { idKeyIn } from "../packages/records.ts";
+import { idKeyIn, STALE_HEADINGS } from "../packages/records.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { put } from "../stores/rows.ts";
 import { FROM_BACKUP, NEW_TABLE, REBUILD, type Subject } from "./run.ts";

@@ -1,7 +1,7 @@
 /** The shape of a stage in the check of one package. */
 
 import type { Hashes } from "../fixity/entry-hashes.ts";
-import { afterSeal } from "../ingest/after-seal.ts";
+import { afterSeal } from "../journal/history.ts";
 import { getHead } from "../packages/heads.ts";
 import type { PackageRecord } from "../packages/records.ts";
 import { removeLateWrites } from "../removal/remove.ts";

@@ -6,11 +6,13 @@ import { FirnError, hasCode } from "../../shared/errors.ts";
 import { DAY_SECONDS } from "../../shared/units.ts";
 import { type Caller, mayManage } from "../access/policy.ts";
 import { sixDigits } from "../format/keys.ts";
-import type { JobKind } from "../jobs/job.ts";
+import type { JobKind, JobRecord } from "../jobs/job.ts";
+import { ensureJob } from "../jobs/job.ts";
 import { startMirroring } from "../mirror/mirror-package.ts";
 import { disownCopy } from "../mirror/mirror-volume.ts";
 import { getPackages } from "../packages/heads.ts";
-import { type VerifiedVolume, volumesOf } from "../packages/records.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import { jobMarker, type VerifiedVolume, volumesOf } from "../packages/records.ts";
 import { type Collecting, collectVolumes, volumesOfJob } from "../packages/selection.ts";
 import { canGoCold, getVolumes, observeVolume, updateVolume, type VolumeRef } from "../packages/volumes.ts";
 import { type Service, timestamp } from "../service.ts";
@@ -122,3 +124,8 @@ export const freezeJob: JobKind<{ caller: Caller; selection: Selection }, { foun
     return { checkpoint: { found, counts }, waitSeconds: 1 + Math.floor(waited / 10) };
   },
 };
+
+/** Safe to repeat. */
+export function startCooling(service: Service, { id, owner }: PackageRecord): Promise<JobRecord> {
+  return ensureJob(service, jobMarker(id, coolJob.name), coolJob, { owner, subject: id, input: { id } });
+}

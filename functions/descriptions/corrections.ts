@@ -10,6 +10,7 @@ import { packageFileKey } from "../format/keys.ts";
 import { decodePackageJson } from "../format/package-json.ts";
 import { entryName } from "../journal/entries.ts";
 import { record } from "../journal/journal.ts";
+import type { PackageChange } from "../packages/changes.ts";
 import { manageablePackage, readablePackage } from "../packages/heads.ts";
 import { historyOf } from "../packages/records.ts";
 import type { Service } from "../service.ts";
@@ -20,7 +21,7 @@ import { queryRows } from "../stores/rows.ts";
 const HISTORY_PAGE = 25;
 
 export function correctDescription(service: Service, caller: Caller, id: string, change: Correction): Promise<void> {
-  return record(service, caller.name, async () => {
+  return record<PackageChange>(service, caller.name, async () => {
     const pack = await manageablePackage(service.table, caller, id);
     const kept = { ...pack.description };
     for (const name of change.clear ?? []) delete kept[name];

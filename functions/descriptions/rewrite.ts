@@ -3,16 +3,15 @@
 import { TABLE_OF_CONTENTS } from "../format/text-files.ts";
 import { confirmIdentity } from "../identity/identity.ts";
 import { type Writings, writeListings } from "../ingest/bucket-files.ts";
-import { type Capability, ensureJob, isOpen, type JobKind, type Step } from "../jobs/job.ts";
+import { ensureJob, isOpen, type JobKind, type Step } from "../jobs/job.ts";
 import { type ListingCopying, mirrorListing } from "../mirror/mirror-listings.ts";
 import { lastMirrorJob } from "../mirror/mirror-package.ts";
 import { getHead } from "../packages/heads.ts";
-import { idKeyIn, jobMarker, type PackageRecord } from "../packages/records.ts";
+import { idKeyIn, jobMarker, type PackageRecord, STALE_HEADINGS } from "../packages/records.ts";
 import { removeLateWrites } from "../removal/remove.ts";
 import { type Service, timestamp } from "../service.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { drop, getRow, scanRows } from "../stores/rows.ts";
-import { STALE_HEADINGS } from "./records.ts";
 import { storedHeading, tocKey } from "./table-of-contents.ts";
 
 interface Checkpoint {
@@ -59,7 +58,7 @@ async function catchUpWithPackage(service: Service, id: string): Promise<void> {
   }
 }
 
-const rewriteJob: JobKind<{ id: string }, Checkpoint> = {
+export const rewriteJob: JobKind<{ id: string }, Checkpoint> = {
   name: "rewrite-toc",
   internal: true,
   async run(service, step) {
@@ -82,7 +81,7 @@ const rewriteJob: JobKind<{ id: string }, Checkpoint> = {
   },
 };
 
-async function startRewrites(service: Service): Promise<void> {
+export async function startRewrites(service: Service): Promise<void> {
   const endAt = Date.now() + 5000;
   for await (const rows of scanRows(service.table, STALE_HEADINGS)) {
     for (const { value: id } of rows) {
@@ -95,5 +94,3 @@ async function startRewrites(service: Service): Promise<void> {
     }
   }
 }
-
-export const DESCRIPTIONS: Capability = { jobs: [rewriteJob], chores: [startRewrites] };

@@ -6,9 +6,9 @@
 import { MiB } from "../../shared/limits.ts";
 import { compareText } from "../../shared/paths.ts";
 import { DAY_MS } from "../../shared/units.ts";
-import { AUDIT } from "../access/records.ts";
 import { sixDigits } from "../format/keys.ts";
 import { getJob, isOpen, JOB_PARTITIONS, type JobKind, type JobRecord, type Step, startJob } from "../jobs/job.ts";
+import { AUDIT } from "../journal/audit.ts";
 import { PACKAGES, type VerifiedVolume, volumesOf } from "../packages/records.ts";
 import { currentVolumes, stateOf, type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";

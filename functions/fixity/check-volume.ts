@@ -3,8 +3,8 @@
 import type { Check } from "../../shared/api/packages.ts";
 import { hasCode, systemCode } from "../../shared/errors.ts";
 import { type Reading, type ReadOptions, readVolume } from "../ingest/read-volume.ts";
-import type { Change } from "../journal/changes.ts";
 import { record } from "../journal/journal.ts";
+import type { PackageChange } from "../packages/changes.ts";
 import { getHead, getPackages } from "../packages/heads.ts";
 import { differenceOf, MISSING } from "../packages/presence.ts";
 import type { VerifiedVolume } from "../packages/records.ts";
@@ -105,7 +105,7 @@ async function note(
   reason?: string,
 ): Promise<boolean> {
   let holds = false;
-  await record(service, actor, async (): Promise<Change | undefined> => {
+  await record<PackageChange>(service, actor, async () => {
     const [[volume], [pack]] = await Promise.all([
       getVolumes(service.table, [at]),
       getPackages(service.table, [at.package]),

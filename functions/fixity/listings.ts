@@ -1,7 +1,6 @@
 /** Compares a package's listings, in the bucket or the second copy, with what they should be. It changes nothing. */
 
 import { hasCode, systemCode } from "../../shared/errors.ts";
-import { STALE_HEADINGS } from "../descriptions/records.ts";
 import { storedHeading } from "../descriptions/table-of-contents.ts";
 import { gzipMembers } from "../format/gzip-members.ts";
 import { type PackageFile, packageFileKey } from "../format/keys.ts";
@@ -9,7 +8,8 @@ import { TABLE_OF_CONTENTS } from "../format/text-files.ts";
 import { LISTING_FILES } from "../ingest/bucket-files.ts";
 import { getHead } from "../packages/heads.ts";
 import { MISSING } from "../packages/presence.ts";
-import { idKeyIn, type PackageRecord } from "../packages/records.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import { idKeyIn, STALE_HEADINGS } from "../packages/records.ts";
 import type { ObjectInfo, ObjectStore } from "../stores/object-store.ts";
 import { getRow } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";

@@ -23,6 +23,7 @@ import { getRow, put } from "../stores/rows.ts";
 import { partition } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import { runWorkers } from "./embedded-workers.ts";
+import { FEATURES } from "./features.ts";
 import { callWebhook } from "./webhook.ts";
 
 const SWEEP_EVERY_MS = 30_000;
@@ -100,6 +101,7 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       objects,
       table,
       queue,
+      features: FEATURES,
       log,
       now,
       settings,

@@ -9,6 +9,7 @@ import type { Log, Service } from "../service.ts";
 import { Settings } from "../settings.ts";
 import { openAwsStores } from "../stores/aws/open.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
+import { FEATURES } from "./features.ts";
 import { callWebhook } from "./webhook.ts";
 
 const events = new EventBridgeClient({});
@@ -53,7 +54,7 @@ export function lambdaService(): Service {
     await putEvent(type, detail);
     await callWebhook(settings.webhook, type, detail);
   };
-  return { ...openAwsStores(names), mirror, settings, announce, log, now: Date.now };
+  return { ...openAwsStores(names), features: FEATURES, mirror, settings, announce, log, now: Date.now };
 }
 
 /** Puts the invocation's id on the log lines that follow. */

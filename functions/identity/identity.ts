@@ -6,9 +6,9 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { AUDIT } from "../access/records.ts";
 import { idOfKey, PACKAGES_PREFIX, tombstoneKey } from "../format/keys.ts";
 import { storedPackage } from "../format/stored-package.ts";
+import { AUDIT } from "../journal/audit.ts";
 import { markBehind } from "../journal/behind.ts";
 import { entryName, entryNumbers, journalKey, readEntry } from "../journal/entries.ts";
 import { journalPosition } from "../journal/journal.ts";
@@ -55,17 +55,18 @@ async function idIn(store: ObjectStore): Promise<string | null | undefined> {
 }
 
 /** Whether the bucket's entry of this number is the one that the table has applied. Undefined if either lacks it. */
-async function tableAgreesOn({ table, objects }: Service, number: number): Promise<boolean | undefined> {
+async function tableAgreesOn(service: Service, number: number): Promise<boolean | undefined> {
   const [event, stored] = await Promise.all([
-    getRow(table, keyIn(AUDIT, entryName(number))),
-    readEntry(objects, number),
+    getRow(service.table, keyIn(AUDIT, entryName(number))),
+    readEntry(service, number),
   ]);
   return event && stored.is === "sound" ? event.value.at === stored.entry.at : undefined;
 }
 
 /** For a second copy or a bucket without an id: whether the first things in the copy are in the bucket too. */
-async function copyAgrees(objects: ObjectStore, mirror: ObjectStore): Promise<boolean> {
-  const [ours, theirs] = await Promise.all([readEntry(objects, 1), readEntry(mirror, 1)]);
+async function copyAgrees(service: Service, mirror: ObjectStore): Promise<boolean> {
+  const { objects } = service;
+  const [ours, theirs] = await Promise.all([readEntry(service, 1), readEntry(service, 1, mirror)]);
   if (ours.is !== "lost" && theirs.is !== "lost") return ours.entry.nonce === theirs.entry.nonce;
   const id = idOfKey((await firstKey(mirror, PACKAGES_PREFIX)) ?? "");
   if (id === undefined) return theirs.is === "lost";
@@ -105,7 +106,7 @@ export function confirmIdentity(service: Service, mirror?: ObjectStore): Promise
       throw foreignTable();
 
     const known = inBucket ?? inTable;
-    if (mirror && !(known && inCopy ? known === inCopy : await copyAgrees(objects, mirror))) throw foreignCopy();
+    if (mirror && !(known && inCopy ? known === inCopy : await copyAgrees(service, mirror))) throw foreignCopy();
 
     const id = known ?? inCopy ?? randomUUID();
     if (!inBucket && !(await writeId(objects, inBucket as null | undefined, id))) return LOST_RACE;

@@ -1,6 +1,6 @@
 /** Extracts the metadata of the files that were recognised while a volume was read back. */
 
-import { extract, MAX_EXTRACTION_MS } from "../extraction/extract.ts";
+import type { Extractor } from "../feature.ts";
 import type { Step } from "../jobs/job.ts";
 import { MetadataWriter } from "../metadata/pages.ts";
 import type { VerifyingVolume } from "../packages/records.ts";
@@ -17,6 +17,7 @@ export interface Extracting {
 /** Returns where to go on from, or undefined when all is in the table. */
 export async function extractVolume(
   { table, objects }: Service,
+  extractor: Extractor,
   step: Pick<Step<unknown, unknown>, "timeIsUp" | "msLeft" | "report">,
   found: { serial: string; volume: VerifyingVolume; object: ObjectInfo; pages: number; recognised: number },
   from: Extracting = { done: 0 },
@@ -31,12 +32,12 @@ export async function extractVolume(
     files.advance();
     const [, size, , start, , mime] = file;
     if (!mime) continue;
-    const metadata = await extract({ mime, size }, (at, length) =>
+    const metadata = await extractor.extract({ mime, size }, (at, length) =>
       readWhole(objects, object, { offset: start + at, length }),
     );
     await writer.add([start, metadata]);
     step.report({ phase: "reading metadata", done: ++done, total: recognised, unit: "files" });
-    if (done < recognised && (step.timeIsUp() || step.msLeft() < 2 * MAX_EXTRACTION_MS)) {
+    if (done < recognised && (step.timeIsUp() || step.msLeft() < 2 * extractor.maxMs)) {
       await writer.flush();
       return { done, position: files.position };
     }

@@ -1,17 +1,17 @@
 /** The last steps of a seal: a last look at the volumes, package.json, and the one write that makes the package visible. */
 
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { CHANGED, touch } from "../catalogs/records.ts";
 import { packageFileKey, sixDigits, stagingPrefix } from "../format/keys.ts";
 import { encodePackageJson, type SealedVolume } from "../format/package-json.ts";
 import { storedPackage } from "../format/stored-package.ts";
 import { markBehind } from "../journal/behind.ts";
+import { CHANGED, touch } from "../journal/change-marks.ts";
 import { showingWrites } from "../journal/history.ts";
 import { record } from "../journal/journal.ts";
+import type { PackageChange } from "../packages/changes.ts";
 import { describePackage, getHead, historyOfPackage } from "../packages/heads.ts";
 import { type PackageRecord, type UploadRecord, volumesOf } from "../packages/records.ts";
 import { removeScratch } from "../removal/remove.ts";
-import { queuePackage } from "../search/records.ts";
 import type { Service } from "../service.ts";
 import { LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../stores/rows.ts";
 import { releaseHolds } from "./borrowing.ts";
@@ -85,7 +85,7 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
     if (!found) return requirePublished(service, pack);
     const publishing = replace<UploadRecord>(found, { ...found.value, publishing: true });
     if (!found.value.publishing && !(await table.transact([publishing]))) return LOST_RACE;
-    await record(service, found.value.owner, async () => {
+    await record<PackageChange>(service, found.value.owner, async () => {
       const noted = (await historyOfPackage(table, pack.id)).length > 0;
       return noted
         ? undefined
@@ -101,8 +101,8 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
       throw notPublished(pack);
     }
     const writes = [
-      ...(await showingWrites(table, pack, upload)),
-      queuePackage(pack.id),
+      ...(await showingWrites(service, pack, upload)),
+      ...service.features.flatMap((feature) => feature.onSeal?.(pack) ?? []),
       touch(CHANGED),
       ...(await unlistUpload(table, upload.value)),
     ];

@@ -9,6 +9,7 @@ import { defaultId, parseId } from "../../shared/ids.ts";
 import { printable } from "../../shared/names.ts";
 import { parseFolder } from "../../shared/paths.ts";
 import { checkReach, enterFolder } from "../access/folders.ts";
+import { checkKeepUntil } from "../access/lasting-charges.ts";
 import { type Caller, homeOf, mayManage } from "../access/policy.ts";
 import { changedAccess } from "../access/sharing.ts";
 import { retryJob } from "../jobs/job.ts";
@@ -19,7 +20,6 @@ import { getHead } from "../packages/heads.ts";
 import { headKey, idKeyIn, UPLOADS, type UploadRecord } from "../packages/records.ts";
 import { openingWrites } from "../quotas/quotas.ts";
 import { requireUnsealed } from "../removal/remove.ts";
-import { checkKeepUntil } from "../retention/retain.ts";
 import { type Service, timestamp } from "../service.ts";
 import {
   create,

@@ -1,7 +1,6 @@
 import type { CompleteVolume } from "../../shared/api/uploads.ts";
 import type { Algorithm } from "../../shared/checksums.ts";
 import { hasCode } from "../../shared/errors.ts";
-import { MAX_EXTRACTION_MS } from "../extraction/extract.ts";
 import { observedPageKey } from "../format/keys.ts";
 import { type JobKind, startJob, wakeJob } from "../jobs/job.ts";
 import { metadataPages } from "../metadata/pages.ts";
@@ -127,8 +126,9 @@ export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
             onProgress: (done) => step.report({ phase: "verifying", done, total: object.size, unit: "bytes" }),
             onPage: (page, files) => putDocument(objects, observedPageKey(input.serial, input.attempt, page), files),
           }).catch(orMissing)));
-      if (object && !("paused" in read) && read.recognised && isAsDeclared(row.value, object, read)) {
-        if (!checkpoint?.read && step.msLeft() < 2 * MAX_EXTRACTION_MS) return { checkpoint: { object, read } };
+      const extractor = service.features.find((feature) => feature.extractor)?.extractor;
+      if (extractor && object && !("paused" in read) && read.recognised && isAsDeclared(row.value, object, read)) {
+        if (!checkpoint?.read && step.msLeft() < 2 * extractor.maxMs) return { checkpoint: { object, read } };
         const found = {
           serial: input.serial,
           volume: row.value,
@@ -136,7 +136,7 @@ export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
           pages: read.pages,
           recognised: read.recognised,
         };
-        const left = await extractVolume(service, step, found, checkpoint?.extracting).catch(orMissing);
+        const left = await extractVolume(service, extractor, step, found, checkpoint?.extracting).catch(orMissing);
         // A rejection in the meantime has not seen what was written after it.
         const now = (await getRow<VolumeRecord>(table, row))?.value;
         if (now?.attempt !== input.attempt || now.state === "rejected") await dropRows(table, metadataPages(input));

@@ -6,8 +6,8 @@ import { getRow, LOST_RACE, put, replace, untilWon } from "../stores/rows.ts";
 import { type Cancellation, isOpen, type JobRecord, jobKey, openJobKey, wakeJob } from "./job.ts";
 import { kindOf } from "./kinds.ts";
 
-function cancellationOf(job: JobRecord): Cancellation {
-  const kind = kindOf(job);
+function cancellationOf(service: Service, job: JobRecord): Cancellation {
+  const kind = kindOf(service, job);
   if (kind?.cancellation) return kind.cancellation(job);
   return kind?.internal ? { stops: false, note: "Other work relies on it." } : { stops: true };
 }
@@ -22,7 +22,7 @@ export function requestCancellation(service: Service, id: number, by: string): P
     if (row?.value.state === "cancelled") return undefined;
     if (!row || !isOpen(row.value))
       throw new FirnError("conflict", `Job ${id} has ended, so there is nothing to cancel.`);
-    const { stops, note } = cancellationOf(row.value);
+    const { stops, note } = cancellationOf(service, row.value);
     if (row.value.cancelledBy) return note;
     if (!stops) throw new FirnError("conflict", `Job ${id} cannot be stopped, and will be finished. ${note}`);
     // A running job keeps its lease: its worker finds the request at its next write.

@@ -78,12 +78,6 @@ export interface JobKind<Input, Checkpoint> {
 /** As much of a kind as it takes to start a job. */
 type StartableKind<Input> = Pick<JobKind<Input, never>, "name" | "internal" | "priority">;
 
-/** A capability's background work. A chore runs with every sweep, about once a minute: it must be short, and start jobs. */
-export interface Capability {
-  jobs: Pick<JobKind<never, never>, "name">[];
-  chores: ((service: Service) => Promise<void>)[];
-}
-
 /** A message with a step is stale once the job has been claimed again; one without is always heard. */
 export interface JobMessage {
   version: 1;

@@ -1,7 +1,6 @@
 import { followJournal } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
 import { drop, getRows, replace, scanRows } from "../stores/rows.ts";
-import { CAPABILITIES } from "./capabilities.ts";
 import { dueName, jobKey, OPEN_JOBS, SLEEPING_JOBS, wakeJob } from "./job.ts";
 
 /** How late a message may be before it counts as lost. */
@@ -35,11 +34,10 @@ async function wakeSleepingJobs(service: Service): Promise<void> {
   }
 }
 
-const CHORES = [followJournal, resumeJobs, wakeSleepingJobs, ...CAPABILITIES.flatMap(({ chores }) => chores)];
-
 /** Finds whatever a lost message or event left behind. It only starts jobs, so it is short. One failure stops no other chore. */
 export async function sweep(service: Service): Promise<void> {
-  for (const chore of CHORES) {
+  const own = [followJournal, resumeJobs, wakeSleepingJobs];
+  for (const chore of [...own, ...service.features.flatMap(({ chores = [] }) => chores)]) {
     await chore(service).catch((error) => service.log.error("sweep failed", { chore: chore.name, error }));
   }
 }

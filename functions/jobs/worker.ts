@@ -126,7 +126,7 @@ async function runStep(service: Service, lease: Lease, kind: AnyKind | undefined
 }
 
 async function runOrCancel(service: Service, lease: Lease, clock: Clock): Promise<void> {
-  const kind = kindOf(lease.job);
+  const kind = kindOf(service, lease.job);
   if (lease.job.cancelledBy) return cancel(service, lease, kind);
   try {
     await runStep(service, lease, kind, clock);

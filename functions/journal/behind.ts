@@ -4,7 +4,6 @@
  */
 
 import { FirnError } from "../../shared/errors.ts";
-import type { Head } from "../packages/records.ts";
 import type { Put } from "../stores/rows.ts";
 import { getRow, put } from "../stores/rows.ts";
 import { partition } from "../stores/schema.ts";
@@ -17,12 +16,6 @@ export const markBehind = (sign: string): Put<string> => put(BEHIND, sign);
 
 export async function isBehind(table: Table): Promise<boolean> {
   return (await getRow(table, BEHIND)) !== undefined;
-}
-
-/** Whether a table with this head has seen all that led up to an entry of this type about the package. */
-export function expectsEntry(head: Head | undefined, type: unknown): boolean {
-  if (head?.is === "upload") return type === "archived" && head.publishing === true;
-  return head !== undefined;
 }
 
 /** `consequence` completes the sentence, as in "so nothing can be deleted yet". */

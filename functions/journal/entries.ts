@@ -2,9 +2,11 @@
 
 import { z } from "zod";
 import { hasCode } from "../../shared/errors.ts";
+import type { Service } from "../service.ts";
 import { readDocument } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
-import { JournalEntry } from "./changes.ts";
+import type { EntryKind, EntryOutline, JournalEntry } from "./entry-kind.ts";
+import { kindOfChange, Stored } from "./entry-kind.ts";
 
 export const JOURNAL_PREFIX = "journal/";
 
@@ -32,29 +34,41 @@ const Outline = z.object({
   nonce: z.string().catch(""),
   change: z.record(z.string(), z.unknown()),
 });
-export type EntryOutline = z.infer<typeof Outline>;
+
+const { text, count } = Stored;
+const Envelope = z.object({ number: count, at: text, actor: text, nonce: text, change: z.looseObject({ type: text }) });
 
 export type StoredJournalEntry =
-  | { is: "sound"; entry: JournalEntry }
+  | { is: "sound"; entry: JournalEntry; kind: EntryKind }
   /** It can be read, but does not have the journal's schema. */
   | { is: "malformed"; entry: EntryOutline; reason: string }
   /** It is missing, or so damaged that nobody can tell what it said. */
   | { is: "lost" };
 
 /** Why a value is not a journal entry; undefined if it is one. */
-export function schemaProblem(value: unknown): string | undefined {
-  const issue = JournalEntry.safeParse(value).error?.issues[0];
-  return issue && `${issue.path.join(".")}: ${issue.message}`;
+export function schemaProblem(service: Service, value: unknown): string | undefined {
+  const inWords = ({ issues: [issue] }: z.ZodError, ...within: string[]): string =>
+    `${[...within, ...(issue?.path ?? [])].join(".")}: ${issue?.message}`;
+  const envelope = Envelope.safeParse(value);
+  if (!envelope.success) return inWords(envelope.error);
+  const change = kindOfChange(service, envelope.data.change.type)?.schema.safeParse(envelope.data.change);
+  if (!change) return "change.type: There is no such type";
+  return change.success ? undefined : inWords(change.error, "change");
 }
 
 /** Throws when the store fails, and for an entry of a newer Firn: neither says anything about the entry. */
-export async function readEntry(objects: ObjectStore, number: number): Promise<StoredJournalEntry> {
-  const content = await readDocument<unknown>(objects, journalKey(number)).catch((error) => {
+export async function readEntry(
+  service: Service,
+  number: number,
+  store = service.objects,
+): Promise<StoredJournalEntry> {
+  const content = await readDocument<unknown>(store, journalKey(number)).catch((error) => {
     if (!(error instanceof SyntaxError) && !hasCode(error, "not-found")) throw error;
   });
   const outline = Outline.safeParse(content).data;
   if (outline?.number !== number) return { is: "lost" };
-  const reason = schemaProblem(content);
+  const reason = schemaProblem(service, content);
+  if (reason) return { is: "malformed", entry: outline, reason };
   // The content itself, since parsing would drop the optional fields of a later Firn.
-  return reason ? { is: "malformed", entry: outline, reason } : { is: "sound", entry: content as JournalEntry };
+  return { is: "sound", entry: content as JournalEntry, kind: kindOfChange(service, outline.change.type) as EntryKind };
 }

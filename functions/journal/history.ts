@@ -1,17 +1,20 @@
-import { ACCESS_CHANGED, CHANGED, touch } from "../catalogs/records.ts";
-import { STALE_HEADINGS } from "../descriptions/records.ts";
+import type { PackageEntry } from "../packages/changes.ts";
+import { changedHead } from "../packages/changes.ts";
+import { indexRows } from "../packages/entries.ts";
 import { getHead, historyOfPackage } from "../packages/heads.ts";
 import { noteLinks } from "../packages/links.ts";
-import { type Head, headKey, idKeyIn, type PackageRecord } from "../packages/records.ts";
-import { LOST_RACE, put, type Row, replace, untilWon, upsert } from "../stores/rows.ts";
+import type { Head, PackageRecord } from "../packages/records.ts";
+import { headKey, idKeyIn, STALE_HEADINGS } from "../packages/records.ts";
+import type { Service } from "../service.ts";
+import type { Row } from "../stores/rows.ts";
+import { LOST_RACE, put, replace, untilWon, upsert } from "../stores/rows.ts";
 import type { Table, Write } from "../stores/table.ts";
-import { changedHead, indexRows } from "./apply.ts";
-import type { JournalEntry } from "./changes.ts";
+import { ACCESS_CHANGED, CHANGED, touch } from "./change-marks.ts";
 import { journalPosition } from "./journal.ts";
 import { entriesSetAside } from "./set-aside.ts";
 
 /** Whether an entry that is lost or set aside may have taken access away, and no later one says what the access is. */
-async function isAccessInDoubt(table: Table, id: string, history: JournalEntry[]): Promise<boolean> {
+async function isAccessInDoubt(table: Table, id: string, history: PackageEntry[]): Promise<boolean> {
   const [{ lost = 0 }, setAside] = await Promise.all([journalPosition(table), entriesSetAside(table, id)]);
   const doubt = Math.max(lost, ...setAside.map(({ number }) => number));
   const stated = history.findLast(({ change }) => change.type === "archived" || change.type === "shared")?.number ?? 0;
@@ -37,12 +40,22 @@ export function hideIfInDoubt(table: Table, id: string): Promise<boolean> {
 /**
  * The writes that make a package visible in place of `row`, as it was sealed and then changed by its history.
  */
-export async function showingWrites(table: Table, sealed: PackageRecord, row: Row<Head> | undefined): Promise<Write[]> {
+export async function showingWrites(
+  service: Service,
+  sealed: PackageRecord,
+  row: Row<Head> | undefined,
+): Promise<Write[]> {
+  const { table } = service;
   const history = await historyOfPackage(table, sealed.id);
   const folded = history.reduce<Head | undefined>(changedHead, sealed) ?? sealed;
   const isInDoubt = await isAccessInDoubt(table, sealed.id, history);
   const head: Head = folded.is === "package" && isInDoubt ? { ...folded, visibility: "private" } : folded;
   if (head.is === "package") await noteLinks(table, head);
   const heading = head === folded ? [] : [put(idKeyIn(STALE_HEADINGS, sealed.id), sealed.id)];
-  return [upsert(headKey(sealed.id), row, head), ...heading, ...(await indexRows(table, head))];
+  return [upsert(headKey(sealed.id), row, head), ...heading, ...(await indexRows(service, head))];
+}
+
+/** Starts what the features do with a package that has been sealed, restored by a rebuild, or repaired. Safe to repeat. */
+export async function afterSeal(service: Service, pack: PackageRecord): Promise<void> {
+  for (const feature of service.features) await feature.afterSeal?.(service, pack);
 }

@@ -4,18 +4,19 @@
  */
 
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { KiB } from "../../shared/limits.ts";
 import { type Service, timestamp } from "../service.ts";
 import { putDocument } from "../stores/documents.ts";
 import { getRow, LOST_RACE, put, randomName, untilWon, upsert } from "../stores/rows.ts";
 import { keyIn, partition } from "../stores/schema.ts";
 import { TABLE_LIMITS, type Table, type Write } from "../stores/table.ts";
 import { encodeTransaction } from "../stores/table-encoding.ts";
-import { writesFor } from "./apply.ts";
+import { AUDIT, auditEventOf } from "./audit.ts";
 import { markBehind } from "./behind.ts";
-import type { Change, JournalEntry } from "./changes.ts";
 import { entryName, entryNumbers, journalKey, readEntry, type StoredJournalEntry, schemaProblem } from "./entries.ts";
+import type { Change, EntryKind, JournalEntry } from "./entry-kind.ts";
+import { kindOfChange } from "./entry-kind.ts";
 import { lossState } from "./losses.ts";
+import type { Dismissal } from "./set-aside.ts";
 import { SET_ASIDE, type SetAside, settingAside } from "./set-aside.ts";
 
 export interface JournalPosition {
@@ -28,9 +29,6 @@ export interface JournalPosition {
 }
 
 export const POSITION = partition("journal").row<JournalPosition>("position");
-
-/** Left free in a row by the changes that users can make large, so that damage and deletion can still be recorded. */
-const RESERVED_BYTES = 72 * KiB;
 
 export async function journalPosition(table: Table): Promise<JournalPosition> {
   return (await getRow(table, POSITION))?.value ?? { applied: 0 };
@@ -47,21 +45,23 @@ function limitBroken(error: unknown): string {
   throw error;
 }
 
-async function checkedWrites(table: Table, entry: JournalEntry): Promise<Write[]> {
-  const writes = await writesFor(table, entry);
+async function checkedWrites(service: Service, kind: EntryKind, entry: JournalEntry): Promise<Write[]> {
+  const event = put(keyIn(AUDIT, entryName(entry.number)), auditEventOf(kind, entry));
+  const writes = [event, ...(await kind.writes(service, entry))];
   measure(writes);
   return writes;
 }
 
 /** What an entry does to the table; undefined if it is lost. */
 async function effectOf(
-  table: Table,
+  service: Service,
   stored: StoredJournalEntry,
 ): Promise<{ writes: Write[]; note?: SetAside } | undefined> {
   if (stored.is === "lost") return undefined;
-  const outcome = stored.is === "sound" ? await checkedWrites(table, stored.entry).catch(limitBroken) : stored.reason;
+  const outcome =
+    stored.is === "sound" ? await checkedWrites(service, stored.kind, stored.entry).catch(limitBroken) : stored.reason;
   if (typeof outcome !== "string") return { writes: outcome };
-  const instead = await settingAside(table, stored.entry, outcome);
+  const instead = await settingAside(service, stored.entry, outcome);
   try {
     measure(instead?.writes ?? []);
     return instead;
@@ -72,12 +72,13 @@ async function effectOf(
 }
 
 /** Does nothing if the table is already past that number. */
-function apply({ table, log }: Service, number: number, stored: StoredJournalEntry, behind?: boolean): Promise<void> {
+function apply(service: Service, number: number, stored: StoredJournalEntry, behind?: boolean): Promise<void> {
+  const { table, log } = service;
   return untilWon(async () => {
     const row = await getRow(table, POSITION);
     const { applied = 0, lost } = row?.value ?? {};
     if (applied >= number) return undefined;
-    const effect = await effectOf(table, stored);
+    const effect = await effectOf(service, stored);
     const gap = applied < number - 1 ? number - 1 : undefined;
     const missing = effect ? gap : number;
     const position = upsert(POSITION, row, { applied: number, lost: missing ?? lost, behind });
@@ -95,56 +96,61 @@ export async function catchUp(service: Service, stop: () => boolean = () => fals
   const { applied } = await journalPosition(service.table);
   let last: number | undefined;
   for await (const number of entryNumbers(service.objects, applied)) {
-    if (last) await apply(service, last, await readEntry(service.objects, last), true);
+    if (last) await apply(service, last, await readEntry(service, last), true);
     if (last && stop()) return undefined;
     last = number;
   }
-  if (last) await apply(service, last, await readEntry(service.objects, last));
+  if (last) await apply(service, last, await readEntry(service, last));
   return last ?? applied;
 }
 
 /** An entry cannot be taken back, so whatever could keep it from being applied is found out before it is written. */
-async function checkApplicable(table: Table, entry: JournalEntry): Promise<void> {
+async function checkApplicable(service: Service, entry: JournalEntry): Promise<EntryKind> {
   const refuse = (code: "invalid" | "too-large", why: string): never => {
     throw new FirnError(code, `This change cannot be stored, so nothing was changed. ${why}`);
   };
-  const problem = schemaProblem(entry);
+  const problem = schemaProblem(service, entry);
   if (problem) refuse("invalid", `Its ${problem}`);
-  const writes = await checkedWrites(table, entry).catch((error) =>
+  const kind = kindOfChange(service, entry.change.type) as EntryKind;
+  const writes = await checkedWrites(service, kind, entry).catch((error) =>
     refuse(hasCode(error, "invalid") ? "invalid" : "too-large", limitBroken(error)),
   );
-  const { change } = entry;
-  const canGrow = change.type === "described" || change.type === "linked";
-  const room = TABLE_LIMITS.itemBytes - (canGrow ? RESERVED_BYTES : 0);
+  const room = TABLE_LIMITS.itemBytes - (kind.reservedBytes?.(entry.change) ?? 0);
   const bytes = measure(writes);
   if (bytes > room) refuse("too-large", `The package's record would have ${bytes} bytes, and ${room} is the most.`);
+  return kind;
 }
 
 /**
  * Makes a lasting change. `decide` sees a table that reflects every earlier entry, and runs again if another writer
  * gets in first, so what it checks still holds when its change is made. It returns undefined if there is nothing to do.
+ * Name the sort of change, as in `record<PackageChange>(...)`.
  */
-export function record(service: Service, actor: string, decide: () => Promise<Change | undefined>): Promise<void> {
+export function record<C extends Change = never>(
+  service: Service,
+  actor: string,
+  decide: () => Promise<NoInfer<C> | undefined>,
+): Promise<void> {
   return untilWon(async () => {
     const number = ((await catchUp(service)) ?? 0) + 1;
     const change = await decide();
     if (!change) return undefined;
     const entry: JournalEntry = { number, at: timestamp(service), actor, nonce: randomName(), change };
-    await checkApplicable(service.table, entry);
+    const kind = await checkApplicable(service, entry);
     try {
       await putDocument(service.objects, journalKey(number), entry, { ifAbsent: true });
     } catch (error) {
       if (!hasCode(error, "conflict")) throw error;
-      const there = await readEntry(service.objects, number);
+      const there = await readEntry(service, number);
       if (there.is === "lost" || there.entry.nonce !== entry.nonce) return LOST_RACE;
     }
-    return apply(service, number, { is: "sound", entry });
+    return apply(service, number, { is: "sound", entry, kind });
   });
 }
 
 /** An administrator's word that an entry which was set aside, or a loss that was reported of it, has been dealt with. */
 export function dismissEntry(service: Service, actor: string, number: number): Promise<void> {
-  return record(service, actor, async () => {
+  return record<Dismissal>(service, actor, async () => {
     const isSetAside = await getRow(service.table, keyIn(SET_ASIDE, entryName(number)));
     if (isSetAside || (await lossState(service.table, number)) === "reported")
       return { type: "dismissed", entry: number };

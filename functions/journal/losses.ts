@@ -3,18 +3,20 @@
  * seal it announced. Such a loss is reported until an administrator dismisses the entry.
  */
 
-import { create, getRow, put, type RowKey } from "../stores/rows.ts";
+import { create, getRow, put } from "../stores/rows.ts";
+import type { RowKey } from "../stores/schema.ts";
+import { keyIn, partition } from "../stores/schema.ts";
 import type { Table, Write } from "../stores/table.ts";
 import { entryName } from "./entries.ts";
 
-const lossKey = (number: number): RowKey<"reported" | "dismissed"> => ({
-  pk: "journal",
-  sk: `loss#${entryName(number)}`,
-});
+type LossState = "reported" | "dismissed";
+
+const LOSSES = partition("journal").rows<LossState>("loss#");
+const lossKey = (number: number): RowKey<LossState> => keyIn(LOSSES, entryName(number));
 
 export const lossDismissal = (number: number): Write => put(lossKey(number), "dismissed");
 
-export async function lossState(table: Table, number: number): Promise<"reported" | "dismissed" | undefined> {
+export async function lossState(table: Table, number: number): Promise<LossState | undefined> {
   return (await getRow(table, lossKey(number)))?.value;
 }
 

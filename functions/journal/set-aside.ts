@@ -3,18 +3,18 @@
  * bucket, the journal goes on behind it, and whatever it was about is put into its safest state.
  */
 
-import { foldId, isId } from "../../shared/ids.ts";
+import { z } from "zod";
+import { foldId } from "../../shared/ids.ts";
 import { printable } from "../../shared/names.ts";
-import { AUDIT, grantKey, tokenKey, USERS } from "../access/records.ts";
-import { ACCESS_CHANGED, CHANGED, catalogKey, touch } from "../catalogs/records.ts";
-import { STALE_HEADINGS } from "../descriptions/records.ts";
-import { headKey, idKeyIn } from "../packages/records.ts";
-import { drop, getRow, put, replace, scanRows } from "../stores/rows.ts";
-import type { RowKey } from "../stores/schema.ts";
+import type { Service } from "../service.ts";
+import { drop, getRow, put, scanRows } from "../stores/rows.ts";
 import { keyIn, partition, partitions } from "../stores/schema.ts";
 import type { Table, Write } from "../stores/table.ts";
-import { expectsEntry, markBehind } from "./behind.ts";
-import { type EntryOutline, entryName } from "./entries.ts";
+import { AUDIT } from "./audit.ts";
+import { ACCESS_CHANGED, CHANGED, touch } from "./change-marks.ts";
+import { entryName } from "./entries.ts";
+import type { EntryKind, EntryOutline, FailSafe } from "./entry-kind.ts";
+import { entryKinds, nothingToMakeSafe, Stored } from "./entry-kind.ts";
 import { lossDismissal } from "./losses.ts";
 
 export interface SetAside {
@@ -45,64 +45,25 @@ export function describeSetAside({ number, subject, reason }: SetAside): string 
   );
 }
 
-/** What an entry was about, and the writes that make that safe. */
-interface Subject {
-  words: string;
-  package?: string;
-  writes: Write[];
-}
-
-/** Short enough for any key. */
-const MAX_NAME_CHARACTERS = 250;
-
-function nameIn(holder: unknown, field: string): string | undefined {
-  const value = typeof holder === "object" && holder ? (holder as Record<string, unknown>)[field] : undefined;
-  const fits = typeof value === "string" && value !== "" && value.length <= MAX_NAME_CHARACTERS;
-  return fits && !/\p{Surrogate}/u.test(value) ? value : undefined;
-}
-
-async function amend<T>(table: Table, key: RowKey<T>, change: Partial<T>): Promise<Write[]> {
-  const row = await getRow(table, key);
-  return row ? [replace(row, { ...row.value, ...change })] : [];
-}
-
-async function makePrivate(table: Table, id: string, type: unknown): Promise<Write[]> {
-  const row = await getRow(table, headKey(id));
-  if (!expectsEntry(row?.value, type)) return [markBehind(id), put(idKeyIn(STALE_HEADINGS, id), id)];
-  if (row?.value.is !== "package") return [];
-  return [replace(row, { ...row.value, visibility: "private" }), put(idKeyIn(STALE_HEADINGS, id), id)];
-}
-
 /** Undefined if the entry may have taken a right away, and it does not say whose. */
-async function subjectOf(table: Table, { at, change }: EntryOutline): Promise<Subject | undefined> {
-  const id = nameIn(change, "package");
-  if (id && isId(id))
-    return { words: `the package ${id}`, package: id, writes: await makePrivate(table, id, change.type) };
-  const token = change.type === "revoked" ? nameIn(change, "id") : nameIn(change.token, "id");
-  if (token)
-    return { words: `the token ${token}`, writes: await amend(table, tokenKey(token), { revokedAt: at || "?" }) };
-  const user = nameIn(change.user, "name");
-  if (user) return { words: `the user ${user}`, writes: await amend(table, keyIn(USERS, user), { disabled: true }) };
-  const catalog = nameIn(change.catalog, "name");
-  if (catalog)
-    return { words: `the catalog ${catalog}`, writes: await amend(table, catalogKey(catalog), { public: false }) };
-  const folder = change.type === "granted" ? nameIn(change, "folder") : undefined;
-  // A grant to nobody, so that neither its old holder nor the holder of a folder above can write there.
-  if (folder) return { words: `the folder ${folder}`, writes: [put(grantKey(folder), { folder })] };
-  const harmless = ["tagged", "group", "recalled", "issued", "dismissed"].find((type) => type === change.type);
-  return harmless ? { words: `a change of the type ${harmless}`, writes: [] } : undefined;
+async function failSafeOf(service: Service, entry: EntryOutline): Promise<FailSafe | undefined> {
+  for (const kind of entryKinds(service)) {
+    const found = await kind.failSafe(service.table, entry);
+    if (found) return found;
+  }
+  return undefined;
 }
 
 /** The writes that stand in for an entry. Undefined if its subject cannot be told, so that it must count as lost. */
 export async function settingAside(
-  table: Table,
+  service: Service,
   entry: EntryOutline,
   why: string,
 ): Promise<{ note: SetAside; writes: Write[] } | undefined> {
-  const found = await subjectOf(table, entry);
+  const found = await failSafeOf(service, entry);
   if (!found) return undefined;
   const { number } = entry;
-  const [subject, reason] = [printable(found.words), printable(why.slice(0, 300))];
+  const [subject, reason] = [printable(found.subject), printable(why.slice(0, 300))];
   const note: SetAside = { number, subject, reason, package: found.package };
   const [at, actor] = [entry.at.slice(0, 100), entry.actor.slice(0, 200)];
   const sets = found.package ? [SET_ASIDE, setAsideOf(found.package)] : [SET_ASIDE];
@@ -117,7 +78,7 @@ export async function settingAside(
 }
 
 /** The subject stays in its safe state until someone changes it, but a package can be deleted again. */
-export async function dismissing(table: Table, number: number): Promise<Write[]> {
+async function dismissing(table: Table, number: number): Promise<Write[]> {
   const row = await getRow(table, keyIn(SET_ASIDE, entryName(number)));
   if (!row) return [lossDismissal(number)];
   const note = row.value;
@@ -125,3 +86,15 @@ export async function dismissing(table: Table, number: number): Promise<Write[]>
     note.package && put(keyIn(setAsideOf(note.package), entryName(number)), { ...note, dismissed: true });
   return ofPackage ? [drop(row), ofPackage] : [drop(row)];
 }
+
+/** An administrator has dealt with an entry that was set aside, or accepts what is lost of it. */
+const Dismissal = z.object({ type: z.literal("dismissed"), entry: Stored.count });
+export type Dismissal = z.infer<typeof Dismissal>;
+
+export const DISMISSAL_ENTRIES: EntryKind<Dismissal> = {
+  types: ["dismissed"],
+  schema: Dismissal,
+  describe: ({ entry }) => [`entry ${entry}`],
+  writes: ({ table }, { change }) => dismissing(table, change.entry),
+  failSafe: async (_table, entry) => nothingToMakeSafe(entry, "dismissed"),
+};

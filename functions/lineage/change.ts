@@ -3,6 +3,7 @@ import { FirnError } from "../../shared/errors.ts";
 import { normalLink } from "../../shared/lineage/targets.ts";
 import type { Caller } from "../access/policy.ts";
 import { record } from "../journal/journal.ts";
+import type { PackageChange } from "../packages/changes.ts";
 import { manageablePackage } from "../packages/heads.ts";
 import type { Service } from "../service.ts";
 import { checkLinks, checkRoomForLinks, linkKey } from "./check.ts";
@@ -10,7 +11,7 @@ import { checkLinks, checkRoomForLinks, linkKey } from "./check.ts";
 /** Only new links are checked, so one whose target can no longer be read stays, and can be removed by name. */
 export function changeLinks(service: Service, caller: Caller, id: string, change: LinkChange): Promise<void> {
   const { table } = service;
-  return record(service, caller.name, async () => {
+  return record<PackageChange>(service, caller.name, async () => {
     const pack = await manageablePackage(table, caller, id);
     const add = (change.add ?? []).map(normalLink);
     const removed = new Set(change.remove?.map(normalLink).map(linkKey));

@@ -1,6 +1,7 @@
 /** From a provider's claims to a user. Only issuer and subject identify one: names can be changed and reused. */
 
 import { FirnError } from "../../shared/errors.ts";
+import type { AccessChange } from "../access/entries.ts";
 import { SERVICE } from "../access/policy.ts";
 import { GROUPS, subjectKey, type UserRecord } from "../access/records.ts";
 import { hashToken } from "../access/tokens.ts";
@@ -48,7 +49,7 @@ export async function accountFor(service: Service, claims: Claims): Promise<User
   const spelled = texts(claims[groupsClaim]);
   const claimed = [...new Set(spelled.map(groupName))].sort();
   let name = "";
-  await record(service, SERVICE.name, async () => {
+  await record<AccessChange>(service, SERVICE.name, async () => {
     const known = (await getRow(table, subjectKey(subject)))?.value;
     const old = known ? await existingUser(table, known) : undefined;
     if (old) refuseDisabled(old);

@@ -4,7 +4,6 @@
  */
 
 import { randomBytes } from "node:crypto";
-import type { Capability } from "../jobs/job.ts";
 import type { Service } from "../service.ts";
 import { drop, queryRows } from "../stores/rows.ts";
 import type { RowSet } from "../stores/schema.ts";
@@ -35,7 +34,7 @@ export const expiryOf = (id: string): string => id.slice(0, TIME_LENGTH);
 export const isPending = ({ now }: Service, id: string): boolean =>
   expiryOf(id) > timeName(now()) && expiryOf(id) <= timeName(now() + (PENDING_SECONDS + 60) * 1000);
 
-async function dropExpiredSignIns({ table, now }: Service): Promise<void> {
+export async function dropExpiredSignIns({ table, now }: Service): Promise<void> {
   for (const set of [pendingSet("provider"), pendingSet("terminal")]) {
     const rows = await queryRows(table, set, { to: timeName(now()), limit: MOST_DROPPED });
     // The sweep may not write in batches on AWS.
@@ -43,5 +42,3 @@ async function dropExpiredSignIns({ table, now }: Service): Promise<void> {
       await table.transact(rows.slice(at, at + TABLE_LIMITS.transactionWrites).map(drop));
   }
 }
-
-export const SIGN_IN: Capability = { jobs: [], chores: [dropExpiredSignIns] };

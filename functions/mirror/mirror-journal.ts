@@ -11,7 +11,6 @@ import { readIfThere, readWhole } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { getRow, put } from "../stores/rows.ts";
 import { partition } from "../stores/schema.ts";
-import { tagPageKey } from "../tags/batches.ts";
 import { putChecked } from "./mirror-listings.ts";
 
 const AFTER_FAILURE_MS = 600_000;
@@ -23,21 +22,18 @@ const JOB = partition("mirror").row<number>("journal-job");
 export const COPIED = partition("mirror").row<string>("journal");
 
 /** The tag pages or submitted rows that an entry puts into effect. A damaged entry names none, and is copied as it is. */
-async function objectsNamedBy(objects: ObjectStore, number: number): Promise<string[]> {
-  const stored = await readEntry(objects, number);
-  const change = stored.is === "sound" ? stored.entry.change : undefined;
-  if (change?.type === "catalog") return change.catalog.submissions?.map(({ key }) => key) ?? [];
-  if (change?.type !== "tagged") return [];
-  return Array.from({ length: change.pages }, (_, at) => tagPageKey(change.batch, at + 1));
+async function objectsNamedBy(service: Service, number: number): Promise<string[]> {
+  const stored = await readEntry(service, number);
+  return stored.is === "sound" ? (stored.kind.objects?.(stored.entry.change) ?? []) : [];
 }
 
 /** A damaged entry is passed over. Two sound ones mean two histories, which must not be mixed. */
-async function reportDifference({ objects, log }: Service, mirror: ObjectStore, number: number): Promise<void> {
-  const [ours, theirs] = await Promise.all([readEntry(objects, number), readEntry(mirror, number)]);
+async function reportDifference(service: Service, mirror: ObjectStore, number: number): Promise<void> {
+  const [ours, theirs] = await Promise.all([readEntry(service, number), readEntry(service, number, mirror)]);
   const key = journalKey(number);
   if (ours.is === "sound" && theirs.is === "sound" && ours.entry.nonce !== theirs.entry.nonce)
     throw new FirnError("internal", `The second copy has another ${key}, so it is of a copy of this archive.`);
-  log.error("a journal entry is damaged in one copy; run `firn admin check`", { key });
+  service.log.error("a journal entry is damaged in one copy; run `firn admin check`", { key });
 }
 
 /** The checkpoint is the last of those objects that was copied. */
@@ -55,7 +51,7 @@ export const mirrorJournalJob: JobKind<null, string | null> = {
     for await (const number of entryNumbers(objects, after ? numberOfEntry(after) : 0)) {
       const key = journalKey(number);
       const bytes = await readWhole(objects, { key });
-      const named = await objectsNamedBy(objects, number);
+      const named = await objectsNamedBy(service, number);
       for (const other of named.slice(named.indexOf(step.job.checkpoint ?? "") + 1)) {
         // One that is lost must not keep all later entries from the second copy.
         const content = (await mirror.head({ key: other })) ? undefined : await readIfThere(objects, other);

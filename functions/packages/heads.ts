@@ -7,9 +7,9 @@ import { MAX_REQUEST_BYTES } from "../../shared/limits.ts";
 import { printable } from "../../shared/names.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
 import { catchingUp, isBehind } from "../journal/behind.ts";
-import type { JournalEntry } from "../journal/changes.ts";
 import { getRow, getRows, pageOfRows, type Row, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";
+import type { PackageEntry } from "./changes.ts";
 import {
   borrowersOf,
   type Head,
@@ -30,10 +30,10 @@ export async function getPackages(table: Table, ids: string[]): Promise<PackageR
 }
 
 /** The journal's entries about the package with exactly this id, oldest first. */
-export async function historyOfPackage(table: Table, id: string): Promise<JournalEntry[]> {
-  const entries: JournalEntry[] = [];
+export async function historyOfPackage(table: Table, id: string): Promise<PackageEntry[]> {
+  const entries: PackageEntry[] = [];
   for await (const rows of scanRows(table, historyOf(id))) entries.push(...rows.map(({ value }) => value));
-  return entries.filter(({ change }) => "package" in change && change.package === id);
+  return entries.filter(({ change }) => change.package === id);
 }
 
 /** All that borrow from a package and are not deleted. One is undefined if the table lacks its head. */

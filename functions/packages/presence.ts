@@ -2,10 +2,10 @@
 
 import { PAGE_MS } from "../../shared/limits.ts";
 import { inParallel } from "../../shared/parallel.ts";
-import type { Change } from "../journal/changes.ts";
 import { record } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
 import type { ObjectInfo } from "../stores/object-store.ts";
+import type { PackageChange } from "./changes.ts";
 import { getPackages } from "./heads.ts";
 import type { VerifiedVolume } from "./records.ts";
 import { distinctVolumes, getVolumes, NOT_IN_TABLE, type VolumeRef, volumeName } from "./volumes.ts";
@@ -41,7 +41,7 @@ export function differenceOf(
 function recordDamage(service: Service, at: VolumeRef, version: string, reason: string): Promise<void> {
   const { table } = service;
   service.log.error("volume damaged", { ...at, reason });
-  return record(service, "firn", async (): Promise<Change | undefined> => {
+  return record<PackageChange>(service, "firn", async () => {
     const [[volume], [pack]] = await Promise.all([getVolumes(table, [at]), getPackages(table, [at.package])]);
     return pack && volume?.version === version && !volume.damage ? { type: "damaged", ...at, reason } : undefined;
   });

@@ -12,10 +12,10 @@ import { escapeId, foldId } from "../../shared/ids.ts";
 import type { Caller } from "../access/policy.ts";
 import { sixDigits } from "../format/keys.ts";
 import type { SealedVolume } from "../format/package-json.ts";
-import type { JournalEntry } from "../journal/changes.ts";
 import type { Multipart } from "../stores/object-store.ts";
 import type { RowKey, RowSet } from "../stores/schema.ts";
 import { keyIn, partition, partitions } from "../stores/schema.ts";
+import type { PackageEntry } from "./changes.ts";
 
 export interface UploadRecord extends Upload {
   is: "upload";
@@ -142,4 +142,10 @@ const jobsOf = PACKAGE_PARTITIONS.rows<number>("job#");
 export const jobMarker = (id: string, kind: string): RowKey<number> => keyIn(jobsOf(id), kind);
 
 /** The journal's entries about a package. They are kept even while the table lacks it, for a rebuild to fold in. */
-export const historyOf = PACKAGE_PARTITIONS.rows<JournalEntry>("history#");
+export const historyOf = PACKAGE_PARTITIONS.rows<PackageEntry>("history#");
+
+/** Packages that are deleted, but whose objects are still to be removed. */
+export const UNPURGED = partition("unpurged").rows<string>();
+
+/** The ids of packages whose table-of-contents.txt may have an outdated heading. */
+export const STALE_HEADINGS = partition("stale-headings").rows<string>();

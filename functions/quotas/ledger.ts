@@ -1,7 +1,6 @@
 /** Taking room in an account. */
 
 import { FirnError } from "../../shared/errors.ts";
-import { holdingsOf } from "../access/records.ts";
 import { journalPosition } from "../journal/journal.ts";
 import { headKey } from "../packages/records.ts";
 import { isRebuilding } from "../rebuild/marker.ts";
@@ -12,6 +11,7 @@ import {
   type Claim,
   chargesOf,
   depositsOf,
+  holdingsOf,
   type Ledger,
   type Load,
   ledgerKey,

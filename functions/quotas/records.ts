@@ -1,6 +1,10 @@
 /** What the table holds about quotas. Deposits come back with their packages; the rest concerns unfinished work. */
 
-import { partitions } from "../stores/schema.ts";
+import { escapeId } from "../../shared/ids.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import type { Put } from "../stores/rows.ts";
+import { put } from "../stores/rows.ts";
+import { keyIn, partitions } from "../stores/schema.ts";
 
 export const MEASURES = ["stored", "content", "listed", "volumes", "uploads", "packages"] as const;
 export type Measure = (typeof MEASURES)[number];
@@ -39,3 +43,17 @@ export const chargesOf = partitions("charges#").rows<Load>();
 
 /** The packages that came through an invitation, whoever owns them now. */
 export const depositsOf = partitions("deposits#").rows<{ id: string; bytes: number; content?: number }>();
+
+/** The stored bytes of each package of a user or a group, by the package's id. */
+export const holdingsOf = partitions("holdings#", (kind: "user" | "group", name: string) => `${kind}#${name}`).rows<{
+  id: string;
+  bytes: number;
+}>();
+
+/** The rows by which a package counts against its owner, its group and the invitation that it came through. */
+export function countingRows({ id, owner, group, depositedBy, storedBytes: bytes, totals }: PackageRecord): Put[] {
+  const holders = [holdingsOf("user", owner), ...(group ? [holdingsOf("group", group)] : [])];
+  const holdings = holders.map((set) => put(keyIn(set, escapeId(id)), { id, bytes }));
+  if (!depositedBy) return holdings;
+  return [put(keyIn(depositsOf(depositedBy), escapeId(id)), { id, bytes, content: totals.bytes }), ...holdings];
+}

@@ -4,24 +4,23 @@ import type { Rebuilt } from "../../shared/api/keeping.ts";
 import { FirnError, hasCode, systemCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { SERVICE } from "../access/policy.ts";
+import type { DerivedIndex } from "../feature.ts";
 import { idOfKey, PACKAGE_FILES, PACKAGES_PREFIX, packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { decodePackageJson, decodeTombstone, type PackageJson } from "../format/package-json.ts";
 import { confirmIdentity } from "../identity/identity.ts";
 import { forgetUpload } from "../ingest/abort.ts";
-import { afterSeal } from "../ingest/after-seal.ts";
 import type { JobKind } from "../jobs/job.ts";
 import { retryJob } from "../jobs/job.ts";
 import { BEHIND } from "../journal/behind.ts";
+import { afterSeal } from "../journal/history.ts";
 import { catchUp, journalPosition, record } from "../journal/journal.ts";
 import { noteLoss } from "../journal/losses.ts";
 import { describeSetAside, SET_ASIDE } from "../journal/set-aside.ts";
+import type { PackageChange } from "../packages/changes.ts";
 import { getHead, getPackages } from "../packages/heads.ts";
 import { headKey } from "../packages/records.ts";
 import { tocPages } from "../packages/toc.ts";
 import { observeVolume, updateVolume, type VolumeRef } from "../packages/volumes.ts";
-import { indexGaps } from "../search/gaps.ts";
-import { indexPending } from "../search/indexing.ts";
-import { remakeIndex } from "../search/remake.ts";
 import type { Service } from "../service.ts";
 import { firstKey, readIfThere } from "../stores/documents.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
@@ -64,7 +63,7 @@ async function findVolume(service: Service, at: VolumeRef, report: Rebuilt): Pro
   if (!volume || !lost) return void (await observeVolume(service, at));
   note(report.missing, volume.key);
   if (!volume.damage)
-    await record(service, SERVICE.name, async () => ({
+    await record<PackageChange>(service, SERVICE.name, async () => ({
       type: "damaged",
       ...at,
       reason: "It is missing from the bucket, or cut short.",
@@ -89,7 +88,7 @@ async function restorePackage(
   if ("loading" in within) {
     const loading = await restoreToc(service, document, within.loading, stop);
     if (loading) return { loading };
-    await restoreHead(table, document, within.loading.toc);
+    await restoreHead(service, document, within.loading.toc);
     report.restored++;
     return { volume: 0 };
   }
@@ -185,6 +184,8 @@ async function walkOn(service: Service, at: Checkpoint, stop: () => boolean): Pr
   return within ? { report, behind, after, within } : { report, behind, after: folder };
 }
 
+const indexesOf = ({ features }: Service): DerivedIndex[] => features.flatMap(({ index }) => index ?? []);
+
 async function begin({ table }: Service, restored: number): Promise<Checkpoint> {
   return { report: { ...emptyReport(), restored }, behind: (await getRow(table, BEHIND))?.revision };
 }
@@ -193,7 +194,7 @@ async function begin({ table }: Service, restored: number): Promise<Checkpoint> 
 async function endWalk(service: Service, { report, behind }: Checkpoint): Promise<Checkpoint> {
   const caughtUp = behind === undefined ? { check: BEHIND, expect: null } : { ...drop(BEHIND), expect: behind };
   if (!(await service.table.transact([caughtUp]))) return begin(service, report.restored);
-  await remakeIndex(service.table);
+  for (const index of indexesOf(service)) await index.reset(service.table);
   return { report, indexing: true };
 }
 
@@ -231,9 +232,13 @@ export const rebuildJob: JobKind<{ restored: number } | null, Checkpoint | null>
       await step.save(structuredClone(at));
     }
     step.report({ phase: "indexing", done: 0, total: 0, unit: "packages" });
-    if (!(await indexPending(service, step.timeIsUp))) return { checkpoint: at };
+    for (const index of indexesOf(service)) {
+      const isFull = await index.fill(service, step.timeIsUp);
+      if (!isFull) return { checkpoint: at };
+    }
     const { report } = at;
-    for await (const gap of indexGaps(service.table)) note(report.problems, gap);
+    for (const index of indexesOf(service))
+      for await (const gap of index.gaps(service.table)) note(report.problems, gap);
     await reportJournal(service, report);
     if (owner === SERVICE.name && report.missing.count + report.problems.count > 0)
       service.log.error("the rebuild could not restore everything; see `firn admin rebuild`", { job: step.job.id });

@@ -6,10 +6,10 @@ import { packageFileKey } from "../format/keys.ts";
 import type { PackageJson, SealedVolume } from "../format/package-json.ts";
 import { readEntries } from "../format/stored-entry.ts";
 import { resumableHash } from "../ingest/resumable-hash.ts";
-import { changedVolume } from "../journal/apply.ts";
 import { showingWrites } from "../journal/history.ts";
 import { POSITION } from "../journal/journal.ts";
 import { restoreMetadata } from "../metadata/listing.ts";
+import { changedVolume } from "../packages/changes.ts";
 import { getHead, historyOfPackage } from "../packages/heads.ts";
 import {
   borrowersOf,
@@ -81,13 +81,14 @@ export async function restoreToc(
 }
 
 /** The package appears as its whole history has left it, in one write. */
-export function restoreHead(table: Table, document: PackageJson, toc: string): Promise<void> {
+export function restoreHead(service: Service, document: PackageJson, toc: string): Promise<void> {
+  const { table } = service;
   const { format: _format, formatVersion: _version, volumes, ...sealed } = document;
   return untilWon(async () => {
     const [position, row] = await Promise.all([getRow(table, POSITION), getHead(table, sealed.id)]);
     const pack: PackageRecord = { is: "package", ...sealed, volumes: volumes.length, toc };
     const sameJournal = position ? unchanged(position) : { check: POSITION, expect: null };
-    const writes = [sameJournal, ...(await showingWrites(table, pack, row))];
+    const writes = [sameJournal, ...(await showingWrites(service, pack, row))];
     return (await table.transact(writes)) ? undefined : LOST_RACE;
   });
 }

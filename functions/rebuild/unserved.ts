@@ -2,10 +2,10 @@
 
 import type { AuditEvent } from "../../shared/api/access.ts";
 import type { Rebuilt } from "../../shared/api/keeping.ts";
-import { AUDIT } from "../access/records.ts";
 import { packageFileKey, packagePrefix } from "../format/keys.ts";
 import { storedPackage } from "../format/stored-package.ts";
 import { forgetUpload } from "../ingest/abort.ts";
+import { AUDIT } from "../journal/audit.ts";
 import { hideIfInDoubt } from "../journal/history.ts";
 import { journalPosition } from "../journal/journal.ts";
 import { noteLoss } from "../journal/losses.ts";

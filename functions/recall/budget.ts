@@ -4,10 +4,11 @@ import type { Quote } from "../../shared/api/recalls.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { formatUsd } from "../../shared/units.ts";
 import { getJob, isOpen } from "../jobs/job.ts";
-import { chargeKey, spendingKey } from "../journal/apply.ts";
 import { record } from "../journal/journal.ts";
 import type { Service } from "../service.ts";
 import { getRow } from "../stores/rows.ts";
+import type { RecallChange } from "./entries.ts";
+import { chargeKey, spendingKey } from "./entries.ts";
 import { priceOf, totalOf } from "./quote.ts";
 import { type RecallJob, recallKey } from "./records.ts";
 
@@ -29,7 +30,7 @@ export async function budgetFor({ table, settings }: Service, job: RecallJob): P
 }
 
 function adjust(service: Service, job: RecallJob, change: (charged: number) => Promise<number>): Promise<void> {
-  return record(service, job.owner, async () => {
+  return record<RecallChange>(service, job.owner, async () => {
     const usd = await change(await chargedFor(service, job));
     if (Math.abs(usd) < NOTHING) return undefined;
     return { type: "recalled", job: job.id, askedAt: job.createdAt, subject: job.subject, usd, month: monthOf(job) };

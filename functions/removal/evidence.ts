@@ -5,9 +5,11 @@ import { FirnError } from "../../shared/errors.ts";
 import { packageFileKey, tombstoneKey } from "../format/keys.ts";
 import { storedPackage } from "../format/stored-package.ts";
 import { markBehind } from "../journal/behind.ts";
-import type { JournalEntry } from "../journal/changes.ts";
 import { readEntry } from "../journal/entries.ts";
+import { isOfKind } from "../journal/entry-kind.ts";
 import { journalPosition } from "../journal/journal.ts";
+import type { PackageEntry } from "../packages/changes.ts";
+import { PACKAGE_ENTRIES } from "../packages/entries.ts";
 import { getHead, historyOfPackage } from "../packages/heads.ts";
 import { borrowersOf, idKeyIn } from "../packages/records.ts";
 import { type Service, timestamp } from "../service.ts";
@@ -26,14 +28,10 @@ export async function wasSealed({ table, objects }: Service, id: string): Promis
 }
 
 /** The number of the package's first entry of a type. The table says where to look, and the bucket must agree. */
-async function findEntry(
-  { table, objects }: Service,
-  id: string,
-  type: "archived" | "deleted",
-): Promise<number | undefined> {
-  const number = (await historyOfPackage(table, id)).find(({ change }) => change.type === type)?.number;
-  const stored = number === undefined ? undefined : await readEntry(objects, number);
-  const change = stored?.is === "sound" ? stored.entry.change : undefined;
+async function findEntry(service: Service, id: string, type: "archived" | "deleted"): Promise<number | undefined> {
+  const number = (await historyOfPackage(service.table, id)).find(({ change }) => change.type === type)?.number;
+  const stored = number === undefined ? undefined : await readEntry(service, number);
+  const change = stored?.is === "sound" && isOfKind(PACKAGE_ENTRIES, stored.entry) ? stored.entry.change : undefined;
   return change?.type === type && change.package === id ? number : undefined;
 }
 
@@ -59,7 +57,7 @@ async function borrows(service: Service, id: string, sealedBy: string, lender: T
   return sealedBy === lender.owner;
 }
 
-async function refuseIfNeeded(service: Service, lender: Tombstone, { actor, change }: JournalEntry): Promise<void> {
+async function refuseIfNeeded(service: Service, lender: Tombstone, { actor, change }: PackageEntry): Promise<void> {
   if (change.type === "retained" && change.package === lender.id)
     refuseIfRetained(service, lender.id, change.keepUntil);
   if (change.type !== "archived" || change.package === lender.id) return;
@@ -96,8 +94,9 @@ export async function proveUnneeded(
   while (checked < applied) {
     const numbers = Array.from({ length: Math.min(ENTRIES_AT_ONCE, applied - checked) }, (_, at) => checked + 1 + at);
     const looks = numbers.map(async (number) => {
-      const stored = await readEntry(service.objects, number);
-      if (stored.is === "sound") await refuseIfNeeded(service, tombstone, stored.entry);
+      const stored = await readEntry(service, number);
+      if (stored.is === "sound" && isOfKind(PACKAGE_ENTRIES, stored.entry))
+        await refuseIfNeeded(service, tombstone, stored.entry);
     });
     await Promise.all(looks);
     checked += numbers.length;

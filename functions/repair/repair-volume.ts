@@ -3,11 +3,12 @@
 import { FirnError } from "../../shared/errors.ts";
 import type { Caller } from "../access/policy.ts";
 import { sixDigits } from "../format/keys.ts";
-import { afterSeal } from "../ingest/after-seal.ts";
 import { cancelJob, ensureJob, getJob, type JobKind, type JobRecord, type Outcome } from "../jobs/job.ts";
+import { afterSeal } from "../journal/history.ts";
 import { catchUp, record } from "../journal/journal.ts";
 import { copyObject } from "../mirror/copy-object.ts";
 import { MOST_COPIES } from "../mirror/mirror-volume.ts";
+import type { PackageChange } from "../packages/changes.ts";
 import { getPackages } from "../packages/heads.ts";
 import { jobMarker, type VerifiedVolume } from "../packages/records.ts";
 import { getVolumes, type VolumeRef } from "../packages/volumes.ts";
@@ -55,7 +56,7 @@ async function replace(
   }
   const { version, checksum: storeChecksum } = copied.object;
   await lockAs(service, volume, copied.object);
-  await record(service, owner, async () => {
+  await record<PackageChange>(service, owner, async () => {
     if ((await volumeAt(service, input))?.version !== input.version) return undefined;
     return { type: "repaired", package: input.package, volume: input.volume, version, storeChecksum };
   });

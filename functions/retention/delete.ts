@@ -8,6 +8,7 @@ import type { JobRecord } from "../jobs/job.ts";
 import { catchingUp, isBehind } from "../journal/behind.ts";
 import { journalPosition, record } from "../journal/journal.ts";
 import { entriesSetAside } from "../journal/set-aside.ts";
+import type { PackageChange } from "../packages/changes.ts";
 import { borrowingHeads, getHead, historyOfPackage, manageablePackage } from "../packages/heads.ts";
 import { linkingPackages } from "../packages/links.ts";
 import { type PackageRecord, volumesOf } from "../packages/records.ts";
@@ -120,7 +121,7 @@ export async function deletePackage(service: Service, caller: Caller, id: string
   const found = await manageablePackage(table, caller, id);
   const mark = randomName();
   try {
-    await record(service, caller.name, async () => {
+    await record<PackageChange>(service, caller.name, async () => {
       if (await isBehind(table)) throw catchingUp("so nothing can be deleted yet");
       await setClosing(table, id, () => mark);
       const pack = await manageablePackage(table, caller, id);

@@ -1,17 +1,15 @@
 import { FirnError } from "../../shared/errors.ts";
 import { releaseHolds } from "../ingest/borrowing.ts";
 import { ensureJob, type JobKind, type JobRecord } from "../jobs/job.ts";
-import { UNPURGED } from "../journal/apply.ts";
 import { isBehind } from "../journal/behind.ts";
 import { catchUp } from "../journal/journal.ts";
 import { metadataPages } from "../metadata/pages.ts";
 import { borrowingHeads, describeTombstone, getHead } from "../packages/heads.ts";
-import { idKeyIn, jobMarker, lendersOf, volumesOf } from "../packages/records.ts";
+import { idKeyIn, jobMarker, lendersOf, UNPURGED, volumesOf } from "../packages/records.ts";
 import { tocPages } from "../packages/toc.ts";
 import { CATCH_UP_WAIT_SECONDS, type Purging, removeDeletedPackage } from "../removal/remove.ts";
-import { HAS_DELETED } from "../search/records.ts";
 import type { Service } from "../service.ts";
-import { drop, dropRows, getRows, put, scanRows } from "../stores/rows.ts";
+import { drop, dropRows, getRows, scanRows } from "../stores/rows.ts";
 
 /** Starts again the purges that had to leave their bytes for this package. */
 async function purgeDeletedLenders(service: Service, id: string): Promise<void> {
@@ -48,7 +46,8 @@ export const purgeJob: JobKind<{ id: string }, Purging | null> = {
     await dropRows(table, volumesOf(id));
     await purgeDeletedLenders(service, id);
     await releaseHolds(table, id);
-    await table.transact([drop(idKeyIn(UNPURGED, id)), put(HAS_DELETED, null)]);
+    const reactions = service.features.flatMap((feature) => feature.onPurge?.(id) ?? []);
+    await table.transact([drop(idKeyIn(UNPURGED, id)), ...reactions]);
     return { result: { id } };
   },
 };

@@ -1,9 +1,10 @@
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { checkMayRetain } from "../access/lasting-charges.ts";
+import { checkKeepUntil, checkMayRetain } from "../access/lasting-charges.ts";
 import { type Caller, SERVICE } from "../access/policy.ts";
 import { PACKAGE_FILES, packageFileKey } from "../format/keys.ts";
 import { type JobKind, type JobRecord, startJob } from "../jobs/job.ts";
 import { record } from "../journal/journal.ts";
+import type { PackageChange } from "../packages/changes.ts";
 import { getPackages, manageablePackage } from "../packages/heads.ts";
 import type { PackageRecord } from "../packages/records.ts";
 import { volumesOf } from "../packages/records.ts";
@@ -71,7 +72,7 @@ export async function startLocking(service: Service, { id, owner }: PackageRecor
 
 /** A package that borrows keeps its lenders from being deleted, so their volumes inherit its date. */
 export async function retain(service: Service, caller: Caller, id: string, keepUntil: string): Promise<JobRecord> {
-  await record(service, caller.name, async () => {
+  await record<PackageChange>(service, caller.name, async () => {
     const pack = await manageablePackage(service.table, caller, id);
     if (pack.keepUntil === keepUntil) return undefined;
     if (pack.keepUntil && pack.keepUntil > keepUntil) {
@@ -82,9 +83,4 @@ export async function retain(service: Service, caller: Caller, id: string, keepU
     return { type: "retained", package: pack.id, keepUntil };
   });
   return startLocking(service, await manageablePackage(service.table, caller, id));
-}
-
-export function checkKeepUntil(service: Service, keepUntil: string | undefined): void {
-  if (keepUntil && keepUntil <= timestamp(service))
-    throw new FirnError("invalid", `The keep-until date ${keepUntil} has passed.`);
 }

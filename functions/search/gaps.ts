@@ -1,7 +1,7 @@
 /** What the index goes without because it is lost or damaged, so that it holds up nothing else. */
 
 import { messageOf } from "../../shared/errors.ts";
-import { CHANGED, touch } from "../catalogs/records.ts";
+import { CHANGED, touch } from "../journal/change-marks.ts";
 import { noteLoss } from "../journal/losses.ts";
 import type { Service } from "../service.ts";
 import { drop, getRow, put, remove, scanRows } from "../stores/rows.ts";

@@ -1,7 +1,8 @@
 /** When packages changed hands. Tags need to know, and it is worked out from the journal's entries as the table has them. */
 
 import { inParallel } from "../../shared/parallel.ts";
-import { AUDIT, tokenKey } from "../access/records.ts";
+import { tokenKey } from "../access/records.ts";
+import { AUDIT } from "../journal/audit.ts";
 import { entryName } from "../journal/entries.ts";
 import { getHead, historyOfPackage } from "../packages/heads.ts";
 import { getRow, put, scanRows } from "../stores/rows.ts";

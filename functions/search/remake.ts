@@ -1,6 +1,6 @@
 /** Puts back into the queue what lost segments held, or everything. Searches meanwhile wait for what they need. */
 
-import { CHANGED, touch } from "../catalogs/records.ts";
+import { CHANGED, touch } from "../journal/change-marks.ts";
 import { PACKAGES } from "../packages/records.ts";
 import { drop, dropRows, type Row, remove, scanRows } from "../stores/rows.ts";
 import type { Table } from "../stores/table.ts";

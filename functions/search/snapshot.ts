@@ -6,7 +6,7 @@ import { MAX_ROOTS } from "../../shared/limits.ts";
 import { foldField } from "../../shared/metadata.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { joinPath } from "../../shared/paths.ts";
-import { AUDIT } from "../access/records.ts";
+import { AUDIT } from "../journal/audit.ts";
 import { entryName } from "../journal/entries.ts";
 import { journalPosition } from "../journal/journal.ts";
 import { packageFields } from "../metadata/resources.ts";

@@ -2,7 +2,7 @@
 
 import { DAY_MS } from "../../shared/units.ts";
 import { SERVICE } from "../access/policy.ts";
-import { type Capability, ensureJob, type JobKind } from "../jobs/job.ts";
+import { ensureJob, type JobKind } from "../jobs/job.ts";
 import { removeScratch } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
 import { create, getRow, getRows, queryRows, remove } from "../stores/rows.ts";
@@ -21,7 +21,6 @@ import {
   segmentKey,
 } from "./records.ts";
 import { dropExpiredSearches, hasExpiredSearches } from "./results.ts";
-import { searchJob } from "./search.ts";
 import { readParquet, SegmentDraft, type TableName } from "./segment-files.ts";
 import { databaseOf } from "./snapshot.ts";
 
@@ -101,7 +100,7 @@ async function dropUnlisted(service: Service, olderThan: number): Promise<void> 
   }
 }
 
-const upkeepJob: JobKind<null, null> = {
+export const upkeepJob: JobKind<null, null> = {
   name: "index",
   internal: true,
   cancellation: () => ({ stops: true, note: "Indexing is taken up again within a minute." }),
@@ -117,7 +116,7 @@ const upkeepJob: JobKind<null, null> = {
   },
 };
 
-async function keepIndex(service: Service): Promise<void> {
+export async function keepIndex(service: Service): Promise<void> {
   const { table } = service;
   const pending = await queryRows(table, PENDING.all, { limit: 1 });
   const segments = (await queryRows(table, SEGMENTS, { limit: 5000 })).map(({ value }) => value);
@@ -126,5 +125,3 @@ async function keepIndex(service: Service): Promise<void> {
     await ensureJob(service, UPKEEP_JOB, upkeepJob, { owner: SERVICE.name, subject: "the search index", input: null });
   }
 }
-
-export const SEARCH: Capability = { jobs: [searchJob, upkeepJob], chores: [keepIndex] };

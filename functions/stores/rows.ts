@@ -110,3 +110,9 @@ export async function untilWon<T>(attempt: () => Promise<T | typeof LOST_RACE>):
 export async function dropRows(table: Table, set: RowSet<unknown>): Promise<void> {
   for await (const rows of scanRows(table, set)) await table.batch(rows.map(drop));
 }
+
+/** The write that changes some fields of a row; none if there is no such row. */
+export async function amend<T>(table: Table, key: RowKey<T>, change: Partial<T>): Promise<Write[]> {
+  const row = await getRow(table, key);
+  return row ? [replace(row, { ...row.value, ...change })] : [];
+}

@@ -119,3 +119,13 @@ export async function restoreTagPage(
   await to.put(key, bytes);
   return changes;
 }
+
+/** The journal's word that the pages under tags/<batch>/ take effect. */
+export const TaggedChange = z.object({
+  type: z.literal("tagged"),
+  batch: z.string().min(1),
+  pages: z.int().min(0),
+  files: z.int().min(0),
+  subject: z.string(),
+});
+export type TaggedChange = z.infer<typeof TaggedChange>;

@@ -5,6 +5,7 @@ import type { TagSet } from "../../shared/tags.ts";
 import type { Caller } from "../access/policy.ts";
 import type { JobRecord } from "../jobs/job.ts";
 import { readEntry } from "../journal/entries.ts";
+import { isOfKind } from "../journal/entry-kind.ts";
 import { catchUp, record } from "../journal/journal.ts";
 import type { ShownFile } from "../metadata/read.ts";
 import { identityOf } from "../metadata/resources.ts";
@@ -13,7 +14,9 @@ import { TAG_BATCHES } from "../search/records.ts";
 import type { Service } from "../service.ts";
 import { getRow } from "../stores/rows.ts";
 import { keyIn } from "../stores/schema.ts";
+import type { TaggedChange } from "./batches.ts";
 import { type TagChange, tagBatchPrefix, tagPageKey } from "./batches.ts";
+import { TAG_ENTRIES } from "./entries.ts";
 
 /** The index orders at most 2^25 changes within one journal entry. */
 export const MAX_TAG_PAGES = 6000;
@@ -45,8 +48,8 @@ export async function committedFiles(service: Service, batch: string): Promise<n
   await catchUp(service);
   const number = (await getRow(service.table, keyIn(TAG_BATCHES, batch)))?.value.entry;
   if (number === undefined) return undefined;
-  const stored = await readEntry(service.objects, number);
-  return stored.is === "sound" && stored.entry.change.type === "tagged" ? stored.entry.change.files : 0;
+  const stored = await readEntry(service, number);
+  return stored.is === "sound" && isOfKind(TAG_ENTRIES, stored.entry) ? stored.entry.change.files : 0;
 }
 
 /** A restored table can also go on with a job that had failed, and whose pages were thrown away. */
@@ -63,7 +66,7 @@ export function commitBatch(
   { input: { caller, batch }, subject }: JobRecord<BatchInput>,
   { pages, files }: { pages: number; files: number },
 ): Promise<void> {
-  return record(service, caller.name, async () => {
+  return record<TaggedChange>(service, caller.name, async () => {
     if (pages === 0 || (await isInEffect(service, batch))) return undefined;
     await checkPagesAreThere(service, batch, pages);
     return { type: "tagged", batch, pages, files, subject };

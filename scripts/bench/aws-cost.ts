@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import { hashToken, newToken } from "../../functions/access/tokens.ts";
 import { createApp } from "../../functions/api/app.ts";
+import { FEATURES } from "../../functions/handlers/features.ts";
 import { handleMessage } from "../../functions/jobs/worker.ts";
 import type { Service } from "../../functions/service.ts";
 import { Settings } from "../../functions/settings.ts";
@@ -61,6 +62,7 @@ async function tallyOf(bench: Bench, name: string, write: (folder: string) => vo
   const [data, token] = [join(bench.folder, `${name}-data`), newToken()];
   const stores = await openEmbeddedStores(data);
   const service: Service = {
+    features: FEATURES,
     ...stores,
     database: openDatabase(join(data, "cache"), 2048),
     settings: Settings.parse({}),

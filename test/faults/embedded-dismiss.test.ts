@@ -1,7 +1,7 @@
 /** Losses that nothing can mend are reported until an administrator dismisses them. */
 
 import { expect, it } from "vitest";
-import { AUDIT } from "../../functions/access/records.ts";
+import { AUDIT } from "../../functions/journal/audit.ts";
 import { journalKey } from "../../functions/journal/entries.ts";
 import { queryRows } from "../../functions/stores/rows.ts";
 import { submit } from "../support/by-hand.ts";

@@ -5,6 +5,7 @@ import { createServer } from "node:http";
 import { getRequestListener } from "@hono/node-server";
 import { hashToken, newToken } from "../../functions/access/tokens.ts";
 import { createApp } from "../../functions/api/app.ts";
+import { FEATURES } from "../../functions/handlers/features.ts";
 import { sweep } from "../../functions/jobs/sweep.ts";
 import { handleMessage } from "../../functions/jobs/worker.ts";
 import type { Service } from "../../functions/service.ts";
@@ -50,6 +51,7 @@ export async function startRig({ mirror = false, ...typed } = {}) {
   const watched = <T extends object>(store: T): T =>
     intercepted(store, (call) => (control.intercept ? control.intercept(call) : call.real()));
   const service: Service = {
+    features: FEATURES,
     objects: watched(stores.objects),
     table: watched(stores.table),
     database: openDatabase(tempFolder(), 1024),
