@@ -19,12 +19,12 @@ export const JobParams = z.object({ job: z.coerce.number().int().min(1) });
 /** Long enough for a job that is not running to clean up, so that the answer shows it cancelled. */
 const CANCEL_WAIT_MS = 1000;
 
-const maySee = (caller: Caller, job: JobRecord): boolean =>
-  kindOf(job)?.adminOnly ? caller.admin : mayFollow(caller, job);
+const maySee = (service: Service, caller: Caller, job: JobRecord): boolean =>
+  kindOf(service, job)?.adminOnly ? caller.admin : mayFollow(caller, job);
 
-async function findJob({ table }: Service, caller: Caller, id: number): Promise<JobRecord> {
-  const job = await getJob(table, id);
-  if (job && maySee(caller, job)) return job;
+async function findJob(service: Service, caller: Caller, id: number): Promise<JobRecord> {
+  const job = await getJob(service.table, id);
+  if (job && maySee(service, caller, job)) return job;
   throw new FirnError("not-found", `There is no job ${id}.`);
 }
 
@@ -46,7 +46,8 @@ export const jobRoutes: Route[] = [
     summary: "The caller's jobs, newest first; for an administrator, everyone's",
     query: PageQuery,
     answer: pageOf(Job),
-    async handle({ service: { table }, caller, query }) {
+    async handle({ service, caller, query }) {
+      const { table } = service;
       const { values, next } = await pageOfRows(
         table,
         listedJobs(caller.admin ? undefined : caller.name),
@@ -54,7 +55,7 @@ export const jobRoutes: Route[] = [
       );
       return {
         items: (await getRows(table, values.map(jobKey))).flatMap((row) =>
-          row && maySee(caller, row.value) ? describeJob(row.value) : [],
+          row && maySee(service, caller, row.value) ? describeJob(row.value) : [],
         ),
         next,
       };
