@@ -2,7 +2,7 @@
 
 import { RetentionDays } from "aws-cdk-lib/aws-logs";
 import { z } from "zod";
-import { Settings } from "../functions/settings.ts";
+import { Settings } from "../functions/core/settings/settings.ts";
 import { FirnError } from "../shared/errors.ts";
 import { mirrorBucketName } from "./mirror-name.ts";
 

@@ -5,7 +5,7 @@ import { FOR_NODE, writeBundle } from "./node-bundle.ts";
 export function bundleExtractionThread(folder: string): void {
   const { outputFiles } = buildSync({
     ...FOR_NODE,
-    entryPoints: { "extraction-thread": "functions/extraction/thread.ts" },
+    entryPoints: { "extraction-thread": "functions/discovery/extraction/thread.ts" },
     outdir: folder,
     outExtension: { ".js": ".mjs" },
     chunkNames: "extraction/[name]-[hash]",

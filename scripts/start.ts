@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:os";
 import { relative } from "node:path";
-import { shellWord } from "../shared/shell.ts";
+import { shellWord } from "../shared/text/messages.ts";
 import { bundleCommand } from "./bundle.ts";
 
 const entry = await bundleCommand();

@@ -62,5 +62,5 @@ export const UNPACK_LIMITS = {
   ratio: 200,
   freeBytes: 64 * MiB,
   /** Headers, padding and all else that is in no file may take `freeBytes`, and this much for each entry. */
-  bytesAnEntry: 4 * KiB,
+  bytesPerEntry: 4 * KiB,
 };

@@ -1,5 +1,5 @@
 import { FirnError } from "./errors.ts";
-import { printable } from "./names.ts";
+import { printable } from "./names/escape.ts";
 
 const SIZE_UNITS = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
 

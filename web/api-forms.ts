@@ -4,11 +4,11 @@
  * `data-then`, or shows the answer's member `data-show` in the form's output, or reloads.
  */
 
-import { Connection } from "../shared/connection.ts";
-import { parseDeadline } from "../shared/dates.ts";
+import { Connection } from "../shared/client/connection.ts";
+import type { HttpRequest } from "../shared/client/transport.ts";
 import { messageOf } from "../shared/errors.ts";
-import { pageMessage } from "../shared/page-message.ts";
-import type { HttpRequest } from "../shared/transport.ts";
+import { parseDeadline } from "../shared/text/dates.ts";
+import { pageMessage } from "../shared/text/messages.ts";
 import { parseSize } from "../shared/units.ts";
 
 type Field = HTMLInputElement | HTMLSelectElement | HTMLTextAreaElement | HTMLButtonElement;

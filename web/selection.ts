@@ -1,7 +1,7 @@
 /** The check boxes of a list of files, and what can be done with those that are ticked. */
 
 import { sleep } from "../shared/retry.ts";
-import { shellWord } from "../shared/shell.ts";
+import { shellWord } from "../shared/text/messages.ts";
 import { formatCount } from "../shared/units.ts";
 
 /** Browsers drop downloads that start too close together. */

@@ -1,13 +1,13 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { type Command, Option } from "commander";
+import { cleanDescription, missingFields } from "../../shared/api/cleaning/description.ts";
+import type { Fields } from "../../shared/api/cleaning/values.ts";
 import type { Description } from "../../shared/api/description.ts";
 import type { Link } from "../../shared/api/links.ts";
-import { cleanDescription, missingFields } from "../../shared/description/clean.ts";
 import { DESCRIPTION_FILES, type DescriptionFile, readDescription } from "../../shared/description/read.ts";
-import type { Fields } from "../../shared/description/values.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { detectEncoding } from "../../shared/text.ts";
+import { detectEncoding } from "../../shared/text/decode.ts";
 import { readTextFile } from "../local/files.ts";
 import { repeatable } from "../options/values.ts";
 import { say, warn } from "../terminal/output.ts";

@@ -1,6 +1,6 @@
 import type { Package } from "../../shared/api/packages.ts";
-import type { FirnClient } from "../../shared/client.ts";
-import { shellWord } from "../../shared/shell.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import type { Destination } from "../../shared/upload/open.ts";
 import { warn } from "../terminal/output.ts";
 

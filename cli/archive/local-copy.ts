@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import type { ImportedFrom, Package } from "../../shared/api/packages.ts";
-import { digestLine, type Totals } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { nameOf } from "../../shared/paths.ts";
+import { digestLine, type Totals } from "../../shared/format/entries.ts";
+import { nameOf } from "../../shared/names/paths.ts";
 import { sentEntries } from "../../shared/upload/declare.ts";
 import type { Deposit, Planning, Shipment } from "../../shared/upload/deposit.ts";
 import { copyFile, countingSink } from "../../shared/upload/pack.ts";

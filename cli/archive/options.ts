@@ -1,7 +1,6 @@
 import type { Command } from "commander";
-import { type Algorithm, furtherAlgorithms, parseAlgorithm } from "../../shared/checksums.ts";
+import { type Algorithm, furtherAlgorithms, parseAlgorithm } from "../../shared/checksums/algorithms.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { parseId } from "../../shared/ids.ts";
 import {
   DEFAULT_TAR_BYTES,
   DEFAULT_TAR_ENTRIES,
@@ -10,7 +9,8 @@ import {
   MAX_TAR_BYTES,
   MIN_PART_BYTES,
 } from "../../shared/limits.ts";
-import { parseFolder } from "../../shared/paths.ts";
+import { parseId } from "../../shared/names/ids.ts";
+import { parseFolder } from "../../shared/names/paths.ts";
 import { formatCount, formatSize, parseSize } from "../../shared/units.ts";
 import { type AccessOptions, addAccessOptions, parseWhen } from "../options/access.ts";
 import { addLinkOptions, type LinkOptions } from "../options/links.ts";

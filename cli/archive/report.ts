@@ -1,5 +1,5 @@
+import { linkInWords } from "../../shared/api/cleaning/link-targets.ts";
 import type { Package } from "../../shared/api/packages.ts";
-import { linkInWords } from "../../shared/lineage/targets.ts";
 import { formatCount, formatFiles } from "../../shared/units.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";

@@ -1,6 +1,6 @@
 import type { Package } from "../../shared/api/packages.ts";
 import type { Upload } from "../../shared/api/uploads.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { formatSize } from "../../shared/units.ts";
 import { bytesToSend, checkSealed, deliver, planDeposit, volumesOfUpload } from "../../shared/upload/deliver.ts";

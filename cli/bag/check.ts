@@ -7,10 +7,10 @@ import crypto from "node:crypto";
 import { createReadStream, existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Description } from "../../shared/api/description.ts";
-import { type Algorithm, furtherAlgorithms, parseAlgorithm } from "../../shared/checksums.ts";
+import { type Algorithm, furtherAlgorithms, parseAlgorithm } from "../../shared/checksums/algorithms.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { MiB } from "../../shared/limits.ts";
-import { unescapeName } from "../../shared/names.ts";
+import { unescapeName } from "../../shared/names/escape.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { isDirectory, parseLocalPath, reasonOf } from "../source/roots.ts";
 import { Progress } from "../terminal/progress.ts";
@@ -104,7 +104,7 @@ function checkOxum(name: string, tags: Tag[], payload: BagFile[], faults: string
 
 /** Reads every file once, and returns the digest of the whole bag. */
 async function checkDigests({ contents, faults }: Bag, algorithms: Map<string, Algorithm>): Promise<string> {
-  const { fastDigests } = await import("../../shared/digests.ts");
+  const { fastDigests } = await import("../../shared/checksums/resumable.ts");
   const hash = await fastDigests(furtherAlgorithms([...algorithms.values()]), crypto);
   const files = [...contents.files.values()]
     .map((file) => ({ file, name: unescapeName(file.path) }))

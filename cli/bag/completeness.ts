@@ -1,7 +1,7 @@
 /** Matches the names in manifests and fetch.txt with the files that are there (RFC 8493, 3). */
 
 import { posix } from "node:path";
-import { escapeText } from "../../shared/names.ts";
+import { escapeText } from "../../shared/names/escape.ts";
 import { type BagFile, type Contents, type Findings, isPayload } from "./contents.ts";
 import { type ManifestLine, SPELLINGS } from "./manifest.ts";
 

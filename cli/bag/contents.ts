@@ -2,9 +2,9 @@
 
 import { isUtf8 } from "node:buffer";
 import { statSync } from "node:fs";
-import { escapeText, isPlainName, unescapeName } from "../../shared/names.ts";
-import { joinPath, pathBelow } from "../../shared/paths.ts";
-import { decodeText } from "../../shared/text.ts";
+import { escapeText, isPlainName, unescapeName } from "../../shared/names/escape.ts";
+import { joinPath, pathBelow } from "../../shared/names/paths.ts";
+import { decodeText } from "../../shared/text/decode.ts";
 import { toDisk } from "../local/paths.ts";
 import type { LocalEntry } from "../source/files.ts";
 import { realPath } from "../source/roots.ts";

@@ -1,6 +1,6 @@
 /** bagit.txt (RFC 8493, 2.1.1), and the decoding of the other tag files as it declares. */
 
-import { decodeText, detectEncoding, linesOf } from "../../shared/text.ts";
+import { decodeText, detectEncoding, linesOf } from "../../shared/text/decode.ts";
 
 export const DECLARATION = "BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n";
 const VERSIONS = ["0.93", "0.94", "0.95", "0.96", "0.97", "1.0"];

@@ -1,8 +1,8 @@
 /** bag-info.txt (RFC 8493, 2.2.2), and how its labels match the fields of a description. */
 
+import { cleanDescription } from "../../shared/api/cleaning/description.ts";
 import type { Author, Description } from "../../shared/api/description.ts";
-import { cleanDescription } from "../../shared/description/clean.ts";
-import { linesOf } from "../../shared/text.ts";
+import { linesOf } from "../../shared/text/decode.ts";
 
 export type Tag = [label: string, value: string];
 

@@ -1,6 +1,6 @@
 /** The lines of manifests and of fetch.txt (RFC 8493, 2.1.3 and 2.2.3). Names here are plain text, not escaped. */
 
-import { linesOf } from "../../shared/text.ts";
+import { linesOf } from "../../shared/text/decode.ts";
 
 export interface ManifestLine {
   digest: string;

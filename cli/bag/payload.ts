@@ -2,8 +2,8 @@
 
 import { isUtf8 } from "node:buffer";
 import { FirnError } from "../../shared/errors.ts";
-import { unescapeName } from "../../shared/names.ts";
-import { parentOf } from "../../shared/paths.ts";
+import { unescapeName } from "../../shared/names/escape.ts";
+import { parentOf } from "../../shared/names/paths.ts";
 import type { Plan } from "../destination/plan.ts";
 import { Spool } from "../local/spool.ts";
 import { firstLines } from "./check.ts";

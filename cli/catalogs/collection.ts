@@ -4,10 +4,10 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { dirname, resolve, win32 } from "node:path";
 import { gunzipSync } from "node:zlib";
 import type { SubmissionRequest } from "../../shared/api/submissions.ts";
-import { readCsv } from "../../shared/csv.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 import { MiB } from "../../shared/limits.ts";
-import { decodeText } from "../../shared/text.ts";
+import { readCsv } from "../../shared/text/csv.ts";
+import { decodeText } from "../../shared/text/decode.ts";
 
 const MAX_BYTES = 256 * MiB;
 

@@ -1,10 +1,10 @@
 /** From a catalog that intake-esm saved to selections in this archive. */
 
-import { locateUri } from "../../shared/catalog-uris.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { EXIT, FirnError, hasCode } from "../../shared/errors.ts";
 import { KiB } from "../../shared/limits.ts";
 import { formatCount } from "../../shared/units.ts";
+import { locateUri } from "../../shared/urls/catalog-uris.ts";
 import { say } from "../terminal/output.ts";
 import { readCollection } from "./collection.ts";
 

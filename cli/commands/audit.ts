@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { AuditEvent } from "../../shared/api/access.ts";
-import { parseId } from "../../shared/ids.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import { connect } from "../service/connect.ts";
 import { formatInstant, printList } from "../terminal/lists.ts";
 import { examples } from "../terminal/output.ts";

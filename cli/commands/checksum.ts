@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { ALGORITHM_NAMES, type Algorithm, checksumLines, parseAlgorithm } from "../../shared/checksums.ts";
+import { ALGORITHM_NAMES, type Algorithm, checksumLines, parseAlgorithm } from "../../shared/checksums/algorithms.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
-import { shellWord } from "../../shared/shell.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import { formatCount } from "../../shared/units.ts";
 import { type Sum, sumsOfFiles, sumsOfVolumes } from "../fixity/sums.ts";
 import { TargetListing } from "../get/listing.ts";

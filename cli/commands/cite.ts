@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import type { Citations } from "../../shared/api/description.ts";
-import { parseId } from "../../shared/ids.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import { connect } from "../service/connect.ts";
 import { examples, print, printJson, say } from "../terminal/output.ts";
 

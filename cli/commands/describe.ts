@@ -1,10 +1,10 @@
 import type { Command } from "commander";
+import { FIELD_NAMES, missingFields } from "../../shared/api/cleaning/description.ts";
 import type { Package } from "../../shared/api/packages.ts";
-import type { FirnClient } from "../../shared/client.ts";
-import { FIELD_NAMES, missingFields } from "../../shared/description/clean.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { descriptionFacts, factLines } from "../../shared/description/show.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { parseId } from "../../shared/ids.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import {
   addDescriptionOptions,
   type DescriptionOptions,

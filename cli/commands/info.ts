@@ -1,10 +1,10 @@
 import type { Command } from "commander";
+import { targetName } from "../../shared/api/cleaning/link-targets.ts";
 import type { Package, Volume } from "../../shared/api/packages.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { briefFacts, type Fact, factLines, importFacts } from "../../shared/description/show.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { parseId } from "../../shared/ids.ts";
-import { targetName } from "../../shared/lineage/targets.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { describeAccess } from "../options/access.ts";
 import { connect } from "../service/connect.ts";

@@ -1,10 +1,10 @@
 import { type Command, Option } from "commander";
 import type { IssuedLink } from "../../shared/api/quotas.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { parseJoinLink } from "../../shared/join-link.ts";
-import { parseFolder } from "../../shared/paths.ts";
-import { shellWord } from "../../shared/shell.ts";
+import { parseFolder } from "../../shared/names/paths.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import { formatSize, parseSize } from "../../shared/units.ts";
+import { parseJoinLink } from "../../shared/urls/join-link.ts";
 import { parseWhen } from "../options/access.ts";
 import { connect } from "../service/connect.ts";
 import { formatInstant } from "../terminal/lists.ts";

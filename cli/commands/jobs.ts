@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
 import type { Job } from "../../shared/api/jobs.ts";
 import type { Recall } from "../../shared/api/recalls.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { tierOption, wholeNumber } from "../options/values.ts";

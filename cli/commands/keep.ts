@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { parseId } from "../../shared/ids.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import { parseWhen } from "../options/access.ts";
 import { connect } from "../service/connect.ts";
 import { followJob } from "../service/follow-job.ts";

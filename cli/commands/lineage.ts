@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { parseId } from "../../shared/ids.ts";
-import { renderMermaid, renderTree } from "../../shared/lineage/render.ts";
+import { renderMermaid, renderTree } from "../../shared/description/lineage.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import { connect } from "../service/connect.ts";
 import { examples, print, printJson } from "../terminal/output.ts";
 

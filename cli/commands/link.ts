@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import { linkInWords } from "../../shared/api/cleaning/link-targets.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { parseId } from "../../shared/ids.ts";
-import { linkInWords } from "../../shared/lineage/targets.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import { addLinkOptions, type LinkOptions, linksFrom } from "../options/links.ts";
 import { connect } from "../service/connect.ts";
 import { examples, print, printJson } from "../terminal/output.ts";

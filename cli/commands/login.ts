@@ -2,7 +2,7 @@ import { hostname } from "node:os";
 import type { Command } from "commander";
 import type { IssuedToken } from "../../shared/api/access.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { parseJoinLink } from "../../shared/join-link.ts";
+import { parseJoinLink } from "../../shared/urls/join-link.ts";
 import { clientFor, parseServiceUrl } from "../service/connect.ts";
 import { profilePath, readProfile, saveProfile } from "../service/profile.ts";
 import { examples, print, warn } from "../terminal/output.ts";

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import type { ListedEntry } from "../../shared/api/files.ts";
-import type { Place } from "../../shared/client.ts";
+import type { Place } from "../../shared/client/client.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { nameOf } from "../../shared/paths.ts";
+import { nameOf } from "../../shared/names/paths.ts";
 import { parseTarget, searchOption, TARGET_HELP } from "../options/target.ts";
 import { connect } from "../service/connect.ts";
 import { type EntryFormat, showEntries } from "../terminal/lists.ts";

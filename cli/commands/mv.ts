@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { parseId } from "../../shared/ids.ts";
-import { parseFolder } from "../../shared/paths.ts";
+import { parseId } from "../../shared/names/ids.ts";
+import { parseFolder } from "../../shared/names/paths.ts";
 import { connect } from "../service/connect.ts";
 import { examples, print, printJson } from "../terminal/output.ts";
 

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { EXIT, FirnError } from "../../shared/errors.ts";
-import { shellWord } from "../../shared/shell.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import { formatCount, formatFiles } from "../../shared/units.ts";
 import { LocalCopy, type SourceOptions } from "../archive/local-copy.ts";
 import { addListOptions, addVolumeSizeOption, requireSources } from "../archive/options.ts";

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { KiB, MAX_FILE_BYTES } from "../../shared/limits.ts";
-import { parseFolder } from "../../shared/paths.ts";
+import { parseFolder } from "../../shared/names/paths.ts";
 import { sizeBetween } from "../archive/options.ts";
 import { packems } from "../front-ends/packems/run.ts";
 import { examples } from "../terminal/output.ts";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
 import type { Recall } from "../../shared/api/recalls.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { catalogOption, orCatalog, orSearch, parseSelection, searchOption, TARGET_HELP } from "../options/target.ts";
 import { tierOption, wholeNumber } from "../options/values.ts";
 import { describeQuote, describeRecall, describeState } from "../recall/describe.ts";

@@ -1,8 +1,8 @@
 import { createInterface } from "node:readline";
 import type { Command } from "commander";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, hasCode, isErrorCode } from "../../shared/errors.ts";
-import { parseId } from "../../shared/ids.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import { formatCount, formatSize, formatUsd } from "../../shared/units.ts";
 import { connect } from "../service/connect.ts";
 import { followJob } from "../service/follow-job.ts";

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import type { Facet } from "../../shared/api/searches.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
 import { parseQuery } from "../../shared/query/parse.ts";
 import { buildQuery, type TypedQuery } from "../../shared/query/typed.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { parseId } from "../../shared/ids.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import { type AccessOptions, accessFrom, addAccessOptions, describeAccess, parseName } from "../options/access.ts";
 import { connect } from "../service/connect.ts";
 import { examples, print, printJson } from "../terminal/output.ts";

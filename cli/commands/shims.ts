@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import { shellWord } from "../../shared/shell.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import { SHIMMED, writeShims } from "../front-ends/shims.ts";
 import { examples, print, say } from "../terminal/output.ts";
 

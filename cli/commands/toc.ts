@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { EXIT, FirnError } from "../../shared/errors.ts";
-import { parseId } from "../../shared/ids.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import { connect } from "../service/connect.ts";
 import { examples, say, write } from "../terminal/output.ts";
 import { refreshCopies } from "../toc/copies.ts";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { Upload } from "../../shared/api/uploads.ts";
-import { parseId } from "../../shared/ids.ts";
+import { parseId } from "../../shared/names/ids.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { connect } from "../service/connect.ts";
 import { formatInstant, printList } from "../terminal/lists.ts";

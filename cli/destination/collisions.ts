@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { FirnError } from "../../shared/errors.ts";
-import { foldId } from "../../shared/ids.ts";
-import { isPlainName } from "../../shared/names.ts";
-import { joinPath, nameOf, parentOf } from "../../shared/paths.ts";
+import { isPlainName } from "../../shared/names/escape.ts";
+import { foldId } from "../../shared/names/ids.ts";
+import { joinPath, nameOf, parentOf } from "../../shared/names/paths.ts";
 import { COLLISION_ADVICE, type Destination } from "./destination.ts";
 import type { Item } from "./plan.ts";
 

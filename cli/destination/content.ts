@@ -1,6 +1,6 @@
 import type { PathLike } from "node:fs";
 import { closeSync, constants, openSync, readSync, type Stats } from "node:fs";
-import type { Hasher } from "../../shared/hashing.ts";
+import type { Hasher } from "../../shared/checksums/sha256.ts";
 import { MiB } from "../../shared/limits.ts";
 import { newHasher } from "../local/hasher.ts";
 import { setFileAttributes } from "./attributes.ts";

@@ -10,7 +10,7 @@ import {
   unlinkSync,
 } from "node:fs";
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
-import { joinPath, nameOf, parentOf, pathBelow } from "../../shared/paths.ts";
+import { joinPath, nameOf, parentOf, pathBelow } from "../../shared/names/paths.ts";
 import { makeFolder } from "../local/files.ts";
 import { fromArgument, fromDisk, toDisk } from "../local/paths.ts";
 import type { Item } from "./plan.ts";

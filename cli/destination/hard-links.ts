@@ -1,4 +1,4 @@
-import { inBatches } from "../../shared/entries.ts";
+import { inBatches } from "../../shared/format/entries.ts";
 import { Spool } from "../local/spool.ts";
 import type { Item } from "./plan.ts";
 

@@ -1,6 +1,6 @@
 import { closeSync, constants, ftruncateSync, lstatSync, openSync, type PathLike, rmSync, writeSync } from "node:fs";
+import type { Hasher } from "../../shared/checksums/sha256.ts";
 import { FirnError } from "../../shared/errors.ts";
-import type { Hasher } from "../../shared/hashing.ts";
 import { MiB } from "../../shared/limits.ts";
 import { newHasher } from "../local/hasher.ts";
 import { plainAttributes, setFileAttributes } from "./attributes.ts";

@@ -1,7 +1,7 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
-import { addToTotals, type Totals } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { compareText, nameProblem, parentOf, pathKey, pathProblem } from "../../shared/paths.ts";
+import { addToTotals, type Totals } from "../../shared/format/entries.ts";
+import { compareText, nameProblem, parentOf, pathKey, pathProblem } from "../../shared/names/paths.ts";
 import { Spool } from "../local/spool.ts";
 import { Progress } from "../terminal/progress.ts";
 

@@ -1,12 +1,12 @@
 import { linkSync, readlinkSync, symlinkSync } from "node:fs";
 import { availableParallelism } from "node:os";
-import { inBatches } from "../../shared/entries.ts";
 import { systemCode } from "../../shared/errors.ts";
+import { inBatches } from "../../shared/format/entries.ts";
 import { BATCH_ENTRIES } from "../../shared/limits.ts";
+import { comparePaths } from "../../shared/names/paths.ts";
 import { inParallel } from "../../shared/parallel.ts";
-import { comparePaths } from "../../shared/paths.ts";
-import { numberKey, sorted } from "../../shared/sort.ts";
-import { isCold } from "../../shared/states.ts";
+import { isCold } from "../../shared/storage.ts";
+import { numberKey, sorted } from "../../shared/upload/sort.ts";
 import { inGroups, recordsOf } from "../../shared/upload/source.ts";
 import { fromDisk, toDisk } from "../local/paths.ts";
 import { Spool } from "../local/spool.ts";

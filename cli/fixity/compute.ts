@@ -2,9 +2,9 @@
 
 import crypto from "node:crypto";
 import type { Volume } from "../../shared/api/packages.ts";
-import type { Algorithm } from "../../shared/checksums.ts";
-import type { FirnClient } from "../../shared/client.ts";
-import { type Digests, fastDigests, type RunningHash } from "../../shared/digests.ts";
+import type { Algorithm } from "../../shared/checksums/algorithms.ts";
+import { type Digests, fastDigests, type RunningHash } from "../../shared/checksums/resumable.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { retrying } from "../../shared/retry.ts";
 import type { Item } from "../destination/plan.ts";

@@ -1,6 +1,6 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
-import type { Algorithm } from "../../shared/checksums.ts";
-import { isCold } from "../../shared/states.ts";
+import type { Algorithm } from "../../shared/checksums/algorithms.ts";
+import { isCold } from "../../shared/storage.ts";
 import type { TargetListing } from "../get/listing.ts";
 import { connect } from "../service/connect.ts";
 

@@ -1,7 +1,7 @@
 /** `firn verify --against`: compares the archive with a local copy. */
 
-import { addToTotals } from "../../shared/entries.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
+import { addToTotals } from "../../shared/format/entries.ts";
 import { formatCount, formatFiles } from "../../shared/units.ts";
 import { copyFile, countingSink } from "../../shared/upload/pack.ts";
 import { parseTarget } from "../options/target.ts";

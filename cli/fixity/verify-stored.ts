@@ -1,7 +1,7 @@
 import type { Tier } from "../../shared/api/files.ts";
 import type { Verification } from "../../shared/api/fixity.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
-import { shellWord } from "../../shared/shell.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import { formatCount, formatVolumes } from "../../shared/units.ts";
 import { parseSelection } from "../options/target.ts";
 import { connect } from "../service/connect.ts";

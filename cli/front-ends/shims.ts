@@ -1,7 +1,7 @@
 import { chmodSync, lstatSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { FirnError } from "../../shared/errors.ts";
-import { shellWord } from "../../shared/shell.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import { makeFolder } from "../local/files.ts";
 import { reasonOf } from "../source/roots.ts";
 

@@ -1,4 +1,4 @@
-import { shellWord } from "../../shared/shell.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import { formatFiles } from "../../shared/units.ts";
 import type { Report } from "../destination/report.ts";
 import { isSearchTarget } from "../options/target.ts";

@@ -1,5 +1,5 @@
 import type { DownloadRange } from "../../shared/api/files.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { retrying } from "../../shared/retry.ts";

@@ -1,6 +1,6 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { formatFiles } from "../../shared/units.ts";
 import { Destination } from "../destination/destination.ts";

@@ -1,8 +1,8 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
-import type { FirnClient, Place } from "../../shared/client.ts";
+import type { FirnClient, Place } from "../../shared/client/client.ts";
+import { compileSelector, outputPath, selectionRoots } from "../../shared/client/selection.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { compareText, joinPath, pathBelow } from "../../shared/paths.ts";
-import { compileSelector, outputPath, selectionRoots } from "../../shared/selection.ts";
+import { compareText, joinPath, pathBelow } from "../../shared/names/paths.ts";
 import type { Candidate } from "../destination/plan.ts";
 
 /** With more starting points than this, listing the whole target takes fewer requests than listing each. */

@@ -4,10 +4,10 @@
  */
 
 import { join } from "node:path";
+import { linkInWords } from "../../shared/api/cleaning/link-targets.ts";
 import type { Package, Tombstone } from "../../shared/api/packages.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { ERROR_CODES, EXIT, FirnError, hasCode } from "../../shared/errors.ts";
-import { linkInWords } from "../../shared/lineage/targets.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { say } from "../terminal/output.ts";
 import { coldAdvice } from "./cold-advice.ts";

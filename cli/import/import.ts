@@ -2,7 +2,7 @@ import { accessSync, constants } from "node:fs";
 import { isDmftarFolder, openLocalArchive } from "../../shared/archives/open-local.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { ImportedArchive } from "../../shared/import/imported-archive.ts";
-import { nameOf } from "../../shared/paths.ts";
+import { nameOf } from "../../shared/names/paths.ts";
 import { archiveFrom, type Origin } from "../archive/archive.ts";
 import { descriptionFor } from "../archive/description.ts";
 import { LocalCopy } from "../archive/local-copy.ts";

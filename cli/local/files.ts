@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
 import { MiB } from "../../shared/limits.ts";
-import { decodeText } from "../../shared/text.ts";
+import { decodeText } from "../../shared/text/decode.ts";
 
 /** A small file that a person wrote, in whatever encoding it was saved. */
 export function readTextFile(path: string): string {

@@ -1,6 +1,6 @@
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
-import { escapeName, escapeText, isPlainName, unescapeName } from "../../shared/names.ts";
+import { escapeName, escapeText, isPlainName, unescapeName } from "../../shared/names/escape.ts";
 
 /** An escaped path as node:fs takes it. Only a Buffer can carry bytes that are not UTF-8. */
 export function toDisk(escaped: string): string | Buffer {

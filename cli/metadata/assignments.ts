@@ -1,6 +1,6 @@
 import { FirnError } from "../../shared/errors.ts";
-import { foldField } from "../../shared/metadata.ts";
-import type { TagSet } from "../../shared/tags.ts";
+import { foldField } from "../../shared/metadata/fields.ts";
+import type { TagSet } from "../../shared/metadata/tags.ts";
 
 /** A field that is given several times gets a list. */
 export function parseTags(assignments: string[], removed: string[]): TagSet {

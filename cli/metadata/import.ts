@@ -11,11 +11,11 @@ import {
   isReadOnly,
   jsonBytes,
   NOTHING_IMPORTED,
-  RECORDS_A_PAGE,
+  RECORDS_PER_PAGE,
   type TagSet,
   tagsProblem,
-} from "../../shared/tags.ts";
-import { decodeStream, detectStreamEncoding } from "../../shared/text-stream.ts";
+} from "../../shared/metadata/tags.ts";
+import { decodeStream, detectStreamEncoding } from "../../shared/text/decode-stream.ts";
 import { formatCount } from "../../shared/units.ts";
 import { VERSION } from "../../shared/version.ts";
 import { connect } from "../service/connect.ts";
@@ -99,7 +99,7 @@ async function* pagesOf(
       if (problem || writable.length === 0) continue;
       bytes += jsonBytes(record);
       page.push(record);
-      if (page.length < RECORDS_A_PAGE && bytes < PAGE_BYTES) continue;
+      if (page.length < RECORDS_PER_PAGE && bytes < PAGE_BYTES) continue;
       yield page.splice(0);
       bytes = 0;
     }

@@ -1,12 +1,12 @@
 /** Reads json2hsm records from a JSON array, JSON lines or CSV, as they come. */
 
 import { JSONParser } from "@streamparser/json";
-import { readCsv } from "../../shared/csv.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
-import { isObject } from "../../shared/json-object.ts";
-import { foldField } from "../../shared/metadata.ts";
-import { fieldProblem, isReadOnly } from "../../shared/tags.ts";
-import { wholeLines } from "../../shared/text-stream.ts";
+import { foldField } from "../../shared/metadata/fields.ts";
+import { fieldProblem, isReadOnly } from "../../shared/metadata/tags.ts";
+import { readCsv } from "../../shared/text/csv.ts";
+import { wholeLines } from "../../shared/text/decode-stream.ts";
+import { isObject } from "../../shared/text/json.ts";
 
 export type ReadRecord = { at: string } & (
   | { path: string; tags: Record<string, unknown>; problem?: undefined }

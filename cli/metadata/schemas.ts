@@ -1,5 +1,5 @@
 import { Option } from "commander";
-import { foldField, schemaOf } from "../../shared/metadata.ts";
+import { foldField, schemaOf } from "../../shared/metadata/fields.ts";
 
 export const schemaOption = (flags = "--schema <SCHEMAS>"): Option =>
   new Option(flags, "only the fields of these schemas").argParser((typed, earlier: string[] = []) => [

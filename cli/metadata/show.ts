@@ -1,6 +1,6 @@
 import type { FileMetadata } from "../../shared/api/metadata.ts";
-import { type NetcdfHeader, renderCdl } from "../../shared/netcdf-header.ts";
-import { nameOf } from "../../shared/paths.ts";
+import { type NetcdfHeader, renderCdl } from "../../shared/metadata/netcdf-header.ts";
+import { nameOf } from "../../shared/names/paths.ts";
 import { parseSelection } from "../options/target.ts";
 import { connect } from "../service/connect.ts";
 import { print, printJson } from "../terminal/output.ts";

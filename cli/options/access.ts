@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import type { Access, Share } from "../../shared/api/access.ts";
-import { parseDeadline } from "../../shared/dates.ts";
+import { parseDeadline } from "../../shared/text/dates.ts";
 import { formatInstant } from "../terminal/lists.ts";
 
 export interface AccessOptions {

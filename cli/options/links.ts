@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import { parseLink } from "../../shared/api/cleaning/link-targets.ts";
 import type { Link } from "../../shared/api/links.ts";
-import { parseLink } from "../../shared/lineage/targets.ts";
 
 export interface LinkOptions {
   from?: Link[];

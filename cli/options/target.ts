@@ -1,10 +1,10 @@
 import { Option } from "commander";
 import type { Selection } from "../../shared/api/files.ts";
-import type { Place } from "../../shared/client.ts";
+import type { Place } from "../../shared/client/client.ts";
 import { EXIT, FirnError } from "../../shared/errors.ts";
-import { parseId } from "../../shared/ids.ts";
-import { parseFullPath } from "../../shared/paths.ts";
-import { shellWord } from "../../shared/shell.ts";
+import { parseId } from "../../shared/names/ids.ts";
+import { parseFullPath } from "../../shared/names/paths.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import { say } from "../terminal/output.ts";
 import { wholeNumber } from "./values.ts";
 

@@ -1,11 +1,11 @@
 /** What a pack's files hold, and the checks on them: a pack may come from anyone. docs/packing.md describes it. */
 
 import type { VolumeKind } from "../../shared/api/packages.ts";
-import { ALGORITHMS, type Checksums } from "../../shared/checksums.ts";
-import type { Totals } from "../../shared/entries.ts";
+import { ALGORITHMS, type Checksums } from "../../shared/checksums/algorithms.ts";
+import type { Totals } from "../../shared/format/entries.ts";
 import { kindAt, type PlacedEntry } from "../../shared/format/listings.ts";
 import { MAX_ENTRIES, MAX_FILE_BYTES, MAX_VOLUMES } from "../../shared/limits.ts";
-import { nameProblem, pathProblem } from "../../shared/paths.ts";
+import { nameProblem, pathProblem } from "../../shared/names/paths.ts";
 
 export const PACK_VERSION = 1;
 /** Written last. */

@@ -2,11 +2,11 @@
 
 import { readSync, writeSync } from "node:fs";
 import type { Package } from "../../shared/api/packages.ts";
-import type { FirnClient } from "../../shared/client.ts";
-import { inBatches } from "../../shared/entries.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
+import { inBatches } from "../../shared/format/entries.ts";
 import { MiB, OWN_VOLUME_BYTES } from "../../shared/limits.ts";
-import { shellWord } from "../../shared/shell.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import { formatCount } from "../../shared/units.ts";
 import { type OpenFile, recordsOf, type SourceEntry } from "../../shared/upload/source.ts";
 import type { Item } from "../destination/plan.ts";

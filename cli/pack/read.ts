@@ -3,11 +3,11 @@ import { createReadStream, existsSync, readdirSync, readFileSync, statSync } fro
 import { join } from "node:path";
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
-import { addToTotals, digestLine } from "../../shared/entries.ts";
 import { FirnError, systemCode } from "../../shared/errors.ts";
+import { addToTotals, digestLine } from "../../shared/format/entries.ts";
 import { type PlacedEntry, parseJsonLines, volumePath } from "../../shared/format/listings.ts";
 import { MiB } from "../../shared/limits.ts";
-import { compareText, pathKey } from "../../shared/paths.ts";
+import { compareText, pathKey } from "../../shared/names/paths.ts";
 import { newHasher } from "../local/hasher.ts";
 import { reasonOf } from "../source/roots.ts";
 import {

@@ -1,7 +1,7 @@
 import { mkdtempSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import type { Algorithm } from "../../shared/checksums.ts";
-import type { Digests } from "../../shared/digests.ts";
+import type { Algorithm } from "../../shared/checksums/algorithms.ts";
+import type { Digests } from "../../shared/checksums/resumable.ts";
 import { syncFolder } from "./folder.ts";
 import { PACK_FILE, TEXT_LISTINGS } from "./format.ts";
 import { writeListing } from "./listings.ts";

@@ -1,7 +1,7 @@
 import crypto from "node:crypto";
 import { join } from "node:path";
-import type { Algorithm } from "../../shared/checksums.ts";
-import { type Digests, fastDigests } from "../../shared/digests.ts";
+import type { Algorithm } from "../../shared/checksums/algorithms.ts";
+import { type Digests, fastDigests } from "../../shared/checksums/resumable.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { formatCount } from "../../shared/units.ts";
 import { recordsOf } from "../../shared/upload/source.ts";

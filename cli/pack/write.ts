@@ -1,13 +1,13 @@
 import crypto from "node:crypto";
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import type { Algorithm } from "../../shared/checksums.ts";
-import { type Digests, fastDigests } from "../../shared/digests.ts";
-import { digestLine, type Totals } from "../../shared/entries.ts";
+import type { Algorithm } from "../../shared/checksums/algorithms.ts";
+import { type Digests, fastDigests } from "../../shared/checksums/resumable.ts";
 import { FirnError, systemCode } from "../../shared/errors.ts";
+import { digestLine, type Totals } from "../../shared/format/entries.ts";
 import { type PlacedEntry, volumePath } from "../../shared/format/listings.ts";
 import { MiB } from "../../shared/limits.ts";
-import { nameOf } from "../../shared/paths.ts";
+import { nameOf } from "../../shared/names/paths.ts";
 import { formatSize } from "../../shared/units.ts";
 import { type SentEntry, sentEntries } from "../../shared/upload/declare.ts";
 import { packVolume, type Sink } from "../../shared/upload/pack.ts";

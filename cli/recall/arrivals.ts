@@ -1,9 +1,9 @@
 import type { Location } from "../../shared/api/files.ts";
 import type { RecallRequest } from "../../shared/api/recalls.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { isId } from "../../shared/ids.ts";
 import { MAX_NAMED_VOLUMES } from "../../shared/limits.ts";
+import { isId } from "../../shared/names/ids.ts";
 import type { Item } from "../destination/plan.ts";
 import type { ColdSource } from "../destination/tree-writer.ts";
 import type { Spool } from "../local/spool.ts";

@@ -1,5 +1,5 @@
 import type { Recall } from "../../shared/api/recalls.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { EXIT, FirnError, isErrorCode } from "../../shared/errors.ts";
 import { sleep } from "../../shared/retry.ts";
 import { say } from "../terminal/output.ts";

@@ -2,7 +2,7 @@ import { lstatSync } from "node:fs";
 import type { Job } from "../../shared/api/jobs.ts";
 import type { Volume } from "../../shared/api/packages.ts";
 import type { DamagedVolume } from "../../shared/api/repairs.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { MiB } from "../../shared/limits.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";

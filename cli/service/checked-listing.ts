@@ -1,6 +1,6 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
-import type { FirnClient } from "../../shared/client.ts";
-import { faultsAmong } from "./volume-faults.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
+import { faultsAmong } from "../service/volume-faults.ts";
 
 export interface CheckedEntry extends ListedEntry {
   /** Set if the package's entries in the table do not match its package.json in the bucket, and says how. */

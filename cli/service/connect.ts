@@ -1,4 +1,4 @@
-import { FirnClient } from "../../shared/client.ts";
+import { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 import { log } from "../terminal/log.ts";
 import { warn } from "../terminal/output.ts";

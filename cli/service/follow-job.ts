@@ -1,5 +1,5 @@
 import type { Job } from "../../shared/api/jobs.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { Progress } from "../terminal/progress.ts";
 
 /** Waits for a job, with a progress bar for each of its phases. */

@@ -3,8 +3,8 @@ import http from "node:http";
 import net from "node:net";
 import { pipeline } from "node:stream";
 import { getProxyForUrl } from "proxy-from-env";
+import type { Transport } from "../../shared/client/transport.ts";
 import { MiB } from "../../shared/limits.ts";
-import type { Transport } from "../../shared/transport.ts";
 
 const SILENCE_LIMIT_MS = 120_000;
 const CHUNKS_HELD = 4;

@@ -1,8 +1,8 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
 import type { FileFault } from "../../shared/api/inspections.ts";
-import type { FirnClient } from "../../shared/client.ts";
-import { inBatches } from "../../shared/entries.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError } from "../../shared/errors.ts";
+import { inBatches } from "../../shared/format/entries.ts";
 
 /** Has the service look in the bucket for these entries' volumes. They may be of several packages. */
 export async function faultsAmong<E extends ListedEntry>(client: FirnClient, entries: E[]): Promise<Map<E, FileFault>> {

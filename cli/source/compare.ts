@@ -1,4 +1,4 @@
-import { comparePaths } from "../../shared/paths.ts";
+import { comparePaths } from "../../shared/names/paths.ts";
 import type { CheckedEntry } from "../service/checked-listing.ts";
 import type { LocalEntry } from "./files.ts";
 

@@ -1,8 +1,8 @@
 import { readdirSync } from "node:fs";
 import type { ListedEntry } from "../../shared/api/files.ts";
-import type { FirnClient, Place } from "../../shared/client.ts";
+import type { FirnClient, Place } from "../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { joinPath, nameOf, parentOf, pathBelow } from "../../shared/paths.ts";
+import { joinPath, nameOf, parentOf, pathBelow } from "../../shared/names/paths.ts";
 import { fromDisk, toDisk } from "../local/paths.ts";
 import { checkedAgainstBucket } from "../service/checked-listing.ts";
 import type { ArchivedEntry } from "./compare.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { compileGlob } from "../../shared/glob.ts";
+import { compileGlob } from "../../shared/names/glob.ts";
 import type { Roots } from "./roots.ts";
 
 export interface ExcludeOptions {

@@ -3,7 +3,7 @@ import { closeSync, mkdirSync, openSync, readSync, renameSync, rmSync, writeFile
 import { dirname } from "node:path";
 import { messageOf } from "../../shared/errors.ts";
 import { MiB } from "../../shared/limits.ts";
-import { comparePaths } from "../../shared/paths.ts";
+import { comparePaths } from "../../shared/names/paths.ts";
 import { homePath } from "../local/paths.ts";
 import { log } from "../terminal/log.ts";
 import { changedAtMs, type LocalEntry } from "./files.ts";

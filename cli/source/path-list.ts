@@ -2,7 +2,7 @@ import { lstatSync, readdirSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { FirnError } from "../../shared/errors.ts";
-import { decodeText, detectEncoding, linesOf } from "../../shared/text.ts";
+import { decodeText, detectEncoding, linesOf } from "../../shared/text/decode.ts";
 import { fromArgument, fromDisk, toDisk } from "../local/paths.ts";
 import { addRoot, type Roots, reasonOf, type Wanted } from "./roots.ts";
 

@@ -1,6 +1,6 @@
 import { realpathSync, statSync } from "node:fs";
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
-import { joinPath, nameOf, parentOf } from "../../shared/paths.ts";
+import { joinPath, nameOf, parentOf } from "../../shared/names/paths.ts";
 import { fromArgument, fromDisk, toDisk } from "../local/paths.ts";
 
 /** What is wanted at a path: all of it, the names below it that a list gives, or both. */

@@ -1,5 +1,5 @@
-import { addToTotals, type Totals } from "../../shared/entries.ts";
 import { FirnError } from "../../shared/errors.ts";
+import { addToTotals, type Totals } from "../../shared/format/entries.ts";
 import { MAX_ENTRIES, MAX_FILE_BYTES } from "../../shared/limits.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { type List, lookupIn } from "../../shared/upload/source.ts";

@@ -1,9 +1,9 @@
 import { type BigIntStats, lstatSync, readdirSync, readlinkSync, statSync } from "node:fs";
-import type { EntryType } from "../../shared/entries.ts";
 import { FirnError, systemCode } from "../../shared/errors.ts";
+import type { EntryType } from "../../shared/format/entries.ts";
 import { MAX_PATH_BYTES } from "../../shared/limits.ts";
-import { nameBytes } from "../../shared/names.ts";
-import { compareText, joinPath } from "../../shared/paths.ts";
+import { nameBytes } from "../../shared/names/escape.ts";
+import { compareText, joinPath } from "../../shared/names/paths.ts";
 import { fromDisk, homePath, toDisk } from "../local/paths.ts";
 import { type LocalEntry, stampOf } from "./files.ts";
 import { diskPath, isDirectory, type Root, type Roots, reasonOf, type Wanted } from "./roots.ts";

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { posix } from "node:path";
-import type { Entry } from "../../shared/entries.ts";
-import { nameOf, parentOf } from "../../shared/paths.ts";
+import type { Entry } from "../../shared/format/entries.ts";
+import { nameOf, parentOf } from "../../shared/names/paths.ts";
 import { formatCount } from "../../shared/units.ts";
 import { toDisk } from "../local/paths.ts";
 import { log } from "../terminal/log.ts";

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { printable } from "../../shared/names.ts";
+import { printable } from "../../shared/names/escape.ts";
 import { log } from "./log.ts";
 
 const CLEAR_LINE = "\r\x1b[K";

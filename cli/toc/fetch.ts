@@ -1,5 +1,5 @@
 import type { SignedRequest } from "../../shared/api/files.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { retrying } from "../../shared/retry.ts";
 
 /** Hands each byte of a table of contents to `take` once, even if the download breaks off. */

@@ -2,11 +2,11 @@
 
 import type { Context, Hono } from "hono";
 import { FirnError } from "../../shared/errors.ts";
-import { clearedPrefix } from "../catalogs/clearance.ts";
-import { limitedTo, readableCatalog } from "../catalogs/definitions.ts";
-import { snapshotKey } from "../catalogs/records.ts";
-import { collectionOf, currentStamp, topLevelCatalog } from "../catalogs/serving.ts";
-import type { Service } from "../service.ts";
+import type { Service } from "../core/service.ts";
+import { clearedPrefix } from "../discovery/catalogs/clearance.ts";
+import { limitedTo, readableCatalog } from "../discovery/catalogs/definitions.ts";
+import { snapshotKey } from "../discovery/catalogs/records.ts";
+import { collectionOf, currentStamp, topLevelCatalog } from "../discovery/catalogs/serving.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
 import { answerHead } from "./file-urls.ts";
 import { callerOf } from "./route.ts";

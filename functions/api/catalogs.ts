@@ -1,22 +1,22 @@
 import { z } from "zod";
 import { Catalog, CatalogName, CatalogRequest } from "../../shared/api/catalogs.ts";
 import { Job } from "../../shared/api/jobs.ts";
-import { mayReadCatalog } from "../access/policy.ts";
+import { mayReadCatalog } from "../core/access/policy.ts";
+import { describeJob } from "../core/jobs/job.ts";
+import { baseUrlOf } from "../core/service.ts";
 import {
   changeCatalog,
   defineCatalog,
   describeCatalog,
   listCatalogs,
   readableCatalog,
-} from "../catalogs/definitions.ts";
-import { stampsOf, startUpdate } from "../catalogs/update.ts";
-import { describeJob } from "../jobs/job.ts";
-import { baseUrlOf } from "../service.ts";
+} from "../discovery/catalogs/definitions.ts";
+import { stampsOf, startUpdate } from "../discovery/catalogs/update.ts";
 import { pageOf, type Route, route } from "./route.ts";
 
 export const CatalogParams = z.object({ name: CatalogName });
 
-const STAMPS_A_PAGE = 1000;
+const STAMPS_PER_PAGE = 1000;
 
 export const catalogRoutes: Route[] = [
   route({
@@ -71,7 +71,7 @@ export const catalogRoutes: Route[] = [
       const { name } = await readableCatalog(service.table, caller, params.name);
       const items = [];
       for await (const stamp of stampsOf(service.objects, name, query.cursor)) {
-        if (items.push({ stamp, url: `${baseUrlOf(service)}/catalogs/${name}/${stamp}.json` }) === STAMPS_A_PAGE)
+        if (items.push({ stamp, url: `${baseUrlOf(service)}/catalogs/${name}/${stamp}.json` }) === STAMPS_PER_PAGE)
           return { items, next: stamp };
       }
       return { items };

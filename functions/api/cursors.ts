@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { Cursor } from "../../shared/api/files.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { printable } from "../../shared/names.ts";
+import { printable } from "../../shared/names/escape.ts";
 
 /** For lists whose cursor is a row's name. */
 export const PageQuery = z.object({

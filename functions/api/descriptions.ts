@@ -1,9 +1,9 @@
+import { Correction } from "../../shared/api/cleaning/new-description.ts";
 import { Citations, DescriptionVersion } from "../../shared/api/description.ts";
-import { Correction } from "../../shared/api/new-description.ts";
 import { Package } from "../../shared/api/packages.ts";
 import { citationsOf } from "../../shared/description/cite.ts";
-import { correctDescription, descriptionHistory } from "../descriptions/corrections.ts";
-import { presentPackage, readablePackage } from "../packages/heads.ts";
+import { correctDescription, descriptionHistory } from "../core/descriptions/corrections.ts";
+import { presentPackage, readablePackage } from "../core/packages/heads.ts";
 import { PageQuery } from "./cursors.ts";
 import { IdParams } from "./packages.ts";
 import { pageOf, type Route, route } from "./route.ts";

@@ -1,11 +1,17 @@
 /** The lasting URLs of files. They are outside /v1. */
 
 import type { Context, Hono } from "hono";
-import { parseFilePath } from "../../shared/file-urls.ts";
-import { nameOf } from "../../shared/paths.ts";
-import { SERVICE } from "../access/policy.ts";
-import { checkFileLink, downloadableFile, type FileRef, readSmallFile, signFileUrl } from "../packages/single-file.ts";
-import type { Service } from "../service.ts";
+import { nameOf } from "../../shared/names/paths.ts";
+import { parseFilePath } from "../../shared/urls/file-urls.ts";
+import { SERVICE } from "../core/access/policy.ts";
+import {
+  checkFileLink,
+  downloadableFile,
+  type FileRef,
+  readSmallFile,
+  signFileUrl,
+} from "../core/downloads/single-file.ts";
+import type { Service } from "../core/service.ts";
 import { attachment } from "../stores/attachment.ts";
 import { parseRange } from "../stores/range-header.ts";
 import { callerOf } from "./route.ts";

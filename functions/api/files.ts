@@ -1,7 +1,7 @@
 import type { z } from "zod";
 import { Listing, ListQuery } from "../../shared/api/files.ts";
-import { listPlace } from "../packages/listing.ts";
-import { placeOf } from "../packages/selection.ts";
+import { listPlace } from "../core/folders/listing.ts";
+import { placeOf } from "../core/folders/selection.ts";
 import { decodeCursor, encodeCursor } from "./cursors.ts";
 import { type Call, type Route, route } from "./route.ts";
 

@@ -2,11 +2,11 @@ import { z } from "zod";
 import { SignedRequest, VolumeNumber } from "../../shared/api/files.ts";
 import { CheckRequest, VerifyRequest } from "../../shared/api/fixity.ts";
 import { Job } from "../../shared/api/jobs.ts";
-import { startCheck } from "../check/check.ts";
-import { startVerification } from "../fixity/verify.ts";
-import { signVolume } from "../fixity/volume-download.ts";
-import { describeJob } from "../jobs/job.ts";
-import { readablePackage } from "../packages/heads.ts";
+import { signVolume } from "../core/downloads/volume.ts";
+import { describeJob } from "../core/jobs/job.ts";
+import { readablePackage } from "../core/packages/heads.ts";
+import { startCheck } from "../preservation/check/check.ts";
+import { startVerification } from "../preservation/fixity/verify.ts";
 import { IdParams } from "./packages.ts";
 import { type Route, route } from "./route.ts";
 

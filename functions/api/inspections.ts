@@ -2,9 +2,9 @@ import { DownloadRequest } from "../../shared/api/files.ts";
 import { FileFaults, Inspection, InspectionRequest } from "../../shared/api/inspections.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { PAGE_MS } from "../../shared/limits.ts";
-import { pathProblem } from "../../shared/paths.ts";
-import { readablePackage } from "../packages/heads.ts";
-import { faultsOfFiles, INSPECTIONS, Position } from "../packages/inspection.ts";
+import { pathProblem } from "../../shared/names/paths.ts";
+import { faultsOfFiles, INSPECTIONS, Position } from "../core/folders/inspection.ts";
+import { readablePackage } from "../core/packages/heads.ts";
 import { IdParams } from "./packages.ts";
 import { type Route, route } from "./route.ts";
 

@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { Lineage, LinkChange, Links } from "../../shared/api/links.ts";
 import { Package } from "../../shared/api/packages.ts";
-import { changeLinks } from "../lineage/change.ts";
-import { checkLinks } from "../lineage/check.ts";
-import { lineageOf } from "../lineage/graph.ts";
-import { presentPackage, readablePackage } from "../packages/heads.ts";
+import { changeLinks } from "../core/lineage/change.ts";
+import { checkLinks } from "../core/lineage/check.ts";
+import { lineageOf } from "../core/lineage/graph.ts";
+import { presentPackage, readablePackage } from "../core/packages/heads.ts";
 import { IdParams } from "./packages.ts";
 import { type Route, route } from "./route.ts";
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { Login, LoginOutcome, NewLogin } from "../../shared/api/logins.ts";
-import { collectToken, startLogin } from "../login/terminal.ts";
+import { collectToken, startLogin } from "../core/login/terminal.ts";
 import { type Route, route } from "./route.ts";
 import { terminalPath } from "./sign-in.ts";
 

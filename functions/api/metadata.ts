@@ -8,12 +8,12 @@ import {
   TagRecords,
   TagRequest,
 } from "../../shared/api/metadata.ts";
-import { describeJob } from "../jobs/job.ts";
-import { readMetadata } from "../metadata/read.ts";
-import { MAX_TAG_PAGES } from "../tags/commit.ts";
-import { startImport } from "../tags/import.ts";
-import { findStaged, stagePage } from "../tags/staging.ts";
-import { startTagging } from "../tags/tag.ts";
+import { describeJob } from "../core/jobs/job.ts";
+import { MAX_TAG_PAGES } from "../discovery/tags/commit.ts";
+import { startImport } from "../discovery/tags/import.ts";
+import { readMetadata } from "../discovery/tags/read-metadata.ts";
+import { findStaged, stagePage } from "../discovery/tags/staging.ts";
+import { startTagging } from "../discovery/tags/tag.ts";
 import { decodeCursor, encodeCursor } from "./cursors.ts";
 import { type Route, route } from "./route.ts";
 

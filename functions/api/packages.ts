@@ -2,11 +2,11 @@ import { z } from "zod";
 import { TableOfContents } from "../../shared/api/description.ts";
 import { DownloadRequest, Downloads } from "../../shared/api/files.ts";
 import { Package, Volume } from "../../shared/api/packages.ts";
-import { signTableOfContents } from "../descriptions/table-of-contents.ts";
-import { disguiseLenders } from "../packages/aliases.ts";
-import { signDownloads } from "../packages/downloads.ts";
-import { listPackages, presentPackage, readablePackage } from "../packages/heads.ts";
-import { listVolumes } from "../packages/volumes.ts";
+import { signTableOfContents } from "../core/descriptions/table-of-contents.ts";
+import { signDownloads } from "../core/downloads/ranges.ts";
+import { disguiseLenders } from "../core/packages/aliases.ts";
+import { listPackages, presentPackage, readablePackage } from "../core/packages/heads.ts";
+import { listVolumes } from "../core/packages/volumes.ts";
 import { PageQuery } from "./cursors.ts";
 import { pageOf, type Route, route } from "./route.ts";
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { ERROR_CODES, FirnError } from "../../shared/errors.ts";
-import type { Log } from "../service.ts";
+import type { Log } from "../core/service.ts";
 import { randomName } from "../stores/rows.ts";
 
 export const Problem = z

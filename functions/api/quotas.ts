@@ -9,11 +9,11 @@ import {
   PlannedSize,
   Storage,
 } from "../../shared/api/quotas.ts";
-import { joinPathFor } from "../../shared/join-link.ts";
-import { invite, makeReadLink } from "../access/invitations.ts";
-import { findUpload } from "../ingest/uploads.ts";
-import { checkRoomForPlan } from "../quotas/quotas.ts";
-import { listAccounts, pageOfStorage } from "../quotas/usage.ts";
+import { joinPathFor } from "../../shared/urls/join-link.ts";
+import { invite, makeReadLink } from "../core/sharing/invitations.ts";
+import { checkRoomForPlan } from "../deposit/quotas/quotas.ts";
+import { findUpload } from "../deposit/uploads/uploads.ts";
+import { listAccounts, pageOfStorage } from "../preservation/usage/usage.ts";
 import { PageQuery } from "./cursors.ts";
 import { IdParams } from "./packages.ts";
 import { type Call, pageOf, type Route, route } from "./route.ts";

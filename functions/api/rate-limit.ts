@@ -4,9 +4,9 @@ import type { Context, MiddlewareHandler } from "hono";
 import { FirnError } from "../../shared/errors.ts";
 import { RATE_BURST_SECONDS } from "../../shared/limits.ts";
 import { formatCount } from "../../shared/units.ts";
-import { authenticate } from "../access/authenticate.ts";
-import { hashToken } from "../access/tokens.ts";
-import type { Service } from "../service.ts";
+import { authenticate } from "../core/access/authenticate.ts";
+import { hashToken } from "../core/access/tokens.ts";
+import type { Service } from "../core/service.ts";
 import { problemResponse } from "./problems.ts";
 import { tokenOf } from "./session.ts";
 

@@ -1,7 +1,7 @@
 import { Recall, RecallRequest, RecallVolume, Upgrade } from "../../shared/api/recalls.ts";
-import { disguiseLenders } from "../packages/aliases.ts";
-import { describeRecall, listRecalls, listRecallVolumes } from "../recall/describe.ts";
-import { cancelRecall, findRecall, startRecall, upgradeRecall } from "../recall/recalls.ts";
+import { disguiseLenders } from "../core/packages/aliases.ts";
+import { describeRecall, listRecalls, listRecallVolumes } from "../preservation/recall/describe.ts";
+import { cancelRecall, findRecall, startRecall, upgradeRecall } from "../preservation/recall/recalls.ts";
 import { PageQuery } from "./cursors.ts";
 import { JobParams } from "./jobs.ts";
 import { pageOf, type Route, route } from "./route.ts";

@@ -5,11 +5,11 @@ import type { Context } from "hono";
 import { z } from "zod";
 import type { SignedRequest } from "../../shared/api/files.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
-import { checkJsonDepth } from "../../shared/json-depth.ts";
-import { printable } from "../../shared/names.ts";
-import { authenticate } from "../access/authenticate.ts";
-import { type Audience, admit, type Caller } from "../access/policy.ts";
-import type { Service } from "../service.ts";
+import { printable } from "../../shared/names/escape.ts";
+import { checkJsonDepth } from "../../shared/text/json.ts";
+import { authenticate } from "../core/access/authenticate.ts";
+import { type Audience, admit, type Caller } from "../core/access/policy.ts";
+import type { Service } from "../core/service.ts";
 import { Problem } from "./problems.ts";
 import { baseOf, tokenOf } from "./session.ts";
 

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { Search, SearchRequest } from "../../shared/api/searches.ts";
-import { findSearch } from "../search/results.ts";
-import { describeSearch, startSearch } from "../search/search.ts";
+import { findSearch } from "../core/folders/saved-searches.ts";
+import { describeSearch, startSearch } from "../discovery/search/search.ts";
 import { type Route, route } from "./route.ts";
 
 export const searchRoutes: Route[] = [

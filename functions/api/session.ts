@@ -5,7 +5,7 @@ import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import type { CookieOptions } from "hono/utils/cookie";
 import { FirnError } from "../../shared/errors.ts";
 import { DAY_SECONDS } from "../../shared/units.ts";
-import type { Service } from "../service.ts";
+import type { Service } from "../core/service.ts";
 
 const COOKIE = "firn-session";
 export const SESSION_SECONDS = 14 * DAY_SECONDS;

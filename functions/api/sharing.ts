@@ -1,12 +1,12 @@
 import { z } from "zod";
 import { AuditEvent, Share } from "../../shared/api/access.ts";
 import { Package } from "../../shared/api/packages.ts";
-import { mayManage } from "../access/policy.ts";
-import { movePackage, sharePackage } from "../access/sharing.ts";
-import { auditEventOf } from "../journal/audit.ts";
-import { PACKAGE_ENTRIES } from "../packages/entries.ts";
-import { getHead, manageablePackage, presentPackage } from "../packages/heads.ts";
-import { historyOf } from "../packages/records.ts";
+import { mayManage } from "../core/access/policy.ts";
+import { auditEventOf } from "../core/journal/audit-trail.ts";
+import { PACKAGE_ENTRIES } from "../core/packages/entries.ts";
+import { getHead, manageablePackage, presentPackage } from "../core/packages/heads.ts";
+import { historyOf } from "../core/packages/records.ts";
+import { movePackage, sharePackage } from "../core/sharing/sharing.ts";
 import { pageOfRows } from "../stores/rows.ts";
 import { PageQuery } from "./cursors.ts";
 import { IdParams } from "./packages.ts";

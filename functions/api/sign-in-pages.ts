@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { html, raw } from "hono/html";
-import type { PendingLogin } from "../login/terminal.ts";
+import type { PendingLogin } from "../core/login/terminal.ts";
 
 type Markup = ReturnType<typeof html>;
 

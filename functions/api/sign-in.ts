@@ -3,11 +3,11 @@
 import { type Context, Hono } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import { ERROR_CODES, FirnError } from "../../shared/errors.ts";
-import { hashToken, issueToken } from "../access/tokens.ts";
-import { newSecret, PENDING_SECONDS } from "../login/pending.ts";
-import { beginSignIn, CALLBACK_PATH, finishSignIn, type Purpose } from "../login/sign-in.ts";
-import { answerLogin, attachBrowser, unconfirmedLogin } from "../login/terminal.ts";
-import type { Service } from "../service.ts";
+import { hashToken, issueToken } from "../core/access/tokens.ts";
+import { newSecret, PENDING_SECONDS } from "../core/login/pending.ts";
+import { beginSignIn, CALLBACK_PATH, finishSignIn, type Purpose } from "../core/login/sign-in.ts";
+import { answerLogin, attachBrowser, unconfirmedLogin } from "../core/login/terminal.ts";
+import type { Service } from "../core/service.ts";
 import { asFirnError } from "./problems.ts";
 import { baseOf, beginSession, cookieOptions, SESSION_SECONDS } from "./session.ts";
 import { confirmPage, messagePage, PAGE_POLICY } from "./sign-in-pages.ts";

@@ -1,13 +1,13 @@
 import { Package } from "../../shared/api/packages.ts";
 import { EarlierQuery, StoredFiles, StoredQuery } from "../../shared/api/uploads.ts";
 import { PAGE_MS } from "../../shared/limits.ts";
-import type { Caller } from "../access/policy.ts";
-import { earlierPackages, findStored, holdStored } from "../ingest/borrowing.ts";
-import { folderOf, openSession } from "../ingest/uploads.ts";
-import { presentPackage } from "../packages/heads.ts";
-import { INSPECTIONS } from "../packages/inspection.ts";
-import type { PackageRecord } from "../packages/records.ts";
-import type { Service } from "../service.ts";
+import type { Caller } from "../core/access/policy.ts";
+import { INSPECTIONS } from "../core/folders/inspection.ts";
+import { presentPackage } from "../core/packages/heads.ts";
+import type { PackageRecord } from "../core/packages/records.ts";
+import type { Service } from "../core/service.ts";
+import { earlierPackages, findStored, holdStored } from "../deposit/uploads/borrowing.ts";
+import { folderOf, openSession } from "../deposit/uploads/uploads.ts";
 import { pageOf, type Route, route } from "./route.ts";
 
 /**

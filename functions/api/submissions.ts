@@ -1,5 +1,5 @@
 import { SubmissionReport, SubmissionRequest } from "../../shared/api/submissions.ts";
-import { submitCatalog } from "../catalogs/submit.ts";
+import { submitCatalog } from "../discovery/catalogs/submit.ts";
 import { CatalogParams } from "./catalogs.ts";
 import { type Route, route } from "./route.ts";
 

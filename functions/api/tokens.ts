@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { IssuedToken, Name, NewToken, Token } from "../../shared/api/access.ts";
-import { createToken, listTokens, revokeToken } from "../access/tokens.ts";
+import { createToken, listTokens, revokeToken } from "../core/access/tokens.ts";
 import { PageQuery } from "./cursors.ts";
 import { pageOf, type Route, route } from "./route.ts";
 

@@ -12,10 +12,12 @@ import {
   Upload,
   UploadVolume,
 } from "../../shared/api/uploads.ts";
-import { abortUpload } from "../ingest/abort.ts";
-import { completeUpload } from "../ingest/complete.ts";
-import { declareEntries } from "../ingest/declare.ts";
-import { describeUpload, findUpload, listUploads, openUpload } from "../ingest/uploads.ts";
+import { describeJob } from "../core/jobs/job.ts";
+import { volumesOf } from "../core/packages/records.ts";
+import { completeUpload } from "../deposit/sealing/complete.ts";
+import { abortUpload } from "../deposit/uploads/abort.ts";
+import { declareEntries } from "../deposit/uploads/declare.ts";
+import { describeUpload, findUpload, listUploads, openUpload } from "../deposit/uploads/uploads.ts";
 import {
   arrivedParts,
   completeVolume,
@@ -23,9 +25,7 @@ import {
   discardVolume,
   openVolume,
   signParts,
-} from "../ingest/volumes.ts";
-import { describeJob } from "../jobs/job.ts";
-import { volumesOf } from "../packages/records.ts";
+} from "../deposit/uploads/volumes.ts";
 import { pageOfRows } from "../stores/rows.ts";
 import { PageQuery } from "./cursors.ts";
 import { IdParams } from "./packages.ts";

@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { AuditEvent, Grant, Group, GroupChange, Me, Name, User, UserChange } from "../../shared/api/access.ts";
-import { describeCaller } from "../access/authenticate.ts";
-import { setGrant } from "../access/folders.ts";
-import { GRANTS, GROUPS, USERS } from "../access/records.ts";
-import { describeUser, setGroup, setUser } from "../access/users.ts";
-import { AUDIT } from "../journal/audit.ts";
+import { describeCaller } from "../core/access/authenticate.ts";
+import { GRANTS, GROUPS, USERS } from "../core/access/records.ts";
+import { describeUser, setGroup, setUser } from "../core/access/users.ts";
+import { AUDIT } from "../core/journal/audit-trail.ts";
+import { setGrant } from "../core/sharing/folders.ts";
 import { pageOfRows } from "../stores/rows.ts";
 import type { RowSet } from "../stores/schema.ts";
 import { PageQuery } from "./cursors.ts";

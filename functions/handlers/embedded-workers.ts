@@ -1,8 +1,8 @@
 /** The workers of the embedded server. */
 
 import { sleep } from "../../shared/retry.ts";
-import { handleMessage } from "../jobs/worker.ts";
-import type { Service } from "../service.ts";
+import { handleMessage } from "../core/jobs/worker.ts";
+import type { Service } from "../core/service.ts";
 import type { Delivery, EmbeddedQueue } from "../stores/embedded/queue.ts";
 import type { MessageGroup, Priority } from "../stores/queue.ts";
 

@@ -8,27 +8,27 @@ import { resolve } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import { FirnError, messageOf, systemCode } from "../../shared/errors.ts";
 import { DEFAULT_RATE_LIMIT, MiB } from "../../shared/limits.ts";
-import { hashToken, newToken } from "../access/tokens.ts";
-import { ADMINISTRATOR } from "../access/users.ts";
-import { createApp } from "../api/app.ts";
-import { openArchive } from "../identity/open.ts";
-import { resumeJobs, sweep } from "../jobs/sweep.ts";
-import { makeOneTimeCode } from "../login/one-time.ts";
-import { baseUrlOf, type Log, type Service } from "../service.ts";
-import { Settings } from "../settings.ts";
+import { hashToken, newToken } from "../core/access/tokens.ts";
+import { ADMINISTRATOR } from "../core/access/users.ts";
+import { openArchive } from "../core/identity/open.ts";
+import { resumeJobs, sweep } from "../core/jobs/sweep.ts";
+import { makeOneTimeCode } from "../core/login/one-time.ts";
+import { baseUrlOf, type Log, type Service } from "../core/service.ts";
+import { Settings } from "../core/settings/settings.ts";
 import { openDatabase } from "../stores/duckdb/open.ts";
 import { type EmbeddedStores, openEmbeddedStores } from "../stores/embedded/open.ts";
 import { DEFAULT_RECALL_DELAY } from "../stores/restore-times.ts";
 import { getRow, put } from "../stores/rows.ts";
 import { partition } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
+import { createApp } from "./app.ts";
 import { runWorkers } from "./embedded-workers.ts";
 import { FEATURES } from "./features.ts";
 import { callWebhook } from "./webhook.ts";
 
 const SWEEP_EVERY_MS = 30_000;
 /** The sweep starts indexing, which would take the one thread from transfers. So it waits a little for a quiet moment. */
-const [QUIET_MS, MOST_SWEEPS_PUT_OFF] = [5000, 1];
+const [QUIET_MS, MAX_SWEEPS_PUT_OFF] = [5000, 1];
 const ADMIN_TOKEN_HASH = partition("settings").row<string>("admin-token");
 
 export interface EmbeddedOptions {
@@ -128,7 +128,7 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
     let sweeping = sweep(service);
     let putOff = 0;
     const timer = setInterval(() => {
-      if (Date.now() - transferAt < QUIET_MS && ++putOff <= MOST_SWEEPS_PUT_OFF) return;
+      if (Date.now() - transferAt < QUIET_MS && ++putOff <= MAX_SWEEPS_PUT_OFF) return;
       putOff = 0;
       sweeping = sweeping.then(() => sweep(service));
     }, SWEEP_EVERY_MS);

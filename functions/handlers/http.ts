@@ -3,9 +3,9 @@
 import { GetSecretValueCommand, SecretsManagerClient } from "@aws-sdk/client-secrets-manager";
 import type { Context } from "aws-lambda";
 import { handle, type LambdaEvent } from "hono/aws-lambda";
-import { hashToken } from "../access/tokens.ts";
-import { createApp } from "../api/app.ts";
-import type { Service } from "../service.ts";
+import { hashToken } from "../core/access/tokens.ts";
+import type { Service } from "../core/service.ts";
+import { createApp } from "./app.ts";
 import { beginInvocation, environment, opener } from "./lambda.ts";
 
 /** A secret that the operator replaces in Secrets Manager takes effect within this time. */

@@ -1,5 +1,5 @@
 import type { Context } from "aws-lambda";
-import { sweep } from "../jobs/sweep.ts";
+import { sweep } from "../core/jobs/sweep.ts";
 import { beginInvocation, lambdaService, opener } from "./lambda.ts";
 
 const service = lambdaService();

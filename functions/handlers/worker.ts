@@ -1,6 +1,6 @@
 import type { Context, SQSBatchResponse, SQSEvent } from "aws-lambda";
-import { noticeObject } from "../cold/events.ts";
-import { handleMessage } from "../jobs/worker.ts";
+import { handleMessage } from "../core/jobs/worker.ts";
+import { noticeObject } from "../preservation/cold/events.ts";
 import { beginInvocation, lambdaService, opener } from "./lambda.ts";
 import { lambdaDatabase } from "./lambda-database.ts";
 

@@ -4,7 +4,7 @@ import { createHash } from "node:crypto";
 import type { Part } from "../../shared/api/uploads.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { MAX_PARTS } from "../../shared/limits.ts";
-import { printable } from "../../shared/names.ts";
+import { printable } from "../../shared/names/escape.ts";
 import type { ByteRange, Multipart } from "./object-store.ts";
 
 const MAX_URL_SECONDS = 7 * 24 * 3600;

@@ -9,8 +9,8 @@ import {
   StorageClass,
 } from "aws-cdk-lib/aws-s3";
 import type { Construct } from "constructs";
-import { PACKAGES_PREFIX } from "../../functions/format/keys.ts";
-import { ABANDONED_DAYS } from "../../functions/ingest/abort.ts";
+import { PACKAGES_PREFIX } from "../../functions/core/format/keys.ts";
+import { ABANDONED_DAYS } from "../../functions/deposit/uploads/abort.ts";
 import { COLD_TAG } from "../../functions/stores/aws/cold-tag.ts";
 import { COLD_MIN_BYTES } from "../../shared/limits.ts";
 import type { StackSettings } from "../settings.ts";

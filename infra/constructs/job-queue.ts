@@ -6,7 +6,7 @@ import { SqsEventSource } from "aws-cdk-lib/aws-lambda-event-sources";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
 import { Queue, QueueEncryption } from "aws-cdk-lib/aws-sqs";
 import { Construct } from "constructs";
-import { PACKAGES_PREFIX } from "../../functions/format/keys.ts";
+import { PACKAGES_PREFIX } from "../../functions/core/format/keys.ts";
 
 export class JobQueue extends Construct {
   readonly queue: Queue;

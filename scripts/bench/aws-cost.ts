@@ -5,12 +5,12 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { getRequestListener } from "@hono/node-server";
-import { hashToken, newToken } from "../../functions/access/tokens.ts";
-import { createApp } from "../../functions/api/app.ts";
+import { hashToken, newToken } from "../../functions/core/access/tokens.ts";
+import { handleMessage } from "../../functions/core/jobs/worker.ts";
+import type { Service } from "../../functions/core/service.ts";
+import { Settings } from "../../functions/core/settings/settings.ts";
+import { createApp } from "../../functions/handlers/app.ts";
 import { FEATURES } from "../../functions/handlers/features.ts";
-import { handleMessage } from "../../functions/jobs/worker.ts";
-import type { Service } from "../../functions/service.ts";
-import { Settings } from "../../functions/settings.ts";
 import { openDatabase } from "../../functions/stores/duckdb/open.ts";
 import { openEmbeddedStores } from "../../functions/stores/embedded/open.ts";
 import { GiB } from "../../shared/limits.ts";
@@ -22,7 +22,7 @@ import { writeSmallFiles, writeSparseFiles } from "./sources.ts";
 type Tally = Map<Counted | "API calls" | "job steps" | "API seconds" | "worker seconds" | "index bytes", number>;
 
 /** What a call to a store is taken to last, and Lambda's bandwidth. */
-const [S3_SECONDS, TABLE_SECONDS, BYTES_A_SECOND] = [0.03, 0.008, 78e6];
+const [S3_SECONDS, TABLE_SECONDS, BYTES_PER_SECOND] = [0.03, 0.008, 78e6];
 const LAMBDA_USD = { gbSecond: 0.0000166667, call: 0.2e-6 };
 
 /** us-east-1 list prices of 2026, on x86_64, with the template's default memory. */
@@ -44,7 +44,7 @@ const SECONDS: Partial<Record<Counted, number>> = {
   "S3 reads": S3_SECONDS,
   "table calls": TABLE_SECONDS,
   messages: TABLE_SECONDS,
-  "bytes read": 1 / BYTES_A_SECOND,
+  "bytes read": 1 / BYTES_PER_SECOND,
 };
 
 /** Archives, indexes and freezes one source on a new service. With `withCpu`, this machine's CPU time is billed too. */

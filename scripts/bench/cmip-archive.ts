@@ -2,8 +2,8 @@
 
 import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { ROWS_A_BLOCK, ROWS_A_PACKAGE, SEGMENTS } from "../../functions/search/records.ts";
-import { SegmentDraft } from "../../functions/search/segment-files.ts";
+import { ROWS_PER_BLOCK, ROWS_PER_PACKAGE, SEGMENTS } from "../../functions/discovery/search/records.ts";
+import { SegmentDraft } from "../../functions/discovery/search/segment-files.ts";
 import { openDatabase } from "../../functions/stores/duckdb/open.ts";
 import { openEmbeddedStores } from "../../functions/stores/embedded/open.ts";
 import { create } from "../../functions/stores/rows.ts";
@@ -11,14 +11,14 @@ import { keyIn } from "../../functions/stores/schema.ts";
 import { type Bench, withFirn } from "./measure.ts";
 
 const PACKAGES = 8;
-const FILES_A_PACKAGE = 760_000;
+const FILES_PER_PACKAGE = 760_000;
 const FIELDS = ["variable_id", "experiment_id", "frequency", "realm"];
 
-export const entriesAt = ({ scale }: Bench): number => PACKAGES * Math.ceil(FILES_A_PACKAGE * scale);
+export const entriesAt = ({ scale }: Bench): number => PACKAGES * Math.ceil(FILES_PER_PACKAGE * scale);
 
 /** 10 models, 19 experiments, 8 members, 50 variables and 10 decades. */
 function filesOf(institute: number, number: number, count: number): string {
-  return `SELECT *, ${number}::BIGINT * ${ROWS_A_PACKAGE} + i AS row, 'mon' AS frequency, 'atmos' AS realm,
+  return `SELECT *, ${number}::BIGINT * ${ROWS_PER_PACKAGE} + i AS row, 'mon' AS frequency, 'atmos' AS realm,
       concat_ws('/', 'I${institute}', source_id, experiment_id, member, 'Amon', variable_id, 'gn/v20190710/') AS dir,
       concat_ws('_', variable_id, 'Amon', source_id, experiment_id, member, 'gn', decade || '001-' || decade || '912.nc') AS name
     FROM (SELECT i, 'ESM${institute}-' || i // 76000 AS source_id, 'r' || (i // 500 % 8 + 1) || 'i1p1f1' AS member, 185 + i % 10 AS decade,
@@ -37,7 +37,7 @@ async function addSegments(bench: Bench): Promise<void> {
       `CREATE OR REPLACE TEMP TABLE made AS ${filesOf(institute, number, entriesAt(bench) / PACKAGES)}`,
     );
     const sources = {
-      files: `(SELECT row, row // ${ROWS_A_BLOCK} AS block, ${number} AS pkg, dir, name, 'file' AS type, (hash(name) % 4e9::BIGINT)::BIGINT AS size,
+      files: `(SELECT row, row // ${ROWS_PER_BLOCK} AS block, ${number} AS pkg, dir, name, 'file' AS type, (hash(name) % 4e9::BIGINT)::BIGINT AS size,
         (1.6e9 + i)::DOUBLE AS mtime, 1000::BIGINT AS uid, 1000::BIGINT AS gid, sha256(name) AS sha256,
         'application/netcdf' AS mime, '${id}' AS home, 1 AS volume, md5(name)::UUID AS ident FROM made)`,
       facts: `(${FIELDS.map((field) => `SELECT row, 'netcdf.${field}' AS field, ${field} AS text, NULL::DOUBLE AS num, true AS is_text FROM made`).join(" UNION ALL ")})`,

@@ -1,6 +1,6 @@
 /** Counts what the service asks of its stores, in the units that AWS bills. */
 
-import type { Service } from "../../functions/service.ts";
+import type { Service } from "../../functions/core/service.ts";
 import type { ObjectStore } from "../../functions/stores/object-store.ts";
 import type { Item, Table, Write } from "../../functions/stores/table.ts";
 import { KiB } from "../../shared/limits.ts";

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { inParallel } from "../../shared/parallel.ts";
 import { formatCount } from "../../shared/units.ts";
 import { type Benchmark, type Result, withFirn } from "./measure.ts";

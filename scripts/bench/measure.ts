@@ -1,6 +1,6 @@
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { FirnClient } from "../../shared/client.ts";
+import { FirnClient } from "../../shared/client/client.ts";
 import { KiB, MiB } from "../../shared/limits.ts";
 import { formatSize } from "../../shared/units.ts";
 import { type Environment, succeed } from "../processes.ts";

@@ -5,15 +5,15 @@ import { join } from "node:path";
 import { KiB, MiB } from "../../shared/limits.ts";
 import { seededSource } from "../seeded-bytes.ts";
 
-const FILES_A_DIRECTORY = 500;
+const FILES_PER_DIRECTORY = 500;
 const [SMALLEST, LARGEST] = [100, 8 * KiB];
 const BLOCK_BYTES = 16 * MiB;
 
 export function writeSmallFiles(folder: string, count: number, seed = "small-files"): void {
   const next = seededSource(seed);
   for (let file = 0; file < count; file++) {
-    const directory = join(folder, `d${Math.floor(file / FILES_A_DIRECTORY)}`);
-    if (file % FILES_A_DIRECTORY === 0) mkdirSync(directory, { recursive: true });
+    const directory = join(folder, `d${Math.floor(file / FILES_PER_DIRECTORY)}`);
+    if (file % FILES_PER_DIRECTORY === 0) mkdirSync(directory, { recursive: true });
     const size = SMALLEST + (next(4).readUInt32LE() % (LARGEST - SMALLEST + 1));
     writeFileSync(join(directory, `f${file}.dat`), next(size));
   }

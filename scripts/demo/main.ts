@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { shellWord } from "../../shared/shell.ts";
+import { shellWord } from "../../shared/text/messages.ts";
 import { bundleCommand } from "../bundle.ts";
 import { cleanEnvironment } from "../processes.ts";
 import { scratchFolder, withServer } from "../sandbox.ts";

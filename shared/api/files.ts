@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { BATCH_ENTRIES, MAX_FILE_BYTES } from "../limits.ts";
-import { nameProblem, pathProblem } from "../paths.ts";
+import { nameProblem, pathProblem } from "../names/paths.ts";
 
 function checkedText(problemOf: (text: string) => string | undefined): z.ZodString {
   return z.string().check((context) => {

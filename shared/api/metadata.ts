@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { RECORDS_A_PAGE } from "../tags.ts";
+import { RECORDS_PER_PAGE } from "../metadata/tags.ts";
 import { Selection } from "./files.ts";
 
 const Scalar = z.union([z.string(), z.number(), z.boolean()]);
@@ -31,7 +31,7 @@ export const TagRecord = z.object({
 });
 export type TagRecord = z.infer<typeof TagRecord>;
 
-export const TagRecords = z.object({ records: z.array(TagRecord).min(1).max(RECORDS_A_PAGE) });
+export const TagRecords = z.object({ records: z.array(TagRecord).min(1).max(RECORDS_PER_PAGE) });
 
 export const StagedImport = z.object({ pages: z.int().describe("How many pages have arrived") });
 export type StagedImport = z.infer<typeof StagedImport>;

@@ -1,11 +1,11 @@
 import { z } from "zod";
-import { ALGORITHM_NAMES } from "../checksums.ts";
+import { ALGORITHM_NAMES } from "../checksums/algorithms.ts";
 import { BATCH_ENTRIES, MAX_PART_BYTES, MAX_PARTS, MAX_ROOTS, MAX_SIGNED_PARTS, MIN_PART_BYTES } from "../limits.ts";
 import { Instant, Share } from "./access.ts";
+import { NewDescription } from "./cleaning/new-description.ts";
 import { Entry, MemberPath, Mtime, Sha256, SignedRequest, Size, VolumeNumber } from "./files.ts";
 import { Failure } from "./jobs.ts";
 import { Link, MAX_LINKS } from "./links.ts";
-import { NewDescription } from "./new-description.ts";
 import { ImportedFrom, Totals, VolumeKind } from "./packages.ts";
 
 const Folder = z.string().max(4096).optional().describe("By default the caller's own, /users/<name>");

@@ -3,7 +3,7 @@
  * the list in formats.ts. The readers run in the client and in the service; tar/ is also used by the browser.
  */
 
-import type { Entry } from "../entries.ts";
+import type { Entry } from "../format/entries.ts";
 
 /** The bytes of an archive, on a disk or in the bucket. */
 export interface ArchiveBytes {

@@ -2,7 +2,7 @@
 
 import { FirnError } from "../errors.ts";
 import { MAX_PATH_BYTES } from "../limits.ts";
-import { escapeName } from "../names.ts";
+import { escapeName } from "../names/escape.ts";
 import type { Member } from "./archive.ts";
 import { Cursor } from "./cursor.ts";
 

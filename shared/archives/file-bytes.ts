@@ -1,7 +1,7 @@
 import { open } from "node:fs/promises";
 import { FirnError } from "../errors.ts";
 import { MiB } from "../limits.ts";
-import { printable } from "../names.ts";
+import { printable } from "../names/escape.ts";
 import type { ArchiveBytes } from "./archive.ts";
 
 /** Each read opens the file for itself, so there is nothing to close. */

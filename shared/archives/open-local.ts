@@ -1,6 +1,6 @@
 import { stat } from "node:fs/promises";
 import { FirnError } from "../errors.ts";
-import { printable } from "../names.ts";
+import { printable } from "../names/escape.ts";
 import type { Archive, ArchiveBytes } from "./archive.ts";
 import { isDmftarFolder, openDmftar } from "./dmftar/read.ts";
 import { fileBytes } from "./file-bytes.ts";

@@ -11,7 +11,7 @@ import type {
   UserChange,
 } from "../api/access.ts";
 import type { Package } from "../api/packages.ts";
-import type { Connection } from "../connection.ts";
+import type { Connection } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
 /** Who may do what. */

@@ -1,6 +1,6 @@
 import type { Catalog, CatalogRequest } from "../api/catalogs.ts";
 import type { Job } from "../api/jobs.ts";
-import type { Connection } from "../connection.ts";
+import type { Connection } from "./connection.ts";
 
 export const catalogRoute = (name: string): string => `/catalogs/${encodeURIComponent(name)}`;
 

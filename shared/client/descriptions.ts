@@ -1,7 +1,7 @@
+import type { Correction } from "../api/cleaning/new-description.ts";
 import type { Citations, DescriptionVersion } from "../api/description.ts";
-import type { Correction } from "../api/new-description.ts";
 import type { Package } from "../api/packages.ts";
-import type { Connection } from "../connection.ts";
+import type { Connection } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
 /** What a package says about itself. */

@@ -1,7 +1,7 @@
 import type { SignedRequest } from "../api/files.ts";
 import type { CheckRequest, VerifyRequest } from "../api/fixity.ts";
 import type { Job } from "../api/jobs.ts";
-import type { Connection } from "../connection.ts";
+import type { Connection } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
 /** Proof that the data is still there. */

@@ -1,5 +1,5 @@
 import type { FileFault, Inspection, InspectionKind } from "../api/inspections.ts";
-import type { Connection, Page } from "../connection.ts";
+import type { Connection, Page } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
 /** Looks at the bucket that read no volume, and so are quick and need no recall. */

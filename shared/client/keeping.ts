@@ -1,7 +1,7 @@
 import type { Selection } from "../api/files.ts";
 import type { Job } from "../api/jobs.ts";
 import type { DeletionPreview, Status } from "../api/keeping.ts";
-import type { Connection } from "../connection.ts";
+import type { Connection } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
 const AMOUNTS = ["online", "cold", "recalling", "recalled", "notYetCold", "damaged"] as const;

@@ -1,6 +1,6 @@
 import type { Lineage, Link, LinkChange } from "../api/links.ts";
 import type { Package } from "../api/packages.ts";
-import type { Connection } from "../connection.ts";
+import type { Connection } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
 export class LineageClient {

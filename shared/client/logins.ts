@@ -1,7 +1,7 @@
 import type { IssuedToken } from "../api/access.ts";
 import type { Login, LoginOutcome } from "../api/logins.ts";
-import type { Connection } from "../connection.ts";
 import { sleep } from "../retry.ts";
+import type { Connection } from "./connection.ts";
 
 const POLL_MS = 1000;
 

@@ -1,8 +1,8 @@
 import type { Selection } from "../api/files.ts";
 import type { Job } from "../api/jobs.ts";
 import type { FileMetadata, ImportRequest, MetadataPage, StagedImport, TagRecord } from "../api/metadata.ts";
-import type { Connection } from "../connection.ts";
-import type { TagSet } from "../tags.ts";
+import type { TagSet } from "../metadata/tags.ts";
+import type { Connection } from "./connection.ts";
 
 export class MetadataClient {
   readonly #connection: Connection;

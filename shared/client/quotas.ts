@@ -1,6 +1,6 @@
 import type { Account, IssuedLink, NewInvitation, NewReadLink, Storage, Usage } from "../api/quotas.ts";
-import type { Connection } from "../connection.ts";
-import { addStorage, noStorage } from "../usage.ts";
+import { addStorage, noStorage } from "../storage.ts";
+import type { Connection } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
 const ACCOUNTS_AT_ONCE = 8;

@@ -1,6 +1,6 @@
 import type { Tier } from "../api/files.ts";
 import type { Recall, RecallRequest, RecallVolume } from "../api/recalls.ts";
-import type { Connection } from "../connection.ts";
+import type { Connection } from "./connection.ts";
 
 /** Bringing cold data back. A recall's id is the number of its job. */
 export class RecallClient {

@@ -2,7 +2,7 @@ import type { Selection, SignedRequest, Tier } from "../api/files.ts";
 import type { Job } from "../api/jobs.ts";
 import type { DamagedVolume, RepairUpload } from "../api/repairs.ts";
 import type { CompleteVolume, Part } from "../api/uploads.ts";
-import type { Connection, Page } from "../connection.ts";
+import type { Connection, Page } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
 const repairRoute = (at: DamagedVolume): string => `${packageRoute(at.package)}/volumes/${at.volume}/repair`;

@@ -1,5 +1,5 @@
 import type { Found, Search, SearchRequest } from "../api/searches.ts";
-import type { Connection } from "../connection.ts";
+import type { Connection } from "./connection.ts";
 
 export class SearchClient {
   readonly #connection: Connection;

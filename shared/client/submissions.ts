@@ -1,8 +1,8 @@
 import type { SubmissionReport, SubmissionRequest } from "../api/submissions.ts";
-import type { Connection } from "../connection.ts";
 import { FirnError } from "../errors.ts";
 import { MAX_REQUEST_BYTES, MiB } from "../limits.ts";
 import { catalogRoute } from "./catalogs.ts";
+import type { Connection } from "./connection.ts";
 
 export class SubmissionClient {
   readonly #connection: Connection;

@@ -1,12 +1,12 @@
 /** Citations of a package. (citation-js writes these too, but brings a CSL engine that is larger than the whole CLI.) */
 
+import { asWebUrl, orcidUrl } from "../api/cleaning/identifiers.ts";
+import { bareDoi } from "../api/cleaning/link-targets.ts";
+import { type Fields, isBlank, joined } from "../api/cleaning/values.ts";
 import type { Author, Citations } from "../api/description.ts";
 import type { Package } from "../api/packages.ts";
-import { escapeId } from "../ids.ts";
-import { bareDoi } from "../lineage/targets.ts";
-import { printable } from "../names.ts";
-import { asWebUrl, orcidUrl } from "./identifiers.ts";
-import { type Fields, isBlank, joined } from "./values.ts";
+import { printable } from "../names/escape.ts";
+import { escapeId } from "../names/ids.ts";
 
 type Cited = Pick<Package, "id" | "owner" | "sealedAt" | "description" | "links" | "totals">;
 

@@ -1,9 +1,9 @@
 /** CITATION.cff, .zenodo.json and DataCite JSON in the terms of Firn's own file. Values are checked afterwards. */
 
-import { isObject } from "../json-object.ts";
-import { bareDoi } from "../lineage/targets.ts";
-import { doiUrl } from "./identifiers.ts";
-import { type Fields, fieldsOf, joined, listOf, nameOf, textOf } from "./values.ts";
+import { doiUrl } from "../api/cleaning/identifiers.ts";
+import { bareDoi } from "../api/cleaning/link-targets.ts";
+import { type Fields, fieldsOf, joined, listOf, nameOf, textOf } from "../api/cleaning/values.ts";
+import { isObject } from "../text/json.ts";
 
 export interface ForeignFormat {
   /** The keys that are read, or that say nothing about the data. */

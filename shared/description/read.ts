@@ -1,15 +1,24 @@
 /** Reads a description file of any of the four formats. */
 
+import { cleanDescription, FIELD_NAMES } from "../api/cleaning/description.ts";
+import { normalLink } from "../api/cleaning/link-targets.ts";
+import {
+  type Complain,
+  type Fields,
+  fieldsOf,
+  isBlank,
+  knownFields,
+  listOf,
+  quoted,
+  textOf,
+} from "../api/cleaning/values.ts";
 import type { Description } from "../api/description.ts";
 import type { Link } from "../api/links.ts";
 import { FirnError, messageOf } from "../errors.ts";
-import { isObject } from "../json-object.ts";
 import { MiB } from "../limits.ts";
-import { normalLink } from "../lineage/targets.ts";
-import { LINE_END, linesOf } from "../text.ts";
-import { cleanDescription, FIELD_NAMES } from "./clean.ts";
+import { LINE_END, linesOf } from "../text/decode.ts";
+import { isObject } from "../text/json.ts";
 import { CFF, DATACITE, type ForeignFormat, ZENODO } from "./foreign.ts";
-import { type Complain, type Fields, fieldsOf, isBlank, knownFields, listOf, quoted, textOf } from "./values.ts";
 
 /** What is looked for at the top of a source, in lower case. The first wins. */
 export const DESCRIPTION_FILES = [

@@ -1,10 +1,10 @@
 /** A description as plain text. */
 
+import { doiUrl, orcidUrl } from "../api/cleaning/identifiers.ts";
+import { joined } from "../api/cleaning/values.ts";
 import type { Author, Description } from "../api/description.ts";
 import type { Package } from "../api/packages.ts";
-import { printable } from "../names.ts";
-import { doiUrl, orcidUrl } from "./identifiers.ts";
-import { joined } from "./values.ts";
+import { printable } from "../names/escape.ts";
 
 export type Fact = [label: string, value: string | undefined];
 

@@ -1,9 +1,9 @@
 /** The lines of the listings that a package in the bucket and a pack on a disk both have. See docs/format.md. */
 
 import type { VolumeKind } from "../api/packages.ts";
-import { checksumLines } from "../checksums.ts";
-import type { Entry } from "../entries.ts";
+import { checksumLines } from "../checksums/algorithms.ts";
 import { formatMtime } from "../units.ts";
+import type { Entry } from "./entries.ts";
 
 export interface PlacedEntry extends Entry {
   volume?: number;
@@ -54,8 +54,8 @@ export function manifestLines(entries: Entry[]): Uint8Array {
 
 export const jsonLines = (entries: Entry[]): string => textLines(entries.map((entry) => JSON.stringify(entry)));
 
-const LINES_A_BATCH = 1000;
-const TEXT_A_BATCH = 8_000_000;
+const LINES_PER_BATCH = 1000;
+const TEXT_PER_BATCH = 8_000_000;
 const LONGEST_LINE = 64_000_000;
 
 /** The values of files.jsonl in batches of a bounded size, less the first `skip`. Damage is a SyntaxError. */
@@ -70,7 +70,7 @@ export async function* parseJsonLines<T>(text: AsyncIterable<string>, skip = 0):
     if (partial.length > LONGEST_LINE) throw new SyntaxError("a line is too long");
     for (const line of whole.slice(skip)) {
       length += line.length;
-      if (lines.push(line) < LINES_A_BATCH && length < TEXT_A_BATCH) continue;
+      if (lines.push(line) < LINES_PER_BATCH && length < TEXT_PER_BATCH) continue;
       yield JSON.parse(`[${lines}]`);
       [lines, length] = [[], 0];
     }

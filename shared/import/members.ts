@@ -3,7 +3,7 @@
 import type { Archive, Member } from "../archives/archive.ts";
 import { FirnError } from "../errors.ts";
 import { MAX_FILE_BYTES } from "../limits.ts";
-import { nameProblem, parentOf, pathBelow } from "../paths.ts";
+import { nameProblem, parentOf, pathBelow } from "../names/paths.ts";
 import { formatSize } from "../units.ts";
 import type { List, Source, SourceEntry } from "../upload/source.ts";
 

@@ -1,12 +1,12 @@
 /** The entry list of the package that an archive's members make: what extracting it would leave. */
 
 import type { Archive } from "../archives/archive.ts";
-import { addToTotals, digestLine, type Totals } from "../entries.ts";
 import { FirnError } from "../errors.ts";
+import { addToTotals, digestLine, type Totals } from "../format/entries.ts";
 import { MAX_ENTRIES, MAX_ROOTS } from "../limits.ts";
-import { pathKey } from "../paths.ts";
-import { sorted } from "../sort.ts";
+import { pathKey } from "../names/paths.ts";
 import { formatCount } from "../units.ts";
+import { sorted } from "../upload/sort.ts";
 import { type List, recordsOf, type SourceEntry } from "../upload/source.ts";
 import { type CheckedMember, type ReadingOptions, readMembers, refusal } from "./members.ts";
 

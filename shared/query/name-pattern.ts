@@ -1,8 +1,8 @@
 /** Shell patterns for one name, as regexes. Those of picomatch and minimatch use look-around, which RE2 lacks. */
 
 import { FirnError } from "../errors.ts";
-import { checkGlobLength, expandBraces } from "../glob.ts";
-import { canonicalName, printable } from "../names.ts";
+import { canonicalName, printable } from "../names/escape.ts";
+import { checkGlobLength, expandBraces } from "../names/glob.ts";
 
 /** Names are stored escaped, and an escape counts as one character. */
 const CHARACTER = String.raw`\\\\|\\x[0-9a-f]{2}`;

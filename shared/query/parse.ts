@@ -1,11 +1,11 @@
 /** StrongLink's JSON query language, which follows MongoDB's, checked and reduced to a few kinds of node. */
 
-import { parseDate } from "../dates.ts";
 import { FirnError } from "../errors.ts";
-import { isObject } from "../json-object.ts";
-import { foldField, type Scalar } from "../metadata.ts";
-import { printable } from "../names.ts";
-import { parseFullPath } from "../paths.ts";
+import { foldField, type Scalar } from "../metadata/fields.ts";
+import { printable } from "../names/escape.ts";
+import { parseFullPath } from "../names/paths.ts";
+import { parseDate } from "../text/dates.ts";
+import { isObject } from "../text/json.ts";
 
 export const MAX_QUERY_DEPTH = 32;
 export const MAX_QUERY_TESTS = 1000;

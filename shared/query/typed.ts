@@ -1,9 +1,9 @@
 /** Queries as people type them, turned into the JSON language. */
 
 import { FirnError } from "../errors.ts";
-import { checkJsonDepth } from "../json-depth.ts";
-import { foldField, numberIn, type Scalar } from "../metadata.ts";
-import { printable } from "../names.ts";
+import { foldField, numberIn, type Scalar } from "../metadata/fields.ts";
+import { printable } from "../names/escape.ts";
+import { checkJsonDepth } from "../text/json.ts";
 import { parseSize } from "../units.ts";
 import { jsonProblem } from "./json-problem.ts";
 import { globToRegex } from "./name-pattern.ts";

@@ -1,7 +1,7 @@
 import type { DeclaredEntry } from "../api/uploads.ts";
-import type { FirnClient, UploadHandle } from "../client.ts";
-import { digestLine, inBatches } from "../entries.ts";
-import type { Hasher } from "../hashing.ts";
+import type { Hasher } from "../checksums/sha256.ts";
+import type { FirnClient, UploadHandle } from "../client/client.ts";
+import { digestLine, inBatches } from "../format/entries.ts";
 import { inParallel } from "../parallel.ts";
 import type { Plan } from "./plan.ts";
 import type { VolumeDigests } from "./send.ts";

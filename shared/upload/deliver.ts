@@ -2,7 +2,7 @@
 
 import type { Package } from "../api/packages.ts";
 import type { CompleteUpload, UploadVolume } from "../api/uploads.ts";
-import type { FirnClient, UploadHandle } from "../client.ts";
+import type { FirnClient, UploadHandle } from "../client/client.ts";
 import { FirnError } from "../errors.ts";
 import { declareEntries } from "./declare.ts";
 import type { Deposit, Planning, Shipment } from "./deposit.ts";

@@ -2,7 +2,7 @@
 
 import type { ImportedFrom, Package } from "../api/packages.ts";
 import type { DeclaredEntry, SentFile } from "../api/uploads.ts";
-import type { Entry, Totals } from "../entries.ts";
+import type { Entry, Totals } from "../format/entries.ts";
 import type { LayoutOptions } from "./layout.ts";
 import type { Plan, Step } from "./plan.ts";
 import type { VolumeDigests } from "./send.ts";

@@ -2,7 +2,7 @@ import type { UploadVolume } from "../api/uploads.ts";
 import { TAR_END_BYTES } from "../archives/tar/write.ts";
 import { FirnError } from "../errors.ts";
 import { DEFAULT_TAR_BYTES, DEFAULT_TAR_ENTRIES, MAX_PARTS, MAX_VOLUMES, MiB } from "../limits.ts";
-import { comparePaths } from "../paths.ts";
+import { comparePaths } from "../names/paths.ts";
 import { formatCount } from "../units.ts";
 import type { OpenFile } from "./source.ts";
 

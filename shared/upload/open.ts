@@ -3,11 +3,11 @@ import type { Description } from "../api/description.ts";
 import type { Link } from "../api/links.ts";
 import type { Package } from "../api/packages.ts";
 import type { Upload } from "../api/uploads.ts";
-import type { Algorithm } from "../checksums.ts";
-import type { FirnClient } from "../client.ts";
+import type { Algorithm } from "../checksums/algorithms.ts";
+import type { FirnClient } from "../client/client.ts";
 import { FirnError, hasCode } from "../errors.ts";
-import { foldId } from "../ids.ts";
 import { MAX_ROOTS } from "../limits.ts";
+import { foldId } from "../names/ids.ts";
 import { sleep } from "../retry.ts";
 import type { Deposit } from "./deposit.ts";
 

@@ -1,6 +1,6 @@
 import { BLOCK, paddingBytes } from "../archives/tar/parse.ts";
 import { TAR_END_BYTES, tarHeader } from "../archives/tar/write.ts";
-import type { NewHasher } from "../hashing.ts";
+import type { NewHasher } from "../checksums/sha256.ts";
 import { MiB } from "../limits.ts";
 import type { PlannedVolume } from "./layout.ts";
 import type { Step } from "./plan.ts";

@@ -1,5 +1,5 @@
 import type { Part } from "../api/uploads.ts";
-import type { Hasher, NewHasher } from "../hashing.ts";
+import type { Hasher, NewHasher } from "../checksums/sha256.ts";
 import { MiB } from "../limits.ts";
 import { MAX_HELD_PART_BYTES } from "./layout.ts";
 import type { Sink } from "./pack.ts";

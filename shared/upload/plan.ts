@@ -1,7 +1,7 @@
 import { memberBytes } from "../archives/tar/write.ts";
-import type { Entry } from "../entries.ts";
+import type { Entry } from "../format/entries.ts";
 import { OWN_VOLUME_BYTES } from "../limits.ts";
-import { parentOf } from "../paths.ts";
+import { parentOf } from "../names/paths.ts";
 import { Layout, type LayoutOptions, type PlannedVolume } from "./layout.ts";
 import { type List, lookupIn, recordsOf, type SourceEntry } from "./source.ts";
 

@@ -1,5 +1,5 @@
 import type { CompleteVolume, OpenVolume, Part } from "../api/uploads.ts";
-import type { PartBody } from "../connection.ts";
+import type { PartBody } from "../client/connection.ts";
 import { MiB } from "../limits.ts";
 import type { PlannedVolume } from "./layout.ts";
 import { packVolume } from "./pack.ts";

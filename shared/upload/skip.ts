@@ -1,6 +1,6 @@
 import type { StoredQuery } from "../api/uploads.ts";
-import type { FirnClient } from "../client.ts";
-import { inBatches } from "../entries.ts";
+import type { FirnClient } from "../client/client.ts";
+import { inBatches } from "../format/entries.ts";
 import type { Step } from "./plan.ts";
 import type { List, SourceEntry } from "./source.ts";
 

@@ -1,7 +1,7 @@
 /** What planning, packing and sending need from the place that they run in: a disk, a browser or another archive. */
 
-import type { Entry } from "../entries.ts";
-import type { NewHasher } from "../hashing.ts";
+import type { NewHasher } from "../checksums/sha256.ts";
+import type { Entry } from "../format/entries.ts";
 
 const WINDOW = 512;
 

@@ -5,7 +5,7 @@ import { devNull } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import { GetObjectTaggingCommand } from "@aws-sdk/client-s3";
 import { expect, it } from "vitest";
-import { packagePrefix, volumeKey } from "../../functions/format/keys.ts";
+import { packagePrefix, volumeKey } from "../../functions/core/format/keys.ts";
 import { COLD_TAG } from "../../functions/stores/aws/cold-tag.ts";
 import { openAwsStores } from "../../functions/stores/aws/open.ts";
 import { AWS_ENVIRONMENT, arnOf, callAws } from "../../scripts/emulators/account.ts";

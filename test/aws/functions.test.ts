@@ -1,5 +1,5 @@
 import { afterEach, expect, it } from "vitest";
-import { getJob, jobKey } from "../../functions/jobs/job.ts";
+import { getJob, jobKey } from "../../functions/core/jobs/job.ts";
 import { getRow, replace } from "../../functions/stores/rows.ts";
 import { MiB } from "../../shared/limits.ts";
 import { declare, entriesOf, gather, open, sendVolume, submit, tarOf } from "../support/by-hand.ts";

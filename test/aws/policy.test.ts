@@ -3,7 +3,7 @@
 import { expect, it } from "vitest";
 import { callAws } from "../../scripts/emulators/account.ts";
 import { needsOf } from "../../scripts/emulators/iam-actions.ts";
-import { FirnClient } from "../../shared/client.ts";
+import { FirnClient } from "../../shared/client/client.ts";
 import { open, sendVolume, tarOf } from "../support/by-hand.ts";
 import { atEnd } from "../support/cleanup.ts";
 import { deployTemplate, functionId, readTemplate } from "./backend.ts";

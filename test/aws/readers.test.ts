@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
-import { FirnClient } from "../../shared/client.ts";
-import { filePath } from "../../shared/file-urls.ts";
+import { FirnClient } from "../../shared/client/client.ts";
 import { MiB } from "../../shared/limits.ts";
+import { filePath } from "../../shared/urls/file-urls.ts";
 import { submit } from "../support/by-hand.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";
 import { startDeployment } from "./backend.ts";

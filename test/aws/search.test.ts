@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { PENDING_PACKAGES } from "../../functions/search/records.ts";
+import { PENDING_PACKAGES } from "../../functions/discovery/search/records.ts";
 import { queryRows } from "../../functions/stores/rows.ts";
 import { gather, submit } from "../support/by-hand.ts";
 import { serviceAt } from "../support/service.ts";

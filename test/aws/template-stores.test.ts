@@ -1,6 +1,6 @@
 import { Match } from "aws-cdk-lib/assertions";
 import { expect, it } from "vitest";
-import { ABANDONED_DAYS } from "../../functions/ingest/abort.ts";
+import { ABANDONED_DAYS } from "../../functions/deposit/uploads/abort.ts";
 import { containing, defaultStack } from "./synthesis.ts";
 
 const { stack, template, one } = await defaultStack();

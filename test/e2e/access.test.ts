@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it } from "vitest";
-import { journalKey } from "../../functions/journal/entries.ts";
-import { journalPosition } from "../../functions/journal/journal.ts";
+import { journalPosition } from "../../functions/core/journal/journal.ts";
+import { journalKey } from "../../functions/core/journal/stored-entries.ts";
 import { entriesOf, fetchSigned, gather, open, submit, submitUpdate } from "../support/by-hand.ts";
 import { addUser, clientWith, type Person } from "../support/people.ts";
 import { type Rig, startRig } from "../support/rig.ts";

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { beforeAll, expect, it } from "vitest";
-import { ALGORITHM_NAMES, parseAlgorithm } from "../../shared/checksums.ts";
+import { ALGORITHM_NAMES, parseAlgorithm } from "../../shared/checksums/algorithms.ts";
 import { MiB } from "../../shared/limits.ts";
 import { declare, entriesOf, gather, open, sendVolume, submit, submitUpdate, tarOf } from "../support/by-hand.ts";
 import { seededBytes } from "../support/bytes.ts";

@@ -1,6 +1,6 @@
 import { gunzipSync } from "node:zlib";
 import { beforeAll, expect, it } from "vitest";
-import { filePath } from "../../shared/file-urls.ts";
+import { filePath } from "../../shared/urls/file-urls.ts";
 import { gather, submit } from "../support/by-hand.ts";
 import { sha256 } from "../support/bytes.ts";
 import { type Rig, startRig } from "../support/rig.ts";

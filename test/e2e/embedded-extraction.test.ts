@@ -1,10 +1,10 @@
 import { File, ready } from "h5wasm";
 import { beforeAll, expect, it } from "vitest";
-import { extract } from "../../functions/extraction/extract.ts";
-import { MetadataReader, metadataPages } from "../../functions/metadata/pages.ts";
-import { getPackages } from "../../functions/packages/heads.ts";
-import { volumeRowKey } from "../../functions/packages/records.ts";
-import { TocReader } from "../../functions/packages/toc.ts";
+import { getPackages } from "../../functions/core/packages/heads.ts";
+import { MetadataReader, metadataPages } from "../../functions/core/packages/metadata-pages.ts";
+import { volumeRowKey } from "../../functions/core/packages/records.ts";
+import { TocReader } from "../../functions/core/packages/toc.ts";
+import { extract } from "../../functions/discovery/extraction/extract.ts";
 import { getRow, queryRows } from "../../functions/stores/rows.ts";
 import { declare, entriesOf, open, sendVolume, submitUpdate, tarOf } from "../support/by-hand.ts";
 import { listingOf } from "../support/listing.ts";

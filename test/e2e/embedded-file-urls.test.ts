@@ -1,7 +1,7 @@
 import { beforeAll, expect, it } from "vitest";
 import { tarHeader } from "../../shared/archives/tar/write.ts";
-import { filePath } from "../../shared/file-urls.ts";
 import { MiB } from "../../shared/limits.ts";
+import { filePath } from "../../shared/urls/file-urls.ts";
 import { declare, entriesOf, open, sendVolume, submit, submitUpdate, tarOf } from "../support/by-hand.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";
 import { damage, flipBit, keysIn, pathIn, tarKey } from "../support/damage.ts";

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from "vitest";
-import { makeOneTimeCode } from "../../functions/login/one-time.ts";
+import { makeOneTimeCode } from "../../functions/core/login/one-time.ts";
 import { gather, submit } from "../support/by-hand.ts";
 import { damage } from "../support/damage.ts";
 import { addUser, type Person } from "../support/people.ts";

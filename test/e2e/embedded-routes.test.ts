@@ -1,8 +1,8 @@
 /** Every route of the OpenAPI document, tried by six callers. A route that is not in the table below fails the test. */
 
 import { beforeAll, expect, it } from "vitest";
-import { issueToken } from "../../functions/access/tokens.ts";
-import { createApp } from "../../functions/api/app.ts";
+import { issueToken } from "../../functions/core/access/tokens.ts";
+import { createApp } from "../../functions/handlers/app.ts";
 import { MiB } from "../../shared/limits.ts";
 import { entriesOf, open, submit } from "../support/by-hand.ts";
 import { sha256 } from "../support/bytes.ts";

@@ -1,7 +1,7 @@
 import { beforeAll, expect, it } from "vitest";
-import { SERVICE } from "../../functions/access/policy.ts";
-import { SEGMENTS } from "../../functions/search/records.ts";
-import { startSearch } from "../../functions/search/search.ts";
+import { SERVICE } from "../../functions/core/access/policy.ts";
+import { SEGMENTS } from "../../functions/discovery/search/records.ts";
+import { startSearch } from "../../functions/discovery/search/search.ts";
 import { queryRows } from "../../functions/stores/rows.ts";
 import { gather, submit } from "../support/by-hand.ts";
 import { seededBytes } from "../support/bytes.ts";

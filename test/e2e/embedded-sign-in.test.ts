@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { beforeAll, expect, it } from "vitest";
-import { journalPosition } from "../../functions/journal/journal.ts";
-import { groupName } from "../../functions/login/names.ts";
-import { pendingSet } from "../../functions/login/pending.ts";
-import { OidcSettings } from "../../functions/login/settings.ts";
+import { journalPosition } from "../../functions/core/journal/journal.ts";
+import { groupName } from "../../functions/core/login/names.ts";
+import { pendingSet } from "../../functions/core/login/pending.ts";
+import { OidcSettings } from "../../functions/core/settings/oidc.ts";
 import { queryRows } from "../../functions/stores/rows.ts";
 import { Name } from "../../shared/api/access.ts";
 import { runFirn, spawnFirn } from "../support/firn.ts";

@@ -4,7 +4,7 @@ import { gunzipSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { beforeAll, expect, it } from "vitest";
 import { readCollection } from "../../cli/catalogs/collection.ts";
-import { filePath } from "../../shared/file-urls.ts";
+import { filePath } from "../../shared/urls/file-urls.ts";
 import { submit } from "../support/by-hand.ts";
 import { jsonLines } from "../support/firn.ts";
 import { type Rig, startRig } from "../support/rig.ts";

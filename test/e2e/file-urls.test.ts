@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
-import { filePath } from "../../shared/file-urls.ts";
 import { MiB } from "../../shared/limits.ts";
+import { filePath } from "../../shared/urls/file-urls.ts";
 import { submit } from "../support/by-hand.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";
 import { startRig } from "../support/rig.ts";

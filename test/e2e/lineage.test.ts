@@ -1,8 +1,8 @@
 import { readdirSync } from "node:fs";
 import fc from "fast-check";
 import { beforeAll, expect, it } from "vitest";
-import { renderMermaid, renderTree } from "../../shared/lineage/render.ts";
-import { normalLink, parseLink } from "../../shared/lineage/targets.ts";
+import { normalLink, parseLink } from "../../shared/api/cleaning/link-targets.ts";
+import { renderMermaid, renderTree } from "../../shared/description/lineage.ts";
 import { gather, submit } from "../support/by-hand.ts";
 import { addUser, type Person } from "../support/people.ts";
 import { type Rig, startRig } from "../support/rig.ts";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { beforeAll, expect, it } from "vitest";
-import { comparePaths, parentOf } from "../../shared/paths.ts";
+import { comparePaths, parentOf } from "../../shared/names/paths.ts";
 import { entriesOf, gather, submit } from "../support/by-hand.ts";
 import { type Rig, startRig } from "../support/rig.ts";
 

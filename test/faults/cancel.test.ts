@@ -1,7 +1,7 @@
 import { beforeAll, beforeEach, expect, it } from "vitest";
-import { getJob, jobKey } from "../../functions/jobs/job.ts";
+import { getJob, jobKey } from "../../functions/core/jobs/job.ts";
 import { queryRows } from "../../functions/stores/rows.ts";
-import { FirnClient } from "../../shared/client.ts";
+import { FirnClient } from "../../shared/client/client.ts";
 import { declare, entriesOf, gather, open, submit } from "../support/by-hand.ts";
 import { addUser } from "../support/people.ts";
 import { type Rig, startRig } from "../support/rig.ts";

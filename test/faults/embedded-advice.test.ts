@@ -2,11 +2,11 @@
 
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
-import { markBehind } from "../../functions/journal/behind.ts";
-import { journalKey } from "../../functions/journal/entries.ts";
-import { journalPosition } from "../../functions/journal/journal.ts";
-import { rebuildIfBehind } from "../../functions/rebuild/start.ts";
-import { filePath } from "../../shared/file-urls.ts";
+import { markBehind } from "../../functions/core/journal/behind.ts";
+import { journalPosition } from "../../functions/core/journal/journal.ts";
+import { journalKey } from "../../functions/core/journal/stored-entries.ts";
+import { rebuildIfBehind } from "../../functions/preservation/rebuild/start.ts";
+import { filePath } from "../../shared/urls/file-urls.ts";
 import { pathIn, tarKey } from "../support/damage.ts";
 import { addUser } from "../support/people.ts";
 import { startRig } from "../support/rig.ts";

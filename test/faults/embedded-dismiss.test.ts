@@ -1,8 +1,8 @@
 /** Losses that nothing can mend are reported until an administrator dismisses them. */
 
 import { expect, it } from "vitest";
-import { AUDIT } from "../../functions/journal/audit.ts";
-import { journalKey } from "../../functions/journal/entries.ts";
+import { AUDIT } from "../../functions/core/journal/audit-trail.ts";
+import { journalKey } from "../../functions/core/journal/stored-entries.ts";
 import { queryRows } from "../../functions/stores/rows.ts";
 import { submit } from "../support/by-hand.ts";
 import { startRig } from "../support/rig.ts";

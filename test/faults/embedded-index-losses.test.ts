@@ -1,10 +1,10 @@
 import { readdirSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
-import { jobKey, wakeJob } from "../../functions/jobs/job.ts";
-import { getPackages } from "../../functions/packages/heads.ts";
-import { tocPages } from "../../functions/packages/toc.ts";
-import { SEGMENTS } from "../../functions/search/records.ts";
+import { jobKey, wakeJob } from "../../functions/core/jobs/job.ts";
+import { getPackages } from "../../functions/core/packages/heads.ts";
+import { tocPages } from "../../functions/core/packages/toc.ts";
+import { SEGMENTS } from "../../functions/discovery/search/records.ts";
 import { readWhole } from "../../functions/stores/documents.ts";
 import { openDatabase } from "../../functions/stores/duckdb/open.ts";
 import { drop, getRow, put, queryRows } from "../../functions/stores/rows.ts";

@@ -1,7 +1,7 @@
 import { readFileSync, rmSync } from "node:fs";
 import { beforeAll, beforeEach, expect, it } from "vitest";
-import { record } from "../../functions/journal/journal.ts";
-import { observeVolume } from "../../functions/packages/volumes.ts";
+import { record } from "../../functions/core/journal/journal.ts";
+import { observeVolume } from "../../functions/core/packages/volumes.ts";
 import { MiB } from "../../shared/limits.ts";
 import { fetchSigned, gather, submit, submitUpdate, tarOf } from "../support/by-hand.ts";
 import { seededBytes, sha256 } from "../support/bytes.ts";

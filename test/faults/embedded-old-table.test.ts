@@ -2,8 +2,8 @@
 
 import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
-import { openArchive } from "../../functions/identity/open.ts";
-import { borrowersOf } from "../../functions/packages/records.ts";
+import { openArchive } from "../../functions/core/identity/open.ts";
+import { borrowersOf } from "../../functions/core/packages/records.ts";
 import { dropRows } from "../../functions/stores/rows.ts";
 import { DAY_SECONDS } from "../../shared/units.ts";
 import { declare, entriesOf, gather, open, sendVolume, submit, submitUpdate, tarOf } from "../support/by-hand.ts";

@@ -2,12 +2,12 @@
 
 import { readdirSync } from "node:fs";
 import { beforeAll, expect, it } from "vitest";
-import { admitWork, noteEnded } from "../../functions/jobs/allowance.ts";
-import { RECALLS } from "../../functions/recall/recalls.ts";
-import { SEARCHES } from "../../functions/search/results.ts";
-import { FirnClient } from "../../shared/client.ts";
+import { SEARCHES } from "../../functions/core/folders/saved-searches.ts";
+import { admitWork, noteEnded } from "../../functions/core/jobs/allowance.ts";
+import { RECALLS } from "../../functions/preservation/recall/recalls.ts";
+import { FirnClient } from "../../shared/client/client.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { filePath } from "../../shared/file-urls.ts";
+import { filePath } from "../../shared/urls/file-urls.ts";
 import { gather, submit } from "../support/by-hand.ts";
 import { seededBytes } from "../support/bytes.ts";
 import { addUser } from "../support/people.ts";

@@ -2,13 +2,13 @@
 
 import { readFileSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
-import { openArchive } from "../../functions/identity/open.ts";
-import { isBehind } from "../../functions/journal/behind.ts";
-import { journalKey } from "../../functions/journal/entries.ts";
-import { journalPosition } from "../../functions/journal/journal.ts";
-import { copyObject } from "../../functions/mirror/copy-object.ts";
-import { getHead } from "../../functions/packages/heads.ts";
-import { removeLateWrites } from "../../functions/removal/remove.ts";
+import { openArchive } from "../../functions/core/identity/open.ts";
+import { isBehind } from "../../functions/core/journal/behind.ts";
+import { journalPosition } from "../../functions/core/journal/journal.ts";
+import { journalKey } from "../../functions/core/journal/stored-entries.ts";
+import { getHead } from "../../functions/core/packages/heads.ts";
+import { removeLateWrites } from "../../functions/core/removal/remove.ts";
+import { copyObject } from "../../functions/preservation/mirror/copy-object.ts";
 import { put } from "../../functions/stores/rows.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { declare, entriesOf, gather, open, sendVolume, submit, submitUpdate, tarOf } from "../support/by-hand.ts";

@@ -2,10 +2,10 @@
 
 import { once } from "node:events";
 import { expect, it, vi } from "vitest";
+import { getJob, jobKey } from "../../functions/core/jobs/job.ts";
+import { handleMessage } from "../../functions/core/jobs/worker.ts";
+import { readVolume } from "../../functions/deposit/verification/read-volume.ts";
 import { runWorkers } from "../../functions/handlers/embedded-workers.ts";
-import { readVolume } from "../../functions/ingest/read-volume.ts";
-import { getJob, jobKey } from "../../functions/jobs/job.ts";
-import { handleMessage } from "../../functions/jobs/worker.ts";
 import { openEmbeddedStores } from "../../functions/stores/embedded/open.ts";
 import { getRow, replace } from "../../functions/stores/rows.ts";
 import { GiB, MiB } from "../../shared/limits.ts";

@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { beforeAll, expect, it } from "vitest";
-import { ALGORITHM_NAMES } from "../../shared/checksums.ts";
+import { ALGORITHM_NAMES } from "../../shared/checksums/algorithms.ts";
 import { gather } from "../support/by-hand.ts";
 import { seededBytes } from "../support/bytes.ts";
 import { firnEntry } from "../support/firn.ts";

@@ -8,7 +8,7 @@ import { wrongEntryKey } from "../../cli/pack/format.ts";
 import { openPack } from "../../cli/pack/read.ts";
 import { launch } from "../../scripts/processes.ts";
 import { Entry } from "../../shared/api/files.ts";
-import { digestLine } from "../../shared/entries.ts";
+import { digestLine } from "../../shared/format/entries.ts";
 import { parseJsonLines } from "../../shared/format/listings.ts";
 import { OWN_VOLUME_BYTES } from "../../shared/limits.ts";
 import { firnEntry, runFirn, spawnFirn } from "../support/firn.ts";

@@ -1,9 +1,9 @@
 /** The rig's API and workers as actors that can die or stall, on stores and a queue that can fail. */
 
 import assert from "node:assert/strict";
-import { getJob, OPEN_JOBS } from "../../functions/jobs/job.ts";
-import { sweep } from "../../functions/jobs/sweep.ts";
-import { handleMessage } from "../../functions/jobs/worker.ts";
+import { getJob, OPEN_JOBS } from "../../functions/core/jobs/job.ts";
+import { sweep } from "../../functions/core/jobs/sweep.ts";
+import { handleMessage } from "../../functions/core/jobs/worker.ts";
 import { openDatabase } from "../../functions/stores/duckdb/open.ts";
 import { queryRows } from "../../functions/stores/rows.ts";
 import type { Table } from "../../functions/stores/table.ts";

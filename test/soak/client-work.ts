@@ -6,7 +6,7 @@ import { Report } from "../../cli/destination/report.ts";
 import { TreeWriter } from "../../cli/destination/tree-writer.ts";
 import { fromService } from "../../cli/get/download.ts";
 import { TargetListing } from "../../cli/get/listing.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { MIN_PART_BYTES } from "../../shared/limits.ts";
 import { checkSealed, deliver, planDeposit } from "../../shared/upload/deliver.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";

@@ -2,9 +2,9 @@
 
 import assert from "node:assert/strict";
 import { nodeTransport } from "../../cli/service/transport.ts";
-import { FirnClient } from "../../shared/client.ts";
+import { FirnClient } from "../../shared/client/client.ts";
+import type { Transport } from "../../shared/client/transport.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
-import type { Transport } from "../../shared/transport.ts";
 import { type Exchange, type Fault, isDownload, isPartUpload, startProxy } from "../support/proxy.ts";
 import { type Rig, startRig } from "../support/rig.ts";
 import { Backstage } from "./backstage.ts";

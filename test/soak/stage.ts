@@ -1,5 +1,5 @@
-import type { Service } from "../../functions/service.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { Service } from "../../functions/core/service.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import type { Backend } from "../stores/backend.ts";
 import type { Operation } from "./operations.ts";
 

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { buffer } from "node:stream/consumers";
 import { gunzipSync } from "node:zlib";
 import type { CheckFinding, CheckReport } from "../../shared/api/fixity.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { hasCode } from "../../shared/errors.ts";
 import type { Backend } from "../stores/backend.ts";
 import { type Files, fetchSigned, gather } from "../support/by-hand.ts";

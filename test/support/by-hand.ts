@@ -2,10 +2,10 @@
 
 import { paddingBytes } from "../../shared/archives/tar/parse.ts";
 import { tarHeader } from "../../shared/archives/tar/write.ts";
-import type { FirnClient } from "../../shared/client.ts";
-import { inBatches } from "../../shared/entries.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
+import { inBatches } from "../../shared/format/entries.ts";
 import { MIN_PART_BYTES } from "../../shared/limits.ts";
-import { comparePaths, parentOf } from "../../shared/paths.ts";
+import { comparePaths, parentOf } from "../../shared/names/paths.ts";
 import { sha256 } from "./bytes.ts";
 
 export type Files = Record<string, string | Uint8Array>;

@@ -1,7 +1,7 @@
 /** Rot and kills, for tests on the embedded stores. */
 
 import { readFileSync, writeFileSync } from "node:fs";
-import { record } from "../../functions/journal/journal.ts";
+import { record } from "../../functions/core/journal/journal.ts";
 import type { Rig } from "./rig.ts";
 
 export const tarKey = (id: string) => `packages/${id}/volumes/000001.tar`;

@@ -1,4 +1,4 @@
-import { FirnClient } from "../../shared/client.ts";
+import { FirnClient } from "../../shared/client/client.ts";
 
 type Reachable = { url: string; client: FirnClient };
 

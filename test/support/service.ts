@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { beforeAll, inject } from "vitest";
 import { type Environment, type Outcome, type Running, type RunOptions, servedUrl } from "../../scripts/processes.ts";
-import { FirnClient } from "../../shared/client.ts";
+import { FirnClient } from "../../shared/client/client.ts";
 import { spawnFirn } from "./firn.ts";
 import { tempFolder } from "./temp.ts";
 

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { readRecords } from "../../cli/metadata/records.ts";
-import { readCsv } from "../../shared/csv.ts";
+import { readCsv } from "../../shared/text/csv.ts";
 
 async function all(batches) {
   const found = [];

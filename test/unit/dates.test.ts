@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { parseDate, parseDeadline } from "../../shared/dates.ts";
+import { parseDate, parseDeadline } from "../../shared/text/dates.ts";
 
 it("reads a day in each of its usual spellings", () => {
   const days = fc.date({ min: new Date("1900-01-01"), max: new Date("2999-12-31"), noInvalidDate: true });

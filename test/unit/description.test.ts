@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
+import { cleanDescription } from "../../shared/api/cleaning/description.ts";
 import { citationsOf } from "../../shared/description/cite.ts";
-import { cleanDescription } from "../../shared/description/clean.ts";
 import { readDescription } from "../../shared/description/read.ts";
 import { TEMPLATE } from "../../shared/description/template.ts";
 

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { filePath, parseFilePath } from "../../shared/file-urls.ts";
-import { isId, parseId } from "../../shared/ids.ts";
-import { escapeText } from "../../shared/names.ts";
+import { escapeText } from "../../shared/names/escape.ts";
+import { isId, parseId } from "../../shared/names/ids.ts";
+import { filePath, parseFilePath } from "../../shared/urls/file-urls.ts";
 
 const seeded = { seed: 7, numRuns: 300 };
 const ids = fc

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { compileGlob, globRoots, MAX_GLOB_LENGTH } from "../../shared/glob.ts";
-import { escapeName, escapeText } from "../../shared/names.ts";
-import { pathBelow } from "../../shared/paths.ts";
-import { compileSelector, outputPath, selectionRoots } from "../../shared/selection.ts";
+import { compileSelector, outputPath, selectionRoots } from "../../shared/client/selection.ts";
+import { escapeName, escapeText } from "../../shared/names/escape.ts";
+import { compileGlob, globRoots, MAX_GLOB_LENGTH } from "../../shared/names/glob.ts";
+import { pathBelow } from "../../shared/names/paths.ts";
 
 const seeded = { seed: 2, numRuns: 300 };
 const textOf = (...units) => fc.string({ unit: fc.constantFrom(...units), minLength: 1, maxLength: 5 });

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { defaultId, escapeId, foldId, isId, numberedId, parseId, unescapeId } from "../../shared/ids.ts";
-import { escapeName } from "../../shared/names.ts";
+import { escapeName } from "../../shared/names/escape.ts";
+import { defaultId, escapeId, foldId, isId, numberedId, parseId, unescapeId } from "../../shared/names/ids.ts";
 
 const seeded = { seed: 5, numRuns: 500 };
 const now = new Date("2026-03-01T23:59:59Z");

@@ -1,6 +1,13 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { canonicalName, escapeName, escapeText, nameBytes, printable, unescapeName } from "../../shared/names.ts";
+import {
+  canonicalName,
+  escapeName,
+  escapeText,
+  nameBytes,
+  printable,
+  unescapeName,
+} from "../../shared/names/escape.ts";
 
 const check = (arbitrary, test) => fc.assert(fc.property(arbitrary, test), { seed: 3, numRuns: 300 });
 const utf8 = (text) => [...Buffer.from(text)];

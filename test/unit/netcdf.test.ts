@@ -1,12 +1,12 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { fit } from "../../functions/extraction/fit.ts";
-import { readClassic } from "../../functions/extraction/netcdf-classic.ts";
-import { describeNetcdf } from "../../functions/extraction/netcdf-fields.ts";
-import { readReadme } from "../../functions/extraction/readme.ts";
-import { BLOCK_BYTES, cachedSource } from "../../functions/extraction/source.ts";
-import { MAX_EXTRACTED_BYTES } from "../../functions/metadata/pages.ts";
-import { renderCdl } from "../../shared/netcdf-header.ts";
+import { MAX_EXTRACTED_BYTES } from "../../functions/core/packages/metadata-pages.ts";
+import { fit } from "../../functions/discovery/extraction/fit.ts";
+import { readClassic } from "../../functions/discovery/extraction/netcdf-classic.ts";
+import { describeNetcdf } from "../../functions/discovery/extraction/netcdf-fields.ts";
+import { readReadme } from "../../functions/discovery/extraction/readme.ts";
+import { BLOCK_BYTES, cachedSource } from "../../functions/discovery/extraction/source.ts";
+import { renderCdl } from "../../shared/metadata/netcdf-header.ts";
 import { classicFile, titled } from "../support/netcdf.ts";
 
 const sourceOf = (bytes) => cachedSource(bytes.length, (at) => bytes.subarray(at, at + BLOCK_BYTES));

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { pageMessage } from "../../shared/page-message.ts";
+import { pageMessage } from "../../shared/text/messages.ts";
 
 it.each([
   ["There is no package v1.2. `firn packages` lists them.", "There is no package v1.2."],

@@ -12,7 +12,7 @@ import {
   pathBelow,
   pathKey,
   pathProblem,
-} from "../../shared/paths.ts";
+} from "../../shared/names/paths.ts";
 
 const seeded = { seed: 4, numRuns: 500 };
 const name = fc.constantFrom("a", "a b", "a-", "a.b", "a0", "B", "\\x0a", "\uffff", "😀");

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { compileGlob } from "../../shared/glob.ts";
+import { compileGlob } from "../../shared/names/glob.ts";
 import { globToRegex } from "../../shared/query/name-pattern.ts";
 import { MAX_QUERY_DEPTH, MAX_QUERY_TESTS, MAX_QUERY_VALUES, parseQuery } from "../../shared/query/parse.ts";
 import { buildQuery, parseCondition, parseJsonQuery } from "../../shared/query/typed.ts";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { compareText } from "../../shared/paths.ts";
-import { sorted } from "../../shared/sort.ts";
+import { compareText } from "../../shared/names/paths.ts";
+import { sorted } from "../../shared/upload/sort.ts";
 import { listOver } from "../../shared/upload/source.ts";
 
 it("sorts in runs of any length as a stable sort in memory does", () => {

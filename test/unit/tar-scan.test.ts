@@ -4,7 +4,7 @@ import { paddingBytes } from "../../shared/archives/tar/parse.ts";
 import { TarScanner } from "../../shared/archives/tar/scan.ts";
 import { tarHeader } from "../../shared/archives/tar/write.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { escapeName } from "../../shared/names.ts";
+import { escapeName } from "../../shared/names/escape.ts";
 
 const SEEDED = { seed: 11, numRuns: 60 };
 

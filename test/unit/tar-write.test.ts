@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { memberBytes, tarHeader } from "../../shared/archives/tar/write.ts";
-import type { Entry } from "../../shared/entries.ts";
+import type { Entry } from "../../shared/format/entries.ts";
 import { GiB } from "../../shared/limits.ts";
-import { escapeName } from "../../shared/names.ts";
+import { escapeName } from "../../shared/names/escape.ts";
 
 const FILE: Entry = { path: "run/a", type: "file", size: 5, mode: 0o644, mtime: 1e9 + 0.75, uid: 1000, gid: 100 };
 

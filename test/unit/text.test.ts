@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { decodeText, linesOf } from "../../shared/text.ts";
+import { decodeText, linesOf } from "../../shared/text/decode.ts";
 
 it("decodes any text that has a byte-order mark", () => {
   const property = fc.property(fc.string({ unit: "grapheme" }), (text) => {

@@ -1,6 +1,6 @@
 /** Turns the chosen files into a Deposit, which the shared upload code makes a package of. */
 
-import { digestLine } from "../../shared/entries.ts";
+import { digestLine } from "../../shared/format/entries.ts";
 import { withoutArchiveSuffix } from "../../shared/import/names.ts";
 import { BROWSER_SOURCE } from "../../shared/upload/browser-source.ts";
 import { sentEntries } from "../../shared/upload/declare.ts";

@@ -1,9 +1,9 @@
 /** What the user typed: read for the service, and kept in this browser until the upload is sealed. */
 
 import type { Share } from "../../shared/api/access.ts";
-import { cleanDescription } from "../../shared/description/clean.ts";
+import { cleanDescription } from "../../shared/api/cleaning/description.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { parseFolder } from "../../shared/paths.ts";
+import { parseFolder } from "../../shared/names/paths.ts";
 import type { PackageSettings } from "./messages.ts";
 
 type TextField = HTMLInputElement | HTMLTextAreaElement;

@@ -1,9 +1,9 @@
 /** From what a browser hands over to a package's entry list. */
 
-import { addToTotals, type Entry, type Totals } from "../../shared/entries.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
-import { escapeText } from "../../shared/names.ts";
-import { comparePaths, joinPath, parentOf, pathProblem } from "../../shared/paths.ts";
+import { addToTotals, type Entry, type Totals } from "../../shared/format/entries.ts";
+import { escapeText } from "../../shared/names/escape.ts";
+import { comparePaths, joinPath, parentOf, pathProblem } from "../../shared/names/paths.ts";
 import { formatCount } from "../../shared/units.ts";
 
 const NAMES_SHOWN = 10;

@@ -1,10 +1,10 @@
 /** The upload page shows one of three things: the form, a run, or the sealed package. */
 
-import type { Totals } from "../../shared/entries.ts";
 import { type ErrorCode, messageOf } from "../../shared/errors.ts";
+import type { Totals } from "../../shared/format/entries.ts";
 import { serviceCanUnpack } from "../../shared/import/names.ts";
 import { UNPACK_LIMITS } from "../../shared/limits.ts";
-import { pageMessage } from "../../shared/page-message.ts";
+import { pageMessage } from "../../shared/text/messages.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { dropDraft, keepDraft, restoreDraft, settingsOf } from "./form.ts";
 import { type Listing, listChosen, listDropped } from "./listing.ts";

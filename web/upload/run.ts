@@ -1,6 +1,6 @@
 import type { Package } from "../../shared/api/packages.ts";
 import type { Upload } from "../../shared/api/uploads.ts";
-import type { FirnClient } from "../../shared/client.ts";
+import type { FirnClient } from "../../shared/client/client.ts";
 import { bytesToSend, checkSealed, deliver, planDeposit } from "../../shared/upload/deliver.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import { openUnlessArchived } from "../../shared/upload/open.ts";

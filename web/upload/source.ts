@@ -1,8 +1,8 @@
 /** A browser's files, as the shared packer wants them. */
 
 import { createSHA256 } from "hash-wasm";
+import type { NewHasher } from "../../shared/checksums/sha256.ts";
 import { FirnError } from "../../shared/errors.ts";
-import type { NewHasher } from "../../shared/hashing.ts";
 import { listOver, type OpenFile, type Source } from "../../shared/upload/source.ts";
 import type { PickedEntry } from "./listing.ts";
 

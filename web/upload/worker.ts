@@ -3,7 +3,7 @@
  * it.
  */
 
-import { FirnClient } from "../../shared/client.ts";
+import { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, messageOf } from "../../shared/errors.ts";
 import { archiveToUnpack, chosenFiles } from "./deposits.ts";
 import type { Progress, UploadRequest, WorkerMessage } from "./messages.ts";

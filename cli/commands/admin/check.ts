@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { CheckFinding, CheckReport } from "../../../shared/api/fixity.ts";
 import { EXIT } from "../../../shared/errors.ts";
-import { printable } from "../../../shared/names.ts";
+import { printable } from "../../../shared/names/escape.ts";
 import { formatCount, formatVolumes } from "../../../shared/units.ts";
 import { connect } from "../../service/connect.ts";
 import { followJob } from "../../service/follow-job.ts";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { Grant } from "../../../shared/api/access.ts";
 import { FirnError } from "../../../shared/errors.ts";
-import { parseFolder } from "../../../shared/paths.ts";
+import { parseFolder } from "../../../shared/names/paths.ts";
 import { parseName } from "../../options/access.ts";
 import { connect } from "../../service/connect.ts";
 import { printList } from "../../terminal/lists.ts";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { CatalogRequest, CatalogSnapshot } from "../../../shared/api/catalogs.ts";
 import { FirnError, messageOf } from "../../../shared/errors.ts";
-import { parseFullPath } from "../../../shared/paths.ts";
+import { parseFullPath } from "../../../shared/names/paths.ts";
 import { formatCount } from "../../../shared/units.ts";
 import { readTextFile } from "../../local/files.ts";
 import { connect } from "../../service/connect.ts";

@@ -2,11 +2,11 @@
 
 import type { Verification } from "../../../shared/api/fixity.ts";
 import type { Package } from "../../../shared/api/packages.ts";
-import type { FirnClient } from "../../../shared/client.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { MAX_ROOTS } from "../../../shared/limits.ts";
-import { joinPath, nameOf, parseFolder } from "../../../shared/paths.ts";
-import { shellWord } from "../../../shared/shell.ts";
+import { joinPath, nameOf, parseFolder } from "../../../shared/names/paths.ts";
+import { shellWord } from "../../../shared/text/messages.ts";
 import { fromService } from "../../get/download.ts";
 import { asListed, fromPack } from "../../pack/extract.ts";
 import { isPackFolder, openPack } from "../../pack/read.ts";

@@ -1,7 +1,7 @@
 import type { ListedEntry } from "../../../shared/api/files.ts";
-import { compileGlob } from "../../../shared/glob.ts";
-import { canonicalName, escapeText } from "../../../shared/names.ts";
-import { parentOf } from "../../../shared/paths.ts";
+import { canonicalName, escapeText } from "../../../shared/names/escape.ts";
+import { compileGlob } from "../../../shared/names/glob.ts";
+import { parentOf } from "../../../shared/names/paths.ts";
 import type { ByteSource } from "../../destination/incoming-file.ts";
 import type { Candidate } from "../../destination/plan.ts";
 

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { type Algorithm, parseAlgorithm } from "../../../shared/checksums.ts";
+import { type Algorithm, parseAlgorithm } from "../../../shared/checksums/algorithms.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { KiB, MAX_TAR_BYTES } from "../../../shared/limits.ts";
 import { VERSION } from "../../../shared/version.ts";

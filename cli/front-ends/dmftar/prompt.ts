@@ -1,7 +1,7 @@
 import { createInterface } from "node:readline";
 import { type ErrorCode, FirnError } from "../../../shared/errors.ts";
-import { canonicalName } from "../../../shared/names.ts";
-import { joinPath, nameOf, parentOf } from "../../../shared/paths.ts";
+import { canonicalName } from "../../../shared/names/escape.ts";
+import { joinPath, nameOf, parentOf } from "../../../shared/names/paths.ts";
 import { print, say } from "../../terminal/output.ts";
 import { type Contents, Members } from "./contents.ts";
 import type { Options } from "./options.ts";

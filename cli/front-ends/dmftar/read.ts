@@ -1,7 +1,7 @@
 /** The modes of dmftar that only read an archive. */
 
 import { FirnError } from "../../../shared/errors.ts";
-import { shellWord } from "../../../shared/shell.ts";
+import { shellWord } from "../../../shared/text/messages.ts";
 import { formatCount, formatMtime } from "../../../shared/units.ts";
 import { copyFile, countingSink } from "../../../shared/upload/pack.ts";
 import { type Item, makePlan } from "../../destination/plan.ts";

@@ -1,12 +1,12 @@
 import { closeSync, existsSync, mkdtempSync, openSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
-import { type Algorithm, furtherAlgorithms } from "../../../shared/checksums.ts";
+import { type Algorithm, furtherAlgorithms } from "../../../shared/checksums/algorithms.ts";
 import { EXIT, FirnError } from "../../../shared/errors.ts";
 import { GiB } from "../../../shared/limits.ts";
-import { unescapeName } from "../../../shared/names.ts";
-import { shellWord } from "../../../shared/shell.ts";
-import { decodeText, linesOf } from "../../../shared/text.ts";
+import { unescapeName } from "../../../shared/names/escape.ts";
+import { decodeText, linesOf } from "../../../shared/text/decode.ts";
+import { shellWord } from "../../../shared/text/messages.ts";
 import { formatFiles } from "../../../shared/units.ts";
 import { archiveSources } from "../../archive/archive.ts";
 import { LocalCopy } from "../../archive/local-copy.ts";

@@ -3,8 +3,8 @@
 import { createReadStream, existsSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { ESCAPES, textLines } from "../../../shared/format/listings.ts";
-import { escapeText } from "../../../shared/names.ts";
-import { wholeLines } from "../../../shared/text-stream.ts";
+import { escapeText } from "../../../shared/names/escape.ts";
+import { wholeLines } from "../../../shared/text/decode-stream.ts";
 import { syncFolder, writeSynced } from "../../pack/folder.ts";
 import type { Pack } from "../../pack/read.ts";
 

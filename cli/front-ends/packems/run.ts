@@ -5,11 +5,11 @@
 
 import { existsSync, lstatSync, mkdirSync, renameSync, rmSync, statSync, utimesSync } from "node:fs";
 import { basename, join } from "node:path";
-import type { FirnClient } from "../../../shared/client.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { volumePath } from "../../../shared/format/listings.ts";
 import { GiB } from "../../../shared/limits.ts";
-import { joinPath } from "../../../shared/paths.ts";
+import { joinPath } from "../../../shared/names/paths.ts";
 import { formatCount, formatFiles, formatSize } from "../../../shared/units.ts";
 import { archiveFrom } from "../../archive/archive.ts";
 import { LocalCopy } from "../../archive/local-copy.ts";

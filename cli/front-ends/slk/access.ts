@@ -3,7 +3,7 @@
 import type { Command } from "commander";
 import type { Share, Visibility } from "../../../shared/api/access.ts";
 import type { Package } from "../../../shared/api/packages.ts";
-import type { FirnClient } from "../../../shared/client.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { describeAccess, parseName } from "../../options/access.ts";
 import { connect } from "../../service/connect.ts";

@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Command } from "commander";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
-import { nameOf, parentOf, parseFolder } from "../../../shared/paths.ts";
+import { nameOf, parentOf, parseFolder } from "../../../shared/names/paths.ts";
 import { formatCount } from "../../../shared/units.ts";
 import type { Deposit } from "../../../shared/upload/deposit.ts";
 import { archiveFrom } from "../../archive/archive.ts";

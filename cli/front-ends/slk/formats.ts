@@ -1,6 +1,6 @@
 /** Checksums, sizes and times as slk has them. */
 
-import type { Algorithm } from "../../../shared/checksums.ts";
+import type { Algorithm } from "../../../shared/checksums/algorithms.ts";
 import { formatMtime, formatSize } from "../../../shared/units.ts";
 
 export const CHECKSUMS: Algorithm[] = ["sha512", "adler32"];

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import type { DamagedFile, Verification } from "../../../shared/api/fixity.ts";
 import type { Job } from "../../../shared/api/jobs.ts";
 import type { Recall } from "../../../shared/api/recalls.ts";
-import type { FirnClient } from "../../../shared/client.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
 import { EXIT, FirnError } from "../../../shared/errors.ts";
 import { formatCount } from "../../../shared/units.ts";
 import { connect } from "../../service/connect.ts";

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import type { ListedEntry } from "../../../shared/api/files.ts";
 import type { Package } from "../../../shared/api/packages.ts";
-import type { FirnClient } from "../../../shared/client.ts";
-import { nameOf, pathBelow } from "../../../shared/paths.ts";
-import { isCold } from "../../../shared/states.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
+import { nameOf, pathBelow } from "../../../shared/names/paths.ts";
+import { isCold } from "../../../shared/storage.ts";
 import { connect } from "../../service/connect.ts";
 import { formatMode } from "../../terminal/lists.ts";
 import { print } from "../../terminal/output.ts";

@@ -4,7 +4,7 @@ import { appendFileSync, mkdirSync } from "node:fs";
 import { homedir, hostname } from "node:os";
 import { join } from "node:path";
 import { messageOf } from "../../../shared/errors.ts";
-import { printable } from "../../../shared/names.ts";
+import { printable } from "../../../shared/names/escape.ts";
 import { warn } from "../../terminal/output.ts";
 import { localTime } from "./formats.ts";
 

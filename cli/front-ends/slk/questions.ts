@@ -2,10 +2,10 @@
 
 import { type Command, Option } from "commander";
 import type { ListedEntry } from "../../../shared/api/files.ts";
-import { type Algorithm, parseAlgorithm } from "../../../shared/checksums.ts";
-import type { FirnClient } from "../../../shared/client.ts";
+import { type Algorithm, parseAlgorithm } from "../../../shared/checksums/algorithms.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
 import { EXIT, FirnError, hasCode } from "../../../shared/errors.ts";
-import { shellWord } from "../../../shared/shell.ts";
+import { shellWord } from "../../../shared/text/messages.ts";
 import { sumsOfFiles } from "../../fixity/sums.ts";
 import { TargetListing } from "../../get/listing.ts";
 import { connect } from "../../service/connect.ts";

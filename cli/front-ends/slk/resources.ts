@@ -1,9 +1,9 @@
 /** What slk's commands work on: a file, a folder with or without -R, or a search. */
 
 import type { ListedEntry, Selection } from "../../../shared/api/files.ts";
-import type { FirnClient } from "../../../shared/client.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
 import { FirnError } from "../../../shared/errors.ts";
-import { parentOf, parseFullPath, pathBelow } from "../../../shared/paths.ts";
+import { parentOf, parseFullPath, pathBelow } from "../../../shared/names/paths.ts";
 import type { JsonQuery } from "../../../shared/query/typed.ts";
 
 export const RESOURCE_HELP = "a path in the archive, or a search's id";

@@ -1,8 +1,8 @@
 import { lstatSync } from "node:fs";
 import { type Command, Option } from "commander";
-import type { FirnClient } from "../../../shared/client.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
 import { FirnError } from "../../../shared/errors.ts";
-import { joinPath, nameOf } from "../../../shared/paths.ts";
+import { joinPath, nameOf } from "../../../shared/names/paths.ts";
 import { Destination } from "../../destination/destination.ts";
 import { type Candidate, type Item, makePlan, type Plan } from "../../destination/plan.ts";
 import { Report } from "../../destination/report.ts";

@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
-import type { FirnClient } from "../../../shared/client.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
-import { parseFullPath } from "../../../shared/paths.ts";
+import { parseFullPath } from "../../../shared/names/paths.ts";
 import { parseQuery } from "../../../shared/query/parse.ts";
 import { buildQuery, type JsonQuery, parseJsonQuery } from "../../../shared/query/typed.ts";
 import { parseName } from "../../options/access.ts";

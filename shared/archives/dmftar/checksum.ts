@@ -2,7 +2,7 @@ import { createHash, getHashes } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { createBLAKE2b, createXXHash32, createXXHash64, createXXHash128 } from "hash-wasm";
 import { FirnError } from "../../errors.ts";
-import { printable } from "../../names.ts";
+import { printable } from "../../names/escape.ts";
 import type { ArchiveBytes } from "../archive.ts";
 
 interface Hash {

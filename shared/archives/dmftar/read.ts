@@ -3,7 +3,7 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { FirnError } from "../../errors.ts";
-import { printable } from "../../names.ts";
+import { printable } from "../../names/escape.ts";
 import type { Archive, ArchiveBytes, Member, OnWarning } from "../archive.ts";
 import { Cursor } from "../cursor.ts";
 import { fileBytes, joinBytes } from "../file-bytes.ts";

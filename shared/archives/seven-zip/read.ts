@@ -7,7 +7,7 @@
 
 import { FirnError } from "../../errors.ts";
 import { MAX_FILE_BYTES, MiB } from "../../limits.ts";
-import { escapeName, escapeText } from "../../names.ts";
+import { escapeName, escapeText } from "../../names/escape.ts";
 import type { Archive, ArchiveBytes, Member, OnWarning } from "../archive.ts";
 import { checkSizeAndCrc, crc32 } from "../crc.ts";
 import { Cursor, damaged, isZero, readRange } from "../cursor.ts";

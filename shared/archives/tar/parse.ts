@@ -2,7 +2,7 @@
 
 import { FirnError } from "../../errors.ts";
 import { MAX_PATH_BYTES } from "../../limits.ts";
-import { escapeName } from "../../names.ts";
+import { escapeName } from "../../names/escape.ts";
 
 export interface TarHeader {
   /** The type flag, as the header has it. */

@@ -4,8 +4,8 @@
  * costs several times as much as reading a small file.
  */
 
-import type { Entry } from "../../entries.ts";
-import { isPlainName, unescapeName } from "../../names.ts";
+import type { Entry } from "../../format/entries.ts";
+import { isPlainName, unescapeName } from "../../names/escape.ts";
 import { BLOCK, paddingBytes } from "./parse.ts";
 
 const NAME_FIELD = 100;

@@ -1,6 +1,6 @@
 /** A zip member's name, time, owner and mode. Writers store each in several ways, mostly in extra fields. */
 
-import { escapeName, escapeText } from "../../names.ts";
+import { escapeName, escapeText } from "../../names/escape.ts";
 import type { Member } from "../archive.ts";
 import { crc32 } from "../crc.ts";
 import { viewOf } from "../cursor.ts";

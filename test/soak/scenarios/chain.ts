@@ -1,7 +1,7 @@
 /** Versions of one folder that borrow from each other, are frozen and are deleted. The usual faults strike meanwhile. */
 
 import assert from "node:assert/strict";
-import type { FirnClient } from "../../../shared/client.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
 import { hasCode, messageOf } from "../../../shared/errors.ts";
 import { finished } from "../operations.ts";
 import { checkBucket } from "../state.ts";

@@ -9,8 +9,8 @@ import {
   packagePrefix,
   parseVolumeKey,
   sixDigits,
-} from "../../../functions/format/keys.ts";
-import { INDEX_PREFIX } from "../../../functions/search/records.ts";
+} from "../../../functions/core/format/keys.ts";
+import { INDEX_PREFIX } from "../../../functions/discovery/search/records.ts";
 import { openDatabase } from "../../../functions/stores/duckdb/open.ts";
 import type { CheckFinding } from "../../../shared/api/fixity.ts";
 import { pathIn } from "../../support/damage.ts";

@@ -1,7 +1,7 @@
 /** The table is put back from a backup, twice, and people go on working. Nobody asks for a rebuild. */
 
 import assert from "node:assert/strict";
-import { sweep } from "../../../functions/jobs/sweep.ts";
+import { sweep } from "../../../functions/core/jobs/sweep.ts";
 import { hasCode, messageOf } from "../../../shared/errors.ts";
 import { gather } from "../../support/by-hand.ts";
 import { addUser, clientWith } from "../../support/people.ts";

@@ -2,9 +2,9 @@
 
 import assert from "node:assert/strict";
 import { LocalCopy } from "../../../cli/archive/local-copy.ts";
-import { sweep } from "../../../functions/jobs/sweep.ts";
+import { sweep } from "../../../functions/core/jobs/sweep.ts";
 import type { Selection } from "../../../shared/api/files.ts";
-import type { FirnClient } from "../../../shared/client.ts";
+import type { FirnClient } from "../../../shared/client/client.ts";
 import { type Files, gather } from "../../support/by-hand.ts";
 import { tempFolder } from "../../support/temp.ts";
 import { makeTree } from "../../support/tree.ts";

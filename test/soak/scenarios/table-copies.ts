@@ -1,7 +1,7 @@
 /** Backups of the embedded table that are taken between two of its writes, and put back as an operator would. */
 
-import { openArchive } from "../../../functions/identity/open.ts";
-import { resumeJobs } from "../../../functions/jobs/sweep.ts";
+import { openArchive } from "../../../functions/core/identity/open.ts";
+import { resumeJobs } from "../../../functions/core/jobs/sweep.ts";
 import { openDatabase } from "../../../functions/stores/duckdb/open.ts";
 import { Database } from "../../../functions/stores/embedded/database.ts";
 import { serveEmbedded } from "../../stores/backend.ts";

@@ -1,4 +1,0 @@
-import type { Feature } from "../feature.ts";
-import { checkJob, startMonthlyCheck } from "./check.ts";
-
-export const CHECK: Feature = { jobs: [checkJob], chores: [startMonthlyCheck] };

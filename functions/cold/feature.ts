@@ -1,4 +1,0 @@
-import type { Feature } from "../feature.ts";
-import { coolJob, freezeJob, startCooling } from "./freeze.ts";
-
-export const COLD_TIER: Feature = { jobs: [coolJob, freezeJob], afterSeal: startCooling };

@@ -1,0 +1,124 @@
+/**
+ * The index behind the folder view. A package is entered under each name at its top ("roots"), and under each folder
+ * above its own ("below"). One with too many names at its top is entered once, for all names ("wide").
+ * So looking at a path costs the same however many packages lie elsewhere.
+ */
+
+import { MAX_ROOTS } from "../../../shared/limits.ts";
+import { isFolderSized, joinPath, nameOf, parentOf } from "../../../shared/names/paths.ts";
+import { queryRows, scanRows } from "../../stores/rows.ts";
+import type { RowKey, RowSet } from "../../stores/schema.ts";
+import { keyIn, partitions } from "../../stores/schema.ts";
+import type { Table } from "../../stores/table.ts";
+import type { StoredEntry } from "../format/stored-entry.ts";
+import type { PackageRecord } from "./records.ts";
+import { TocReader } from "./toc.ts";
+
+export interface Mount {
+  name: string;
+  package: string;
+  /** Sorts newer packages first. */
+  age: string;
+  /** For a root, its entry. */
+  entry?: StoredEntry;
+}
+
+export type MountKind = "roots" | "below" | "wide";
+
+const MOUNTS = {
+  roots: partitions("roots#").rows<Mount>(),
+  below: partitions("below#").rows<Mount>(),
+  wide: partitions("wide#").rows<Mount>(),
+};
+
+export const mountsIn = (kind: MountKind, folder: string): RowSet<Mount> => MOUNTS[kind](folder);
+
+/** The bounds of the rows of one name. */
+export const named = (name: string): { from: string; to: string } => ({ from: `${name}\x01`, to: `${name}\x02` });
+
+export function ageOf(pack: PackageRecord): string {
+  return `${String(1e14 - Date.parse(pack.sealedAt)).padStart(14, "0")}${pack.toc}`;
+}
+
+export const newestFirst = (a: { age: string }, b: { age: string }): number =>
+  a.age < b.age ? -1 : a.age > b.age ? 1 : 0;
+
+/** Each folder above a path, with the name in it that leads there. */
+export function stepsTo(path: string): { folder: string; name: string }[] {
+  return path === "/" ? [] : [...stepsTo(parentOf(path)), { folder: parentOf(path), name: nameOf(path) }];
+}
+
+/** The first entries at the top of a package: one more than MAX_ROOTS if it is wide. */
+export async function topEntries(table: Table, toc: string): Promise<StoredEntry[]> {
+  const top: StoredEntry[] = [];
+  for await (const entries of new TocReader(table, toc).below("", { recursive: false })) {
+    if (top.push(...entries) > MAX_ROOTS) break;
+  }
+  return top.slice(0, MAX_ROOTS + 1);
+}
+
+/** The rows that show a package in its folder. They fit one transaction, with room to spare. */
+export async function mountRows(table: Table, pack: PackageRecord): Promise<{ key: RowKey<Mount>; mount: Mount }[]> {
+  const row = (
+    kind: MountKind,
+    folder: string,
+    name: string,
+    entry?: StoredEntry,
+  ): { key: RowKey<Mount>; mount: Mount } => ({
+    key: keyIn(mountsIn(kind, folder), `${name}\x01${ageOf(pack)}`),
+    mount: { name, package: pack.id, age: ageOf(pack), entry },
+  });
+  const top = await topEntries(table, pack.toc);
+  const wide = top.length > MAX_ROOTS || top.some(({ path }) => !isFolderSized(path));
+  return [
+    ...stepsTo(pack.folder).map(({ folder, name }) => row("below", folder, name)),
+    ...(wide ? [row("wide", pack.folder, "")] : top.map((entry) => row("roots", pack.folder, entry.path, entry))),
+  ];
+}
+
+const MAX_MOUNTS_PER_NAME = 256;
+const MAX_MOUNTS_SCANNED = 10_000;
+
+/** The ids of the packages that may have entries at or below these names in a folder, newest first. */
+export async function packagesAround(
+  table: Table,
+  folder: string,
+  names: string[],
+  mostScanned = MAX_MOUNTS_SCANNED,
+): Promise<string[]> {
+  const wanted = names.filter((name) => isFolderSized(name));
+  const newest = async (kind: MountKind, within: string, name: string): Promise<Mount[]> =>
+    (await queryRows(table, mountsIn(kind, within), { ...named(name), limit: MAX_MOUNTS_PER_NAME })).map(
+      (row) => row.value,
+    );
+  const manyNames = async (kind: MountKind): Promise<Mount[]> => {
+    const set = new Set(wanted);
+    const mounts: Mount[] = [];
+    let scanned = 0;
+    const range = { from: wanted[0], to: named(wanted.at(-1) ?? "").to };
+    for await (const rows of scanRows(table, mountsIn(kind, folder), range)) {
+      mounts.push(...rows.flatMap(({ value }) => (set.has(value.name) ? value : [])));
+      scanned += rows.length;
+      if (scanned >= mostScanned) break;
+    }
+    return mounts;
+  };
+  const here = (kind: MountKind): Promise<Mount[]>[] =>
+    wanted.length > MAX_ROOTS ? [manyNames(kind)] : wanted.map((name) => newest(kind, folder, name));
+  const found = await Promise.all([
+    ...stepsTo(folder).flatMap((step) => [newest("roots", step.folder, step.name), newest("wide", step.folder, "")]),
+    newest("wide", folder, ""),
+    ...here("roots"),
+    ...here("below"),
+  ]);
+  return [
+    ...new Set(
+      found
+        .flat()
+        .sort(newestFirst)
+        .map((mount) => mount.package),
+    ),
+  ];
+}
+
+export const fullPathOf = (pack: PackageRecord, entry: StoredEntry): string => joinPath(pack.folder, entry.path);

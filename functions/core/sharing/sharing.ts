@@ -1,0 +1,71 @@
+/** Changing who may read a package, who owns it and where it sits. */
+
+import type { Access, Share } from "../../../shared/api/access.ts";
+import { FirnError } from "../../../shared/errors.ts";
+import { parseFolder } from "../../../shared/names/paths.ts";
+import type { Table } from "../../stores/table.ts";
+import { type Caller, isMember } from "../access/policy.ts";
+import { existingGroup, existingUser } from "../access/users.ts";
+import { record } from "../journal/journal.ts";
+import type { PackageChange } from "../packages/changes.ts";
+import { getPackages, manageablePackage } from "../packages/heads.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import { TocReader } from "../packages/toc.ts";
+import type { Service } from "../service.ts";
+import { checkReach, enterFolder } from "./folders.ts";
+import { checkMayHandOver } from "./keep-until.ts";
+
+/** The access that results from a change. A package counts against its group's quota, so only members can name a group. */
+export async function changedAccess(table: Table, caller: Caller, old: Access, change: Share): Promise<Access> {
+  const group = change.group === undefined ? old.group : (change.group ?? undefined);
+  const embargoUntil = change.embargoUntil === undefined ? old.embargoUntil : (change.embargoUntil ?? undefined);
+  const { visibility = old.visibility } = change;
+  if (group !== undefined && group !== old.group) {
+    if (!caller.admin && !isMember(caller, group)) throw new FirnError("forbidden", `You are not in a group ${group}.`);
+    await existingGroup(table, group);
+  }
+  if (visibility === "group" && group === undefined)
+    throw new FirnError("invalid", "Name the group that may read it. Give it with --group.");
+  return { visibility, group, embargoUntil };
+}
+
+async function reread(table: Table, id: string): Promise<PackageRecord> {
+  const [pack] = await getPackages(table, [id]);
+  if (pack) return pack;
+  throw new FirnError("not-found", `${id} has just been deleted.`);
+}
+
+export async function sharePackage(
+  service: Service,
+  caller: Caller,
+  id: string,
+  change: Share,
+): Promise<PackageRecord> {
+  const { table } = service;
+  await record<PackageChange>(service, caller.name, async () => {
+    const pack = await manageablePackage(table, caller, id);
+    const next = { owner: change.owner ?? pack.owner, ...(await changedAccess(table, caller, pack, change)) };
+    if ((await existingUser(table, next.owner)).disabled && next.owner !== pack.owner) {
+      throw new FirnError("invalid", `The account ${next.owner} is disabled.`);
+    }
+    if (next.owner !== pack.owner) await checkMayHandOver(table, caller, pack);
+    for (const feature of service.features) await feature.beforeTransfer?.(table, pack, next);
+    const same = Object.entries(next).every(([name, value]) => pack[name as keyof typeof next] === value);
+    const handOver = next.owner === pack.owner ? undefined : { from: pack.owner, lenders: pack.borrowsFrom };
+    return same ? undefined : { type: "shared", package: pack.id, ...next, handOver };
+  });
+  return reread(table, id);
+}
+
+export async function movePackage(service: Service, caller: Caller, id: string, typed: string): Promise<PackageRecord> {
+  const { table } = service;
+  const folder = parseFolder(typed);
+  const toc = new TocReader(table, (await manageablePackage(table, caller, id)).toc);
+  await enterFolder(service, caller, folder);
+  await record<PackageChange>(service, caller.name, async () => {
+    const pack = await manageablePackage(table, caller, id);
+    await checkReach(table, caller, folder, async (path) => (await toc.find(path))?.type);
+    return pack.folder === folder ? undefined : { type: "moved", package: pack.id, folder };
+  });
+  return reread(table, id);
+}

@@ -1,0 +1,59 @@
+/** What the table holds about quotas. Deposits come back with their packages; the rest concerns unfinished work. */
+
+import { escapeId } from "../../../shared/names/ids.ts";
+import type { PackageRecord } from "../../core/packages/records.ts";
+import type { Put } from "../../stores/rows.ts";
+import { put } from "../../stores/rows.ts";
+import { keyIn, partitions } from "../../stores/schema.ts";
+
+export const MEASURES = ["stored", "content", "listed", "volumes", "uploads", "packages"] as const;
+export type Measure = (typeof MEASURES)[number];
+
+/**
+ * `stored` is the bytes of volumes, `content` those of the files in them, and `listed` those of declared pages of
+ * entries. `listed`, `volumes` and `uploads` count only while an upload is unfinished.
+ */
+export type Load = Partial<Record<Measure, number>>;
+
+export function sumOf(loads: Load[]): Load {
+  return Object.fromEntries(MEASURES.map((name) => [name, loads.reduce((sum, load) => sum + (load[name] ?? 0), 0)]));
+}
+
+/** Room that is taken for what is not among an account's packages yet. It lapses by itself, so a kill leaks nothing. */
+export interface Claim {
+  id: string;
+  load: Load;
+  /** Of an upload: the claim lasts as long as that does. */
+  serial?: string;
+  /** Of a transfer: the claim lasts until the journal has gone past this entry. */
+  after?: number;
+}
+
+/** One row an account, so that of two who want the last room one loses its transaction. */
+export interface Ledger {
+  /** Its packages when they were last counted. Those since then still have their claims. */
+  held: Load;
+  claims: Claim[];
+}
+
+export const ledgerKey = partitions("ledger#", (kind: string, name: string) => `${kind}#${name}`).row<Ledger>("ledger");
+
+/** What each volume and page of an upload is charged, and their sum. */
+export const chargesOf = partitions("charges#").rows<Load>();
+
+/** The packages that came through an invitation, whoever owns them now. */
+export const depositsOf = partitions("deposits#").rows<{ id: string; bytes: number; content?: number }>();
+
+/** The stored bytes of each package of a user or a group, by the package's id. */
+export const holdingsOf = partitions("holdings#", (kind: "user" | "group", name: string) => `${kind}#${name}`).rows<{
+  id: string;
+  bytes: number;
+}>();
+
+/** The rows by which a package counts against its owner, its group and the invitation that it came through. */
+export function countingRows({ id, owner, group, depositedBy, storedBytes: bytes, totals }: PackageRecord): Put[] {
+  const holders = [holdingsOf("user", owner), ...(group ? [holdingsOf("group", group)] : [])];
+  const holdings = holders.map((set) => put(keyIn(set, escapeId(id)), { id, bytes }));
+  if (!depositedBy) return holdings;
+  return [put(keyIn(depositsOf(depositedBy), escapeId(id)), { id, bytes, content: totals.bytes }), ...holdings];
+}

@@ -1,0 +1,174 @@
+/** Reads a volume back, in as many steps as it takes, and finds its digests and those of each file in it. */
+
+import crypto from "node:crypto";
+import type { VolumeKind } from "../../../shared/api/packages.ts";
+import { type ScannerState, TarScanner } from "../../../shared/archives/tar/scan.ts";
+import type { Algorithm, Checksums } from "../../../shared/checksums/algorithms.ts";
+import { type Digests, fastDigests, type RunningHash, resumeDigests } from "../../../shared/checksums/resumable.ts";
+import { FirnError, hasCode } from "../../../shared/errors.ts";
+import { textLength } from "../../../shared/format/entries.ts";
+import { BATCH_ENTRIES, BATCH_TEXT, GiB, MiB } from "../../../shared/limits.ts";
+import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
+import { HEAD_BYTES, recognise } from "./recognise.ts";
+
+/** A quarter of Lambda's bandwidth. A volume that surely fits the step at this rate needs no state that can be saved. */
+const SURE_BYTES_PER_MS = (20 * MiB) / 1000;
+/** Such a read cannot yield, and a kill loses all of it. So it is only for what takes seconds, or a minute at worst. */
+const MAX_UNSAVED_BYTES = 4 * GiB;
+
+/** A regular file as the service found it in a tar. A file volume has one, with no path, if it was recognised. */
+export type ObservedFile = [
+  path: string,
+  size: number,
+  sha256: string,
+  offset: number,
+  checksums?: Checksums | null,
+  mime?: string,
+];
+
+export interface Reading {
+  offset: number;
+  /** How many pages of files have been handed over. */
+  pages: number;
+  volumeHash?: string;
+  fileHash?: string;
+  scanner?: ScannerState;
+  /** The first bytes of the file that is being read. */
+  head?: number[];
+  recognised?: number;
+}
+
+export interface VolumeRead {
+  /** Undefined if reading stopped at a problem. */
+  sha256?: string;
+  checksums?: Checksums;
+  pages: number;
+  /** How many files have a type. */
+  recognised?: number;
+  problem?: string;
+}
+
+export interface ReadOptions {
+  from?: Reading;
+  /** Algorithms besides SHA-256; the same in every step. */
+  further?: Algorithm[];
+  msLeft(): number;
+  timeIsUp(): boolean;
+  onProgress(offset: number): void;
+  /** Takes the files of a tar in their order. A page may be handed over again, after a kill. */
+  onPage(page: number, files: ObservedFile[]): Promise<void>;
+}
+
+const START: Reading = { offset: 0, pages: 0 };
+
+async function begin(
+  size: number,
+  options: ReadOptions,
+): Promise<[Reading, RunningHash<Digests>, RunningHash<Digests>]> {
+  const { further = [] } = options;
+  const fitsStep = size * (1 + further.length) < options.msLeft() * SURE_BYTES_PER_MS;
+  if (!options.from && fitsStep && size <= MAX_UNSAVED_BYTES) {
+    return [START, await fastDigests(further, crypto), await fastDigests(further, crypto)];
+  }
+  const from = options.from ?? START;
+  const [volume, file] = await Promise.all([
+    resumeDigests(further, from.volumeHash),
+    resumeDigests(further, from.fileHash),
+  ]);
+  return volume && file ? [from, volume, file] : begin(size, { ...options, from: START });
+}
+
+export async function readVolume(
+  objects: Pick<ObjectStore, "read">,
+  object: ObjectInfo,
+  kind: VolumeKind,
+  options: ReadOptions,
+): Promise<VolumeRead | { paused: Reading }> {
+  const [from, volumeHash, fileHash] = await begin(object.size, options);
+  let { offset, pages, recognised = 0 } = from;
+  let head = [...(from.head ?? [])];
+  const keepHead = (bytes: Uint8Array): void => {
+    for (let at = 0; head.length < HEAD_BYTES && at < bytes.length; at++) head.push(bytes[at] as number);
+  };
+  let files: ObservedFile[] = [];
+  let text = 0;
+  const handOver = async (): Promise<void> => {
+    if (files.length > 0) await options.onPage(++pages, files);
+    [files, text] = [[], 0];
+  };
+  let memberSize: number | undefined;
+  /** A member that came in one piece, until its end, which follows at once. */
+  let whole: Uint8Array | undefined;
+  const scanner = new TarScanner(
+    {
+      start({ type, path, size }) {
+        memberSize = size;
+        if (type === "other") throw new FirnError("invalid", `${path} is not a plain file, a directory or a link.`);
+      },
+      content(bytes) {
+        keepHead(bytes);
+        if (bytes.length === memberSize) whole = bytes;
+        else fileHash.update(bytes);
+      },
+      end(member) {
+        const { sha256, checksums } = fileHash.finish(whole);
+        whole = undefined;
+        if (member.type !== "file") return;
+        const { path, size, offset } = member;
+        const mime = recognise(head, path);
+        head = [];
+        if (mime) recognised++;
+        if (mime) files.push([path, size, sha256, offset, checksums ?? null, mime]);
+        else files.push(checksums ? [path, size, sha256, offset, checksums] : [path, size, sha256, offset]);
+        text += textLength({ path, checksums });
+      },
+    },
+    from.scanner,
+  );
+  const problemIn = (scan: () => void): string | undefined => {
+    try {
+      if (kind === "tar") scan();
+      return undefined;
+    } catch (error) {
+      if (hasCode(error, "invalid")) return error.message;
+      throw error;
+    }
+  };
+
+  const canBeSaved = volumeHash.save() !== undefined;
+  let problem: string | undefined;
+  for await (const chunk of offset < object.size
+    ? objects.read(object, { offset, length: object.size - offset }, { reuse: true })
+    : []) {
+    volumeHash.update(chunk);
+    if (kind === "file") keepHead(chunk);
+    problem = problemIn(() => scanner.feed(chunk));
+    if (problem) break;
+    offset += chunk.length;
+    options.onProgress(offset);
+    if (files.length >= BATCH_ENTRIES || text >= BATCH_TEXT) await handOver();
+    if (!options.timeIsUp() || offset >= object.size) continue;
+    // What cannot be saved is read past the end of a turn. If it must stop, the next step starts again with a state.
+    if (!canBeSaved && options.msLeft() <= 0) return { paused: START };
+    const state = canBeSaved && scanner.save();
+    if (!state) continue;
+    await handOver();
+    return {
+      paused: {
+        offset,
+        pages,
+        volumeHash: volumeHash.save(),
+        fileHash: fileHash.save(),
+        scanner: state,
+        head,
+        recognised,
+      },
+    };
+  }
+  problem ??= problemIn(() => scanner.finish());
+  const digests = volumeHash.finish();
+  const mime = kind === "file" && recognise(head, "");
+  if (mime) recognised = files.push(["", object.size, digests.sha256, 0, null, mime]);
+  await handOver();
+  return problem ? { pages, problem } : { pages, recognised, ...digests };
+}

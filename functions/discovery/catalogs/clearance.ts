@@ -1,0 +1,100 @@
+/**
+ * A snapshot never changes, but a package in it may stop being public, or lie beyond the scope of the reader's token.
+ * Then a copy without that package's rows is served in its place, for as long as that lasts.
+ */
+
+import { createHash } from "node:crypto";
+import { FirnError } from "../../../shared/errors.ts";
+import { ensureJob, hasJustFailed, type JobKind } from "../../core/jobs/job.ts";
+import { awaitJob } from "../../core/jobs/wait.ts";
+import { ACCESS_CHANGED } from "../../core/journal/change-marks.ts";
+import { readableHeads } from "../../core/packages/heads.ts";
+import { removeScratch } from "../../core/removal/remove.ts";
+import type { Service } from "../../core/service.ts";
+import { getRow, put } from "../../stores/rows.ts";
+import type { RowKey } from "../../stores/schema.ts";
+import { databaseOf } from "../search/snapshot.ts";
+import { keepReadable } from "./build.ts";
+import { audienceOf } from "./definitions.ts";
+import {
+  type CatalogDefinition,
+  catalogJob,
+  clearanceKey,
+  filteredCopyKey,
+  TABLE_NAMES,
+  tablesPrefix,
+} from "./records.ts";
+import { Workbench } from "./tables.ts";
+import { readSnapshot } from "./update.ts";
+
+const WAIT_MS = 15_000;
+const LAST_WRITTEN = "unmatched.csv.gz";
+
+/** Where the tables that may be served now are, or would be. */
+async function rightPrefix(service: Service, definition: CatalogDefinition, stamp: string): Promise<string> {
+  const { packages } = await readSnapshot(service.objects, definition.name, stamp);
+  const readable = await readableHeads(service.table, await audienceOf(service, definition), packages);
+  const hidden = packages.filter((id) => !readable.has(id));
+  const variant =
+    hidden.length === 0 ? "" : `without-${createHash("sha256").update(hidden.join("/")).digest("hex").slice(0, 16)}/`;
+  return tablesPrefix(definition.name, stamp) + variant;
+}
+
+/** A snapshot keeps one copy for each scope, or every change of access would let a reader add another. */
+async function replaceLastCopy(service: Service, key: RowKey<string>, prefix: string): Promise<void> {
+  const last = (await getRow(service.table, key))?.value;
+  if (last !== undefined && last !== prefix) {
+    // This one first, so that what a kill leaves does not pass for a whole copy.
+    await removeScratch(service, last + LAST_WRITTEN);
+    await removeScratch(service, last);
+  }
+  await service.table.transact([put(key, prefix)]);
+}
+
+export const redactJob: JobKind<{ definition: CatalogDefinition; stamp: string }, null> = {
+  name: "redact-catalog",
+  internal: true,
+  cancellation: () => ({ stops: true, note: "It starts again when the snapshot is next asked for." }),
+  async run(service, step) {
+    const { definition, stamp } = step.job.input;
+    const [original, prefix] = [tablesPrefix(definition.name, stamp), await rightPrefix(service, definition, stamp)];
+    if (prefix === original) return { result: null };
+    const audience = await audienceOf(service, definition);
+    const session = await databaseOf(service).connect();
+    try {
+      return await Workbench.lend(service, session, async (bench) => {
+        for (const name of TABLE_NAMES)
+          await keepReadable(service, session, audience, await bench.fetchTable(original + name), `kept_${name}`);
+        if ((await rightPrefix(service, definition, stamp)) !== prefix) return { checkpoint: null };
+        await replaceLastCopy(service, filteredCopyKey(definition, stamp), prefix);
+        for (const name of TABLE_NAMES) await bench.store(`kept_${name}`, prefix + name);
+        return { result: null };
+      });
+    } finally {
+      session.close();
+    }
+  },
+};
+
+export async function clearedPrefix(service: Service, definition: CatalogDefinition, stamp: string): Promise<string> {
+  const { table, objects } = service;
+  const { name, owner } = definition;
+  const [access, cleared] = await Promise.all([
+    getRow(table, ACCESS_CHANGED),
+    getRow(table, clearanceKey(definition, stamp)),
+  ]);
+  // A copy is not remembered, since an embargo ends with no change.
+  if (cleared && cleared.value.seen === access?.revision) return cleared.value.prefix;
+  const prefix = await rightPrefix(service, definition, stamp);
+  if (prefix === tablesPrefix(name, stamp))
+    await table.transact([put(clearanceKey(definition, stamp), { seen: access?.revision, prefix })]);
+  else if (!(await objects.head({ key: prefix + LAST_WRITTEN }))) {
+    const about = { owner, subject: `${name} ${stamp}`, input: { definition, stamp } };
+    const marker = catalogJob(name, `${stamp}#${definition.scope ?? "user"}`);
+    if (!(await hasJustFailed(service, marker)))
+      await awaitJob(table, (await ensureJob(service, marker, redactJob, about)).id, WAIT_MS);
+    if (!(await objects.head({ key: prefix + LAST_WRITTEN })))
+      throw new FirnError("unavailable", "This snapshot is being rewritten. Try again in a minute.");
+  }
+  return prefix;
+}

@@ -1,0 +1,60 @@
+/** Puts back into the queue what lost segments held, or everything. Searches meanwhile wait for what they need. */
+
+import { CHANGED, touch } from "../../core/journal/change-marks.ts";
+import { PACKAGES } from "../../core/packages/records.ts";
+import { drop, dropRows, type Row, remove, scanRows } from "../../stores/rows.ts";
+import type { Table } from "../../stores/table.ts";
+import {
+  type About,
+  HAND_OVERS_POSITION,
+  INDEX_GAPS,
+  PENDING_PACKAGES,
+  queuePackage,
+  queueTags,
+  SEGMENTS,
+  SEGMENTS_DROPPED,
+  type Segment,
+  TAG_BATCHES,
+} from "./records.ts";
+
+async function queuePackages(table: Table, except = new Set<string>()): Promise<void> {
+  for await (const rows of scanRows(table, PACKAGES, { limit: 1000 }))
+    await table.batch(rows.flatMap(({ value }) => (except.has(value) ? [] : queuePackage(value))));
+}
+
+async function queueAllTags(table: Table): Promise<void> {
+  for await (const rows of scanRows(table, TAG_BATCHES, { limit: 1000 }))
+    await table.batch(rows.map(({ value }) => queueTags(value)));
+}
+
+/** The packages that need nothing from any other segment than these. */
+async function wholeIn(table: Table, abouts: About[]): Promise<Set<string>> {
+  const parts = abouts.flatMap(({ packages }) => packages).filter(({ number }) => number !== undefined);
+  // Of a package that was indexed twice, the higher number counts.
+  const latest = new Map(parts.sort((a, b) => (a.number ?? 0) - (b.number ?? 0)).map((part) => [part.id, part]));
+  for await (const rows of scanRows(table, PENDING_PACKAGES)) for (const { value } of rows) latest.delete(value.id);
+  return new Set([...latest.values()].flatMap(({ id, whole }) => (whole ? id : [])));
+}
+
+/**
+ * Takes segments off the list, after queueing all that may have been in them; `abouts` describes the sound ones. Nothing
+ * says which batches a segment of tags held, so if one is lost all are made again. Safe to repeat.
+ */
+export async function remakeSegments(table: Table, listed: Row<Segment>[], abouts: Map<string, About>): Promise<void> {
+  const lostKinds = new Set(listed.flatMap(({ value }) => (abouts.has(value.name) ? [] : value.kind)));
+  if (lostKinds.has("files")) await queuePackages(table, await wholeIn(table, [...abouts.values()]));
+  if (lostKinds.has("tags")) await queueAllTags(table);
+  const going = listed.filter(({ value }) => (value.kind === "tags" ? lostKinds.has("tags") : !abouts.has(value.name)));
+  for (const row of going) await table.transact([remove(row), touch(SEGMENTS_DROPPED), touch(CHANGED)]);
+}
+
+/** Throws the index away and queues all for it again. Safe to repeat. */
+export async function remakeIndex(table: Table): Promise<void> {
+  const queue = (): Promise<void> => queuePackages(table).then(() => queueAllTags(table));
+  // Before, so that nothing seems complete without the segments; and after, for what was indexed in between.
+  await queue();
+  await table.transact([touch(SEGMENTS_DROPPED), drop(HAND_OVERS_POSITION)]);
+  await dropRows(table, SEGMENTS);
+  await dropRows(table, INDEX_GAPS);
+  await queue();
+}

@@ -1,0 +1,79 @@
+/** What tagging and importing share: a batch is written page by page, and then takes effect or is thrown away. */
+
+import { FirnError } from "../../../shared/errors.ts";
+import type { TagSet } from "../../../shared/metadata/tags.ts";
+import type { Caller } from "../../core/access/policy.ts";
+import type { TaggedChange } from "../../core/format/tag-pages.ts";
+import { type TagChange, tagBatchPrefix, tagPageKey } from "../../core/format/tag-pages.ts";
+import type { JobRecord } from "../../core/jobs/job.ts";
+import { isOfKind } from "../../core/journal/entry-kind.ts";
+import { catchUp, record } from "../../core/journal/journal.ts";
+import { readEntry } from "../../core/journal/stored-entries.ts";
+import { removeUnusedTagPages } from "../../core/removal/remove.ts";
+import type { Service } from "../../core/service.ts";
+import { getRow } from "../../stores/rows.ts";
+import { keyIn } from "../../stores/schema.ts";
+import { identityOf } from "../search/file-fields.ts";
+import { TAG_BATCHES } from "../search/records.ts";
+import { TAG_ENTRIES } from "./entries.ts";
+import type { ShownFile } from "./read-metadata.ts";
+
+/** The index orders at most 2^25 changes within one journal entry. */
+export const MAX_TAG_PAGES = 6000;
+
+export interface BatchInput {
+  caller: Caller;
+  batch: string;
+}
+
+export function changeOf({ pack, entry }: ShownFile, set: TagSet): TagChange {
+  return { file: identityOf(pack.id, entry), package: pack.id, path: entry.path, owner: pack.owner, set };
+}
+
+export const notYours = ({ pack }: ShownFile): string => `only the owner of the package ${pack.id} can tag it`;
+
+export function checkPageCount(pages: number): void {
+  if (pages > MAX_TAG_PAGES)
+    throw new FirnError("too-large", "These are too many tags for one change, so none was set. Tag a part at a time.");
+}
+
+const isInEffect = async ({ table }: Service, batch: string): Promise<boolean> =>
+  !!(await getRow(table, keyIn(TAG_BATCHES, batch)));
+
+/**
+ * How many files a batch has tagged, if the journal has put it into effect. A job asks before it writes a page, since a
+ * restored table runs jobs again that had ended, and they would not select the same files now.
+ */
+export async function committedFiles(service: Service, batch: string): Promise<number | undefined> {
+  await catchUp(service);
+  const number = (await getRow(service.table, keyIn(TAG_BATCHES, batch)))?.value.entry;
+  if (number === undefined) return undefined;
+  const stored = await readEntry(service, number);
+  return stored.is === "sound" && isOfKind(TAG_ENTRIES, stored.entry) ? stored.entry.change.files : 0;
+}
+
+/** A restored table can also go on with a job that had failed, and whose pages were thrown away. */
+async function checkPagesAreThere({ objects }: Service, batch: string, pages: number): Promise<void> {
+  let found = 0;
+  for await (const key of objects.list(tagBatchPrefix(batch))) if (key <= tagPageKey(batch, pages)) found++;
+  if (found < pages)
+    throw new FirnError("conflict", "Part of this job's work is gone, so nothing was tagged. Run the command again.");
+}
+
+/** Safe to repeat. */
+export function commitBatch(
+  service: Service,
+  { input: { caller, batch }, subject }: JobRecord<BatchInput>,
+  { pages, files }: { pages: number; files: number },
+): Promise<void> {
+  return record<TaggedChange>(service, caller.name, async () => {
+    if (pages === 0 || (await isInEffect(service, batch))) return undefined;
+    await checkPagesAreThere(service, batch, pages);
+    return { type: "tagged", batch, pages, files, subject };
+  });
+}
+
+/** A job may fail after its entry has reached the journal, and then the pages must stay. */
+export async function discardBatch(service: Service, { input: { batch } }: JobRecord<BatchInput>): Promise<void> {
+  await removeUnusedTagPages(service, tagBatchPrefix(batch), () => isInEffect(service, batch));
+}

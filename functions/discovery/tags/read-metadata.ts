@@ -1,0 +1,115 @@
+/** All that is known about a file: what the catalog has, what was extracted, and the tags over that. */
+
+import type { ListedEntry, Selection } from "../../../shared/api/files.ts";
+import type { FileMetadata, MetadataPage } from "../../../shared/api/metadata.ts";
+import { MiB, PAGE_MS } from "../../../shared/limits.ts";
+import { type Extracted, type Fields, type FieldValue, foldField } from "../../../shared/metadata/fields.ts";
+import { jsonBytes, type TagSet } from "../../../shared/metadata/tags.ts";
+import { nameOf } from "../../../shared/names/paths.ts";
+import type { Caller } from "../../core/access/policy.ts";
+import { describeEntries } from "../../core/folders/listing.ts";
+import { checkSelection, selectedEntries } from "../../core/folders/selection.ts";
+import type { Shown } from "../../core/folders/view.ts";
+import { MetadataReader } from "../../core/packages/metadata-pages.ts";
+import type { Service } from "../../core/service.ts";
+import { withIndex } from "../search/engine.ts";
+import { mimeTypeOf, packageFields } from "../search/file-fields.ts";
+import { indexPending } from "../search/indexing.ts";
+import { readTags } from "../search/tags.ts";
+
+const PAGE_FILES = 1000;
+const PAGE_BYTES = 1.5 * MiB;
+
+/** A file or a link. Directories have no metadata. */
+export type ShownFile = Shown & Required<Pick<Shown, "pack" | "entry">>;
+
+export const isFile = (shown: Shown): shown is ShownFile => !!shown.entry && shown.entry.type !== "directory";
+
+/** Makes all acknowledged tags readable. False if it was told to stop first. */
+export const indexTags = (service: Service, stop: () => boolean): Promise<boolean> =>
+  indexPending(service, stop, () => false);
+
+/** A field keeps the spelling that it was extracted with. */
+function merge(extracted: Fields = {}, tags: TagSet = {}): Fields {
+  const merged = new Map<string, [string, FieldValue]>();
+  for (const [name, value] of [...Object.entries(extracted), ...Object.entries(tags)]) {
+    const folded = foldField(name);
+    if (value === null) merged.delete(folded);
+    else merged.set(folded, [merged.get(folded)?.[0] ?? name, value]);
+  }
+  return Object.fromEntries(merged.values());
+}
+
+/** For each file in turn, what was extracted, with the tags merged into its fields. */
+export async function* taggedMetadata(service: Service, files: ShownFile[]): AsyncGenerator<[ShownFile, Extracted]> {
+  const tags = await withIndex(service, { visible: () => false }, (index) => readTags(index, files));
+  const reader = new MetadataReader(service.table);
+  for (const [at, file] of files.entries()) {
+    const extracted = await reader.of(file.pack.id, file.entry);
+    yield [file, { ...extracted, fields: merge(extracted?.fields, tags[at]) }];
+  }
+}
+
+function resourceFields({ pack, entry }: ShownFile, { state }: ListedEntry): Fields {
+  const values = {
+    name: nameOf(entry.path),
+    type: entry.type,
+    size: entry.size,
+    mimetype: mimeTypeOf(entry),
+    mtime: new Date(entry.mtime * 1000).toJSON() ?? entry.mtime,
+    created: pack.sealedAt,
+    posix_uid: entry.uid,
+    posix_gid: entry.gid,
+    owner: pack.owner,
+    group: pack.group,
+    sha256: entry.sha256,
+    state,
+    smart_pool: state,
+  };
+  return Object.fromEntries(
+    Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : [[`resources.${name}`, value]])),
+  );
+}
+
+const cursorOf = ({ cursor, path }: Shown): string => cursor ?? path;
+
+async function nextFiles(
+  batches: ReturnType<typeof selectedEntries>,
+  stop: () => boolean,
+): Promise<{ files: ShownFile[]; next?: string }> {
+  const files: ShownFile[] = [];
+  for await (const { shown, cursor } of batches) {
+    if (files.push(...shown.filter(isFile)) > PAGE_FILES)
+      return { files: files.slice(0, PAGE_FILES), next: cursorOf(files[PAGE_FILES - 1] as Shown) };
+    if (stop()) return { files, next: cursor };
+  }
+  return { files };
+}
+
+/** A page may be empty and still have a `next`. */
+export async function readMetadata(
+  service: Service,
+  caller: Caller,
+  selection: Selection,
+  after?: string,
+): Promise<MetadataPage> {
+  await checkSelection(service.table, caller, selection);
+  const endAt = Date.now() + PAGE_MS;
+  const stop = (): boolean => Date.now() > endAt;
+  const { files, next } = await nextFiles(selectedEntries(service.table, caller, selection, after), stop);
+  const listed = await describeEntries(service, caller, files);
+  const items: FileMetadata[] = [];
+  let bytes = 0;
+  for await (const [file, found] of taggedMetadata(service, files)) {
+    const { path, pack, entry } = file;
+    const fields = {
+      ...resourceFields(file, listed[items.length] as ListedEntry),
+      ...packageFields(pack),
+      ...found.fields,
+    };
+    const item = { path, package: pack.id, member: entry.path, ...found, fields };
+    bytes += jsonBytes(item);
+    if (items.push(item) < files.length && (bytes > PAGE_BYTES || stop())) return { items, next: cursorOf(file) };
+  }
+  return { items, next };
+}

@@ -1,0 +1,98 @@
+/** The same tags on all files of a selection. */
+
+import type { Selection } from "../../../shared/api/files.ts";
+import type { Tagged } from "../../../shared/api/metadata.ts";
+import { FirnError } from "../../../shared/errors.ts";
+import { KiB, MiB } from "../../../shared/limits.ts";
+import { jsonBytes, type TagSet, tagsProblem } from "../../../shared/metadata/tags.ts";
+import { type Caller, mayManage } from "../../core/access/policy.ts";
+import { checkSelection, describeSelection, selectedEntries } from "../../core/folders/selection.ts";
+import { TAG_CHANGES_PER_PAGE, type TagChange, writeTagPage } from "../../core/format/tag-pages.ts";
+import { type JobKind, type JobRecord, startJob } from "../../core/jobs/job.ts";
+import type { Service } from "../../core/service.ts";
+import { randomName } from "../../stores/rows.ts";
+import {
+  type BatchInput,
+  changeOf,
+  checkPageCount,
+  commitBatch,
+  committedFiles,
+  discardBatch,
+  notYours,
+} from "./commit.ts";
+import { isFile } from "./read-metadata.ts";
+
+/** The tags are kept in the job's row. */
+const MAX_SET_BYTES = 64 * KiB;
+const PAGE_BYTES = 8 * MiB;
+
+interface Written {
+  cursor?: string;
+  pages: number;
+  files: number;
+  done?: boolean;
+}
+
+export const tagJob: JobKind<BatchInput & { selection: Selection; set: TagSet }, Written> = {
+  name: "tag",
+  cancellation: ({ checkpoint }) =>
+    checkpoint?.done
+      ? { stops: false, note: "The tags are taking effect." }
+      : { stops: true, note: "Nothing was tagged." },
+  async run(service, step) {
+    const { caller, selection, set, batch } = step.job.input;
+    const committed = await committedFiles(service, batch);
+    if (committed !== undefined) return { result: { files: committed, skipped: 0, problems: [] } satisfies Tagged };
+    let written = step.job.checkpoint ?? { pages: 0, files: 0 };
+    const pageSize = Math.min(TAG_CHANGES_PER_PAGE, Math.floor(PAGE_BYTES / jsonBytes(set)));
+    const changes: TagChange[] = [];
+    const flush = async (reached: Pick<Written, "cursor" | "done">): Promise<void> => {
+      // A worker that has lost its lease stops here, before it covers its successor's pages.
+      await step.save(written);
+      let { pages, files } = written;
+      files += changes.length;
+      while (changes.length > 0) {
+        checkPageCount(++pages);
+        await writeTagPage(service.objects, batch, pages, changes.splice(0, pageSize));
+      }
+      written = { ...reached, pages, files };
+      await step.save(written);
+    };
+    if (!written.done) {
+      for await (const { shown, cursor } of selectedEntries(service.table, caller, selection, written.cursor)) {
+        for (const file of shown.filter(isFile)) {
+          if (!mayManage(caller, file.pack))
+            throw new FirnError(
+              "forbidden",
+              `${file.path}: ${notYours(file)}. Nothing was tagged. Select only your own files.`,
+            );
+          changes.push(changeOf(file, set));
+        }
+        const isLate = step.timeIsUp();
+        if (isLate || changes.length >= pageSize) await flush({ cursor });
+        if (isLate) return { checkpoint: written };
+      }
+      await flush({ done: true });
+    }
+    await commitBatch(service, step.job, written);
+    return { result: { files: written.files, skipped: 0, problems: [] } satisfies Tagged };
+  },
+  onFailure: discardBatch,
+};
+
+export async function startTagging(
+  service: Service,
+  caller: Caller,
+  selection: Selection,
+  set: TagSet,
+): Promise<JobRecord> {
+  const problem = Object.keys(set).length === 0 ? "name a field to set or remove" : tagsProblem(set, MAX_SET_BYTES);
+  if (problem) throw new FirnError("invalid", `Nothing was tagged: ${problem}.`);
+  await checkSelection(service.table, caller, selection);
+  const input = { caller, selection, set, batch: randomName() };
+  return (await startJob(service, tagJob, {
+    owner: caller.name,
+    subject: describeSelection(selection),
+    input,
+  })) as JobRecord;
+}

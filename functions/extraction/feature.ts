@@ -1,4 +1,0 @@
-import type { Feature } from "../feature.ts";
-import { extract, MAX_EXTRACTION_MS } from "./extract.ts";
-
-export const EXTRACTION: Feature = { extractor: { maxMs: MAX_EXTRACTION_MS, extract } };

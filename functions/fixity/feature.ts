@@ -1,5 +1,0 @@
-import type { Feature } from "../feature.ts";
-import { auditJob, startAudit } from "./audit.ts";
-import { verifyJob } from "./verify.ts";
-
-export const FIXITY: Feature = { jobs: [verifyJob, auditJob], chores: [startAudit] };

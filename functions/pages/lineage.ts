@@ -1,0 +1,74 @@
+/** A package's lineage as a picture, with sources above what was made from them. Layout libraries are far larger than this needs. */
+
+import { html } from "hono/html";
+import type { Lineage, LineageNode } from "../../shared/api/links.ts";
+import { renderTree } from "../../shared/description/lineage.ts";
+import { type Markup, packageLink } from "./page.ts";
+
+const BOX = { width: 220, height: 48, gapX: 16, gapY: 44 };
+const MAX_ROWS_EACH_WAY = 3;
+const MOST_IN_A_ROW = 4;
+const LABEL_CHARACTERS = 27;
+
+const short = (text: string): string =>
+  [...text].length > LABEL_CHARACTERS ? `${[...text].slice(0, LABEL_CHARACTERS - 1).join("")}…` : text;
+
+function rowsOf({ root, edges }: Lineage): string[][] {
+  const seen = new Set([root]);
+  const outward = (near: "from" | "to", far: "from" | "to"): string[][] => {
+    const rows: string[][] = [];
+    for (let row = [root]; rows.length < MAX_ROWS_EACH_WAY; rows.push(row)) {
+      const reached = edges.filter((edge) => row.includes(edge[near]) && !seen.has(edge[far]));
+      row = [...new Set(reached.map((edge) => edge[far]))].slice(0, MOST_IN_A_ROW);
+      if (row.length === 0) break;
+      for (const id of row) seen.add(id);
+    }
+    return rows;
+  };
+  return [...outward("from", "to").reverse(), [root], ...outward("to", "from")];
+}
+
+function box(node: LineageNode, [x, y]: [number, number], isRoot: boolean): Markup {
+  const first =
+    node.kind === "restricted" ? "A restricted source" : (node.title ?? node.id.replace(/^https?:\/\//, ""));
+  const second = node.kind === "deleted" ? "deleted" : node.title ? node.id : undefined;
+  const shape = html`<g class="${isRoot && "here"}"><title>${first}</title><rect x="${x - BOX.width / 2}" y="${y}" width="${BOX.width}" height="${BOX.height}" rx="8"/>
+    <text x="${x}" y="${y + (second ? 20 : 29)}">${short(first)}</text>${second && html`<text class="second" x="${x}" y="${y + 37}">${short(second)}</text>`}</g>`;
+  const href =
+    node.kind === "doi"
+      ? `https://doi.org/${encodeURI(node.id.slice(4))}`
+      : node.kind === "url"
+        ? node.id
+        : packageLink(node.id);
+  return isRoot || node.kind === "restricted" || !/^(\/|https?:)/i.test(href)
+    ? shape
+    : html`<a href="${href}" rel="nofollow noreferrer">${shape}</a>`;
+}
+
+export function lineagePicture(lineage: Lineage): Markup {
+  const rows = rowsOf(lineage);
+  const step = BOX.width + BOX.gapX;
+  const width = Math.max(...rows.map((row) => row.length)) * step;
+  const height = rows.length * (BOX.height + BOX.gapY) - BOX.gapY + 4;
+  const places = new Map(
+    rows.flatMap((row, y) =>
+      row.map((id, x): [string, [number, number]] => [
+        id,
+        [width / 2 + (x - (row.length - 1) / 2) * step, 2 + y * (BOX.height + BOX.gapY)],
+      ]),
+    ),
+  );
+  const arrows = lineage.edges.flatMap(({ from, to, type }) => {
+    const [made, source] = [places.get(from), places.get(to)];
+    if (!made || !source || source[1] >= made[1]) return [];
+    const [top, middle] = [source[1] + BOX.height, made[1] - BOX.gapY / 2];
+    return html`<path class="${type}" marker-end="url(#head)" d="M${source[0]} ${top}C${source[0]} ${middle} ${made[0]} ${middle - 6} ${made[0]} ${made[1] - 7}"/>`;
+  });
+  const boxes = lineage.nodes.flatMap((node) =>
+    [places.get(node.id)].flatMap((place) => (place ? box(node, place, node.id === lineage.root) : [])),
+  );
+  return html`<div class="scroll" tabindex="0" role="group" aria-label="A picture of the lineage"><svg class="lineage ${width > 2 * step && "broad"}" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}">
+    <marker id="head" viewBox="0 0 8 8" refX="2" refY="4" markerWidth="6" markerHeight="6" orient="auto"><path d="M0 0 8 4 0 8z"/></marker>${arrows}${boxes}</svg></div>
+    <p class="quiet"><small>Sources are above. Solid: derived from it. Dashed: updates it. Dotted: refers to it.${places.size < lineage.nodes.length && " Only the nearest are drawn."}</small></p>
+    <details><summary>As text</summary><pre>${renderTree(lineage).join("\n")}</pre></details>`;
+}

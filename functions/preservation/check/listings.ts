@@ -1,0 +1,170 @@
+/** A package's entries in the table, and its listings in the bucket and the second copy. Bad listings are made again. */
+
+import { formatCount } from "../../../shared/units.ts";
+import { type PackageFile, packageFileKey } from "../../core/format/keys.ts";
+import { TABLE_OF_CONTENTS } from "../../core/format/text-files.ts";
+import { LISTING_FILES, type Writings, writeListings } from "../../core/packages/listing-files.ts";
+import { idKeyIn, STALE_HEADINGS } from "../../core/packages/records.ts";
+import type { ObjectStore } from "../../stores/object-store.ts";
+import { put } from "../../stores/rows.ts";
+import {
+  areAllRead,
+  type ListingFault,
+  type ListingsReading,
+  NO_LISTING_READ,
+  readNextListing,
+} from "../fixity/listings.ts";
+import { inspectPackageJson } from "../fixity/stored-documents.ts";
+import { type EntriesReading, readTableEntries } from "../fixity/table-entries.ts";
+import { type ListingCopying, mirrorListing } from "../mirror/mirror-listings.ts";
+import { mirrorOf } from "../mirror/mirror-volume.ts";
+import { FROM_BACKUP, NEW_TABLE, REBUILD, type Subject } from "./run.ts";
+import { afterRepair, type PackageRun, type Stage } from "./stage.ts";
+
+const entriesOf = (id: string): string => `the entry list of ${id}`;
+
+export const TABLE_ENTRIES: Stage<EntriesReading> = {
+  place: "table",
+  subject: entriesOf,
+  async run({ service, pack, learnt, found, timeIsUp }, from = {}) {
+    const entries = await readTableEntries(service.table, pack, from, timeIsUp);
+    if (entries.is === "paused") return entries.reading;
+    const subject = { place: "table", subject: entriesOf(pack.id) } as const;
+    if (entries.is === "damaged") {
+      await found({ ...subject, problem: "damaged", reason: entries.reason, mend: NEW_TABLE });
+    } else if (entries.unresolved) {
+      const { count, first } = entries.unresolved;
+      const reason = `The bytes of ${formatCount(count, "file")} lie in no volume that the table knows, first ${first}.`;
+      const mend = `${REBUILD} If that does not help, archive those files again.`;
+      await found({ ...subject, problem: "missing", reason, mend });
+    } else learnt.expected = entries.expected;
+    return undefined;
+  },
+};
+
+interface Cursor {
+  reading: ListingsReading;
+  /** Listings that the store kept failing on. */
+  unread?: PackageFile[];
+  /** Whether the second copy should have every listing by now. */
+  isDue?: boolean;
+  /** Once the faults are reported: the listings that are still to be made again, and how far that is. */
+  toRepair?: PackageFile[];
+  writings?: Writings;
+  copying?: ListingCopying;
+}
+
+const START: Cursor = { reading: NO_LISTING_READ };
+
+const nameAt = ({ toRepair, reading }: Cursor): PackageFile =>
+  toRepair?.[0] ?? LISTING_FILES[reading.done] ?? "files.jsonl.gz";
+
+const EITHER_PLACE: Pick<Stage<Cursor>, "subject" | "skip"> = {
+  subject: (id, at = START) => packageFileKey(id, nameAt(at)),
+  skip(at = START) {
+    if (areAllRead(at.reading)) return undefined;
+    const { done, faults } = at.reading;
+    return { ...at, reading: { done: done + 1, faults }, unread: [...(at.unread ?? []), nameAt(at)] };
+  },
+};
+
+const subjectOf = ({ pack }: PackageRun, place: Subject["place"], name: PackageFile): Subject => ({
+  place,
+  subject: packageFileKey(pack.id, name),
+});
+
+async function readOn(run: PackageRun, store: ObjectStore, at: Cursor): Promise<Cursor> {
+  const { service, pack, learnt, msLeft, timeIsUp } = run;
+  const listings = { table: service.table, store, pack, expected: learnt.expected, msLeft, timeIsUp };
+  return { ...at, reading: await readNextListing(listings, at.reading) };
+}
+
+/** False if the package has been deleted. */
+async function report(
+  run: PackageRun,
+  place: Subject["place"],
+  faults: ListingFault[],
+  mend: string,
+): Promise<boolean> {
+  for (const { name, problem, reason } of faults)
+    if (!(await run.found({ ...subjectOf(run, place, name), problem, reason, mend }))) return false;
+  return true;
+}
+
+/** The description may have changed while the heading was written, and its own rewrite may have ended before this one. */
+async function afterWriting(run: PackageRun, names: PackageFile[]): Promise<void> {
+  const { service, pack } = run;
+  if (names.includes(TABLE_OF_CONTENTS.name))
+    await service.table.transact([put(idKeyIn(STALE_HEADINGS, pack.id), pack.id)]);
+  await afterRepair(run);
+}
+
+async function judgeBucket(run: PackageRun, at: Cursor): Promise<Cursor | undefined> {
+  const { learnt } = run;
+  const { faults } = at.reading;
+  const doubtful = [...faults.map(({ name }) => name), ...(at.unread ?? [])];
+  // The digest leaves out where the bytes are. On that, the table outvotes files.jsonl.gz only together with index.txt.
+  const isDisputed = faults.some(({ problem }) => problem === "differs") && doubtful.includes("index.txt");
+  const mend = isDisputed
+    ? `If the table is wrong, which \`firn verify\` cannot tell but \`firn get\` can: ${NEW_TABLE}`
+    : `Mend the other findings on this package, and run \`firn admin check\` again. Or: ${FROM_BACKUP}`;
+  if (!(await report(run, "bucket", faults, mend))) return undefined;
+  if (isDisputed) learnt.expected = undefined;
+  if (!learnt.expected) return undefined;
+  learnt.soundListings = LISTING_FILES.filter((name) => !doubtful.includes(name));
+  return faults.length > 0 && learnt.mayRepair ? { ...at, toRepair: faults.map(({ name }) => name) } : undefined;
+}
+
+export const LISTINGS: Stage<Cursor> = {
+  place: "bucket",
+  ...EITHER_PLACE,
+  async run(run, at = START) {
+    const { service, pack, learnt } = run;
+    if (!areAllRead(at.reading)) return readOn(run, service.objects, at);
+    if (!at.toRepair) return judgeBucket(run, at);
+    for await (const writings of writeListings(service, pack, at.toRepair, at.writings))
+      if (run.timeIsUp()) return { ...at, writings };
+    await afterWriting(run, at.toRepair);
+    learnt.soundListings = [...(learnt.soundListings ?? []), ...at.toRepair];
+    for (const name of at.toRepair)
+      run.repaired(subjectOf(run, "bucket", name), "It was written again from the table.");
+    return undefined;
+  },
+};
+
+async function judgeCopy(run: PackageRun, at: Cursor): Promise<Cursor | undefined> {
+  const { mayRepair, soundListings } = run.learnt;
+  const faults = at.reading.faults.filter(({ problem }) => at.isDue || problem !== "missing");
+  const mend = "Mend the bucket's listing first, and run `firn admin check` again.";
+  if (!(await report(run, "second copy", faults, mend)) || !mayRepair) return undefined;
+  return { ...at, toRepair: faults.map(({ name }) => name).filter((name) => soundListings?.includes(name)) };
+}
+
+export const COPIED_LISTINGS: Stage<Cursor> = {
+  place: "second copy",
+  ...EITHER_PLACE,
+  async run(run, at = START) {
+    const { service, pack, msLeft, timeIsUp } = run;
+    if (at.isDue === undefined) {
+      const { problem } = await inspectPackageJson(mirrorOf(service), pack);
+      // Another package's listings are not this one's faults, and must not be covered.
+      if (problem === "differs") return undefined;
+      // package.json is copied last, so with it there every listing should be.
+      return { ...at, isDue: problem !== "missing" || !!run.learnt.isCopyDue };
+    }
+    if (!areAllRead(at.reading)) return readOn(run, mirrorOf(service), at);
+    if (!at.toRepair) return judgeCopy(run, at);
+    const [name, ...later] = at.toRepair;
+    if (!name) return undefined;
+    const save = async (): Promise<void> => undefined;
+    const copying = await mirrorListing(service, packageFileKey(pack.id, name), at.copying ?? {}, {
+      msLeft,
+      timeIsUp,
+      save,
+    });
+    if (copying) return { ...at, copying };
+    await afterWriting(run, [name]);
+    run.repaired(subjectOf(run, "second copy", name), "It was copied again from the bucket.");
+    return { ...at, toRepair: later, copying: undefined };
+  },
+};

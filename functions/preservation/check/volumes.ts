@@ -1,0 +1,115 @@
+/** A package's own volumes and their second copies. Those that it borrows are checked with their lenders. */
+
+import type { CheckReport } from "../../../shared/api/fixity.ts";
+import { shellWord } from "../../../shared/text/messages.ts";
+import { packagePrefix, sixDigits } from "../../core/format/keys.ts";
+import { MISSING } from "../../core/packages/presence.ts";
+import { type VerifiedVolume, volumesOf } from "../../core/packages/records.ts";
+import { getVolumes } from "../../core/packages/volumes.ts";
+import { queryRows } from "../../stores/rows.ts";
+import { checkVolume, examineObject, type Finding, type Paused, type Thoroughness } from "../fixity/check-volume.ts";
+import { startMirroring } from "../mirror/mirror-package.ts";
+import { canBeCopiedAgain, disownCopy, disownedCopy, mirrorOf } from "../mirror/mirror-volume.ts";
+import type { Fault, Subject } from "./run.ts";
+import type { PackageRun, Stage } from "./stage.ts";
+
+interface Cursor {
+  /** Volume numbers may have gaps, so this is the first that is still to be looked for. */
+  number: number;
+  paused?: Paused;
+}
+
+/** Returns how far the reading has come, if it had to stop. */
+type VolumeCheck = (run: PackageRun, volume: VerifiedVolume, pace: Thoroughness) => Promise<Paused | undefined>;
+
+function eachVolume(place: Subject["place"], check: VolumeCheck): Stage<Cursor> {
+  return {
+    place,
+    subject: (id, at) => `${packagePrefix(id)}volumes/${at ? sixDigits(at.number) : ""}`,
+    skip: (at) => at && { number: at.number + 1 },
+    async run(run, at) {
+      const { service, pack, msLeft, timeIsUp, readData } = run;
+      const [row] = await queryRows(service.table, volumesOf(pack.id), { from: sixDigits(at?.number ?? 0), limit: 1 });
+      if (!row) return undefined;
+      const { number } = row.value;
+      // The cursor names a volume before it is touched, so that a failure is laid to the right one.
+      if (number !== at?.number) return { number };
+      const pace = { from: at.paused, msLeft, timeIsUp, presenceOnly: !readData };
+      const paused = row.value.state === "verified" ? await check(run, row.value, pace) : undefined;
+      return paused ? { number, paused } : { number: number + 1 };
+    },
+  };
+}
+
+function count(tally: CheckReport["volumes"], { how, size }: Finding & { is: "sound" }): void {
+  tally[how].volumes++;
+  tally[how].bytes += size;
+}
+
+const faultOf = ({ key }: VerifiedVolume, reason: string): Pick<Fault, "problem" | "subject" | "reason"> => ({
+  problem: reason === MISSING ? "missing" : "damaged",
+  subject: key,
+  reason,
+});
+
+export const VOLUMES = eachVolume("bucket", async ({ service, actor, pack, report, found }, volume, pace) => {
+  const finding = await checkVolume(service, actor, { package: pack.id, volume: volume.number }, pace);
+  if (finding.is === "paused") return finding.paused;
+  if (finding.is === "sound") count(report.volumes, finding);
+  if (finding.is !== "damaged") return undefined;
+  const id = shellWord(pack.id);
+  const hasCopy = service.mirror && volume.mirror;
+  const repair = hasCopy ? `\`firn repair ${id}\`` : `\`firn repair ${id} --from DIR\` with the original files`;
+  const mend = `Run ${repair}. \`firn verify ${id}\` names the files that are affected.`;
+  await found({ ...faultOf(volume, finding.reason), place: "bucket", mend });
+  return undefined;
+});
+
+/** What it takes to make a copy again whose original cannot be read now. */
+function copyMend(id: string, { damage }: VerifiedVolume): string {
+  return damage
+    ? `It is copied again once the original is sound: run \`firn repair ${shellWord(id)} --from DIR\` with the original files.`
+    : `It is copied again once the original can be read: run \`firn recall ${shellWord(id)}\`.`;
+}
+
+/** A copy that has gone bad stays a finding for as long as it takes a person to have it made again. */
+async function checkDisowned({ service, pack, learnt, found }: PackageRun, volume: VerifiedVolume): Promise<undefined> {
+  if ((await disownedCopy(service, { package: pack.id, volume: volume.number })) === undefined) return undefined;
+  learnt.needsCopying = true;
+  if (canBeCopiedAgain(service, volume)) return undefined;
+  const reason = "It was found bad, and has not been made again.";
+  await found({ ...faultOf(volume, reason), place: "second copy", mend: copyMend(pack.id, volume) });
+  return undefined;
+}
+
+export const COPIED_VOLUMES = eachVolume("second copy", async (run, volume, pace) => {
+  const { service, pack } = run;
+  const copy = volume.mirror;
+  if (!copy) return checkDisowned(run, volume);
+  const expected = { ...volume, version: copy.version, storeChecksum: copy.storeChecksum };
+  const finding = await examineObject(mirrorOf(service), service.now(), expected, pace);
+  if (finding.is === "paused") return finding.paused;
+  if (finding.is === "sound") count(run.report.copies, finding);
+  if (finding.is !== "damaged") return undefined;
+  const at = { package: pack.id, volume: volume.number };
+  const [current] = await getVolumes(service.table, [at]);
+  // It has been disowned or replaced meanwhile.
+  if (current?.mirror?.version !== copy.version) return undefined;
+  const fault = { ...faultOf(volume, finding.reason), place: "second copy" } as const;
+  if (!(await run.found({ ...fault, mend: copyMend(pack.id, current) }))) return undefined;
+  await disownCopy(service, at, copy.version);
+  run.learnt.needsCopying = true;
+  if (canBeCopiedAgain(service, current))
+    run.repaired(fault, "It no longer counts as a copy, and is being made again.");
+  return undefined;
+});
+
+/** Comes last, since a job that started earlier would pass over the copies that were disowned after it. */
+export const COPYING_AGAIN: Stage<never> = {
+  place: "second copy",
+  subject: packagePrefix,
+  async run({ service, pack, learnt }) {
+    if (learnt.needsCopying) await startMirroring(service, pack);
+    return undefined;
+  },
+};

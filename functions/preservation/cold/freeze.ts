@@ -1,0 +1,131 @@
+/** Sending volumes cold: each package's when its time has come, and a selection's on request. */
+
+import type { Selection } from "../../../shared/api/files.ts";
+import type { Frozen } from "../../../shared/api/keeping.ts";
+import { FirnError, hasCode } from "../../../shared/errors.ts";
+import { DAY_SECONDS } from "../../../shared/units.ts";
+import { type Caller, mayManage } from "../../core/access/policy.ts";
+import { type Collecting, collectVolumes, volumesOfJob } from "../../core/folders/selection.ts";
+import { sixDigits } from "../../core/format/keys.ts";
+import type { JobKind, JobRecord } from "../../core/jobs/job.ts";
+import { ensureJob } from "../../core/jobs/job.ts";
+import { getPackages } from "../../core/packages/heads.ts";
+import type { PackageRecord } from "../../core/packages/records.ts";
+import { jobMarker, type VerifiedVolume, volumesOf } from "../../core/packages/records.ts";
+import { canGoCold, getVolumes, observeVolume, updateVolume, type VolumeRef } from "../../core/packages/volumes.ts";
+import { type Service, timestamp } from "../../core/service.ts";
+import { drop, dropRows, scanRows } from "../../stores/rows.ts";
+import { startMirroring } from "../mirror/mirror-package.ts";
+import { disownCopy } from "../mirror/mirror-volume.ts";
+
+/** S3 applies its lifecycle rules about once a day, and tells of it by an event; looking is for a lost one. */
+const LOOK_AGAIN_SECONDS = 6 * 3600;
+const LONGEST_WAIT_FOR_COPY_SECONDS = DAY_SECONDS;
+
+/** False if there is none. One that has been lost is made again, while the original can still be read. */
+async function sendCopyCold(service: Service, at: VolumeRef, { key, size, mirror }: VerifiedVolume): Promise<boolean> {
+  if (!mirror) return false;
+  const copy = await service.mirror?.head({ key, version: mirror.version });
+  if (copy?.size === size) {
+    await service.mirror?.markCold(copy);
+    return true;
+  }
+  await disownCopy(service, at, mirror.version);
+  for (const pack of await getPackages(service.table, [at.package])) await startMirroring(service, pack);
+  return false;
+}
+
+/** A volume is `held` until its second copy has been checked, since a cold one cannot be copied. */
+async function sendCold(service: Service, at: VolumeRef): Promise<"cold" | "pending" | "small" | "held" | "gone"> {
+  const [volume] = await getVolumes(service.table, [at]);
+  if (!volume) return "gone";
+  if (!canGoCold(volume)) return "small";
+  if (volume.storage?.coldClass) return "cold";
+  // The copy of a damaged volume stays at hand for the repair, which starts the cooling again.
+  if (service.mirror && volume.damage) return "gone";
+  if (service.mirror && !(await sendCopyCold(service, at, volume))) return "held";
+  // Noted first, so that from now on readers ask the store.
+  await updateVolume(service.table, at, (known) => ({
+    ...known,
+    storage: { markedAt: timestamp(service), ...known.storage },
+  }));
+  try {
+    await service.objects.markCold(volume);
+  } catch (error) {
+    if (hasCode(error, "not-found")) return "gone";
+    throw error;
+  }
+  return (await observeVolume(service, at))?.storage?.coldClass ? "cold" : "pending";
+}
+
+const secondsSince = (service: Service, time: string): number => (service.now() - Date.parse(time)) / 1000;
+
+/** Waits until a package is due, and ends when all its volumes that can go cold have done so. */
+export const coolJob: JobKind<{ id: string }, { from: number; again?: "held" | "pending" }> = {
+  name: "cool",
+  internal: true,
+  async run(service, step) {
+    const [pack] = await getPackages(service.table, [step.job.input.id]);
+    if (!pack) return { result: null };
+    const age = secondsSince(service, pack.sealedAt);
+    const early = service.settings.coldAfter - age;
+    // At most a day at a time, so that a shorter setting also reaches the packages that are already waiting.
+    if (early > 0) return { checkpoint: { from: 0 }, waitSeconds: Math.min(early, DAY_SECONDS) };
+    let { from = 0, again } = step.job.checkpoint ?? {};
+    for await (const rows of scanRows(service.table, volumesOf(pack.id), { from: sixDigits(from) })) {
+      for (const { value } of rows) {
+        const outcome = await sendCold(service, { package: pack.id, volume: value.number });
+        if (outcome === "held" || (outcome === "pending" && !again)) again = outcome;
+        if (step.timeIsUp()) return { checkpoint: { from: value.number + 1, again } };
+      }
+    }
+    if (!again) return { result: null };
+    return {
+      checkpoint: { from: 0 },
+      waitSeconds: Math.min(again === "held" ? 1 - early / 10 : Infinity, LOOK_AGAIN_SECONDS),
+    };
+  },
+};
+
+export const freezeJob: JobKind<{ caller: Caller; selection: Selection }, { found: Collecting; counts: Frozen }> = {
+  name: "freeze",
+  cancellation: () => ({ stops: true, note: "Volumes that it has sent cold stay cold." }),
+  onFailure: ({ table }, job) => dropRows(table, volumesOfJob(job.id)),
+  async run(service, step) {
+    const { table } = service;
+    const { id, input, checkpoint, createdAt } = step.job;
+    const found = checkpoint?.found.done
+      ? checkpoint.found
+      : await collectVolumes(table, { id, ...input }, step.timeIsUp, checkpoint?.found);
+    const counts = { cold: 0, pending: 0, small: 0, foreign: 0, ...checkpoint?.counts };
+    if (!found.done) return { checkpoint: { found, counts } };
+    let held = 0;
+    for await (const rows of scanRows(table, volumesOfJob(id))) {
+      for (const row of rows) {
+        const [pack] = await getPackages(table, [row.value.package]);
+        const outcome = pack && mayManage(input.caller, pack) ? await sendCold(service, row.value) : "foreign";
+        if (outcome === "held") held++;
+        else {
+          if (outcome !== "gone") counts[outcome]++;
+          await step.commit({ found, counts: { ...counts } }, [drop(row)]);
+          if (step.timeIsUp()) return { checkpoint: { found, counts } };
+        }
+      }
+    }
+    if (held === 0) return { result: counts };
+    const waited = secondsSince(service, createdAt);
+    if (waited > LONGEST_WAIT_FOR_COPY_SECONDS) {
+      throw new FirnError(
+        "conflict",
+        `${held} volumes still have no second copy, so they stay online. See \`firn jobs\`.`,
+      );
+    }
+    step.report({ phase: "waiting for the second copy", done: 0, total: held, unit: "volumes" });
+    return { checkpoint: { found, counts }, waitSeconds: 1 + Math.floor(waited / 10) };
+  },
+};
+
+/** Safe to repeat. */
+export function startCooling(service: Service, { id, owner }: PackageRecord): Promise<JobRecord> {
+  return ensureJob(service, jobMarker(id, coolJob.name), coolJob, { owner, subject: id, input: { id } });
+}

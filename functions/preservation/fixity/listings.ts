@@ -1,0 +1,137 @@
+/** Compares a package's listings, in the bucket or the second copy, with what they should be. It changes nothing. */
+
+import { hasCode, systemCode } from "../../../shared/errors.ts";
+import { storedHeading } from "../../core/descriptions/table-of-contents.ts";
+import { gzipMembers } from "../../core/format/gzip-members.ts";
+import { type PackageFile, packageFileKey } from "../../core/format/keys.ts";
+import { TABLE_OF_CONTENTS } from "../../core/format/text-files.ts";
+import { getHead } from "../../core/packages/heads.ts";
+import { LISTING_FILES } from "../../core/packages/listing-files.ts";
+import { MISSING } from "../../core/packages/presence.ts";
+import type { PackageRecord } from "../../core/packages/records.ts";
+import { idKeyIn, STALE_HEADINGS } from "../../core/packages/records.ts";
+import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
+import { getRow } from "../../stores/rows.ts";
+import type { Table } from "../../stores/table.ts";
+import { hashObject, type Pace, type Paused } from "./check-volume.ts";
+import { ENTRY_RENDERINGS, entryHasher, type Hashes } from "./entry-hashes.ts";
+
+export interface ListingFault {
+  name: PackageFile;
+  /** `differs`: it is whole and has the package's digest, but puts some file elsewhere than the table does. */
+  problem: "missing" | "damaged" | "differs";
+  reason: string;
+}
+
+/** Saved in the job's checkpoint, so it holds only JSON values. */
+export interface ListingsReading {
+  /** How many of LISTING_FILES have been judged. */
+  done: number;
+  faults: ListingFault[];
+  /** How far the next one has been read. */
+  text?: Paused;
+  members?: { version: string; offset: number; hashes: Hashes };
+}
+
+export interface Listings extends Pick<Pace, "msLeft" | "timeIsUp"> {
+  table: Table;
+  store: ObjectStore;
+  pack: PackageRecord;
+  /** From readTableEntries. Without it only the digest, the heading and the files' presence can be checked. */
+  expected?: Hashes;
+}
+
+type Verdict = "sound" | Omit<ListingFault, "name"> | Pick<ListingsReading, "text" | "members">;
+
+export const NO_LISTING_READ: ListingsReading = { done: 0, faults: [] };
+
+export const areAllRead = ({ done }: ListingsReading): boolean => done >= LISTING_FILES.length;
+
+const damaged = (reason: string): Verdict => ({ problem: "damaged", reason });
+
+async function judgeEntryList(
+  { store, pack, expected, timeIsUp }: Listings,
+  object: ObjectInfo,
+  paused: ListingsReading["members"],
+): Promise<Verdict> {
+  const { version, size } = object;
+  if (size === 0) return damaged("It is empty.");
+  const from = paused?.version === version ? paused : undefined;
+  const hasher = await entryHasher(ENTRY_RENDERINGS, from?.hashes);
+  if (!hasher) return {};
+  let offset = from?.offset ?? 0;
+  for await (const { content, length } of gzipMembers(store.read(object, { offset, length: size - offset }))) {
+    try {
+      hasher.add(JSON.parse(`[${content.toString().trimEnd().replaceAll("\n", ",")}]`));
+    } catch {
+      return damaged("A line of it is not an entry.");
+    }
+    offset += length;
+    if (offset < size && timeIsUp()) return { members: { version, offset, hashes: hasher.save() } };
+  }
+  const { digest, locations } = hasher.finish();
+  if (digest !== pack.digest) return damaged("It does not have the package's digest.");
+  if (!expected || locations === expected.locations) return "sound";
+  return { problem: "differs", reason: "It and the table disagree on where a file's bytes are." };
+}
+
+/** A heading follows the journal by a job, so it may lag while that is due. A change since `pack` was read excuses it too. */
+async function isHeadingWrong({ table, store, pack }: Listings, key: string): Promise<boolean> {
+  const before = await getHead(table, pack.id);
+  if (before?.value.is !== "package" || (await getRow(table, idKeyIn(STALE_HEADINGS, pack.id)))) return false;
+  const object = await store.head({ key });
+  const heading = object && (await storedHeading(store, object));
+  if (heading?.equals(Buffer.from(TABLE_OF_CONTENTS.heading(before.value)))) return false;
+  return (await getHead(table, pack.id))?.revision === before.revision;
+}
+
+async function judgeText(listings: Listings, name: PackageFile, object: ObjectInfo, from?: Paused): Promise<Verdict> {
+  const { store, pack, expected, msLeft, timeIsUp } = listings;
+  let skip = 0;
+  if (name === TABLE_OF_CONTENTS.name) {
+    const heading = await storedHeading(store, object);
+    if (!heading) return damaged("Its heading cannot be read.");
+    const isCurrent = heading.equals(Buffer.from(TABLE_OF_CONTENTS.heading(pack)));
+    if (!isCurrent && (await isHeadingWrong(listings, object.key)))
+      return damaged("Its heading does not describe the package as it is.");
+    skip = heading.length;
+  }
+  if (!expected) return "sound";
+  const body = { ...object, size: object.size - skip };
+  const read: ObjectStore["read"] = (_, { offset, length } = { offset: 0, length: body.size }, options) =>
+    store.read(object, { offset: skip + offset, length }, options);
+  const { sha256, paused, fault } = await hashObject({ read }, body, { from, msLeft, timeIsUp });
+  if (paused) return { text: paused };
+  if (fault) return damaged("It cannot be read.");
+  return sha256 === expected[name] ? "sound" : damaged("It is not what the package's entries give.");
+}
+
+async function judge(listings: Listings, name: PackageFile, from: ListingsReading): Promise<Verdict> {
+  const key = packageFileKey(listings.pack.id, name);
+  const object = await listings.store.head({ key });
+  if (!object) return { problem: "missing", reason: MISSING };
+  const verdict = await (name === "files.jsonl.gz"
+    ? judgeEntryList(listings, object, from.members)
+    : judgeText(listings, name, object, from.text)
+  ).catch((error) => {
+    if (!hasCode(error, "mismatch", "not-found", "cold")) throw error;
+    return damaged(error.message);
+  });
+  const isFault = verdict !== "sound" && "problem" in verdict;
+  // One that was rewritten while it was read is read again.
+  return isFault && (await listings.store.head({ key }))?.version !== object.version ? {} : verdict;
+}
+
+/** Works on the next listing. Call it again with what it returns until `areAllRead`. */
+export async function readNextListing(listings: Listings, from: ListingsReading): Promise<ListingsReading> {
+  const { done, faults } = from;
+  const name = LISTING_FILES[done] as PackageFile;
+  const verdict = await judge(listings, name, from).catch((error) => {
+    if (systemCode(error) !== "EIO") throw error;
+    return damaged("The disk cannot read it.");
+  });
+  if (verdict === "sound") return { done: done + 1, faults };
+  return "problem" in verdict
+    ? { done: done + 1, faults: [...faults, { name, ...verdict }] }
+    : { done, faults, ...verdict };
+}

@@ -1,0 +1,172 @@
+/** The job behind `firn verify`: waits for any recall, checks a selection's volumes and listings, and names damaged files. */
+
+import type { Selection } from "../../../shared/api/files.ts";
+import type { Verification, VerifyRequest } from "../../../shared/api/fixity.ts";
+import { FirnError, isErrorCode } from "../../../shared/errors.ts";
+import type { Caller } from "../../core/access/policy.ts";
+import {
+  type Collecting,
+  checkSelection,
+  collectVolumes,
+  describeSelection,
+  volumesOfJob,
+} from "../../core/folders/selection.ts";
+import { type Allowance, admitWork } from "../../core/jobs/allowance.ts";
+import { getJob, type JobKind, type JobRecord, type Step, startJob } from "../../core/jobs/job.ts";
+import { disguiseLenders } from "../../core/packages/aliases.ts";
+import { readablePackage } from "../../core/packages/heads.ts";
+import { volumesOf } from "../../core/packages/records.ts";
+import { type VolumeRef, volumeName } from "../../core/packages/volumes.ts";
+import type { Service } from "../../core/service.ts";
+import { drop, dropRows, put, scanRows } from "../../stores/rows.ts";
+import type { RowSet } from "../../stores/schema.ts";
+import { keyIn } from "../../stores/schema.ts";
+import type { Table, Write } from "../../stores/table.ts";
+import { startRecall } from "../recall/recalls.ts";
+import { checkVolume, type Finding, type Paused } from "./check-volume.ts";
+import { type Naming, nameDamagedFiles } from "./damaged-files.ts";
+import { type ListingsVerifying, listingsDue, noteListingsDue, verifyListings } from "./verify-listings.ts";
+
+const MAX_VOLUMES_NAMED = 100;
+
+interface Input {
+  caller: Caller;
+  selection: Selection;
+  /** The recall job to wait for. */
+  recall?: number;
+}
+
+type Tally = Omit<Verification, "files" | "damagedFiles" | "damagedFileCount" | "damagedListings">;
+
+interface Checkpoint {
+  found: Collecting;
+  tally: Tally;
+  paused?: Paused;
+  naming?: Naming;
+  listings?: ListingsVerifying;
+}
+
+const NONE = { volumes: 0, bytes: 0 };
+const NOTHING_YET: Tally = { read: NONE, presence: NONE, coldAgain: 0, damagedVolumeCount: 0, damagedVolumes: [] };
+
+/** A `fileless` volume holds only directories, links and empty files, so no recall brings it. */
+type Due = VolumeRef & { fileless?: true };
+const dueVolumes = (job: number): RowSet<Due> => volumesOfJob(job);
+
+/** Its listings are those of the packages that hold its files' bytes. */
+const isWholeFolder = (selection: Selection): boolean => selection.package === undefined && !selection.patterns?.length;
+
+/** Comes before collectVolumes, which writes the rows of those that hold files anew. */
+async function addOwnVolumes(table: Table, job: number, { caller, selection }: Input): Promise<void> {
+  if (selection.package === undefined || selection.path || selection.patterns?.length) return;
+  const { id } = await readablePackage(table, caller, selection.package);
+  await table.batch([noteListingsDue(job, id)]);
+  for await (const rows of scanRows(table, volumesOf(id))) {
+    const own = rows.map(({ value }): Due => ({ package: id, volume: value.number, fileless: true }));
+    await table.batch(own.map((at) => put(keyIn(dueVolumes(job), volumeName(at)), at)));
+  }
+}
+
+async function isRecalled(table: Table, step: Step<Input, Checkpoint>, id: number): Promise<boolean> {
+  const { state, failure, progress } = (await getJob(table, id)) ?? {};
+  if (state === "done") return true;
+  if (state !== "queued" && state !== "running") {
+    const cause = failure ? `failed: ${failure.message}` : "was cancelled.";
+    throw new FirnError(
+      isErrorCode(failure?.code) ? failure.code : "conflict",
+      `Nothing was checked, since recall ${id} ${cause}`,
+    );
+  }
+  if (progress) step.report(progress);
+  return false;
+}
+
+function counted(tally: Tally, at: Due, finding: Finding, recalled: boolean): Tally {
+  if (finding.is === "sound") {
+    const { volumes, bytes } = tally[finding.how];
+    const coldAgain = tally.coldAgain + (recalled && finding.how === "presence" && !at.fileless ? 1 : 0);
+    return { ...tally, coldAgain, [finding.how]: { volumes: volumes + 1, bytes: bytes + finding.size } };
+  }
+  if (finding.is !== "damaged") return tally;
+  const named = [...tally.damagedVolumes, { package: at.package, volume: at.volume, reason: finding.reason }];
+  return {
+    ...tally,
+    damagedVolumeCount: tally.damagedVolumeCount + 1,
+    damagedVolumes: named.slice(0, MAX_VOLUMES_NAMED),
+  };
+}
+
+export const verifyJob: JobKind<Input, Checkpoint> = {
+  name: "verify",
+  priority: "low",
+  cancellation: ({ input: { recall } }) => ({
+    stops: true,
+    note: recall === undefined ? undefined : `Its recall is job ${recall}, which is not cancelled with it.`,
+  }),
+  async run(service, step) {
+    const { table } = service;
+    const { msLeft, timeIsUp } = step;
+    const { id, input, checkpoint, createdAt } = step.job;
+    let { found, tally = NOTHING_YET, paused } = checkpoint ?? {};
+    if (!found) await addOwnVolumes(table, id, input);
+    if (!found?.done) found = await collectVolumes(table, { id, ...input }, timeIsUp, found);
+    if (!found.done) return { checkpoint: { found, tally } };
+    if (input.recall !== undefined && !(await isRecalled(table, step, input.recall))) {
+      const waited = (service.now() - Date.parse(createdAt)) / 1000;
+      return { checkpoint: { found, tally }, waitSeconds: Math.min(1 + Math.floor(waited / 10), 300) };
+    }
+    for await (const rows of scanRows(table, dueVolumes(id))) {
+      for (const row of rows) {
+        const [before, total] = [tally.read.bytes + tally.presence.bytes, found.bytes];
+        const onProgress = (offset: number): void =>
+          step.report({ phase: "checking", done: Math.min(before + offset, total), total, unit: "bytes" });
+        const finding = await checkVolume(service, input.caller.name, row.value, {
+          from: paused,
+          msLeft,
+          timeIsUp,
+          onProgress,
+        });
+        if (finding.is === "paused") return { checkpoint: { found, tally, paused: finding.paused } };
+        paused = undefined;
+        tally = counted(tally, row.value, finding, input.recall !== undefined);
+        const listings = isWholeFolder(input.selection) ? [noteListingsDue(id, row.value.package)] : [];
+        await step.commit({ found, tally }, [drop(row), ...listings]);
+        if (timeIsUp()) return { checkpoint: { found, tally } };
+      }
+    }
+    const save = (listings: ListingsVerifying, writes: Write[]): Promise<boolean> =>
+      step.commit({ found, tally, listings, naming: checkpoint?.naming }, writes);
+    const listings = await verifyListings(service, { id, ...input }, { msLeft, timeIsUp, save }, checkpoint?.listings);
+    if (!listings.done) return { checkpoint: { found, tally, listings } };
+    const naming =
+      tally.damagedVolumeCount > 0 ? await nameDamagedFiles(service, input, step, checkpoint?.naming) : undefined;
+    if (naming && !naming.done) return { checkpoint: { found, tally, listings, naming } };
+    const files = { files: found.files, damagedFileCount: naming?.count ?? 0, damagedFiles: naming?.files ?? [] };
+    await disguiseLenders(table, input.caller, tally.damagedVolumes);
+    const damagedListings = listings.damaged.length > 0 ? listings.damaged : undefined;
+    return { result: { ...files, ...tally, damagedListings } satisfies Verification };
+  },
+
+  async onFailure({ table }, job) {
+    await dropRows(table, dueVolumes(job.id));
+    await dropRows(table, listingsDue(job.id));
+  },
+};
+
+const VERIFICATIONS: Allowance = { name: "verifications", maxOpen: 100, maxKept: 200 };
+
+/** A recall that is refused, as past a budget, starts nothing. */
+export async function startVerification(service: Service, caller: Caller, request: VerifyRequest): Promise<JobRecord> {
+  const { recall, tier, ...selection } = request;
+  if (tier && !recall) throw new FirnError("invalid", "A tier says how fast to recall, so it needs `recall`.");
+  await checkSelection(service.table, caller, selection);
+  const id = await admitWork(service, caller, VERIFICATIONS);
+  const recalling = recall ? await startRecall(service, caller, { ...selection, tier }) : undefined;
+  const input = { caller, selection, recall: recalling?.id };
+  return (await startJob(service, verifyJob, {
+    id,
+    owner: caller.name,
+    subject: describeSelection(selection),
+    input,
+  })) as JobRecord;
+}

@@ -1,0 +1,94 @@
+/** Puts one package back into the table from its package.json, its files.jsonl.gz and its history. No volume is read. */
+
+import { FirnError } from "../../../shared/errors.ts";
+import { digestLine } from "../../../shared/format/entries.ts";
+import { packageFileKey } from "../../core/format/keys.ts";
+import type { PackageJson, SealedVolume } from "../../core/format/package-json.ts";
+import { resumableHash } from "../../core/format/resumable-hash.ts";
+import { readEntries } from "../../core/format/stored-entry.ts";
+import { POSITION } from "../../core/journal/journal.ts";
+import { changedVolume } from "../../core/packages/changes.ts";
+import { getHead, historyOfPackage } from "../../core/packages/heads.ts";
+import { showingWrites } from "../../core/packages/history.ts";
+import { restoreMetadata } from "../../core/packages/metadata-in-listing.ts";
+import {
+  borrowersOf,
+  idKeyIn,
+  lendersOf,
+  type PackageRecord,
+  type VerifiedVolume,
+  volumeRowKey,
+} from "../../core/packages/records.ts";
+import { appendToToc } from "../../core/packages/toc.ts";
+import type { Service } from "../../core/service.ts";
+import { getRow, getRows, LOST_RACE, put, unchanged, untilWon } from "../../stores/rows.ts";
+import type { Table } from "../../stores/table.ts";
+
+/** How far a table of contents has been read. It survives JSON. */
+export interface TocLoading {
+  toc: string;
+  entries: number;
+  pages: number;
+  hash?: string;
+}
+
+/** First of all, so that no lender can be deleted even if the rest of this package cannot be read. */
+export async function restoreHolds(table: Table, { id, borrowsFrom }: PackageJson): Promise<void> {
+  await table.batch(
+    borrowsFrom.flatMap((lender) => [
+      put(idKeyIn(lendersOf(id), lender), lender),
+      put(idKeyIn(borrowersOf(lender), id), id),
+    ]),
+  );
+}
+
+function volumeRecord(sealed: SealedVolume): VerifiedVolume {
+  const multipart = { key: sealed.key, id: sealed.version, partSize: sealed.size };
+  const upload = { partSize: sealed.size, attempt: sealed.version, multipart, pages: 0, updatedAt: sealed.verifiedAt };
+  // As if it were on its way to the cold tier, so that readers ask the store until it has been looked at.
+  return { ...sealed, ...upload, state: "verified", storage: { markedAt: sealed.verifiedAt } };
+}
+
+/** Leaves the rows that are there alone. */
+export async function restoreVolumes(table: Table, document: PackageJson): Promise<void> {
+  const history = await historyOfPackage(table, document.id);
+  const keyOf = ({ number }: SealedVolume): ReturnType<typeof volumeRowKey> => volumeRowKey(document.id, number);
+  const rows = await getRows(table, document.volumes.map(keyOf));
+  const lacking = document.volumes.filter((_, index) => rows[index]?.value.state !== "verified");
+  await table.batch(lacking.map((sealed) => put(keyOf(sealed), history.reduce(changedVolume, volumeRecord(sealed)))));
+}
+
+/** Returns where to go on from, or undefined when the whole list is in the table and has the package's digest. */
+export async function restoreToc(
+  service: Service,
+  document: PackageJson,
+  from: TocLoading,
+  stop: () => boolean,
+): Promise<TocLoading | undefined> {
+  const hash = await resumableHash(from.hash);
+  if (!hash) return { toc: from.toc, entries: 0, pages: 0 };
+  const key = packageFileKey(document.id, "files.jsonl.gz");
+  let { entries, pages } = from;
+  for await (const batch of readEntries(key, service.objects.read({ key }), entries)) {
+    hash.update(batch.map(digestLine).join(""));
+    pages = await appendToToc(service.table, from.toc, pages, await restoreMetadata(service.table, document.id, batch));
+    entries += batch.length;
+    if (stop()) return { toc: from.toc, entries, pages, hash: hash.save() };
+  }
+  if (hash.finish() !== document.digest)
+    throw new FirnError("mismatch", `${key} does not have the digest that package.json gives.`);
+  return undefined;
+}
+
+/** The package appears as its whole history has left it, in one write. */
+export function restoreHead(service: Service, document: PackageJson, toc: string): Promise<void> {
+  const { table } = service;
+  const { format: _format, formatVersion: _version, volumes, ...sealed } = document;
+  return untilWon(async () => {
+    const [position, row] = await Promise.all([getRow(table, POSITION), getHead(table, sealed.id)]);
+    const pack: PackageRecord = { is: "package", ...sealed, volumes: volumes.length, toc };
+    const sameJournal = position ? unchanged(position) : { check: POSITION, expect: null };
+    const writes = [sameJournal, ...(await showingWrites(service, pack, row))];
+    return (await table.transact(writes)) ? undefined : LOST_RACE;
+  });
+}

@@ -1,0 +1,75 @@
+/** What recalls are charged. Both changes name the sum that is to stand, so either may be repeated. */
+
+import type { Quote } from "../../../shared/api/recalls.ts";
+import { FirnError } from "../../../shared/errors.ts";
+import { formatUsd } from "../../../shared/units.ts";
+import { getJob, isOpen } from "../../core/jobs/job.ts";
+import { record } from "../../core/journal/journal.ts";
+import type { Service } from "../../core/service.ts";
+import { getRow } from "../../stores/rows.ts";
+import type { RecallChange } from "./entries.ts";
+import { chargeKey, spendingKey } from "./entries.ts";
+import { priceOf, totalOf } from "./quote.ts";
+import { type RecallJob, recallKey } from "./records.ts";
+
+/** Less than this is an error of rounding. */
+const NOTHING = 1e-12;
+
+/** All of a recall's charges count in the month in which it was asked for. */
+const monthOf = (job: RecallJob): string => job.createdAt.slice(0, 7);
+
+export async function chargedFor({ table }: Service, job: RecallJob): Promise<number> {
+  const usd = (await getRow(table, chargeKey(job.id, job.createdAt)))?.value ?? 0;
+  return usd < NOTHING ? 0 : usd;
+}
+
+export async function budgetFor({ table, settings }: Service, job: RecallJob): Promise<Quote["budget"]> {
+  if (settings.recallBudget === undefined) return undefined;
+  const spent = (await getRow(table, spendingKey(job.owner, monthOf(job))))?.value ?? 0;
+  return { usd: settings.recallBudget, spent: Math.max(spent, 0) };
+}
+
+function adjust(service: Service, job: RecallJob, change: (charged: number) => Promise<number>): Promise<void> {
+  return record<RecallChange>(service, job.owner, async () => {
+    const usd = await change(await chargedFor(service, job));
+    if (Math.abs(usd) < NOTHING) return undefined;
+    return { type: "recalled", job: job.id, askedAt: job.createdAt, subject: job.subject, usd, month: monthOf(job) };
+  });
+}
+
+/** Raises a recall's charge to `total`, or fails as `over-budget`. */
+export async function charge(service: Service, job: RecallJob, total: number): Promise<void> {
+  await adjust(service, job, async (charged) => {
+    const usd = total - charged;
+    if (usd < NOTHING) return 0;
+    const budget = await budgetFor(service, job);
+    if (!budget || budget.spent + usd <= budget.usd + NOTHING) return usd;
+    throw new FirnError(
+      "over-budget",
+      `This ${charged > 0 ? "upgrade" : "recall"} costs ${formatUsd(usd)}, and ${job.owner} has spent ` +
+        `${formatUsd(budget.spent)} of the ${formatUsd(budget.usd)} allowed for ${monthOf(job)}.\n` +
+        "Recall fewer files, choose a slower tier, or ask the administrator for a larger budget.",
+      { facts: { usd, spent: budget.spent, budget: budget.usd } },
+    );
+  });
+  // A cancellation may have been settled just before this charge was written.
+  const latest = await getJob(service.table, job.id);
+  if (!isOpen(latest) && latest?.state !== "done") await refund(service, job);
+}
+
+/** Lowers the charge of a recall that was cut short to the restores that it started, and their share of the download. */
+export function refund(service: Service, job: RecallJob): Promise<void> {
+  return adjust(service, job, async (charged) => {
+    const recall = (await getRow(service.table, recallKey(job.id)))?.value;
+    if (!recall?.plan) return -charged;
+    const { downloadBytes, bytes } = recall.plan.quote;
+    const { started } = recall.walk;
+    const used = priceOf(
+      service.settings,
+      recall.tier,
+      started,
+      (downloadBytes * totalOf(started).bytes) / (bytes || 1),
+    );
+    return Math.min(used - charged, 0);
+  });
+}

@@ -1,0 +1,102 @@
+/** The first half of a repair: sound bytes under repairs/, read back there. */
+
+import type { Tier } from "../../../shared/api/files.ts";
+import { FirnError, hasCode } from "../../../shared/errors.ts";
+import type { Outcome, Step } from "../../core/jobs/job.ts";
+import type { VerifiedVolume } from "../../core/packages/records.ts";
+import { type VolumeRef, volumeName } from "../../core/packages/volumes.ts";
+import type { Service } from "../../core/service.ts";
+import type { Multipart, ObjectInfo } from "../../stores/object-store.ts";
+import { restoreSeconds } from "../../stores/restore-times.ts";
+import { isReadable } from "../fixity/check-volume.ts";
+import { type Copy, type Copying, copyObject } from "../mirror/copy-object.ts";
+import { disownCopy, MAX_COPIES, mirrorOf } from "../mirror/mirror-volume.ts";
+
+const RESTORE_DAYS = 7;
+export const USE_THE_SOURCE = "Repair it from the original files: add `--from SOURCE` to `firn repair`.";
+
+export interface Repair extends VolumeRef {
+  /** The damaged one. */
+  version: string;
+  staging: string;
+  /** Parts that a client has sent, or how fast to restore the second copy if it is cold. */
+  from: { upload: Multipart } | { tier: Tier };
+}
+
+export interface Repairing {
+  askedForRestore?: boolean;
+  /** Once this is set, the volume's key may have been written to, so the repair must go on to its end. */
+  staged?: ObjectInfo;
+  copying?: Copying;
+  failures?: number;
+}
+
+export type RepairStep = Step<Repair, Repairing>;
+type Staged = { staged: ObjectInfo } | Outcome<Repairing>;
+
+export const stagingPrefixOf = (at: VolumeRef): string => `repairs/${volumeName(at)}/`;
+
+export const named = (at: VolumeRef): string => `volume ${at.volume} of ${at.package}`;
+
+/** What every copy of a repair has in common. */
+export function copyIn(service: Service, step: RepairStep, volume: VerifiedVolume, phase: string): Omit<Copy, "key"> {
+  return {
+    target: service.objects,
+    content: volume,
+    now: service.now,
+    msLeft: step.msLeft,
+    timeIsUp: step.timeIsUp,
+    onProgress: (done) => step.report({ phase, done, total: volume.size, unit: "bytes" }),
+    save: (copying) => step.save({ ...step.job.checkpoint, copying }),
+  };
+}
+
+async function stageUpload(
+  service: Service,
+  step: RepairStep,
+  volume: VerifiedVolume,
+  upload: Multipart,
+): Promise<Staged> {
+  const from = step.job.checkpoint?.copying;
+  if (!from) {
+    await service.objects.completeMultipart(upload, Math.ceil(volume.size / upload.partSize)).catch((error) => {
+      if (!hasCode(error, "not-found")) throw error;
+    });
+  }
+  const copied = await copyObject({ ...copyIn(service, step, volume, "checking"), key: upload.key }, from);
+  if (copied.is === "checked") return { staged: copied.object };
+  if (copied.is === "paused") return { checkpoint: { copying: copied.state } };
+  const advice = "Nothing was changed. Run the same command again.";
+  throw new FirnError("mismatch", `The bytes sent for ${named(step.job.input)} do not have its SHA-256. ${advice}`);
+}
+
+async function stageCopy(service: Service, step: RepairStep, volume: VerifiedVolume, tier: Tier): Promise<Staged> {
+  const { input, checkpoint = {} } = step.job;
+  const store = mirrorOf(service);
+  // After a rebuild the table may not know of it yet. Whatever is there is judged by its content.
+  const object = await store.head({ key: volume.key, version: volume.mirror?.version });
+  if (!object) throw new FirnError("not-found", `There is no second copy of ${named(input)}. ${USE_THE_SOURCE}`);
+  if (object.coldClass && !isReadable(object, service.now())) {
+    const isAsked = object.restoring && checkpoint.askedForRestore;
+    const reply = isAsked ? "in-progress" : await store.restore(object, { tier, days: RESTORE_DAYS });
+    const takes = restoreSeconds(object.coldClass, tier, service.settings.recallDelay) ?? 0;
+    step.report({ phase: "restoring the second copy", done: 0, total: 1, unit: "volumes" });
+    const waitSeconds = Math.min(Math.max(takes / 10, 1), 900);
+    return { checkpoint: { ...checkpoint, askedForRestore: reply !== "no-capacity" }, waitSeconds };
+  }
+  const copy = { ...copyIn(service, step, volume, "fetching"), source: { store, object }, key: input.staging };
+  const copied = await copyObject(copy, checkpoint.copying);
+  if (copied.is === "checked") return { staged: copied.object };
+  const failures = (checkpoint.failures ?? 0) + (copied.is === "paused" ? 0 : 1);
+  if (failures < MAX_COPIES) return { checkpoint: { copying: copied.state, failures } };
+  await disownCopy(service, input, object.version);
+  service.log.error("second copy damaged", { key: volume.key, version: object.version });
+  throw new FirnError("mismatch", `The second copy of ${named(input)} is damaged too. ${USE_THE_SOURCE}`);
+}
+
+export function stage(service: Service, step: RepairStep, volume: VerifiedVolume): Promise<Staged> {
+  const { from } = step.job.input;
+  return "upload" in from
+    ? stageUpload(service, step, volume, from.upload)
+    : stageCopy(service, step, volume, from.tier);
+}

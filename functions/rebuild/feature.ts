@@ -1,5 +1,0 @@
-import type { Feature } from "../feature.ts";
-import { rebuildJob } from "./rebuild.ts";
-import { rebuildIfBehind } from "./start.ts";
-
-export const REBUILD: Feature = { jobs: [rebuildJob], chores: [rebuildIfBehind] };

@@ -1,8 +1,0 @@
-/** A flag, or a command whose work the pages do too. Advice to run a command that no page replaces still holds. */
-const TERMINAL_ONLY = /with --[a-z]|`firn (packages|ls|jobs|login|token|admin user|admin group)\b/;
-
-/** An error's message for a web page. The first sentence, which says what happened, always stays. */
-export function pageMessage(message: string): string {
-  const sentences = message.split(/(?<=\.)(?=\s)/);
-  return sentences.filter((sentence, index) => index === 0 || !TERMINAL_ONLY.test(sentence)).join("");
-}

@@ -1,9 +1,0 @@
-import type { Storage } from "./api/quotas.ts";
-
-export function noStorage(): Storage {
-  return { packages: 0, bytes: 0, online: 0, cold: 0, recalling: 0, recalled: 0, secondCopy: 0, usdPerMonth: 0 };
-}
-
-export function addStorage(sum: Storage, part: Storage): void {
-  for (const name of Object.keys(sum) as (keyof Storage)[]) sum[name] += part[name];
-}
