@@ -4,7 +4,7 @@ import { FirnError } from "../../shared/errors.ts";
 import { digestLine, type Totals } from "../../shared/format/entries.ts";
 import { nameOf } from "../../shared/names/paths.ts";
 import { sentEntries } from "../../shared/upload/declare.ts";
-import type { Deposit, Planning, Shipment } from "../../shared/upload/deposit.ts";
+import type { Deposit, DepositPlanOptions, PlannedUpload } from "../../shared/upload/deposit.ts";
 import { copyFile, countingSink } from "../../shared/upload/pack.ts";
 import { type Plan, planVolumes, type Step } from "../../shared/upload/plan.ts";
 import { type List, lookupIn, recordsOf, type Source } from "../../shared/upload/source.ts";
@@ -90,7 +90,7 @@ export class LocalCopy implements Deposit {
     return this.#digest === digest;
   }
 
-  async plan({ mark, ...layout }: Planning): Promise<Shipment<LocalEntry>> {
+  async plan({ mark, ...layout }: DepositPlanOptions): Promise<PlannedUpload<LocalEntry>> {
     const { entries, source, cache } = this;
     const progress = new Progress("Comparing", "bytes");
     const marked = mark?.(entries, this.hashing(progress));

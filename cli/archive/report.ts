@@ -3,7 +3,7 @@ import type { Package } from "../../shared/api/packages.ts";
 import { formatCount, formatFiles } from "../../shared/units.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";
-import type { Plan, Step, Tally } from "../../shared/upload/plan.ts";
+import type { FileCount, Plan, Step } from "../../shared/upload/plan.ts";
 import type { SourceEntry } from "../../shared/upload/source.ts";
 import { print, printJson, say } from "../terminal/output.ts";
 
@@ -13,7 +13,12 @@ type AnyPlan = Plan<SourceEntry>;
 const STILL_THERE = "What was stored before is still in the store, and was not read again. `firn verify` reads it.";
 
 /** For --json. The service reads back exactly what is sent, and only looks at the volumes of what is skipped. */
-const tallies = (sent: Tally, skipped: Tally): object => ({ sent, skipped, readBack: sent, storedBefore: skipped });
+const tallies = (sent: FileCount, skipped: FileCount): object => ({
+  sent,
+  skipped,
+  readBack: sent,
+  storedBefore: skipped,
+});
 
 /** Is told what becomes of each file. A run that succeeds ends by calling alreadyArchived, dryRun or archived. */
 export type Reporter = Pick<Report, keyof Report>;

@@ -4,7 +4,7 @@ import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { formatSize } from "../../shared/units.ts";
 import { bytesToSend, checkSealed, deliver, planDeposit, volumesOfUpload } from "../../shared/upload/deliver.ts";
-import type { Deposit, Shipment } from "../../shared/upload/deposit.ts";
+import type { Deposit, PlannedUpload } from "../../shared/upload/deposit.ts";
 import type { LayoutOptions } from "../../shared/upload/layout.ts";
 import { type Destination, openUnlessArchived } from "../../shared/upload/open.ts";
 import { followJob } from "../service/follow-job.ts";
@@ -60,23 +60,23 @@ export class ArchiveRun {
       return report.alreadyArchived(deposit, opening.same);
     }
     const { upload } = opening;
-    const shipment = await planDeposit(client, deposit, { ...opening, folder: to.folder }, layout);
-    const { plan } = shipment;
-    if (shipment.resumed) say(`Resuming the upload ${upload?.id}.`);
+    const plannedUpload = await planDeposit(client, deposit, { ...opening, folder: to.folder }, layout);
+    const { plan } = plannedUpload;
+    if (plannedUpload.resumed) say(`Resuming the upload ${upload?.id}.`);
     if (to.checksums?.length && plan.skipped.files > 0) warn(KEPT_CHECKSUMS);
     await report.files("skipped", plan.steps.read(), (step) => step.skipped);
     if (!upload) return report.dryRun(deposit, to.folder, plan);
-    await report.archived(await this.#sendAndSeal(upload, shipment), plan);
+    await report.archived(await this.#sendAndSeal(upload, plannedUpload), plan);
   }
 
-  async #sendAndSeal(upload: Upload, shipment: Shipment): Promise<Package> {
+  async #sendAndSeal(upload: Upload, plannedUpload: PlannedUpload): Promise<Package> {
     const client = this.#client;
-    const { plan } = shipment;
-    const total = bytesToSend(shipment);
+    const { plan } = plannedUpload;
+    const total = bytesToSend(plannedUpload);
     log(`Upload ${upload.id}: ${total} bytes in ${plan.volumes.length} volumes.`);
     await client.quotas.checkRoom(upload.id, total);
     const progress = new Progress("Sending", "bytes", total);
-    const delivered = await deliver(client, upload, shipment, {
+    const delivered = await deliver(client, upload, plannedUpload, {
       onBytes: (count) => {
         this.#keptBytes += count;
         progress.add(count);

@@ -9,7 +9,7 @@ import { FirnError, hasCode } from "../errors.ts";
 import type { Totals } from "../format/entries.ts";
 import { MAX_TAR_BYTES, OWN_VOLUME_BYTES } from "../limits.ts";
 import { pathKey } from "../names/paths.ts";
-import type { Deposit, Planning, Shipment } from "../upload/deposit.ts";
+import type { Deposit, DepositPlanOptions, PlannedUpload } from "../upload/deposit.ts";
 import { type Plan, planVolumes, type Step } from "../upload/plan.ts";
 import { numberKey, sorted } from "../upload/sort.ts";
 import { inGroups, type List, recordsOf, type Source } from "../upload/source.ts";
@@ -144,7 +144,7 @@ export class ImportedArchive implements Deposit {
     return pack.digest === this.#digest;
   }
 
-  async plan(planning: Planning): Promise<Shipment<SurveyedEntry>> {
+  async plan(planning: DepositPlanOptions): Promise<PlannedUpload<SurveyedEntry>> {
     const { archive, bytes } = this.#opened;
     const { tarBytes, partBytes, firstNumber, existing } = planning;
     const [entries, steps] = await this.#inArchiveOrder(planning);
@@ -163,7 +163,10 @@ export class ImportedArchive implements Deposit {
   }
 
   /** Sends the tar itself as the only volume, byte for byte. */
-  #asOneVolume(repacked: Plan<SurveyedEntry>, planning: Planning): Omit<Shipment<SurveyedEntry>, "source"> {
+  #asOneVolume(
+    repacked: Plan<SurveyedEntry>,
+    planning: DepositPlanOptions,
+  ): Omit<PlannedUpload<SurveyedEntry>, "source"> {
     const { bytes } = this.#opened;
     const number = planning.firstNumber ?? 1;
     const steps = this.#tools.newList<ImportStep>();
@@ -186,7 +189,7 @@ export class ImportedArchive implements Deposit {
    * Sorts the entries into the archive's order, so that packing reads it once. Returns them, and the same as steps that
    * say which are stored already. A file's hard links come right after it.
    */
-  async #inArchiveOrder({ mark }: Planning): Promise<[List<SurveyedEntry>, List<ImportStep>]> {
+  async #inArchiveOrder({ mark }: DepositPlanOptions): Promise<[List<SurveyedEntry>, List<ImportStep>]> {
     const { newList } = this.#tools;
     const marked = newList<ImportStep>();
     if (mark) {

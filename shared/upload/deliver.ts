@@ -5,7 +5,7 @@ import type { CompleteUpload, UploadVolume } from "../api/uploads.ts";
 import type { FirnClient, UploadHandle } from "../client/client.ts";
 import { FirnError } from "../errors.ts";
 import { declareEntries } from "./declare.ts";
-import type { Deposit, Planning, Shipment } from "./deposit.ts";
+import type { Deposit, DepositPlanOptions, PlannedUpload } from "./deposit.ts";
 import type { LayoutOptions } from "./layout.ts";
 import { type Receiver, type SendEvents, Sender } from "./send.ts";
 import { markStored } from "./skip.ts";
@@ -31,23 +31,24 @@ export async function planDeposit(
   deposit: Deposit,
   where: { folder: string; upload?: UploadHandle; isUpdate: boolean },
   layout: Omit<LayoutOptions, "existing">,
-): Promise<Shipment & { resumed: boolean }> {
+): Promise<PlannedUpload & { resumed: boolean }> {
   const { folder, upload, isUpdate } = where;
   const existing = upload ? await volumesOfUpload(intake, upload.id) : [];
-  const mark: Planning["mark"] = (entries, hash) => markStored(intake, { folder, upload: upload?.id }, entries, hash);
-  const shipment = await deposit.plan({ ...layout, existing, mark: isUpdate ? mark : undefined });
-  const planned = new Set(shipment.plan.volumes.map(({ number }) => number));
+  const mark: DepositPlanOptions["mark"] = (entries, hash) =>
+    markStored(intake, { folder, upload: upload?.id }, entries, hash);
+  const plannedUpload = await deposit.plan({ ...layout, existing, mark: isUpdate ? mark : undefined });
+  const planned = new Set(plannedUpload.plan.volumes.map(({ number }) => number));
   for (const { number } of existing) if (upload && !planned.has(number)) await intake.discardVolume(upload, number);
-  return { ...shipment, resumed: existing.length > 0 };
+  return { ...plannedUpload, resumed: existing.length > 0 };
 }
 
-export const bytesToSend = ({ plan }: Shipment): number => plan.volumes.reduce((sum, { size }) => sum + size, 0);
+export const bytesToSend = ({ plan }: PlannedUpload): number => plan.volumes.reduce((sum, { size }) => sum + size, 0);
 
 /** Sends the volumes, then the entry list. */
 export async function deliver(
   intake: Intake,
   upload: UploadHandle,
-  { plan, source, listing, close }: Shipment,
+  { plan, source, listing, close }: PlannedUpload,
   events: SendEvents & { onSent?(): void | Promise<void> },
 ): Promise<Delivered> {
   const digests = await new Sender(intake, upload, source, plan, events).sendAll().finally(close);

@@ -8,12 +8,12 @@ import type { Plan, Step } from "./plan.ts";
 import type { VolumeDigests } from "./send.ts";
 import type { List, Source, SourceEntry } from "./source.ts";
 
-export interface Planning extends LayoutOptions {
+export interface DepositPlanOptions extends LayoutOptions {
   /** Gives a list again, with the files marked that need not be sent. Absent if the service has no earlier package. */
   mark?<E extends SourceEntry>(entries: List<E>, hash: (entry: E) => Promise<string>): AsyncIterable<Step<E>[]>;
 }
 
-export interface Shipment<E extends SourceEntry = SourceEntry> {
+export interface PlannedUpload<E extends SourceEntry = SourceEntry> {
   plan: Plan<E>;
   source: Source<E>;
   /** The entry list, once all is sent; or the one file from which the service makes it. */
@@ -34,5 +34,5 @@ export interface Deposit {
   readonly importedFrom?: ImportedFrom;
   /** Whether a package has exactly these entries. */
   equals(pack: Package): Promise<boolean>;
-  plan(planning: Planning): Promise<Shipment>;
+  plan(planning: DepositPlanOptions): Promise<PlannedUpload>;
 }

@@ -19,7 +19,7 @@ export interface Step<E extends SourceEntry> {
   parent?: Entry;
 }
 
-export interface Tally {
+export interface FileCount {
   files: number;
   bytes: number;
 }
@@ -29,8 +29,8 @@ export interface Plan<E extends SourceEntry> {
   steps: List<Step<E>>;
   /** In the order of their starts. */
   volumes: PlannedVolume[];
-  sent: Tally;
-  skipped: Tally;
+  sent: FileCount;
+  skipped: FileCount;
 }
 
 type Candidates<E extends SourceEntry> = Pick<Step<E>, "entry" | "skipped">[];

@@ -21,8 +21,8 @@ export async function upload(
   });
   if (opening.same) return { sealed: opening.same, already: true };
   const opened = opening.upload as Upload;
-  const shipment = await planDeposit(client, deposit, { ...opening, folder: opened.folder }, {});
-  const bytes = { done: 0, earlier: 0, total: bytesToSend(shipment) };
+  const plannedUpload = await planDeposit(client, deposit, { ...opening, folder: opened.folder }, {});
+  const bytes = { done: 0, earlier: 0, total: bytesToSend(plannedUpload) };
   await client.quotas.checkRoom(opened.id, bytes.total);
   const onBytes = (count: number, earlier: boolean): void => {
     bytes.done += count;
@@ -31,7 +31,7 @@ export async function upload(
   };
   onBytes(0, false);
   const onSent = (): void => tell({ phase: "All is sent. The archive is reading it back to check it" });
-  const delivered = await deliver(client, opened, shipment, { onBytes, onSent });
+  const delivered = await deliver(client, opened, plannedUpload, { onBytes, onSent });
   const job = await client.completeUpload(opened, delivered.completion);
   return { sealed: checkSealed((await client.waitForJob(job.id)).result as Package, delivered), already: false };
 }

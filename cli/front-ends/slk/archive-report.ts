@@ -1,13 +1,13 @@
 import type { Package } from "../../../shared/api/packages.ts";
 import type { Deposit } from "../../../shared/upload/deposit.ts";
-import type { Plan, Tally } from "../../../shared/upload/plan.ts";
+import type { FileCount, Plan } from "../../../shared/upload/plan.ts";
 import type { SourceEntry } from "../../../shared/upload/source.ts";
 import { Report } from "../../archive/report.ts";
 import { print, say } from "../../terminal/output.ts";
 import { shortSize } from "./formats.ts";
 import { logEntry, logError } from "./log-file.ts";
 
-const NONE: Tally = { files: 0, bytes: 0 };
+const NONE: FileCount = { files: 0, bytes: 0 };
 
 /** What `slk archive` prints and logs. It names files only at the end, since none is safe before its package is sealed. */
 export class SlkReport extends Report {
@@ -46,7 +46,7 @@ export class SlkReport extends Report {
       await print(entries.flatMap(({ type, path }) => (type === "directory" ? [] : `${path} ${status}`)));
   }
 
-  async #end(pack: Package | undefined, all: Tally, tallies: Record<string, Tally>): Promise<void> {
+  async #end(pack: Package | undefined, all: FileCount, tallies: Record<string, FileCount>): Promise<void> {
     const totals = Object.entries(tallies)
       .filter(([name, { files }]) => name === "uploaded" || files > 0)
       .map(

@@ -104,9 +104,9 @@ async function unpack(
   const intake = serviceIntake(service, upload);
   const isUpdate = (await earlierPackages(service.table, upload, deposit.tops)).length > 0;
   const where = { folder: upload.folder, upload, isUpdate };
-  const shipment = await planDeposit(intake, deposit, where, { firstNumber: SENT_VOLUME + 1 });
-  Object.assign(progress, { phase: "storing", done: 0, total: bytesToSend(shipment) });
-  const { completion } = await deliver(intake, upload, shipment, { onBytes });
+  const plannedUpload = await planDeposit(intake, deposit, where, { firstNumber: SENT_VOLUME + 1 });
+  Object.assign(progress, { phase: "storing", done: 0, total: bytesToSend(plannedUpload) });
+  const { completion } = await deliver(intake, upload, plannedUpload, { onBytes });
   return { pages: completion.pages ?? 0, importedFrom: deposit.importedFrom };
 }
 
