@@ -3,9 +3,9 @@
 import type { Context, Hono } from "hono";
 import { FirnError } from "../../shared/errors.ts";
 import type { Service } from "../core/service.ts";
-import { clearedPrefix } from "../discovery/catalogs/clearance.ts";
 import { limitedTo, readableCatalog } from "../discovery/catalogs/definitions.ts";
 import { snapshotKey } from "../discovery/catalogs/records.ts";
+import { servablePrefix } from "../discovery/catalogs/redaction.ts";
 import { collectionOf, currentStamp, topLevelCatalog } from "../discovery/catalogs/serving.ts";
 import { URL_SECONDS } from "../stores/object-store.ts";
 import { answerHead } from "./file-urls.ts";
@@ -34,7 +34,7 @@ async function serveCatalogFile(
     );
   }
   const file = ending.startsWith("unmatched") ? ending : `${removed ? "removed" : "rows"}.${ending}`;
-  const key = (await clearedPrefix(service, limitedTo(caller, definition), stamp)) + file;
+  const key = (await servablePrefix(service, limitedTo(caller, definition), stamp)) + file;
   if (context.req.method !== "HEAD")
     return context.redirect((await objects.signRead({ key }, { seconds: URL_SECONDS })).url, 302);
   return answerHead(context, (await objects.head({ key }))?.size ?? 0);

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { Catalog, CatalogName, CatalogRequest } from "../../shared/api/catalogs.ts";
 import { Job } from "../../shared/api/jobs.ts";
+import { SubmissionReport, SubmissionRequest } from "../../shared/api/submissions.ts";
 import { mayReadCatalog } from "../core/access/policy.ts";
 import { describeJob } from "../core/jobs/job.ts";
 import { baseUrlOf } from "../core/service.ts";
@@ -11,10 +12,11 @@ import {
   listCatalogs,
   readableCatalog,
 } from "../discovery/catalogs/definitions.ts";
+import { submitCatalog } from "../discovery/catalogs/submit.ts";
 import { stampsOf, startUpdate } from "../discovery/catalogs/update.ts";
 import { pageOf, type Route, route } from "./route.ts";
 
-export const CatalogParams = z.object({ name: CatalogName });
+const CatalogParams = z.object({ name: CatalogName });
 
 const STAMPS_PER_PAGE = 1000;
 
@@ -76,5 +78,18 @@ export const catalogRoutes: Route[] = [
       }
       return { items };
     },
+  }),
+];
+
+export const submissionRoutes: Route[] = [
+  route({
+    method: "post",
+    path: "/catalogs/{name}/submissions",
+    summary: "Check the rows of an ESM collection, and merge them into a catalog or create it",
+    audience: "writer",
+    params: CatalogParams,
+    body: SubmissionRequest,
+    answer: SubmissionReport,
+    handle: ({ service, caller, params, body }) => submitCatalog(service, caller, params.name, body),
   }),
 ];

@@ -9,7 +9,7 @@ import { IdParams } from "./packages.ts";
 import { type Route, route } from "./route.ts";
 
 /** A caller who makes one up deceives only itself: all that is recorded comes from the bucket. */
-function decodePosition(cursor: string): Position {
+function decodeInspectionCursor(cursor: string): Position {
   try {
     const position = Position.parse(JSON.parse(Buffer.from(cursor, "base64url").toString()));
     if (position.after === undefined || !pathProblem(position.after)) return position;
@@ -45,8 +45,11 @@ export const inspectionRoutes: Route[] = [
     async handle({ service, caller, params, body }) {
       const pack = await readablePackage(service.table, caller, params.id);
       const endAt = service.now() + PAGE_MS;
-      const pace = { from: body.cursor ? decodePosition(body.cursor) : undefined, stop: () => service.now() > endAt };
-      const { problem, next } = await INSPECTIONS[body.of](service, pack, pace, caller);
+      const options = {
+        from: body.cursor ? decodeInspectionCursor(body.cursor) : undefined,
+        stop: () => service.now() > endAt,
+      };
+      const { problem, next } = await INSPECTIONS[body.of](service, pack, options, caller);
       return { problem, next: next && Buffer.from(JSON.stringify(next)).toString("base64url") };
     },
   }),

@@ -20,23 +20,23 @@ export const BROWSER_TOKEN = "browser session";
 export const terminalPath = (id: string): string => `/sign-in/terminal/${id}`;
 
 /** SameSite does not stop a form on another host of the same institution, so ours proves that it knows the cookie. */
-const proofOf = (secret: string): string => hashToken(`form ${secret}`);
+const csrfTokenOf = (secret: string): string => hashToken(`form ${secret}`);
 
-function keepSecret(service: Service, context: Context, secret: string): void {
+function setSecretCookie(service: Service, context: Context, secret: string): void {
   setCookie(context, COOKIE, secret, { ...cookieOptions(service, context), maxAge: PENDING_SECONDS });
 }
 
-const keptSecret = (service: Service, context: Context): string =>
+const secretFromCookie = (service: Service, context: Context): string =>
   getCookie(context, COOKIE, cookieOptions(service, context).prefix) ?? "";
 
 export async function sendToProvider(service: Service, context: Context, purpose: Purpose): Promise<Response> {
   const { url, browserSecret } = await beginSignIn(service, purpose, baseOf(service, context));
-  keepSecret(service, context, browserSecret);
+  setSecretCookie(service, context, browserSecret);
   return context.redirect(url, 303);
 }
 
 async function callback(service: Service, context: Context): Promise<Response> {
-  const { user, purpose } = await finishSignIn(service, context.req.url, keptSecret(service, context));
+  const { user, purpose } = await finishSignIn(service, context.req.url, secretFromCookie(service, context));
   if (!("login" in purpose)) {
     const expiresAt = new Date(
       service.now() + Math.min(SESSION_SECONDS, service.settings.oidc?.tokenLifetime ?? Infinity) * 1000,
@@ -47,15 +47,15 @@ async function callback(service: Service, context: Context): Promise<Response> {
   }
   const secret = newSecret();
   const login = await attachBrowser(service, purpose.login, user.name, secret);
-  keepSecret(service, context, secret);
+  setSecretCookie(service, context, secret);
   const action = baseOf(service, context) + terminalPath(purpose.login);
-  return context.html(confirmPage(login, { action, proof: proofOf(secret) }));
+  return context.html(confirmPage(login, { action, proof: csrfTokenOf(secret) }));
 }
 
 async function confirm(service: Service, context: Context, id: string): Promise<Response> {
   const form = new URLSearchParams(await context.req.text());
-  const secret = keptSecret(service, context);
-  const proof = proofOf(secret);
+  const secret = secretFromCookie(service, context);
+  const proof = csrfTokenOf(secret);
   if (form.get("proof") !== proof) {
     throw new FirnError("forbidden", "This form is not from this browser's latest sign-in. Open the link again.");
   }
@@ -70,7 +70,7 @@ async function confirm(service: Service, context: Context, id: string): Promise<
   throw new FirnError("forbidden", "The code was wrong too often. Run `firn login` again.");
 }
 
-export function signInPages(service: Service): Hono {
+export function signInApp(service: Service): Hono {
   const app = new Hono();
   app.use("/sign-in/*", async (context, next) => {
     context.header("content-security-policy", PAGE_POLICY);

@@ -12,12 +12,12 @@ import { pageOf, type Route, route } from "./route.ts";
 
 const NameParams = z.object({ name: Name });
 
-function listRoute<T, Shown>(
+function listRoute<T, Item>(
   path: string,
   summary: string,
   set: RowSet<T>,
-  item: z.ZodType<Shown>,
-  show: (value: T) => Shown,
+  item: z.ZodType<Item>,
+  show: (value: T) => Item,
 ): Route {
   return route({
     method: "get",

@@ -6,19 +6,20 @@ import { MAX_REQUEST_BYTES } from "../../shared/limits.ts";
 import { printable } from "../../shared/names/escape.ts";
 import { formatSize } from "../../shared/units.ts";
 import { VERSION } from "../../shared/version.ts";
+import { alreadyStoredRoutes } from "../api/already-stored.ts";
 import { addCatalogFiles } from "../api/catalog-files.ts";
-import { catalogRoutes } from "../api/catalogs.ts";
+import { catalogRoutes, submissionRoutes } from "../api/catalogs.ts";
 import { descriptionRoutes } from "../api/descriptions.ts";
 import { addFileUrls } from "../api/file-urls.ts";
 import { fileRoutes } from "../api/files.ts";
 import { fixityRoutes } from "../api/fixity.ts";
 import { inspectionRoutes } from "../api/inspections.ts";
 import { jobRoutes } from "../api/jobs.ts";
-import { keepingRoutes } from "../api/keeping.ts";
 import { lineageRoutes } from "../api/lineage.ts";
 import { loginRoutes } from "../api/logins.ts";
 import { metadataRoutes } from "../api/metadata.ts";
 import { packageRoutes } from "../api/packages.ts";
+import { preservationRoutes } from "../api/preservation.ts";
 import { asFirnError, problemResponse } from "../api/problems.ts";
 import { quotaRoutes } from "../api/quotas.ts";
 import { rateLimit } from "../api/rate-limit.ts";
@@ -27,9 +28,7 @@ import { repairRoutes } from "../api/repairs.ts";
 import { addRoute, type Route } from "../api/route.ts";
 import { searchRoutes } from "../api/searches.ts";
 import { sharingRoutes } from "../api/sharing.ts";
-import { signInPages } from "../api/sign-in.ts";
-import { storedRoutes } from "../api/stored.ts";
-import { submissionRoutes } from "../api/submissions.ts";
+import { signInApp } from "../api/sign-in.ts";
 import { tokenRoutes } from "../api/tokens.ts";
 import { uploadRoutes } from "../api/uploads.ts";
 import { userRoutes } from "../api/users.ts";
@@ -39,8 +38,8 @@ import { createSite } from "../pages/site.ts";
 const RESOURCES: Record<string, Route[]> = {
   packages: [...packageRoutes, ...descriptionRoutes, ...lineageRoutes, ...sharingRoutes],
   files: fileRoutes,
-  uploads: [...uploadRoutes, ...storedRoutes],
-  keeping: keepingRoutes,
+  uploads: [...uploadRoutes, ...alreadyStoredRoutes],
+  keeping: preservationRoutes,
   recalls: recallRoutes,
   fixity: [...fixityRoutes, ...inspectionRoutes, ...repairRoutes],
   search: [...searchRoutes, ...metadataRoutes],
@@ -75,7 +74,7 @@ export function createApp(service: Service, open?: () => Promise<void>): OpenAPI
   addPublicRoutes(app);
   addCatalogFiles(app, service);
   addFileUrls(app, service);
-  app.route("/", signInPages(service));
+  app.route("/", signInApp(service));
   for (const [tag, routes] of Object.entries(RESOURCES)) for (const route of routes) addRoute(app, service, tag, route);
   app.route(
     "/",

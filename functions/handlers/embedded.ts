@@ -57,7 +57,7 @@ export interface EmbeddedServer {
   close(): Promise<void>;
 }
 
-async function settleAdminToken(table: Table, options: EmbeddedOptions): Promise<{ token?: string; hash: string }> {
+async function ensureAdminToken(table: Table, options: EmbeddedOptions): Promise<{ token?: string; hash: string }> {
   const stored = (await getRow(table, ADMIN_TOKEN_HASH))?.value;
   const { adminToken, rememberedToken } = options;
   if (stored && !adminToken)
@@ -113,7 +113,7 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
     const server = createServer({ requestTimeout: 0, keepAliveTimeout: 65_000, maxHeaderSize: 64 * 1024 });
     // The port is taken first, so that a token is never made by a start that fails and cannot tell it.
     const url = await listen(server, options.host, options.port);
-    const admin = await settleAdminToken(table, options);
+    const admin = await ensureAdminToken(table, options);
     service.ownUrl = url;
     service.adminTokenHash = async () => admin.hash;
     const api = getRequestListener(createApp(service).fetch);

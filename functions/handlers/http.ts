@@ -6,7 +6,7 @@ import { handle, type LambdaEvent } from "hono/aws-lambda";
 import { hashToken } from "../core/access/tokens.ts";
 import type { Service } from "../core/service.ts";
 import { createApp } from "./app.ts";
-import { beginInvocation, environment, opener } from "./lambda.ts";
+import { archiveOpener, beginInvocation, environment } from "./lambda.ts";
 
 /** A secret that the operator replaces in Secrets Manager takes effect within this time. */
 const SECRET_KEPT_MS = 5 * 60_000;
@@ -36,7 +36,7 @@ export function httpHandler(service: Service): (event: LambdaEvent, context: Con
         adminTokenHash: async () => hashToken(await adminToken()),
         oidcClientSecret: process.env.FIRN_OIDC_CLIENT_SECRET_ARN ? secretIn("FIRN_OIDC_CLIENT_SECRET_ARN") : undefined,
       },
-      opener(service),
+      archiveOpener(service),
     ),
   );
   return (event, context) => {

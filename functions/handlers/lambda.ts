@@ -63,7 +63,7 @@ export function beginInvocation(context: Context): void {
 }
 
 /** Opens the archive at the first invocation, and again at each one until that has succeeded. */
-export function opener(service: Service, mirror?: ObjectStore): () => Promise<void> {
+export function archiveOpener(service: Service, mirror?: ObjectStore): () => Promise<void> {
   let opened: Promise<void> | undefined;
   return () => {
     opened ??= openArchive(service, mirror).catch((error) => {

@@ -1,9 +1,9 @@
 import type { Context } from "aws-lambda";
 import { sweep } from "../core/jobs/sweep.ts";
-import { beginInvocation, lambdaService, opener } from "./lambda.ts";
+import { archiveOpener, beginInvocation, lambdaService } from "./lambda.ts";
 
 const service = lambdaService();
-const open = opener(service);
+const open = archiveOpener(service);
 
 export async function handler(_event: unknown, context: Context): Promise<void> {
   beginInvocation(context);

@@ -1,6 +1,6 @@
 import { FirnError, messageOf } from "../../shared/errors.ts";
 
-const PATIENCE_MS = 10_000;
+const TIMEOUT_MS = 10_000;
 
 /** Posts an announcement to the operator's webhook, if there is one. Its address may hold a secret, so errors omit it. */
 export async function callWebhook(
@@ -14,7 +14,7 @@ export async function callWebhook(
     headers: { "content-type": "application/json" },
     body: JSON.stringify({ version: 1, type, detail }),
     redirect: "manual",
-    signal: AbortSignal.timeout(PATIENCE_MS),
+    signal: AbortSignal.timeout(TIMEOUT_MS),
   }).catch((cause) => {
     throw new FirnError("unavailable", `The webhook cannot be reached: ${messageOf(cause.cause ?? cause.name)}`);
   });

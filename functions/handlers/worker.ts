@@ -1,7 +1,7 @@
 import type { Context, SQSBatchResponse, SQSEvent } from "aws-lambda";
 import { handleMessage } from "../core/jobs/worker.ts";
 import { noticeObject } from "../preservation/cold/events.ts";
-import { beginInvocation, lambdaService, opener } from "./lambda.ts";
+import { archiveOpener, beginInvocation, lambdaService } from "./lambda.ts";
 import { lambdaDatabase } from "./lambda-database.ts";
 
 /** Kept back for a step to finish its unit of work, save its checkpoint and hand on. */
@@ -10,7 +10,7 @@ const MARGIN_MS = 60_000;
 const TURN_MS = 120_000;
 
 const service = { ...lambdaService(), database: lambdaDatabase() };
-const open = opener(service, service.mirror);
+const open = archiveOpener(service, service.mirror);
 
 /** The queue carries the jobs' own messages, and S3's events by way of EventBridge. */
 async function deliver(body: string, msLeft: () => number): Promise<void> {

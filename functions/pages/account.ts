@@ -1,13 +1,13 @@
 import { html } from "hono/html";
 import type { Me, Scope, Token } from "../../shared/api/access.ts";
-import { allOf, type Markup, type Page, requireUser, type Visit } from "./page.ts";
-import { card, facts, field } from "./parts.ts";
+import { card, facts, field } from "./components.ts";
+import { allOf, type Markup, type Page, type PageRequest, requireUser } from "./page.ts";
 import { lifetimeField, liveTokens, secretForm, tokenList } from "./token-list.ts";
 import { quotaMeters } from "./usage.ts";
 
 const SCOPES: Record<Scope, string> = { read: "Read and recall", write: "Read and write", admin: "Administer" };
 
-function tokensCard(visit: Visit, me: Me, tokens: Token[]): Markup {
+function tokensCard(request: PageRequest, me: Me, tokens: Token[]): Markup {
   const scopes = Object.entries(SCOPES)
     .filter(([scope]) => scope !== "admin" || me.admin)
     .map(([scope, words]) => html`<option value="${scope}" ${scope === "write" && "selected"}>${words}</option>`);
@@ -20,11 +20,11 @@ function tokensCard(visit: Visit, me: Me, tokens: Token[]): Markup {
   );
   return card(
     "Tokens",
-    html`${tokenList(visit, tokens, "You have none. A token lets the firn command or a script act as you.")}${me.scope !== "read" && form}`,
+    html`${tokenList(request, tokens, "You have none. A token lets the firn command or a script act as you.")}${me.scope !== "read" && form}`,
   );
 }
 
-function invitationsCard(visit: Visit, me: Me, invitations: Token[]): Markup {
+function invitationsCard(request: PageRequest, me: Me, invitations: Token[]): Markup {
   const form = secretForm(
     "New invitation",
     { call: "POST /v1/invitations", show: ["url", "Send this link to your guest. It is shown only this once."] },
@@ -35,7 +35,7 @@ function invitationsCard(visit: Visit, me: Me, invitations: Token[]): Markup {
       ${lifetimeField("14d")}<button class="primary">Make the invitation</button></div>`,
   );
   const none = "None is open. An invitation lets someone without an account upload into one of your folders.";
-  return card("Invitations", html`${tokenList(visit, invitations, none)}${me.scope !== "read" && form}`);
+  return card("Invitations", html`${tokenList(request, invitations, none)}${me.scope !== "read" && form}`);
 }
 
 function profileCard(me: Me): Markup {
@@ -53,17 +53,17 @@ function profileCard(me: Me): Markup {
 export const accountPages: Page[] = [
   {
     path: "/account",
-    async show(visit) {
-      const me = requireUser(visit);
-      const [usage, live] = await Promise.all([allOf(visit.client.quotas.usage()), liveTokens(visit)]);
+    async show(request) {
+      const me = requireUser(request);
+      const [usage, live] = await Promise.all([allOf(request.client.quotas.usage()), liveTokens(request)]);
       const tokens = live.filter((token) => !token.invitation && !token.package);
       const invitations = live.filter((token) => token.invitation);
       const links = live.filter((token) => token.package);
       return {
         title: "Your account",
         body: html`<h1>Your account</h1><div class="columns"><div>
-          ${card("Storage", quotaMeters(usage))}${tokensCard(visit, me, tokens)}${invitationsCard(visit, me, invitations)}
-          ${card("Read links", tokenList(visit, links, "None is open. Make one on a package's page, to let someone without an account read it."))}
+          ${card("Storage", quotaMeters(usage))}${tokensCard(request, me, tokens)}${invitationsCard(request, me, invitations)}
+          ${card("Read links", tokenList(request, links, "None is open. Make one on a package's page, to let someone without an account read it."))}
           </div><div>${profileCard(me)}</div></div>`,
       };
     },

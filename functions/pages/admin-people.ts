@@ -3,8 +3,8 @@
 import { html } from "hono/html";
 import type { Group, User } from "../../shared/api/access.ts";
 import { formatSize } from "../../shared/units.ts";
-import { allOf, type Markup, type View, type Visit } from "./page.ts";
-import { apiForm, badge, card, field, given } from "./parts.ts";
+import { apiForm, badge, card, field, hiddenFields } from "./components.ts";
+import { allOf, type Markup, type PageRequest, type View } from "./page.ts";
 import { secretForm } from "./token-list.ts";
 
 const quotaWords = (quota?: number): string => (quota === undefined ? "no quota" : `quota ${formatSize(quota)}`);
@@ -16,7 +16,7 @@ const groupsField = (label: string, name: string): Markup =>
   field(label, html`<input name="${name}" data-as="list" autocapitalize="none">`, "grow");
 
 const action = (call: string, words: string, values: Record<string, unknown>, confirm?: string): Markup =>
-  apiForm({ call, confirm }, html`${given(values)}<button class="small">${words}</button>`);
+  apiForm({ call, confirm }, html`${hiddenFields(values)}<button class="small">${words}</button>`);
 
 function userItem({ name, admin, groups, disabled, quota }: User, self: string): Markup {
   const call = `PATCH /v1/users/${encodeURIComponent(name)}`;
@@ -27,7 +27,7 @@ function userItem({ name, admin, groups, disabled, quota }: User, self: string):
     `New token for ${name}`,
     { call: "POST /v1/tokens", show: ["token", "Hand this token over. It is shown only this once."] },
     "/admin/people",
-    html`${given({ owner: name, name: `from ${self}` })}<p><button class="primary">Make the token</button></p>`,
+    html`${hiddenFields({ owner: name, name: `from ${self}` })}<p><button class="primary">Make the token</button></p>`,
   );
   return html`<details class="operation"><summary>${name} ${admin && badge("administrator", "cold")} ${disabled && badge("disabled", "bad")}
     <small class="quiet">${[...groups, quotaWords(quota)].join(" · ")}</small></summary>
@@ -44,7 +44,7 @@ function groupItem({ name, quota }: Group, users: User[]): Markup {
     ${quota !== undefined && action(call, "Lift the quota", { quota: null })}</details>`;
 }
 
-export async function peopleView({ client }: Visit, self: string): Promise<View> {
+export async function peopleView({ client }: PageRequest, self: string): Promise<View> {
   const [users, groups] = await Promise.all([allOf(client.access.users()), allOf(client.access.groups())]);
   const add = apiForm(
     { call: "POST /v1/users" },

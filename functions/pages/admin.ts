@@ -8,16 +8,16 @@ import { FirnError } from "../../shared/errors.ts";
 import { addStorage, noStorage } from "../../shared/storage.ts";
 import { formatCount, formatSize, formatUsd } from "../../shared/units.ts";
 import { peopleView } from "./admin-people.ts";
+import { badge, card, dateTime } from "./components.ts";
 import { jobTable } from "./jobs.ts";
-import { allOf, type Markup, type Page, packageLink, requireUser, type Visit } from "./page.ts";
-import { badge, card, moment } from "./parts.ts";
+import { allOf, type Markup, type Page, type PageRequest, packageLink, requireUser } from "./page.ts";
 import { type UsageRow, usageChart, usageTable } from "./usage.ts";
 
 const JOBS_LOOKED_AT = 1000;
 const MAX_SHOWN = 20;
 
-function requireAdmin(visit: Visit): Me {
-  const me = requireUser(visit);
+function requireAdmin(request: PageRequest): Me {
+  const me = requireUser(request);
   if (me.admin) return me;
   throw new FirnError("forbidden", "This page is for administrators, signed in with a token of scope admin.");
 }
@@ -59,18 +59,18 @@ function failuresCard(jobs: Job[]): Markup {
 function checkItem({ subject, updatedAt, result }: Job): Markup {
   const { read, presence, damagedVolumeCount, damagedListings = [] } = result as Verification;
   const damaged = damagedVolumeCount + damagedListings.length;
-  return html`<li><div>${subject}<small>${moment(updatedAt)} · ${formatCount(read.volumes, "volume")} passed a full reading, ${presence.volumes} a check of presence</small></div>
+  return html`<li><div>${subject}<small>${dateTime(updatedAt)} · ${formatCount(read.volumes, "volume")} passed a full reading, ${presence.volumes} a check of presence</small></div>
     ${damaged > 0 ? badge(`${damaged} damaged`, "bad") : badge("passed", "good")}</li>`;
 }
 
 function archiveCheckNote({ updatedAt, result }: Job): Markup {
   const { findingCount, repairedCount } = result as CheckReport;
   return findingCount === 0
-    ? html`<p class="note good">The last check of the whole archive, ${moment(updatedAt)}, found nothing wrong.</p>`
-    : html`<p class="note bad">The last check of the whole archive, ${moment(updatedAt)}, had ${formatCount(findingCount, "finding")} and repaired ${repairedCount}. <code>firn admin check</code> says what is left.</p>`;
+    ? html`<p class="note good">The last check of the whole archive, ${dateTime(updatedAt)}, found nothing wrong.</p>`
+    : html`<p class="note bad">The last check of the whole archive, ${dateTime(updatedAt)}, had ${formatCount(findingCount, "finding")} and repaired ${repairedCount}. <code>firn admin check</code> says what is left.</p>`;
 }
 
-function fixityCard({ service }: Visit, damaged: Package[], jobs: Job[]): Markup {
+function fixityCard({ service }: PageRequest, damaged: Package[], jobs: Job[]): Markup {
   const { auditBytes } = service.settings;
   const checks = jobs.filter(({ kind, state }) => kind === "verify" && state === "done").slice(0, MAX_SHOWN);
   const archiveCheck = jobs.find(({ kind, state }) => kind === "check" && state === "done");
@@ -87,13 +87,13 @@ function fixityCard({ service }: Visit, damaged: Package[], jobs: Job[]): Markup
   );
 }
 
-async function recentJobs({ client }: Visit): Promise<Job[]> {
+async function recentJobs({ client }: PageRequest): Promise<Job[]> {
   const jobs: Job[] = [];
   for await (const page of client.jobs()) if (jobs.push(...page) >= JOBS_LOOKED_AT) break;
   return jobs;
 }
 
-async function damagedPackages({ client }: Visit): Promise<Package[]> {
+async function damagedPackages({ client }: PageRequest): Promise<Package[]> {
   const damaged: Package[] = [];
   for await (const page of client.packages()) damaged.push(...page.filter((pack) => pack.damaged));
   return damaged;
@@ -102,19 +102,19 @@ async function damagedPackages({ client }: Visit): Promise<Package[]> {
 export const adminPages: Page[] = [
   {
     path: "/admin",
-    async show(visit) {
-      requireAdmin(visit);
+    async show(request) {
+      requireAdmin(request);
       const [accounts, jobs, damaged] = await Promise.all([
-        allOf(visit.client.quotas.usage({ all: true })),
-        recentJobs(visit),
-        damagedPackages(visit),
+        allOf(request.client.quotas.usage({ all: true })),
+        recentJobs(request),
+        damagedPackages(request),
       ]);
       return {
         title: "Administration",
         body: html`<h1>Administration</h1><p><a href="/admin/people">Users and groups</a></p>
-          ${usageCard(accounts)}${fixityCard(visit, damaged, jobs)}${failuresCard(jobs)}`,
+          ${usageCard(accounts)}${fixityCard(request, damaged, jobs)}${failuresCard(jobs)}`,
       };
     },
   },
-  { path: "/admin/people", show: async (visit) => peopleView(visit, requireAdmin(visit).name) },
+  { path: "/admin/people", show: async (request) => peopleView(request, requireAdmin(request).name) },
 ];

@@ -1,8 +1,8 @@
 import { html } from "hono/html";
 import { nameOf, parentOf } from "../../shared/names/paths.ts";
-import { crumbs, fileLink, fileList, listPage } from "./files.ts";
+import { nextPage } from "./components.ts";
+import { crumbs, fileLink, fileList, listPage } from "./file-list.ts";
 import { link, type Markup, type Page, packageLink } from "./page.ts";
-import { nextPage } from "./parts.ts";
 
 export const folderCrumbs = (path: string): Markup =>
   crumbs(["Archive", "/folders"], path, (above) => link("/folders", { path: `/${above}` }));
@@ -10,9 +10,9 @@ export const folderCrumbs = (path: string): Markup =>
 export const browsePages: Page[] = [
   {
     path: "/folders",
-    async show(visit) {
-      const { entry, items, next } = await listPage(visit, { path: visit.query.get("path") || "/" });
-      if (entry && entry.type !== "directory") return visit.context.redirect(fileLink(entry));
+    async show(request) {
+      const { entry, items, next } = await listPage(request, { path: request.query.get("path") || "/" });
+      if (entry && entry.type !== "directory") return request.context.redirect(fileLink(entry));
       const path = entry?.path ?? "/";
       const title = path === "/" ? "Archive" : nameOf(path);
       const from = entry?.package

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
 import type { Catalog } from "../../shared/api/catalogs.ts";
+import { badge, card, copyable } from "./components.ts";
 import { firstOf, type Markup, type Page } from "./page.ts";
-import { badge, card, copyable } from "./parts.ts";
 
 function snippet({ url, public: open }: Catalog): string {
   if (open)

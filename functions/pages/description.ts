@@ -5,8 +5,8 @@ import type { Access } from "../../shared/api/access.ts";
 import { doiUrl, orcidUrl } from "../../shared/api/cleaning/identifiers.ts";
 import type { Author, Description } from "../../shared/api/description.ts";
 import type { Package } from "../../shared/api/packages.ts";
+import { badge, externalLink } from "./components.ts";
 import { type Markup, packageLink } from "./page.ts";
-import { badge, outward } from "./parts.ts";
 
 export function accessBadge({ visibility, group, embargoUntil }: Access): Markup {
   if (embargoUntil && Date.parse(embargoUntil) > Date.now())
@@ -18,11 +18,11 @@ export function accessBadge({ visibility, group, embargoUntil }: Access): Markup
 
 export function authorLine(authors: Author[] = []): Markup {
   const one = ({ name, orcid, affiliations = [] }: Author, at: number): Markup =>
-    html`${at > 0 && "; "}${orcid ? outward(orcidUrl(orcid), name) : name}${affiliations.length > 0 && html` <span class="quiet">(${affiliations.join("; ")})</span>`}`;
+    html`${at > 0 && "; "}${orcid ? externalLink(orcidUrl(orcid), name) : name}${affiliations.length > 0 && html` <span class="quiet">(${affiliations.join("; ")})</span>`}`;
   return html`${authors.length > 0 && html`<p>${authors.map(one)}</p>`}`;
 }
 
-const reference = (text: string): Markup => outward(/^10\.\d+\//.test(text) ? doiUrl(text) : text, text);
+const reference = (text: string): Markup => externalLink(/^10\.\d+\//.test(text) ? doiUrl(text) : text, text);
 
 export function descriptionFacts({
   licence,
@@ -35,10 +35,10 @@ export function descriptionFacts({
   keywords,
 }: Description): [string, unknown][] {
   return [
-    ["Licence", licence && outward(licence)],
+    ["Licence", licence && externalLink(licence)],
     ["Version", version],
     ["Contact", contact],
-    ["Experiment", experiment && outward(experiment)],
+    ["Experiment", experiment && externalLink(experiment)],
     ["Publications", publications?.map(reference)],
     ["Related data", related?.map(reference)],
     ["Funders", funders],

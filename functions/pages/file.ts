@@ -9,9 +9,9 @@ import { shellWord } from "../../shared/text/messages.ts";
 import { formatCount, formatMtime, formatSize } from "../../shared/units.ts";
 import { parseFilePath } from "../../shared/urls/file-urls.ts";
 import { folderCrumbs } from "./browse.ts";
-import { downloadLink, getCommand, isReadable, stateBadge } from "./files.ts";
+import { apiForm, card, copyable, dateTime, facts, field, hiddenFields } from "./components.ts";
+import { downloadLink, getCommand, isReadable, stateBadge } from "./file-list.ts";
 import { firstOf, link, type Markup, type Page, packageLink } from "./page.ts";
-import { apiForm, card, copyable, facts, field, given, moment } from "./parts.ts";
 
 function tagsCard(fields: Fields, file: { package: string; path: string }, editable: boolean): Markup {
   const tags = Object.entries(fields).filter(
@@ -21,11 +21,11 @@ function tagsCard(fields: Fields, file: { package: string; path: string }, edita
   const remove = (name: string): Markup =>
     apiForm(
       call,
-      html`${given({ ...file, set: { [name]: null } })}<button class="small" aria-label="Remove ${name}">Remove</button>`,
+      html`${hiddenFields({ ...file, set: { [name]: null } })}<button class="small" aria-label="Remove ${name}">Remove</button>`,
     );
   const row = ([name, value]: (typeof tags)[number]): Markup =>
     html`<tr><th scope="row"><small>${name}</small><span class="prose">${[value].flat().join(", ")}</span></th>${editable && html`<td class="tight">${remove(name)}</td>`}</tr>`;
-  const add = html`${given(file)}<div class="row fields">${field("Field", html`<input id="tag-name" required placeholder="project.Station">`, "grow")}
+  const add = html`${hiddenFields(file)}<div class="row fields">${field("Field", html`<input id="tag-name" required placeholder="project.Station">`, "grow")}
     ${field("Value", html`<input name="set" data-key="tag-name" required>`, "grow")}<button>Set</button></div>`;
   const table = (rows: typeof tags): Markup => html`<table><tbody>${rows.map(row)}</tbody></table>`;
   // A netCDF file's many attributes are in its header already.
@@ -38,7 +38,7 @@ function tagsCard(fields: Fields, file: { package: string; path: string }, edita
   );
 }
 
-function fetching(entry: ListedEntry, file: { package: string; path: string }, base: string): Markup {
+function downloadSection(entry: ListedEntry, file: { package: string; path: string }, base: string): Markup {
   if (entry.type !== "file") return html`<p>A symbolic link to <code>${entry.target}</code>.</p>`;
   const action = isReadable(entry)
     ? html`<a class="button primary" href="${downloadLink(entry)}" download>Download</a>`
@@ -49,7 +49,7 @@ function fetching(entry: ListedEntry, file: { package: string; path: string }, b
     online: "",
     cold: "It must be recalled before it can be read.",
     recalling: "It is on its way.",
-    recalled: entry.until && html`It can be read until ${moment(entry.until)}.`,
+    recalled: entry.until && html`It can be read until ${dateTime(entry.until)}.`,
   };
   return html`<div class="row">${action}${stateBadge(entry)}<span class="quiet">${words[entry.state]}</span></div>
     <details><summary>Its lasting URL, and the firn command</summary>${copyable(base + downloadLink(entry))}${copyable(`${getCommand(file)} ${shellWord(entry.path)}`)}</details>`;
@@ -79,7 +79,7 @@ export const filePages: Page[] = [
       return {
         title: nameOf(entry.path),
         body: html`${folderCrumbs(parentOf(entry.path))}<h1>${nameOf(entry.path)}</h1><div class="columns"><div>
-          <div class="card">${fetching(entry, file, base)}</div>${metadata?.note && html`<p class="note">${metadata.note}</p>`}
+          <div class="card">${downloadSection(entry, file, base)}</div>${metadata?.note && html`<p class="note">${metadata.note}</p>`}
           ${!!metadata?.header && card("netCDF header", html`<pre class="cdl" tabindex="0" role="group" aria-label="The header as CDL">${renderCdl(metadata.header as NetcdfHeader)}</pre>`)}
           ${tagsCard(metadata?.fields ?? {}, file, editable)}</div>${card("Details", facts(about))}</div>`,
       };

@@ -2,8 +2,8 @@ import { html } from "hono/html";
 import type { Job } from "../../shared/api/jobs.ts";
 import type { Recall } from "../../shared/api/recalls.ts";
 import { formatUsd } from "../../shared/units.ts";
-import { firstOf, type Markup, type Page, requireUser, type Visit } from "./page.ts";
-import { apiForm, badge, card, moment } from "./parts.ts";
+import { apiForm, badge, card, dateTime } from "./components.ts";
+import { firstOf, type Markup, type Page, type PageRequest, requireUser } from "./page.ts";
 
 const MAX_SHOWN = 50;
 
@@ -21,9 +21,9 @@ function recallRow(recall: Recall): Markup {
   return html`<tr><td class="tight wide-only quiet">${id}</td><th scope="row">${subject}<small>${tier}, ${formatUsd(usd)}</small>
     ${place && html`<small>Number ${place} in line</small>`}
     ${state === "recalling" && progress && html`<progress value="${progress.done}" max="${progress.total}" aria-label="Volumes that are ready"></progress><small>${progress.done} of ${progress.total} volumes</small>`}
-    ${isUnderWay(recall) && estimate && html`<small>Expected by ${moment(estimate)}</small>`}
-    ${state === "ready" && until && html`<small>Readable until ${moment(until)}</small>`}
-    ${recall.lost && until && html`<small>The other volumes are readable until ${moment(until)}</small>`}
+    ${isUnderWay(recall) && estimate && html`<small>Expected by ${dateTime(estimate)}</small>`}
+    ${state === "ready" && until && html`<small>Readable until ${dateTime(until)}</small>`}
+    ${recall.lost && until && html`<small>The other volumes are readable until ${dateTime(until)}</small>`}
     ${(failure ?? note) && html`<small class="prose">${failure?.message ?? note}</small>`}</th>
     <td class="tight">${badge(state)}</td><td class="tight">${isUnderWay(recall) && cancel}</td></tr>`;
 }
@@ -31,7 +31,7 @@ function recallRow(recall: Recall): Markup {
 function jobRow(job: Job): Markup {
   const { id, kind, subject, state, progress, failure, createdAt, cancelledBy } = job;
   const action = cancelledBy ? html`<small>Being cancelled</small>` : cancelButton("job", id);
-  return html`<tr><td class="tight wide-only quiet">${id}</td><th scope="row">${kind}: ${subject}<small>${moment(createdAt)}</small>
+  return html`<tr><td class="tight wide-only quiet">${id}</td><th scope="row">${kind}: ${subject}<small>${dateTime(createdAt)}</small>
     ${isUnderWay(job) && !!progress?.total && html`<progress value="${progress.done}" max="${progress.total}" aria-label="${progress.phase}"></progress>`}
     ${failure && html`<small class="prose">${failure.message}</small>`}</th><td class="tight">${badge(state)}</td>
     <td class="tight">${isUnderWay(job) && action}</td></tr>`;
@@ -40,10 +40,10 @@ function jobRow(job: Job): Markup {
 export const jobTable = (jobs: Job[]): Markup =>
   html`<table><thead><tr><th class="wide-only">Job</th><th>What</th><th>State</th><th><span class="unseen">Action</span></th></tr></thead><tbody>${jobs.map(jobRow)}</tbody></table>`;
 
-async function work(visit: Visit): Promise<[Recall[], Job[]]> {
-  const { client, query } = visit;
+async function recallsAndJobs(request: PageRequest): Promise<[Recall[], Job[]]> {
+  const { client, query } = request;
   if (query.has("job")) return [[await client.recalls.get(Number(query.get("job")))], []];
-  requireUser(visit);
+  requireUser(request);
   const [recalls, jobs] = await Promise.all([firstOf(client.recalls.list()), firstOf(client.jobs())]);
   return [
     recalls.filter(({ state }) => state !== "quoted").slice(0, MAX_SHOWN),
@@ -54,8 +54,8 @@ async function work(visit: Visit): Promise<[Recall[], Job[]]> {
 export const jobPages: Page[] = [
   {
     path: "/jobs",
-    async show(visit) {
-      const [recalls, jobs] = await work(visit);
+    async show(request) {
+      const [recalls, jobs] = await recallsAndJobs(request);
       const recallTable = html`<table><thead><tr><th class="wide-only">Job</th><th>What</th><th>State</th><th><span class="unseen">Action</span></th></tr></thead><tbody>${recalls.map(recallRow)}</tbody></table>`;
       const none = html`<p class="quiet">There are none. A cold file's page offers to recall it.</p>`;
       return {

@@ -7,7 +7,7 @@ import { type Markup, packageLink } from "./page.ts";
 
 const BOX = { width: 220, height: 48, gapX: 16, gapY: 44 };
 const MAX_ROWS_EACH_WAY = 3;
-const MOST_IN_A_ROW = 4;
+const MAX_BOXES_PER_ROW = 4;
 const LABEL_CHARACTERS = 27;
 
 const short = (text: string): string =>
@@ -19,7 +19,7 @@ function rowsOf({ root, edges }: Lineage): string[][] {
     const rows: string[][] = [];
     for (let row = [root]; rows.length < MAX_ROWS_EACH_WAY; rows.push(row)) {
       const reached = edges.filter((edge) => row.includes(edge[near]) && !seen.has(edge[far]));
-      row = [...new Set(reached.map((edge) => edge[far]))].slice(0, MOST_IN_A_ROW);
+      row = [...new Set(reached.map((edge) => edge[far]))].slice(0, MAX_BOXES_PER_ROW);
       if (row.length === 0) break;
       for (const id of row) seen.add(id);
     }

@@ -6,11 +6,11 @@ import { hasCode } from "../../shared/errors.ts";
 import { escapeId } from "../../shared/names/ids.ts";
 import { nameOf } from "../../shared/names/paths.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
+import { badge, card, copyable, dateTime, day, facts, nextPage } from "./components.ts";
 import { accessBadge, authorLine, datasetMarkup, descriptionFacts } from "./description.ts";
-import { crumbs, fileList, listPage } from "./files.ts";
+import { crumbs, fileList, listPage } from "./file-list.ts";
 import { lineagePicture } from "./lineage.ts";
-import { firstOf, link, type Markup, type Page, packageLink, type View, type Visit } from "./page.ts";
-import { badge, card, copyable, day, facts, moment, nextPage } from "./parts.ts";
+import { firstOf, link, type Markup, type Page, type PageRequest, packageLink, type View } from "./page.ts";
 import { readmeMarkup } from "./readme.ts";
 import { sharingCard } from "./sharing.ts";
 
@@ -36,7 +36,7 @@ function tombstoneView({ id, description, sealedAt, deletedAt, deletedBy, reason
 
 /** Its text was taken when the package came in, so it shows while the file is cold. */
 async function readmeCard(
-  { client }: Visit,
+  { client }: PageRequest,
   id: string,
   top: string,
   listed: ListedEntry[],
@@ -60,7 +60,7 @@ function checksCard(pack: Package, volumes: Volume[]): Markup {
   const words = { read: "every byte was read", presence: "presence, size and stored checksum" };
   const row = ({ key, size, sha256, state, damage, check, mirroredAt }: Volume): Markup =>
     html`<tr><th scope="row">${nameOf(key)} <span class="quiet">· ${formatSize(size)}</span><small><code>SHA-256 ${sha256}</code></small>
-      <small>Last checked ${moment(check.at)}: ${words[check.how]}.${mirroredAt && " It has a second copy."} ${damage?.reason}</small></th>
+      <small>Last checked ${dateTime(check.at)}: ${words[check.how]}.${mirroredAt && " It has a second copy."} ${damage?.reason}</small></th>
       <td class="tight">${badge(damage ? "damaged" : state)}</td></tr>`;
   const rest = pack.volumes - Math.min(volumes.length, VOLUMES_SHOWN);
   return card(
@@ -84,23 +84,23 @@ function details(pack: Package): Markup {
   return card("Details", facts([...own, ...descriptionFacts(pack.description)]));
 }
 
-async function packageView(visit: Visit, pack: Package): Promise<View> {
-  const { client, query, base } = visit;
+async function packageView(request: PageRequest, pack: Package): Promise<View> {
+  const { client, query, base } = request;
   const { id, description } = pack;
   let path = query.get("path") ?? "";
-  let listing = await listPage(visit, { package: id, path });
+  let listing = await listPage(request, { package: id, path });
   // Most packages hold one folder, which is what the visitor came to see.
   const [only] = listing.items;
   if (query.size === 0 && listing.items.length === 1 && only?.type === "directory") {
     path = only.member ?? "";
-    listing = await listPage(visit, { package: id, path });
+    listing = await listPage(request, { package: id, path });
   }
   const [volumes, lineage, citations, readme, sharing] = await Promise.all([
     firstOf(client.volumes(id)),
     client.lineage.graph(id),
     client.descriptions.citations(id),
-    path.includes("/") ? undefined : readmeCard(visit, id, path, listing.items),
-    sharingCard(visit, pack),
+    path.includes("/") ? undefined : readmeCard(request, id, path, listing.items),
+    sharingCard(request, pack),
   ]);
   const here = (inner: string, cursor?: string): string =>
     `${link(packageLink(id), { path: inner || "/", cursor })}#files`;
@@ -123,9 +123,9 @@ async function packageView(visit: Visit, pack: Package): Promise<View> {
 export const packagePages: Page[] = [
   {
     path: "/packages/:id",
-    async show(visit) {
+    async show(request) {
       try {
-        return await packageView(visit, await visit.client.package(visit.params.id ?? ""));
+        return await packageView(request, await request.client.package(request.params.id ?? ""));
       } catch (error) {
         if (hasCode(error, "deleted")) return tombstoneView(error.facts.tombstone as Tombstone);
         throw error;

@@ -10,7 +10,7 @@ import type { Service } from "../core/service.ts";
 /** Made by the `html` tag, which escapes all that is put into it. */
 export type Markup = ReturnType<typeof html>;
 
-export interface Visit {
+export interface PageRequest {
   client: FirnClient;
   /** Undefined for someone who is not signed in. */
   me?: Me;
@@ -34,12 +34,12 @@ export interface Page {
   method?: "POST";
   /** An invitee is sent to the upload page from all others. */
   forInvitees?: boolean;
-  show(visit: Visit): Promise<View | Response>;
+  show(request: PageRequest): Promise<View | Response>;
 }
 
 export const isUser = (me: Me | undefined): me is Me => !!me && !me.invitation && !me.package;
 
-export function requireUser({ me }: Visit): Me {
+export function requireUser({ me }: PageRequest): Me {
   if (isUser(me)) return me;
   throw new FirnError("unauthenticated", "Sign in to see this page.");
 }

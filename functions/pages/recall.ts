@@ -4,8 +4,8 @@ import type { Quote, Recall } from "../../shared/api/recalls.ts";
 import { FirnError, isErrorCode } from "../../shared/errors.ts";
 import { sleep } from "../../shared/retry.ts";
 import { formatCount, formatDuration, formatSize, formatUsd } from "../../shared/units.ts";
-import { isUser, link, type Markup, type Page, type View, type Visit } from "./page.ts";
-import { apiForm, field, given } from "./parts.ts";
+import { apiForm, field, hiddenFields } from "./components.ts";
+import { isUser, link, type Markup, type Page, type PageRequest, type View } from "./page.ts";
 
 const QUOTE_MS = 20_000;
 
@@ -20,7 +20,7 @@ function selectionOf(form: URLSearchParams): Selection {
   };
 }
 
-async function quoteFor({ client }: Visit, selection: Selection): Promise<Recall> {
+async function quoteFor({ client }: PageRequest, selection: Selection): Promise<Recall> {
   const endAt = Date.now() + QUOTE_MS;
   let recall = await client.recalls.start({ ...selection, dryRun: true });
   for (let waitMs = 30; recall.state === "planning" && Date.now() < endAt; waitMs = Math.min(waitMs * 1.5, 1000)) {
@@ -32,7 +32,7 @@ async function quoteFor({ client }: Visit, selection: Selection): Promise<Recall
   return recall;
 }
 
-function choices({ me, service }: Visit, selection: Selection, { tiers, budget }: Quote): Markup {
+function tierForm({ me, service }: PageRequest, selection: Selection, { tiers, budget }: Quote): Markup {
   const mayRecall = isUser(me) || service.settings.anonymousRecalls;
   const row = ({ tier, seconds, usd }: Quote["tiers"][number]): Markup =>
     html`<tr><th scope="row" class="tight"><label>${mayRecall && html`<input type="radio" name="tier" value="${tier}" ${tier === "standard" && "checked"}>`} ${tier}</label></th>
@@ -47,13 +47,13 @@ function choices({ me, service }: Visit, selection: Selection, { tiers, budget }
   );
   return apiForm(
     { call: "POST /v1/recalls", next: isUser(me) ? "/jobs" : "/jobs?job={id}" },
-    html`${given(selection)}${table}<div class="row fields">${days}<button class="primary">Start the recall</button></div>`,
+    html`${hiddenFields(selection)}${table}<div class="row fields">${days}<button class="primary">Start the recall</button></div>`,
   );
 }
 
-async function show(visit: Visit, form: URLSearchParams): Promise<View> {
+async function show(request: PageRequest, form: URLSearchParams): Promise<View> {
   const selection = selectionOf(form);
-  const { quote, subject } = await quoteFor(visit, selection);
+  const { quote, subject } = await quoteFor(request, selection);
   const page = (body: unknown): View => ({
     title: "Recall",
     body: html`<div class="narrow card"><h1>Recall</h1><p class="quiet">${subject}</p>${body}</div>`,
@@ -68,16 +68,16 @@ async function show(visit: Visit, form: URLSearchParams): Promise<View> {
       html`<p>${amount}: nothing has to be recalled. All of it can be read now, or is already on its way.</p>`,
     );
   return page(
-    html`<p>To read ${amount}, ${formatCount(quote.retrieve.volumes, "cold volume")} (${formatSize(quote.retrieve.bytes)}) must be restored.</p>${choices(visit, selection, quote)}`,
+    html`<p>To read ${amount}, ${formatCount(quote.retrieve.volumes, "cold volume")} (${formatSize(quote.retrieve.bytes)}) must be restored.</p>${tierForm(request, selection, quote)}`,
   );
 }
 
 /** Either way only a quote is made. A selection of many files is too long for a URL. */
 export const recallPages: Page[] = [
-  { path: "/recall", show: (visit) => show(visit, visit.query) },
+  { path: "/recall", show: (request) => show(request, request.query) },
   {
     path: "/recall",
     method: "POST",
-    show: async (visit) => show(visit, new URLSearchParams(await visit.context.req.text())),
+    show: async (request) => show(request, new URLSearchParams(await request.context.req.text())),
   },
 ];

@@ -3,9 +3,9 @@ import type { Facet, Search } from "../../shared/api/searches.ts";
 import { FirnError, hasCode, messageOf } from "../../shared/errors.ts";
 import { pageMessage } from "../../shared/text/messages.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
-import { fileList, listPage } from "./files.ts";
-import { link, type Markup, type Page, type Visit } from "./page.ts";
-import { field, nextPage } from "./parts.ts";
+import { field, nextPage } from "./components.ts";
+import { fileList, listPage } from "./file-list.ts";
+import { link, type Markup, type Page, type PageRequest } from "./page.ts";
 
 const FACETS: Record<string, string> = {
   "package.id": "Package",
@@ -19,13 +19,13 @@ const FACETS: Record<string, string> = {
 const VALUES_SHOWN = 8;
 
 /** All that a result's URL says. A filter is `field=value`. */
-interface Asked {
+interface SearchParameters {
   q: string;
   query: string;
   filter: string[];
 }
 
-export function searchForm({ q, query, filter }: Asked = { q: "", query: "", filter: [] }): Markup {
+export function searchForm({ q, query, filter }: SearchParameters = { q: "", query: "", filter: [] }): Markup {
   const example = '{"resources.size": {"$gt": 1048576}, "resources.name": {"$regex": "[.]nc$"}}';
   return html`<form action="/search" role="search">${filter.map((one) => html`<input type="hidden" name="filter" value="${one}">`)}
     <div class="row query"><input class="grow" type="search" name="q" value="${q}" aria-label="Words to search for" placeholder="Words or file names"><button class="primary">Search</button></div>
@@ -38,7 +38,7 @@ const splitFilter = (filter: string): [string, string] => [
   filter.slice(filter.indexOf("=") + 1),
 ];
 
-function queryOf({ q, query, filter }: Asked): Record<string, unknown> {
+function queryOf({ q, query, filter }: SearchParameters): Record<string, unknown> {
   try {
     return {
       $and: [
@@ -53,7 +53,7 @@ function queryOf({ q, query, filter }: Asked): Record<string, unknown> {
 }
 
 /** A later page reads the saved search. Someone else who is sent its URL gets a search of their own. */
-async function searchFor({ client, query: url }: Visit, asked: Asked): Promise<Search> {
+async function searchFor({ client, query: url }: PageRequest, asked: SearchParameters): Promise<Search> {
   const query = queryOf(asked);
   const saved = url.has("search")
     ? await client.searches.get(Number(url.get("search"))).catch(() => undefined)
@@ -62,7 +62,7 @@ async function searchFor({ client, query: url }: Visit, asked: Asked): Promise<S
   return client.connection.call("POST", "/searches", { body: { query, facets: Object.keys(FACETS) } });
 }
 
-function facetList({ field: name, values }: Facet, asked: Asked, total: number): Markup | false {
+function facetList({ field: name, values }: Facet, asked: SearchParameters, total: number): Markup | false {
   // A value that every result has would narrow nothing.
   const open = values.filter(({ count }) => count < total).slice(0, VALUES_SHOWN);
   const item = ({ value, count }: Facet["values"][number]): Markup =>
@@ -73,7 +73,7 @@ function facetList({ field: name, values }: Facet, asked: Asked, total: number):
   );
 }
 
-function filterChips(asked: Asked): Markup[] {
+function filterChips(asked: SearchParameters): Markup[] {
   return asked.filter.map((one) => {
     const [name, value] = splitFilter(one);
     const without = link("/search", { ...asked, filter: asked.filter.filter((other) => other !== one) });
@@ -81,17 +81,17 @@ function filterChips(asked: Asked): Markup[] {
   });
 }
 
-async function results(visit: Visit, asked: Asked): Promise<Markup | Response> {
-  const { id, found } = await searchFor(visit, asked);
-  if (!found && visit.query.get("search") !== String(id))
-    return visit.context.redirect(link("/search", { ...asked, search: id }));
+async function results(request: PageRequest, asked: SearchParameters): Promise<Markup | Response> {
+  const { id, found } = await searchFor(request, asked);
+  if (!found && request.query.get("search") !== String(id))
+    return request.context.redirect(link("/search", { ...asked, search: id }));
   if (!found) {
-    const { failure } = await visit.client.job(id);
+    const { failure } = await request.client.job(id);
     return failure
       ? html`<p class="note bad">${failure.message}</p>`
       : html`<div id="results" data-live="reload"><p class="note">This search takes a while. The page will update itself.</p></div>`;
   }
-  const { items, next } = await listPage(visit, { search: id });
+  const { items, next } = await listPage(request, { search: id });
   const hints = found.hints.filter(
     (hint) => !Object.keys(FACETS).some((name) => hint.includes(`field ${name}.`) && !asked.query.includes(name)),
   );
@@ -109,9 +109,9 @@ async function results(visit: Visit, asked: Asked): Promise<Markup | Response> {
 export const searchPages: Page[] = [
   {
     path: "/search",
-    async show(visit) {
-      const { query } = visit;
-      const asked: Asked = {
+    async show(request) {
+      const { query } = request;
+      const asked: SearchParameters = {
         q: query.get("q") ?? "",
         query: query.get("query") ?? "",
         filter: query.getAll("filter").slice(0, 20),
@@ -126,7 +126,7 @@ export const searchPages: Page[] = [
           html`<div class="row"></div><p class="quiet">Cold files are found too, and nothing has to be recalled for a search. Leave the box empty to list all.</p>`,
         );
       try {
-        const found = await results(visit, asked);
+        const found = await results(request, asked);
         return found instanceof Response ? found : view(found);
       } catch (error) {
         if (!hasCode(error, "invalid", "too-large")) throw error;

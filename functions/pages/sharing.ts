@@ -2,8 +2,8 @@ import { html } from "hono/html";
 import type { Visibility } from "../../shared/api/access.ts";
 import type { Package } from "../../shared/api/packages.ts";
 import { packageRoute } from "../../shared/client/routes.ts";
-import { allOf, isUser, type Markup, packageLink, type Visit } from "./page.ts";
-import { apiForm, card, field } from "./parts.ts";
+import { apiForm, card, field } from "./components.ts";
+import { allOf, isUser, type Markup, type PageRequest, packageLink } from "./page.ts";
 import { lifetimeField, liveTokens, secretForm, tokenList } from "./token-list.ts";
 
 const READERS: Record<Visibility, string> = {
@@ -39,11 +39,11 @@ function accessForm(pack: Package, ownGroups: string[]): Markup {
 }
 
 /** For the package's page; nothing for a visitor who cannot change the package. */
-export async function sharingCard(visit: Visit, pack: Package): Promise<Markup | undefined> {
-  const { client, me } = visit;
+export async function sharingCard(request: PageRequest, pack: Package): Promise<Markup | undefined> {
+  const { client, me } = request;
   if (!isUser(me) || me.scope === "read" || !(me.admin || me.name === pack.owner)) return undefined;
   const groups = me.admin ? (await allOf(client.access.groups())).map(({ name }) => name) : me.groups;
-  const links = (await liveTokens(visit)).filter((token) => token.package === pack.id);
+  const links = (await liveTokens(request)).filter((token) => token.package === pack.id);
   const linkForm = secretForm(
     "New read link",
     {
@@ -56,6 +56,6 @@ export async function sharingCard(visit: Visit, pack: Package): Promise<Markup |
   );
   return card(
     "Sharing",
-    html`${accessForm(pack, groups)}<h3>Your read links</h3>${tokenList(visit, links, "None is open. A link lets someone without an account read this package.")}${linkForm}`,
+    html`${accessForm(pack, groups)}<h3>Your read links</h3>${tokenList(request, links, "None is open. A link lets someone without an account read this package.")}${linkForm}`,
   );
 }

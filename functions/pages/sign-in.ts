@@ -8,10 +8,10 @@ import { BROWSER_TOKEN, sendToProvider } from "../api/sign-in.ts";
 import { authenticate } from "../core/access/authenticate.ts";
 import { issueToken } from "../core/access/tokens.ts";
 import { redeemOneTimeCode } from "../core/login/one-time.ts";
-import { isUser, link, type Page, packageLink, type View, type Visit } from "./page.ts";
-import { field } from "./parts.ts";
+import { field } from "./components.ts";
+import { isUser, link, type Page, type PageRequest, packageLink, type View } from "./page.ts";
 
-function signInView({ service }: Visit, next: string, problem?: string): View {
+function signInView({ service }: PageRequest, next: string, problem?: string): View {
   const provider =
     service.settings.oidc &&
     html`<p><a class="button primary" href="${link("/sign-in/provider", { next })}">Sign in with your institution</a></p><p class="quiet">Or use a token.</p>`;
@@ -25,8 +25,8 @@ function signInView({ service }: Visit, next: string, problem?: string): View {
   };
 }
 
-async function signInByToken(visit: Visit): Promise<View | Response> {
-  const { service, context } = visit;
+async function signInByToken(request: PageRequest): Promise<View | Response> {
+  const { service, context } = request;
   const form = new URLSearchParams(await context.req.text());
   const [token, next] = [form.get("token")?.trim() ?? "", returnPath(form.get("next"))];
   try {
@@ -35,7 +35,7 @@ async function signInByToken(visit: Visit): Promise<View | Response> {
     return context.redirect(caller.invitation ? "/upload" : caller.package ? packageLink(caller.package) : next, 303);
   } catch (error) {
     if (!hasCode(error, "unauthenticated")) throw error;
-    return signInView(visit, next, pageMessage(error.message));
+    return signInView(request, next, pageMessage(error.message));
   }
 }
 
@@ -43,7 +43,7 @@ export const signInPages: Page[] = [
   {
     path: "/sign-in",
     forInvitees: true,
-    show: async (visit) => signInView(visit, returnPath(visit.query.get("next"))),
+    show: async (request) => signInView(request, returnPath(request.query.get("next"))),
   },
   { path: "/sign-in", method: "POST", forInvitees: true, show: signInByToken },
   {

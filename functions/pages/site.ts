@@ -10,6 +10,7 @@ import { baseOf, endSession, requireSameOrigin, tokenOf } from "../api/session.t
 import type { Service } from "../core/service.ts";
 import { accountPages } from "./account.ts";
 import { adminPages } from "./admin.ts";
+import { referencePages } from "./api-reference.ts";
 import { addAssets } from "./assets.ts";
 import { browsePages } from "./browse.ts";
 import { catalogPages } from "./catalogs.ts";
@@ -20,7 +21,6 @@ import { layout } from "./layout.ts";
 import { packagePages } from "./package.ts";
 import { link, type Page, type View } from "./page.ts";
 import { recallPages } from "./recall.ts";
-import { referencePages } from "./reference.ts";
 import { searchPages } from "./search.ts";
 import { signInPages } from "./sign-in.ts";
 import { uploadPages } from "./upload.ts";

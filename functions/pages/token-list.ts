@@ -3,23 +3,23 @@
 import { html } from "hono/html";
 import type { Token } from "../../shared/api/access.ts";
 import { formatSize } from "../../shared/units.ts";
-import { type Markup, packageLink, type Visit } from "./page.ts";
-import { type ApiForm, apiForm, badge, day, field } from "./parts.ts";
+import { type ApiForm, apiForm, badge, day, field } from "./components.ts";
+import { type Markup, type PageRequest, packageLink } from "./page.ts";
 
 /** The visitor's that still work, newest first. */
-export async function liveTokens({ client, service }: Visit): Promise<Token[]> {
+export async function liveTokens({ client, service }: PageRequest): Promise<Token[]> {
   const live: Token[] = [];
   for await (const tokens of client.access.tokens())
     live.push(...tokens.filter(({ revokedAt, expiresAt }) => !revokedAt && Date.parse(expiresAt) > service.now()));
   return live.sort((a, b) => Date.parse(b.createdAt) - Date.parse(a.createdAt));
 }
 
-function allowance({ invitation, package: id, scope }: Token): Markup {
+function tokenRights({ invitation, package: id, scope }: Token): Markup {
   if (invitation) return html`Up to ${formatSize(invitation.maxBytes)} into ${invitation.folder}`;
   return id ? html`Reads <a href="${packageLink(id)}">${id}</a>` : html`Scope ${scope}`;
 }
 
-export function tokenList({ me }: Visit, tokens: Token[], none: string): Markup {
+export function tokenList({ me }: PageRequest, tokens: Token[], none: string): Markup {
   if (tokens.length === 0) return html`<p class="quiet none-yet">${none}</p>`;
   const item = (token: Token): Markup => {
     const inUse = token.id === me?.token;
@@ -29,7 +29,7 @@ export function tokenList({ me }: Visit, tokens: Token[], none: string): Markup 
       html`<button class="small" aria-label="Revoke ${token.name}">Revoke</button>`,
     );
     return html`<li><div>${token.name} ${inUse && badge("in use here", "good")}
-      <small>${allowance(token)} · made ${day(token.createdAt)} · ends ${day(token.expiresAt)}</small></div>
+      <small>${tokenRights(token)} · made ${day(token.createdAt)} · ends ${day(token.expiresAt)}</small></div>
       ${(inUse || me?.scope !== "read") && revoke}</li>`;
   };
   return html`<ul class="plain items">${tokens.map(item)}</ul>`;

@@ -8,8 +8,8 @@ import { UNPACK_LIMITS } from "../../shared/limits.ts";
 import { formatSize } from "../../shared/units.ts";
 import { BROWSER_SOURCE } from "../../shared/upload/browser-source.ts";
 import { assetUrl } from "./assets.ts";
-import { firstOf, type Markup, type Page, requireUser, type View, type Visit } from "./page.ts";
-import { card, field, moment } from "./parts.ts";
+import { card, dateTime, field } from "./components.ts";
+import { firstOf, type Markup, type Page, type PageRequest, requireUser, type View } from "./page.ts";
 
 const line = (label: string, name: string, example = ""): Markup =>
   field(label, html`<input name="${name}" placeholder="${example}">`);
@@ -50,19 +50,19 @@ function destination(me: Me): Markup {
 
 function unfinished(uploads: Upload[]): Markup {
   const item = ({ source, folder, updatedAt }: Upload): Markup =>
-    html`<li><strong>${source}</strong> to ${folder} <span class="quiet">${moment(updatedAt)}</span></li>`;
+    html`<li><strong>${source}</strong> to ${folder} <span class="quiet">${dateTime(updatedAt)}</span></li>`;
   return html`${uploads.length > 0 && html`<div id="unfinished">${card("Not finished", html`<p>Choose the same files and the same folder in the archive to go on. What has arrived is not sent again.</p><ul>${uploads.map(item)}</ul>`)}</div>`}`;
 }
 
-async function uploadView(visit: Visit): Promise<View> {
-  const me = visit.me?.invitation ? visit.me : requireUser(visit);
+async function uploadView(request: PageRequest): Promise<View> {
+  const me = request.me?.invitation ? request.me : requireUser(request);
   if (me.scope === "read")
     throw new FirnError(
       "forbidden",
       "You are signed in with a token that can only read. Sign in with one that can write.",
     );
   // An invitee may not list uploads.
-  const uploads = (me.invitation ? [] : await firstOf(visit.client.uploads())).filter(
+  const uploads = (me.invitation ? [] : await firstOf(request.client.uploads())).filter(
     ({ owner, source, state }) => owner === me.name && state === "open" && source.endsWith(BROWSER_SOURCE),
   );
   const invited = me.invitation && `You are invited to send up to ${formatSize(me.invitation.maxBytes)}. `;

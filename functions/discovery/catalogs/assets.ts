@@ -3,7 +3,7 @@
 import type { Session } from "../../stores/database.ts";
 import { FORMATS } from "./templates.ts";
 
-const MARKERS = "('.zmetadata', '.zgroup', '.zarray', 'zarr.json')";
+const ZARR_MARKERS = "('.zmetadata', '.zgroup', '.zarray', 'zarr.json')";
 
 const formatOfName = Object.entries(FORMATS)
   .map(([format, endings]) => `WHEN ending IN (${endings.map((ending) => `'${ending}'`)}) THEN '${format}'`)
@@ -18,7 +18,7 @@ export async function collectAssets(session: Session): Promise<void> {
     CREATE TEMP VIEW found AS SELECT row, f.pkg, p.folder || f.dir AS folder, f.dir, f.name, f.size, f.sha256, h.state, p.age
       FROM files f JOIN hits h USING (row) JOIN readable p ON p.pkg = f.pkg WHERE f.type = 'file';
     CREATE TEMP TABLE marked AS SELECT folder, arg_min(row, age) AS row, arg_min(pkg, age) AS pkg, arg_min(dir, age) AS dir, min(age) AS age
-      FROM found WHERE name IN ${MARKERS} AND dir <> '' GROUP BY folder`);
+      FROM found WHERE name IN ${ZARR_MARKERS} AND dir <> '' GROUP BY folder`);
   const [marked] = await session.rows<{ any: boolean }>("SELECT count(*) > 0 AS any FROM marked");
   const files = `SELECT row, pkg, folder, dir, name, size, sha256, state, age, format,
       CASE WHEN format = 'zarr' THEN folder || name || '/' ELSE folder END AS place

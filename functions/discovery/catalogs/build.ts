@@ -19,7 +19,7 @@ import {
   tablesPrefix,
 } from "./records.ts";
 import { makeRows } from "./rows.ts";
-import { Workbench } from "./tables.ts";
+import { TableFiles } from "./table-files.ts";
 import { COMMON_COLUMNS, OWN_COLUMNS, templateFields } from "./templates.ts";
 
 const REASONS_SHOWN = 20;
@@ -38,7 +38,7 @@ async function packagesIn(session: Session, relation: string): Promise<string[]>
 }
 
 /** Makes a temporary table of the rows that name no package, or one that the audience may read. */
-export async function keepReadable(
+export async function copyReadableRows(
   service: Service,
   session: Session,
   audience: Caller,
@@ -56,7 +56,7 @@ export async function keepReadable(
 async function ownRows(
   service: Service,
   index: OpenIndex,
-  bench: Workbench,
+  tableFiles: TableFiles,
   { source }: CatalogDefinition,
 ): Promise<number> {
   const { session } = index;
@@ -71,7 +71,7 @@ async function ownRows(
   });
   await collectAssets(session);
   const superseded = await parseAssets(session, source.template);
-  await makeRows(index, bench, source, baseUrlOf(service));
+  await makeRows(index, tableFiles, source, baseUrlOf(service));
   return superseded;
 }
 
@@ -79,19 +79,19 @@ async function ownRows(
 async function addSubmissions(
   service: Service,
   session: Session,
-  bench: Workbench,
+  tableFiles: TableFiles,
   audience: Caller,
   { submissions = [] }: CatalogDefinition,
 ): Promise<void> {
   const parts: string[] = [`${noRows(["uri", "package_id"])}`];
   for (const [place, { key, columns }] of submissions.entries()) {
     const types = Object.fromEntries(columns.map((column) => [column, "VARCHAR"]));
-    parts.push(`SELECT *, ${place} AS _place FROM ${readJsonLines(await bench.fetch(key), types)}`);
+    parts.push(`SELECT *, ${place} AS _place FROM ${readJsonLines(await tableFiles.fetch(key), types)}`);
   }
   if (submissions.length === 0) return void (await session.rows("CREATE TEMP VIEW current AS FROM own"));
   const file = "regexp_replace(uri, '^(simplecache|filecache)::', '')";
   const all = `(SELECT * EXCLUDE (_place) FROM (${parts.join(" UNION ALL BY NAME ")}) QUALIFY row_number() OVER (PARTITION BY ${file} ORDER BY _place) = 1)`;
-  await keepReadable(service, session, audience, all, "submitted");
+  await copyReadableRows(service, session, audience, all, "submitted");
   await session.rows(
     `CREATE TEMP VIEW current AS FROM own UNION ALL BY NAME FROM submitted WHERE ${file} NOT IN (SELECT ${file} FROM own)`,
   );
@@ -101,7 +101,7 @@ async function addSubmissions(
 async function findRemoved(
   service: Service,
   session: Session,
-  bench: Workbench,
+  tableFiles: TableFiles,
   audience: Caller,
   previous: string | undefined,
 ): Promise<void> {
@@ -109,13 +109,13 @@ async function findRemoved(
   if (!previous) return void (await session.rows(`CREATE TEMP TABLE removed AS ${none}`));
   await session.rows(
     `CREATE TEMP TABLE dropped AS FROM (
-       ${none} UNION ALL BY NAME FROM ${await bench.fetchTable(`${previous}removed`)}
-       UNION ALL BY NAME SELECT *, $1 AS removed_at FROM ${await bench.fetchTable(`${previous}rows`)}) old
+       ${none} UNION ALL BY NAME FROM ${await tableFiles.fetchTable(`${previous}removed`)}
+       UNION ALL BY NAME SELECT *, $1 AS removed_at FROM ${await tableFiles.fetchTable(`${previous}rows`)}) old
      WHERE md5_number(uri) NOT IN (SELECT md5_number(uri) FROM current)
        AND (path IS NULL OR md5_number(concat(path, '/', checksum)) NOT IN (SELECT md5_number(concat(path, '/', checksum)) FROM current))`,
     [timestamp(service)],
   );
-  await keepReadable(service, session, audience, "dropped", "removed");
+  await copyReadableRows(service, session, audience, "dropped", "removed");
 }
 
 /** intake-esm refuses to group by a column that is partly empty, and such a column stays out. */
@@ -162,10 +162,10 @@ export function buildSnapshot(
   previous?: SnapshotDocument,
 ): Promise<{ snapshot: SnapshotDocument; recalled: boolean }> {
   const { session } = index;
-  return Workbench.lend(service, session, async (bench) => {
-    const superseded = await ownRows(service, index, bench, definition);
-    await addSubmissions(service, session, bench, audience, definition);
-    const columns = await bench.columnsOf("current");
+  return TableFiles.using(service, session, async (tableFiles) => {
+    const superseded = await ownRows(service, index, tableFiles, definition);
+    await addSubmissions(service, session, tableFiles, audience, definition);
+    const columns = await tableFiles.columnsOf("current");
     const aggregation = await aggregationOf(session, definition, columns);
     const sums = await session.rows(
       `SELECT sum(hash(${columns.map(quoted)})::HUGEINT)::VARCHAR FROM current UNION ALL SELECT sum(hash(path, reason)::HUGEINT)::VARCHAR FROM unmatched`,
@@ -173,7 +173,13 @@ export function buildSnapshot(
     const content = JSON.stringify([sums.map((row) => Object.values(row as object)), columns, aggregation, superseded]);
     const recalled = (await session.rows("SELECT 1 FROM current WHERE state = 'recalled' LIMIT 1")).length > 0;
     if (previous?.content === content) return { snapshot: previous, recalled };
-    await findRemoved(service, session, bench, audience, previous && tablesPrefix(definition.name, previous.stamp));
+    await findRemoved(
+      service,
+      session,
+      tableFiles,
+      audience,
+      previous && tablesPrefix(definition.name, previous.stamp),
+    );
     const stamp = timestamp(service).replace(/[-:.]/g, "");
     const tables = {
       rows: definition.submissions?.length ? "current" : "own",
@@ -181,7 +187,7 @@ export function buildSnapshot(
       unmatched: "unmatched",
     };
     for (const [name, relation] of Object.entries(tables))
-      await bench.store(relation, tablesPrefix(definition.name, stamp) + name);
+      await tableFiles.store(relation, tablesPrefix(definition.name, stamp) + name);
     const snapshot: SnapshotDocument = {
       stamp,
       rows: await count(session, "current"),
@@ -190,7 +196,7 @@ export function buildSnapshot(
       superseded,
       reasons: await session.rows(`SELECT path, reason FROM unmatched LIMIT ${REASONS_SHOWN}`),
       columns,
-      removedColumns: await bench.columnsOf("removed"),
+      removedColumns: await tableFiles.columnsOf("removed"),
       aggregation,
       packages: await packagesIn(
         session,

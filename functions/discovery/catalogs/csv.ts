@@ -16,18 +16,18 @@ const BLOCKS_AT_ONCE = 4;
 const ROWS_AT_ONCE = 2 ** 19;
 
 /** A cell that a spreadsheet would run as a formula gets a leading quote. Empty text is quoted, to differ from NULL. */
-function carefulLine(cells: string[]): string {
+function escapedLine(cells: string[]): string {
   const asText = `CASE WHEN regexp_matches(cell, '^[\t\r+=@-]') AND try_cast(cell AS DOUBLE) IS NULL THEN chr(39) || cell ELSE cell END`;
   const asCsv = `CASE WHEN regexp_matches(cell, '^$|[",#\r\n]') THEN '"' || replace(cell, '"', '""') || '"' ELSE coalesce(cell, '') END`;
   return `array_to_string(list_transform(list_transform([${cells}], lambda cell: ${asText}), lambda cell: ${asCsv}), ',')`;
 }
 
 function linesOf(rows: string, cells: string[]): string {
-  const mayNeedCare = [
+  const mayNeedEscaping = [
     ...cells.map((cell) => `${cell} < '.' OR contains(${cell}, ',')`),
     ...[...'"#=@\r\n'].map((character) => `contains(line, '${character}')`),
   ];
-  return `SELECT CASE WHEN ${mayNeedCare.join(" OR ")} THEN ${carefulLine(cells)} ELSE line END
+  return `SELECT CASE WHEN ${mayNeedEscaping.join(" OR ")} THEN ${escapedLine(cells)} ELSE line END
     FROM (SELECT *, concat(${cells.join(", ',', ")}) AS line FROM ${rows})`;
 }
 

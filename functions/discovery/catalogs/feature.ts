@@ -1,6 +1,6 @@
 import type { Feature } from "../../core/feature.ts";
-import { redactJob } from "./clearance.ts";
 import { CATALOG_ENTRIES } from "./entries.ts";
+import { redactJob } from "./redaction.ts";
 import { updateJob, updateStaleCatalogs } from "./update.ts";
 
 export const CATALOGING: Feature = {

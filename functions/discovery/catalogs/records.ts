@@ -59,21 +59,21 @@ export const catalogKey = (name: string): RowKey<CatalogDefinition> => keyIn(CAT
 
 const CATALOG_PARTITIONS = partitions("catalog#");
 const jobsOf = CATALOG_PARTITIONS.rows<number>("job#");
-const clearancesOf = CATALOG_PARTITIONS.rows<{ seen?: string; prefix: string }>("cleared#");
-const filteredCopiesOf = CATALOG_PARTITIONS.rows<string>("filtered#");
+const accessChecksOf = CATALOG_PARTITIONS.rows<{ seen?: string; prefix: string }>("cleared#");
+const redactedCopiesOf = CATALOG_PARTITIONS.rows<string>("filtered#");
 
 export const stateKey = CATALOG_PARTITIONS.row<CatalogState>("state");
-export const catalogJob = (name: string, what: string): RowKey<number> => keyIn(jobsOf(name), what);
+export const catalogJobKey = (name: string, what: string): RowKey<number> => keyIn(jobsOf(name), what);
 
 /** As of this revision of ACCESS_CHANGED, the snapshot's tables that may be served with that scope are under this prefix. */
-export const clearanceKey = (
+export const accessCheckKey = (
   { name, scope }: CatalogDefinition,
   stamp: string,
-): RowKey<{ seen?: string; prefix: string }> => keyIn(clearancesOf(name), `${stamp}#${scope ?? "user"}`);
+): RowKey<{ seen?: string; prefix: string }> => keyIn(accessChecksOf(name), `${stamp}#${scope ?? "user"}`);
 
 /** The prefix of the snapshot's last filtered copy for that scope. */
-export const filteredCopyKey = ({ name, scope }: CatalogDefinition, stamp: string): RowKey<string> =>
-  keyIn(filteredCopiesOf(name), `${stamp}#${scope ?? "user"}`);
+export const redactedCopyKey = ({ name, scope }: CatalogDefinition, stamp: string): RowKey<string> =>
+  keyIn(redactedCopiesOf(name), `${stamp}#${scope ?? "user"}`);
 
 export const catalogPrefix = (name: string): string => `catalogs/${name}/`;
 export const snapshotsPrefix = (name: string): string => `${catalogPrefix(name)}snapshots/`;

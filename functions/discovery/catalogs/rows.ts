@@ -6,7 +6,7 @@ import type { OpenIndex } from "../search/engine.ts";
 import { quoted } from "../search/segment-files.ts";
 import { COLUMNS, SqlWriter } from "../search/sql.ts";
 import type { CatalogDefinition } from "./records.ts";
-import type { Workbench } from "./tables.ts";
+import type { TableFiles } from "./table-files.ts";
 import { COMMON_COLUMNS, templateFields } from "./templates.ts";
 
 type Source = NonNullable<CatalogDefinition["source"]>;
@@ -44,7 +44,7 @@ const urlSafe = (base64: string): string =>
 /** Writes the table `own`. A column that the template leaves open is taken from a tag or from the file's metadata. */
 export async function makeRows(
   { snapshot, readable }: OpenIndex,
-  bench: Workbench,
+  tableFiles: TableFiles,
   source: Source,
   baseUrl: string,
 ): Promise<void> {
@@ -87,7 +87,7 @@ export async function makeRows(
   // As filePath in shared/urls/file-urls.ts. xarray's default engine needs a local file, which fsspec makes of a simplecache:: URL.
   const ending = `CASE WHEN ends_with(a.name, '.nc') THEN '.nc'
     WHEN contains(a.name, '.') THEN regexp_extract(right(a.name, 9), '\\.[A-Za-z0-9]{1,8}$') END`;
-  await bench.write(
+  await tableFiles.write(
     "own",
     `SELECT ${columns}, a.format, concat(CASE WHEN a.format <> 'zarr' THEN 'simplecache::' END, ids.url, ${urlSafe("a.key")}, ${ending}) AS uri,
        a.folder || a.name AS path, a.size::VARCHAR AS size, ids.id AS package_id, a.sha256 AS checksum, a.state

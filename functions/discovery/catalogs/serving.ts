@@ -9,12 +9,12 @@ import { listCatalogs } from "./definitions.ts";
 import { type CatalogDefinition, stateKey } from "./records.ts";
 import { latestStamp, readSnapshot, updateIfStale } from "./update.ts";
 
-const FRESHEN_MS = 10_000;
+const UPDATE_WAIT_MS = 10_000;
 
 /** Waits a little for an update that is due, so that a small catalog is never seen stale. */
 export async function currentStamp(service: Service, definition: CatalogDefinition): Promise<string> {
   const { table, objects } = service;
-  const endAt = Date.now() + FRESHEN_MS;
+  const endAt = Date.now() + UPDATE_WAIT_MS;
   // The first may have begun before the change.
   for (const _try of [1, 2]) {
     const job = await updateIfStale(service, definition);

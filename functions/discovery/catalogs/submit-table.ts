@@ -7,7 +7,7 @@ import { COMMON_COLUMNS, OWN_COLUMNS } from "./templates.ts";
 
 const REQUIRED = ["uri", "format", "project"];
 /** Keeps a row far below what DuckDB reads as one line of JSON. */
-const LONGEST_ROW = 100_000;
+const MAX_ROW_CHARACTERS = 100_000;
 
 export interface SubmittedRow {
   at: string;
@@ -25,7 +25,7 @@ export interface SubmittedTable {
 const same = (a: string, b?: string | null): boolean => a.toLowerCase() === b?.toLowerCase();
 
 /** The columns that the spec's assets name become `uri` and `format`, unless there are such columns already. */
-function catalogName({ spec: { assets }, columns }: SubmissionRequest, column: string): string {
+function columnNameInCatalog({ spec: { assets }, columns }: SubmissionRequest, column: string): string {
   const has = (name: string): boolean => columns.some((other) => same(name, other));
   if (same(column, assets.column_name) && !has("uri")) return "uri";
   if (same(column, assets.format_column_name) && !has("format")) return "format";
@@ -52,11 +52,11 @@ function headerProblems({ spec, project, rows }: SubmissionRequest, names: strin
 
 /** With a problem in the header or the spec, no row is looked at. */
 export function readSubmitted(request: SubmissionRequest): SubmittedTable {
-  const names = request.columns.map((column) => catalogName(request, column));
+  const names = request.columns.map((column) => columnNameInCatalog(request, column));
   const columns = [...new Set([...names.filter(Boolean), ...REQUIRED, "package_id"])];
   const problems = headerProblems(request, names).map((problem) => ({ at: "header", problem }));
   const column = (named: string): string => {
-    const found = columns.find((name) => same(name, catalogName(request, named)));
+    const found = columns.find((name) => same(name, columnNameInCatalog(request, named)));
     if (!found) problems.push({ at: "spec", problem: `aggregation_control names ${named}, which is not a column.` });
     return found ?? named;
   };
@@ -85,7 +85,7 @@ export function readSubmitted(request: SubmissionRequest): SubmittedTable {
         found.push(
           `It has ${cells.length} cells, and the header ${names.length}. Put quotes around a cell with a comma.`,
         );
-      if (cells.join("").length > LONGEST_ROW) found.push(`It has more than ${LONGEST_ROW} characters.`);
+      if (cells.join("").length > MAX_ROW_CHARACTERS) found.push(`It has more than ${MAX_ROW_CHARACTERS} characters.`);
       problems.push(...found.map((problem) => ({ at, problem })));
       return found.length > 0 ? [] : { at, values };
     });

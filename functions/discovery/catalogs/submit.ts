@@ -23,16 +23,16 @@ const PROBLEMS_SHOWN = 1000;
 /** They are all looked up within one request. */
 const MAX_PACKAGES = 1000;
 /** The definition is one row of the table, which holds 400 KiB. */
-const LONGEST_DEFINITION = 200_000;
+const MAX_DEFINITION_CHARACTERS = 200_000;
 
-type Named = { row: SubmittedRow; path: string };
+type FileReference = { row: SubmittedRow; path: string };
 
 /** Gives each good row its package, and its URI as a built catalog spells it, so that duplicates are equal. */
 async function checkPackage(
   service: Service,
   audience: Caller,
   id: string,
-  named: Named[],
+  named: FileReference[],
   refuse: (row: SubmittedRow, problem: string) => void,
 ): Promise<void> {
   const pack = await readablePackage(service.table, audience, id).catch((error) => {
@@ -57,7 +57,7 @@ async function checkPackage(
 
 async function checkUris(service: Service, audience: Caller, rows: SubmittedRow[]): Promise<Map<SubmittedRow, string>> {
   const refused = new Map<SubmittedRow, string>();
-  const byPackage = new Map<string, Named[]>();
+  const byPackage = new Map<string, FileReference[]>();
   for (const row of rows) {
     const file = locateUri(row.values.uri ?? "", baseUrlOf(service));
     if (file === "outside") continue;
@@ -118,7 +118,7 @@ export async function submitCatalog(
       aggregation: definition.aggregation ?? aggregation,
       submissions: submissions.some((one) => one.key === key) ? submissions : [...submissions, { key, columns }],
     };
-    if (JSON.stringify(merged).length <= LONGEST_DEFINITION) return merged;
+    if (JSON.stringify(merged).length <= MAX_DEFINITION_CHARACTERS) return merged;
     throw new FirnError("too-large", `${name} has no room for another submission. Use another name.`);
   };
   // Refuses before anything is stored.

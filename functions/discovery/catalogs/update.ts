@@ -19,7 +19,7 @@ import { audienceOf, listCatalogs } from "./definitions.ts";
 import {
   type CatalogDefinition,
   type CatalogState,
-  catalogJob,
+  catalogJobKey,
   catalogKey,
   type SnapshotDocument,
   snapshotKey,
@@ -28,7 +28,7 @@ import {
 } from "./records.ts";
 
 /** A catalog that takes longer than this to build rests ten times as long before it is built again by itself. */
-const QUICK_MS = 5000;
+const SLOW_BUILD_MS = 5000;
 
 export async function* stampsOf(objects: ObjectStore, name: string, after?: string): AsyncGenerator<string> {
   const prefix = snapshotsPrefix(name);
@@ -63,7 +63,7 @@ function describeSnapshot(
 }
 
 /** A digest of all that a build would read, so that changes elsewhere in the archive cost nothing. */
-function inputsOf(
+function digestOfInputs(
   service: Service,
   { readable, snapshot }: OpenIndex,
   definition: CatalogDefinition,
@@ -91,7 +91,7 @@ async function refresh(
   const previous = stamp === undefined ? undefined : await readSnapshot(objects, name, stamp);
   const began = service.now();
   return withIndex(service, { visible: (pack) => mayRead(audience, pack), folderView: true }, async (index) => {
-    const inputs = inputsOf(service, index, definition, storage?.revision);
+    const inputs = digestOfInputs(service, index, definition, storage?.revision);
     const same = previous && state?.value.inputs === inputs && (state.value.dueAt ?? Infinity) > began;
     const { snapshot, recalled } = same
       ? { snapshot: previous, recalled: false }
@@ -111,7 +111,7 @@ async function refresh(
       seen,
       inputs,
       dueAt: dueAt < Infinity ? dueAt : undefined,
-      restUntil: took > QUICK_MS ? began + 11 * took : 0,
+      restUntil: took > SLOW_BUILD_MS ? began + 11 * took : 0,
     };
     await table.transact([put(stateKey(name), next)]);
     return snapshot;
@@ -145,7 +145,7 @@ export const updateJob: JobKind<{ name: string }, null> = {
 };
 
 export function startUpdate(service: Service, { name, owner }: CatalogDefinition): Promise<JobRecord> {
-  return ensureJob(service, catalogJob(name, "update"), updateJob, { owner, subject: name, input: { name } });
+  return ensureJob(service, catalogJobKey(name, "update"), updateJob, { owner, subject: name, input: { name } });
 }
 
 /** Starts an update if something may have changed since the last one, and the catalog has had its rest. */
@@ -161,7 +161,7 @@ export async function updateIfStale(service: Service, definition: CatalogDefinit
     return undefined;
   const stale = !state || seen !== changed?.revision || dueAt <= service.now();
   if (!stale || definition.retired || restUntil > service.now()) return undefined;
-  return (await hasJustFailed(service, catalogJob(definition.name, "update")))
+  return (await hasJustFailed(service, catalogJobKey(definition.name, "update")))
     ? undefined
     : startUpdate(service, definition);
 }

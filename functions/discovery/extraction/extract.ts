@@ -11,7 +11,7 @@ export const MAX_EXTRACTION_MS = 30_000;
 const HEAP_MIB = 256;
 /** Buffers are outside the heap's limit, and show only in the size of the whole process. */
 const MAX_GROWTH_BYTES = 768 * MiB;
-const WATCH_MS = 100;
+const LIMIT_CHECK_MS = 100;
 const IDLE_MS = 10_000;
 
 export type ReadRange = (offset: number, length: number) => Promise<Uint8Array>;
@@ -21,7 +21,7 @@ interface Thread extends SharedBlock {
   idle?: NodeJS.Timeout;
 }
 
-let kept: Thread | undefined;
+let current: Thread | undefined;
 let queue: Promise<unknown> = Promise.resolve();
 
 /** The entry beside the bundle or above its chunks, or else the source, through tsx. */
@@ -53,13 +53,13 @@ function start(): Thread {
 }
 
 function discard(thread: Thread): void {
-  if (kept === thread) kept = undefined;
+  if (current === thread) current = undefined;
   void thread.worker.terminate();
 }
 
 async function run(task: Task, read: ReadRange, limitMs: number): Promise<Extracted> {
-  kept ??= start();
-  const thread = kept;
+  current ??= start();
+  const thread = current;
   const { worker, bytes, ready } = thread;
   clearTimeout(thread.idle);
   const [began, memory] = [performance.now(), process.memoryUsage.rss()];
@@ -79,7 +79,7 @@ async function run(task: Task, read: ReadRange, limitMs: number): Promise<Extrac
       const watch = setInterval(() => {
         if (performance.now() - began > limitMs) resolve(`It took more than ${limitMs / 1000} s.`);
         else if (process.memoryUsage.rss() - memory > MAX_GROWTH_BYTES) resolve("It needs too much memory.");
-      }, WATCH_MS);
+      }, LIMIT_CHECK_MS);
       release = () => {
         clearInterval(watch);
         worker.off("message", onMessage).off("error", onError).unref();

@@ -9,13 +9,13 @@ import type { Source } from "./source.ts";
 const NEARBY_BYTES = 512 * KiB;
 const NOT_FRAMES = [0xc4, 0xc8, 0xcc];
 
-interface Head {
+interface ImageHeader {
   bytes: Uint8Array;
   size?: { Width: number; Height: number };
 }
 
 /** Up to the frame header, which has the true size. exifr knows only the size that EXIF claims. */
-function jpegHead(source: Source): Head {
+function jpegHead(source: Source): ImageHeader {
   for (let at = 2; ; ) {
     const segment = source.read(at, 9);
     if (segment.length < 9 || segment[0] !== 0xff) throw new Error(`The JPEG is damaged at byte ${at}.`);
@@ -29,7 +29,7 @@ function jpegHead(source: Source): Head {
 }
 
 /** The start of the file and what lies around its first directory, in their places. The zeros between take no memory. */
-function tiffHead(source: Source): Head {
+function tiffHead(source: Source): ImageHeader {
   const start = source.read(0, NEARBY_BYTES);
   const directory = start[0] === 0x49 ? start.readUInt32LE(4) : start.readUInt32BE(4);
   if (directory >= source.size) throw new Error("The TIFF's first directory lies past the end of the file.");
@@ -41,7 +41,7 @@ function tiffHead(source: Source): Head {
 }
 
 /** EXIF's times have no zone, and are given none. */
-function revived(name: string, value: unknown): unknown {
+function readableValue(name: string, value: unknown): unknown {
   if (name.startsWith("XP") && value instanceof Uint8Array) return Buffer.from(value).toString("utf16le");
   return typeof value === "string" ? value.replace(/^(\d{4}):(\d\d):(\d\d) (?=\d\d:)/, "$1-$2-$3T") : value;
 }
@@ -58,7 +58,7 @@ export async function readImage(source: Source, mime: string): Promise<Extracted
   const tags = Object.entries(rest).filter(([name]) => !/^\d|^(Strip|Tile)(Offsets|ByteCounts)$/.test(name));
   const fields = plainFields("image", {
     ...(size ?? { Width: ImageWidth, Height: ImageHeight }),
-    ...Object.fromEntries(tags.map(([name, value]) => [name, revived(name, value)])),
+    ...Object.fromEntries(tags.map(([name, value]) => [name, readableValue(name, value)])),
     Producer: rest.Software,
     GPSLatitude: latitude,
     GPSLongitude: longitude,

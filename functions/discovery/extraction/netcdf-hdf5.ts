@@ -53,7 +53,7 @@ function textsOf({ file_id, path, name, metadata, json_value }: Attribute): stri
   return texts;
 }
 
-class Walk {
+class HeaderReader {
   /** The attributes of types that a header cannot show. */
   readonly skipped: string[] = [];
   readonly #scales = new Map<string, NetcdfDimension>();
@@ -165,13 +165,13 @@ export function readHdf5(source: Source): Extracted {
   mount(source);
   try {
     const file = new File(PATH, "r");
-    const walk = new Walk();
+    const reader = new HeaderReader();
     const format = "_nc3_strict" in file.attrs ? "netCDF-4 classic model" : "netCDF-4";
-    const extracted = describeNetcdf({ format, ...walk.group(file) });
+    const extracted = describeNetcdf({ format, ...reader.group(file) });
     file.close();
     hdf5.FS.unlink(PATH);
-    if (walk.skipped.length === 0) return extracted;
-    const names = [...new Set(walk.skipped)].join(", ").slice(0, 200);
+    if (reader.skipped.length === 0) return extracted;
+    const names = [...new Set(reader.skipped)].join(", ").slice(0, 200);
     return { ...extracted, note: `Attributes of user-defined types are left out: ${names}.` };
   } catch (error) {
     // HDF5 reports its whole call stack, with the cause last.

@@ -24,7 +24,7 @@ export async function filesAround(session: Session, relations: string[], paramet
 }
 
 /** A part of `files` that has at least the rows that match. */
-export function candidatesFor({ session, snapshot }: OpenIndex, query: Query): Promise<string> {
+export function filesToScan({ session, snapshot }: OpenIndex, query: Query): Promise<string> {
   const sql = new SqlWriter(snapshot.taggedFields);
   const supersets = sql.supersets(query);
   return filesAround(session, supersets.length > SUPERSETS_USED ? [] : supersets, sql.parameters);

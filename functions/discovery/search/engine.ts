@@ -10,9 +10,9 @@ import { getRow, scanRows } from "../../stores/rows.ts";
 import { indexPending } from "./indexing.ts";
 import { SEGMENTS, SEGMENTS_DROPPED, type Segment } from "./records.ts";
 import { SegmentCache } from "./segment-cache.ts";
-import { databaseOf, type IndexedPackage, type Snapshot, SnapshotKeeper } from "./snapshot.ts";
+import { databaseOf, type IndexedPackage, type IndexSnapshot, SnapshotLoader } from "./snapshot.ts";
 
-const COVERINGS_KEPT = 8;
+const COVERED_TABLES_KEPT = 8;
 /** How long a caller without a signal waits for what is queued to be indexed. */
 const INDEXING_MS = 15_000;
 const OPENING_TRIES = 5;
@@ -20,7 +20,7 @@ const OPENING_TRIES = 5;
 /** Nothing in it changes while it is open. Its temporary table `readable` has the rows of `packages` that are visible. */
 export interface OpenIndex {
   session: Session;
-  snapshot: Snapshot;
+  snapshot: IndexSnapshot;
   readable: IndexedPackage[];
   /** A table of the rows that a newer visible package covers, if there can be any. */
   covered?: string;
@@ -28,9 +28,9 @@ export interface OpenIndex {
 
 interface Engine {
   cache: SegmentCache;
-  keeper: SnapshotKeeper;
+  loader: SnapshotLoader;
   /** The names of the tables of covered rows, the one used last at the end. */
-  coverings: string[];
+  coveredTables: string[];
   turn: Promise<unknown>;
 }
 
@@ -55,11 +55,11 @@ export const numbersOf = (packages: IndexedPackage[]): string => `[${packages.ma
 
 /** As in the folder view: the newest entry at a path covers the others, and if it is no directory, all below it too. */
 async function findCovered(engine: Engine, session: Session, readable: IndexedPackage[]): Promise<string | undefined> {
-  const rivals = overlapping(readable);
-  if (rivals.length === 0) return undefined;
-  const fingerprint = JSON.stringify(rivals.map(({ number, pack }) => [number, pack.id, pack.folder]));
+  const overlaps = overlapping(readable);
+  if (overlaps.length === 0) return undefined;
+  const fingerprint = JSON.stringify(overlaps.map(({ number, pack }) => [number, pack.id, pack.folder]));
   const name = `covered_${createHash("sha256").update(fingerprint).digest("hex").slice(0, 24)}`;
-  if (!engine.coverings.includes(name)) {
+  if (!engine.coveredTables.includes(name)) {
     await session.rows(
       `CREATE OR REPLACE TABLE ${name} AS
        WITH entries AS NOT MATERIALIZED (
@@ -70,11 +70,11 @@ async function findCovered(engine: Engine, session: Session, readable: IndexedPa
          FROM entries WHERE hash(path) IN (SELECT hash(path) FROM entries GROUP BY ALL HAVING count(*) > 1) GROUP BY path)
        SELECT row FROM entries JOIN contested USING (path) WHERE row <> shown
        UNION SELECT row FROM entries e JOIN contested c ON c.blocks AND starts_with(e.path, c.path || '/')`,
-      [numbersOf(rivals)],
+      [numbersOf(overlaps)],
     );
   }
-  engine.coverings = [...engine.coverings.filter((other) => other !== name), name];
-  for (const old of engine.coverings.splice(0, engine.coverings.length - COVERINGS_KEPT))
+  engine.coveredTables = [...engine.coveredTables.filter((other) => other !== name), name];
+  for (const old of engine.coveredTables.splice(0, engine.coveredTables.length - COVERED_TABLES_KEPT))
     await session.rows(`DROP TABLE ${old}`);
   return name;
 }
@@ -91,7 +91,7 @@ function engineOf(database: Database): Engine {
   const known = engines.get(database);
   if (known) return known;
   const cache = new SegmentCache(database);
-  const engine: Engine = { cache, keeper: new SnapshotKeeper(cache), coverings: [], turn: Promise.resolve() };
+  const engine: Engine = { cache, loader: new SnapshotLoader(cache), coveredTables: [], turn: Promise.resolve() };
   engines.set(database, engine);
   return engine;
 }
@@ -100,7 +100,7 @@ function engineOf(database: Database): Engine {
 async function openIndex(service: Service, session: Session, options: IndexOptions): Promise<OpenIndex | undefined> {
   const engine = engineOf(databaseOf(service));
   const opening = engine.turn.then(async (): Promise<OpenIndex | undefined> => {
-    const snapshot = await engine.keeper.refresh(service, session);
+    const snapshot = await engine.loader.refresh(service, session);
     if (!snapshot) return undefined;
     const readable = snapshot.packages.filter(({ pack }) => options.visible(pack));
     const covered = options.folderView ? await findCovered(engine, session, readable) : undefined;
@@ -149,11 +149,11 @@ export async function withIndex<T>(
 ): Promise<T> {
   const { signal, visible } = options;
   const database = databaseOf(service);
-  const patience = signal ?? AbortSignal.timeout(INDEXING_MS);
+  const deadline = signal ?? AbortSignal.timeout(INDEXING_MS);
   const lastDrop = async (): Promise<string | undefined> => (await getRow(service.table, SEGMENTS_DROPPED))?.revision;
   for (let tries = 0; tries < OPENING_TRIES; tries++) {
     const before = await lastDrop();
-    if (!(await indexPending(service, () => patience.aborted, visible))) break;
+    if (!(await indexPending(service, () => deadline.aborted, visible))) break;
     const session = await database.connect();
     const interrupt = (): void => session.interrupt();
     signal?.addEventListener("abort", interrupt);

@@ -5,11 +5,11 @@ import { indexPending } from "./indexing.ts";
 import { HAS_DELETED, queuePackage } from "./records.ts";
 import { remakeIndex } from "./remake.ts";
 import { searchJob } from "./search.ts";
-import { keepIndex, upkeepJob } from "./upkeep.ts";
+import { startUpkeepIfDue, upkeepJob } from "./upkeep.ts";
 
 export const SEARCH: Feature = {
   jobs: [searchJob, upkeepJob],
-  chores: [keepIndex],
+  chores: [startUpkeepIfDue],
   onSeal: ({ id }) => [queuePackage(id)],
   onPurge: () => [put(HAS_DELETED, null)],
   index: { reset: remakeIndex, fill: indexPending, gaps: indexGaps },

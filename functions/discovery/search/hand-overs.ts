@@ -8,7 +8,7 @@ import { getHead, historyOfPackage } from "../../core/packages/heads.ts";
 import { getRow, put, scanRows } from "../../stores/rows.ts";
 import { keyIn } from "../../stores/schema.ts";
 import type { Table } from "../../stores/table.ts";
-import { HAND_OVERS, HAND_OVERS_POSITION, type HandOver } from "./records.ts";
+import { HAND_OVERS, HAND_OVERS_CURSOR, type HandOver } from "./records.ts";
 
 const LAST_ENTRY_NAME = entryName(10 ** 12 - 1);
 
@@ -53,7 +53,7 @@ export function ownerAt({ firstOwner, handOvers }: Ownership, entry: number): st
 
 /** Notes the hand-overs among the entries that have not been looked at. Safe to run twice, or twice at once. */
 async function noteHandOvers(table: Table): Promise<void> {
-  const after = (await getRow(table, HAND_OVERS_POSITION))?.value;
+  const after = (await getRow(table, HAND_OVERS_CURSOR))?.value;
   // A table of the first release has another row behind the events. As the position, it would hide all later ones.
   for await (const events of scanRows(table, AUDIT, { after, to: LAST_ENTRY_NAME, limit: 1000 })) {
     const shared = new Set(events.flatMap(({ value }) => (value.action === "shared" ? value.subject : [])));
@@ -62,7 +62,7 @@ async function noteHandOvers(table: Table): Promise<void> {
       if (handOvers.length > 0)
         await table.batch(handOvers.map((one) => put(keyIn(HAND_OVERS, entryName(one.entry)), one)));
     });
-    await table.transact([put(HAND_OVERS_POSITION, events.at(-1)?.sk ?? "")]);
+    await table.transact([put(HAND_OVERS_CURSOR, events.at(-1)?.sk ?? "")]);
   }
 }
 

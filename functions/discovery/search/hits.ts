@@ -6,7 +6,7 @@ import { printable } from "../../../shared/names/escape.ts";
 import { fieldsOf, nodesOf, type Query } from "../../../shared/query/parse.ts";
 import { currentVolumes, stateOf, volumeName } from "../../core/packages/volumes.ts";
 import type { Service } from "../../core/service.ts";
-import { candidatesFor } from "./blocks.ts";
+import { filesToScan } from "./blocks.ts";
 import type { OpenIndex } from "./engine.ts";
 import { packageFields } from "./file-fields.ts";
 import { COLUMNS, needsState, SqlWriter } from "./sql.ts";
@@ -66,11 +66,11 @@ export async function findHits(
   const { session, snapshot, covered } = index;
   await checkRegexes(index, query);
   const withState = options.withState || fieldsOf(query).some(needsState);
-  const candidates = await candidatesFor(index, query);
-  if (withState) await loadStates(service, index, candidates, query);
+  const scanned = await filesToScan(index, query);
+  if (withState) await loadStates(service, index, scanned, query);
   const files = withState
-    ? `(SELECT *, coalesce(known, 'online') AS state FROM ${candidates} LEFT JOIN states USING (home, volume) WHERE volume IS NULL OR known IS NOT NULL)`
-    : candidates;
+    ? `(SELECT *, coalesce(known, 'online') AS state FROM ${scanned} LEFT JOIN states USING (home, volume) WHERE volume IS NULL OR known IS NOT NULL)`
+    : scanned;
   const sql = new SqlWriter(snapshot.taggedFields);
   await session.rows(
     `CREATE TEMP TABLE hits AS SELECT f.row, f.pkg, f.size ${withState ? ", state" : ""} FROM ${files} f JOIN readable p USING (pkg)

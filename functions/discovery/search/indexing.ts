@@ -20,7 +20,6 @@ import { identityOf, mimeTypeOf } from "./file-fields.ts";
 import { changesToIndex, noteGap } from "./gaps.ts";
 import { type Ownership, ownerAt, ownershipOf } from "./hand-overs.ts";
 import {
-  type About,
   CHANGES_PER_ENTRY,
   PENDING_PACKAGES,
   PENDING_TAGS,
@@ -29,6 +28,7 @@ import {
   ROWS_PER_PACKAGE,
   SEGMENTS,
   type Segment,
+  type SegmentContents,
 } from "./records.ts";
 import { SegmentDraft, valueRows } from "./segment-files.ts";
 import { databaseOf } from "./snapshot.ts";
@@ -36,9 +36,9 @@ import { databaseOf } from "./snapshot.ts";
 const ROWS_PER_SEGMENT = 1_000_000;
 const PENDING_AT_ONCE = 50;
 
-interface Filling {
+interface SegmentInProgress {
   draft: SegmentDraft;
-  about: About;
+  about: SegmentContents;
   writes: Write[];
   rows: number;
   isFull(): boolean;
@@ -48,22 +48,22 @@ async function makeSegment(
   service: Service,
   kind: Segment["kind"],
   stop: () => boolean,
-  fill: (filling: Filling) => Promise<void>,
+  fill: (building: SegmentInProgress) => Promise<void>,
 ): Promise<void> {
   const database = databaseOf(service);
   const session = await database.connect();
   try {
     const draft = await SegmentDraft.begin(database, kind, service.now());
-    const filling: Filling = {
+    const building: SegmentInProgress = {
       draft,
       about: { packages: [] },
       writes: [],
       rows: 0,
-      isFull: () => filling.rows >= ROWS_PER_SEGMENT || stop(),
+      isFull: () => building.rows >= ROWS_PER_SEGMENT || stop(),
     };
-    await fill(filling);
-    const segment = await draft.upload(session, service.objects, filling.about);
-    if (!(await service.table.transact([create(keyIn(SEGMENTS, segment.name), segment), ...filling.writes])))
+    await fill(building);
+    const segment = await draft.upload(session, service.objects, building.about);
+    if (!(await service.table.transact([create(keyIn(SEGMENTS, segment.name), segment), ...building.writes])))
       await draft.discard(service);
   } finally {
     session.close();
@@ -72,7 +72,7 @@ async function makeSegment(
 
 async function addPackage(
   service: Service,
-  filling: Filling,
+  building: SegmentInProgress,
   pending: Row<PendingPackage>,
   pack: PackageRecord,
 ): Promise<void> {
@@ -103,10 +103,10 @@ async function addPackage(
         for (const fact of valueRows(field, value)) facts.push({ row, ...fact });
       }
     }
-    await Promise.all([filling.draft.add("files", files), filling.draft.add("facts", facts)]);
-    filling.rows += files.length + facts.length / 4;
+    await Promise.all([building.draft.add("files", files), building.draft.add("facts", facts)]);
+    building.rows += files.length + facts.length / 4;
     after = entries.at(-1)?.path;
-    stopped = filling.isFull();
+    stopped = building.isFull();
     if (stopped) break;
   }
   const ended = done === pack.totals.entries;
@@ -114,8 +114,10 @@ async function addPackage(
     throw new FirnError("mismatch", `the table has ${done} of its ${pack.totals.entries} entries`);
   const whole = ended && pending.value.number === undefined;
   const tops = (await topEntries(table, pack.toc)).map(({ path }) => path);
-  filling.about.packages.push({ id: pack.id, number, fields: [...fields], tops, whole });
-  filling.writes.push(ended ? remove(pending) : replace<PendingPackage>(pending, { id: pack.id, number, done, after }));
+  building.about.packages.push({ id: pack.id, number, fields: [...fields], tops, whole });
+  building.writes.push(
+    ended ? remove(pending) : replace<PendingPackage>(pending, { id: pack.id, number, done, after }),
+  );
 }
 
 /** Whether the fault lies in what was read, and not with a store or this machine. The last are DuckDB's words for a bad value. */
@@ -124,14 +126,14 @@ function isDamage(error: unknown): boolean {
   return !!systemCode(error)?.startsWith("Z_") || /^(Invalid Input|Conversion) Error/.test(messageOf(error));
 }
 
-type Work = { row: Row<PendingPackage>; pack: PackageRecord };
+type QueuedPackage = { row: Row<PendingPackage>; pack: PackageRecord };
 
 /** If one of them is damaged, each is tried alone, and that one is taken out of the queue. */
-async function indexTogether(service: Service, work: Work[], stop: () => boolean): Promise<void> {
+async function indexTogether(service: Service, work: QueuedPackage[], stop: () => boolean): Promise<void> {
   try {
-    await makeSegment(service, "files", stop, async (filling) => {
+    await makeSegment(service, "files", stop, async (building) => {
       for (const { row, pack } of work)
-        if (filling.writes.length === 0 || !filling.isFull()) await addPackage(service, filling, row, pack);
+        if (building.writes.length === 0 || !building.isFull()) await addPackage(service, building, row, pack);
     });
   } catch (error) {
     if (!isDamage(error)) throw error;
@@ -143,7 +145,7 @@ async function indexTogether(service: Service, work: Work[], stop: () => boolean
   }
 }
 
-async function leaveOut(service: Service, { row, pack }: Work, error: unknown): Promise<void> {
+async function leaveOut(service: Service, { row, pack }: QueuedPackage, error: unknown): Promise<void> {
   // A package that was deleted meanwhile has lost its entries rightly.
   const isThere = (await getPackages(service.table, [pack.id])).length > 0;
   if (isThere) await noteGap(service, pack.id, `Searches do not find all files of ${pack.id}: ${messageOf(error)}.`);
@@ -195,11 +197,11 @@ async function withOwners(
 async function indexTags(service: Service, stop: () => boolean): Promise<boolean> {
   const pending = await queryRows(service.table, PENDING_TAGS, { limit: PENDING_AT_ONCE });
   if (pending.length === 0) return false;
-  await makeSegment(service, "tags", stop, async (filling) => {
+  await makeSegment(service, "tags", stop, async (building) => {
     const fields = new Map<string, Set<string>>();
     const ownerships = new Map<string, Ownership>();
     for (const row of pending) {
-      if (filling.writes.length > 0 && filling.isFull()) break;
+      if (building.writes.length > 0 && building.isFull()) break;
       let { done = 0 } = row.value;
       do {
         const page = await changesToIndex(service, row.value.batch, ++done);
@@ -221,12 +223,12 @@ async function indexTags(service: Service, stop: () => boolean): Promise<boolean
             }));
           });
         });
-        await filling.draft.add("tags", rows);
-        filling.rows += rows.length;
-      } while (done < row.value.pages && !filling.isFull());
-      filling.writes.push(done === row.value.pages ? remove(row) : replace(row, { ...row.value, done }));
+        await building.draft.add("tags", rows);
+        building.rows += rows.length;
+      } while (done < row.value.pages && !building.isFull());
+      building.writes.push(done === row.value.pages ? remove(row) : replace(row, { ...row.value, done }));
     }
-    filling.about.packages = [...fields].map(([id, names]) => ({ id, fields: [...names] }));
+    building.about.packages = [...fields].map(([id, names]) => ({ id, fields: [...names] }));
   });
   return true;
 }

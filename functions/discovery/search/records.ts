@@ -18,7 +18,7 @@ export interface Segment {
 }
 
 /** A segment's about.json. */
-export interface About {
+export interface SegmentContents {
   /** Each package in it, with the fields that its files have. Only a segment of files gives the number. */
   packages: {
     id: string;
@@ -97,7 +97,7 @@ export interface HandOver {
 export const HAND_OVERS = partition("index#v1#hand-overs").rows<HandOver>();
 
 /** The name of the last journal entry that was searched for hand-overs. */
-export const HAND_OVERS_POSITION = partition("index#upkeep").row<string>("hand-overs");
+export const HAND_OVERS_CURSOR = partition("index#upkeep").row<string>("hand-overs");
 
 /** There when a deleted package's rows are still to be taken out. */
 export const HAS_DELETED = PENDING.row<null>("deleted");

@@ -5,8 +5,7 @@ import { PACKAGES } from "../../core/packages/records.ts";
 import { drop, dropRows, type Row, remove, scanRows } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import {
-  type About,
-  HAND_OVERS_POSITION,
+  HAND_OVERS_CURSOR,
   INDEX_GAPS,
   PENDING_PACKAGES,
   queuePackage,
@@ -14,6 +13,7 @@ import {
   SEGMENTS,
   SEGMENTS_DROPPED,
   type Segment,
+  type SegmentContents,
   TAG_BATCHES,
 } from "./records.ts";
 
@@ -28,8 +28,8 @@ async function queueAllTags(table: Table): Promise<void> {
 }
 
 /** The packages that need nothing from any other segment than these. */
-async function wholeIn(table: Table, abouts: About[]): Promise<Set<string>> {
-  const parts = abouts.flatMap(({ packages }) => packages).filter(({ number }) => number !== undefined);
+async function wholeIn(table: Table, contents: SegmentContents[]): Promise<Set<string>> {
+  const parts = contents.flatMap(({ packages }) => packages).filter(({ number }) => number !== undefined);
   // Of a package that was indexed twice, the higher number counts.
   const latest = new Map(parts.sort((a, b) => (a.number ?? 0) - (b.number ?? 0)).map((part) => [part.id, part]));
   for await (const rows of scanRows(table, PENDING_PACKAGES)) for (const { value } of rows) latest.delete(value.id);
@@ -40,11 +40,17 @@ async function wholeIn(table: Table, abouts: About[]): Promise<Set<string>> {
  * Takes segments off the list, after queueing all that may have been in them; `abouts` describes the sound ones. Nothing
  * says which batches a segment of tags held, so if one is lost all are made again. Safe to repeat.
  */
-export async function remakeSegments(table: Table, listed: Row<Segment>[], abouts: Map<string, About>): Promise<void> {
-  const lostKinds = new Set(listed.flatMap(({ value }) => (abouts.has(value.name) ? [] : value.kind)));
-  if (lostKinds.has("files")) await queuePackages(table, await wholeIn(table, [...abouts.values()]));
+export async function remakeSegments(
+  table: Table,
+  listed: Row<Segment>[],
+  contents: Map<string, SegmentContents>,
+): Promise<void> {
+  const lostKinds = new Set(listed.flatMap(({ value }) => (contents.has(value.name) ? [] : value.kind)));
+  if (lostKinds.has("files")) await queuePackages(table, await wholeIn(table, [...contents.values()]));
   if (lostKinds.has("tags")) await queueAllTags(table);
-  const going = listed.filter(({ value }) => (value.kind === "tags" ? lostKinds.has("tags") : !abouts.has(value.name)));
+  const going = listed.filter(({ value }) =>
+    value.kind === "tags" ? lostKinds.has("tags") : !contents.has(value.name),
+  );
   for (const row of going) await table.transact([remove(row), touch(SEGMENTS_DROPPED), touch(CHANGED)]);
 }
 
@@ -53,7 +59,7 @@ export async function remakeIndex(table: Table): Promise<void> {
   const queue = (): Promise<void> => queuePackages(table).then(() => queueAllTags(table));
   // Before, so that nothing seems complete without the segments; and after, for what was indexed in between.
   await queue();
-  await table.transact([touch(SEGMENTS_DROPPED), drop(HAND_OVERS_POSITION)]);
+  await table.transact([touch(SEGMENTS_DROPPED), drop(HAND_OVERS_CURSOR)]);
   await dropRows(table, SEGMENTS);
   await dropRows(table, INDEX_GAPS);
   await queue();

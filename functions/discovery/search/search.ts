@@ -41,7 +41,7 @@ async function* hitsInOrder({ session }: OpenIndex): AsyncIterable<Hit[]> {
 }
 
 /** Undefined if time ran out. What was indexed by then is kept. */
-async function perform(
+async function runSearch(
   service: Service,
   caller: Caller,
   search: Search,
@@ -72,7 +72,7 @@ export const searchJob: JobKind<{ caller: Caller; search: Search }, null> = {
     // A step of its own for the query, which cannot be split.
     if (step.job.checkpoint === undefined) return { checkpoint: null };
     const timeout = AbortSignal.timeout(Math.min(Math.max(step.msLeft(), REQUEST_MS), JOB_MS));
-    const done = await perform(service, caller, search, AbortSignal.any([timeout, step.signal]));
+    const done = await runSearch(service, caller, search, AbortSignal.any([timeout, step.signal]));
     if (!done && step.signal.aborted) return { checkpoint: null };
     if (!done)
       throw new FirnError("too-large", "This search takes longer than a job may. Narrow it, such as to a folder.");
@@ -109,7 +109,7 @@ export async function startSearch(
   await service.table.transact([noteExpiry(search), put(searchKey(id), search)]);
   let done: SearchRecord | undefined;
   try {
-    done = await perform(service, caller, search, AbortSignal.timeout(Math.max(ms, 1)));
+    done = await runSearch(service, caller, search, AbortSignal.timeout(Math.max(ms, 1)));
   } catch (error) {
     await dropSearch(service.table, id);
     await noteEnded(service, caller, SEARCHES, { id });

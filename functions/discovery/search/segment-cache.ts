@@ -7,7 +7,7 @@ import { hasCode, systemCode } from "../../../shared/errors.ts";
 import type { Database } from "../../stores/database.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { randomName } from "../../stores/rows.ts";
-import { type About, type Segment, segmentKey } from "./records.ts";
+import { type Segment, type SegmentContents, segmentKey } from "./records.ts";
 import { digestOfFile, localPath } from "./segment-files.ts";
 
 /** Longer than any step, so no running query loses a file. */
@@ -23,7 +23,7 @@ export class SegmentCache {
   fetched = 0;
   readonly #database: Database;
   /** The segments that were found sound, with the sizes and times that their files had then. */
-  readonly #checked = new Map<string, { stamp: string; about: About }>();
+  readonly #checked = new Map<string, { stamp: string; about: SegmentContents }>();
   readonly #unlisted = new Map<string, number>();
 
   constructor(database: Database) {
@@ -34,7 +34,7 @@ export class SegmentCache {
    * Makes sure that a sound copy is on the disk. Undefined if neither the disk nor the bucket has one, or if the segment
    * is of the older kind, without digests. A store's other failures are thrown.
    */
-  async open(objects: ObjectStore, segment: Segment): Promise<About | undefined> {
+  async open(objects: ObjectStore, segment: Segment): Promise<SegmentContents | undefined> {
     const { name, sha256 } = segment;
     if (!sha256) return undefined;
     const known = this.#checked.get(name);
@@ -44,19 +44,19 @@ export class SegmentCache {
       const isSound = local === digest || (await this.#fetch(objects, name, file, digest));
       if (!isSound) return undefined;
     }
-    const about: About = JSON.parse(await readFile(localPath(this.#database, name, "about.json"), "utf8"));
+    const about: SegmentContents = JSON.parse(await readFile(localPath(this.#database, name, "about.json"), "utf8"));
     this.#checked.set(name, { stamp: await this.#stampOf(segment), about });
     return about;
   }
 
   /** As `open`, but reads the files even if they seem untouched: a disk can change bytes and leave size and time alone. */
-  recheck(objects: ObjectStore, segment: Segment): Promise<About | undefined> {
+  recheck(objects: ObjectStore, segment: Segment): Promise<SegmentContents | undefined> {
     this.#checked.delete(segment.name);
     return this.open(objects, segment);
   }
 
   /** Removes the segments that have been off the list for a while. */
-  async evict(listed: Map<string, About>): Promise<void> {
+  async evict(listed: Map<string, SegmentContents>): Promise<void> {
     for (const name of await readdir(localPath(this.#database, "")).catch(() => [])) {
       const since = this.#unlisted.get(name) ?? Date.now();
       this.#unlisted.delete(name);

@@ -11,7 +11,7 @@ import type { Database, Session } from "../../stores/database.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { randomName } from "../../stores/rows.ts";
 import { writeInParts } from "../../stores/write-in-parts.ts";
-import { type About, PARQUET_FILES, type Segment, segmentKey } from "./records.ts";
+import { PARQUET_FILES, type Segment, type SegmentContents, segmentKey } from "./records.ts";
 
 const VALUE = { field: "VARCHAR", text: "VARCHAR", num: "DOUBLE", is_text: "BOOLEAN" };
 
@@ -117,7 +117,7 @@ export class SegmentDraft {
   async upload(
     session: Session,
     objects: ObjectStore,
-    about: About,
+    about: SegmentContents,
     sourceOf?: (table: TableName) => string,
   ): Promise<Segment> {
     let rows: number | undefined;

@@ -17,7 +17,7 @@ import type { Database, Session } from "../../stores/database.ts";
 import { getRows, type Row, scanRows } from "../../stores/rows.ts";
 import { packageFields } from "./file-fields.ts";
 import { allHandOvers } from "./hand-overs.ts";
-import { type About, SEGMENTS, type Segment } from "./records.ts";
+import { SEGMENTS, type Segment, type SegmentContents } from "./records.ts";
 import { remakeSegments } from "./remake.ts";
 import type { SegmentCache } from "./segment-cache.ts";
 import { jsonLines, readJsonLines, readParquet, valueRows } from "./segment-files.ts";
@@ -35,11 +35,11 @@ export interface IndexedPackage {
 }
 
 /** The database then has the views `files`, `facts` and `tags`, and the tables `packages` and `package_facts`. */
-export interface Snapshot {
+export interface IndexSnapshot {
   /** Changes whenever anything here does. */
   version: number;
   segments: Segment[];
-  abouts: Map<string, About>;
+  contents: Map<string, SegmentContents>;
   packages: IndexedPackage[];
   /** Folded. */
   taggedFields: Set<string>;
@@ -71,9 +71,12 @@ const TAGS_VIEW = `SELECT f.row, t.* FROM all_tags t JOIN files f USING (ident)
   QUALIFY t.seq = max(t.seq) OVER (PARTITION BY t.field, f.row)`;
 
 /** A package that was indexed twice, by a rebuild, counts with its higher number. */
-function indexedPackages(abouts: About[], records: Map<string, PackageRecord | undefined>): IndexedPackage[] {
+function indexedPackages(
+  contents: SegmentContents[],
+  records: Map<string, PackageRecord | undefined>,
+): IndexedPackage[] {
   const found = new Map<string, IndexedPackage>();
-  const all = abouts.flatMap(({ packages }) => packages);
+  const all = contents.flatMap(({ packages }) => packages);
   for (const { id, number, tops = [] } of all) {
     const pack = records.get(id);
     if (!pack || number === undefined || number <= (found.get(id)?.number ?? 0)) continue;
@@ -88,13 +91,13 @@ function indexedPackages(abouts: About[], records: Map<string, PackageRecord | u
   return [...found.values()].sort((a, b) => newestFirst({ age: ageOf(a.pack) }, { age: ageOf(b.pack) }));
 }
 
-export class SnapshotKeeper {
+export class SnapshotLoader {
   readonly #records = new Map<string, PackageRecord | undefined>();
   readonly #cache: SegmentCache;
-  #snapshot: Snapshot = {
+  #snapshot: IndexSnapshot = {
     version: 0,
     segments: [],
-    abouts: new Map(),
+    contents: new Map(),
     packages: [],
     taggedFields: new Set(),
     tagReach: new TagReach([]),
@@ -106,17 +109,17 @@ export class SnapshotKeeper {
   }
 
   /** One call at a time. Undefined if segments were lost: their content is in the queue again, to be indexed first. */
-  async refresh(service: Service, session: Session): Promise<Snapshot | undefined> {
+  async refresh(service: Service, session: Session): Promise<IndexSnapshot | undefined> {
     const { applied } = await journalPosition(service.table);
     const opened = await this.#openSegments(service);
     if (!opened) return undefined;
-    const { segments, abouts } = opened;
+    const { segments, contents } = opened;
     const old = this.#snapshot;
-    const stale = new Set([...abouts.values()].flatMap(({ packages }) => packages.map(({ id }) => id)));
+    const stale = new Set([...contents.values()].flatMap(({ packages }) => packages.map(({ id }) => id)));
     // What a new segment names is read again too, since a rebuild brings packages back without a journal entry.
     const fresh = new Set(
       segments.flatMap(({ name }) =>
-        old.abouts.has(name) ? [] : (abouts.get(name)?.packages ?? []).map(({ id }) => id),
+        old.contents.has(name) ? [] : (contents.get(name)?.packages ?? []).map(({ id }) => id),
       ),
     );
     for (const id of stale) if (this.#records.has(id) && !fresh.has(id)) stale.delete(id);
@@ -132,49 +135,51 @@ export class SnapshotKeeper {
       old.version > 0 &&
       stale.size === 0 &&
       segments.length === old.segments.length &&
-      segments.every(({ name }) => old.abouts.has(name));
+      segments.every(({ name }) => old.contents.has(name));
     if (!same) {
       const found = new Map((await getPackages(service.table, [...stale])).map((pack) => [pack.id, pack]));
       for (const id of stale) this.#records.set(id, found.get(id));
-      const tagged = segments.flatMap(({ name, kind }) => (kind === "tags" ? (abouts.get(name)?.packages ?? []) : []));
+      const tagged = segments.flatMap(({ name, kind }) =>
+        kind === "tags" ? (contents.get(name)?.packages ?? []) : [],
+      );
       const taggedFields = new Set(tagged.flatMap(({ fields }) => fields.map(foldField)));
       const next = {
         version: old.version + 1,
         segments,
-        abouts,
-        packages: indexedPackages([...abouts.values()], this.#records),
+        contents,
+        packages: indexedPackages([...contents.values()], this.#records),
         taggedFields,
         // Read last, so that it knows of every hand-over that these tags and records come after.
         tagReach: new TagReach(tagged.length > 0 ? await allHandOvers(service.table) : []),
       };
       await this.#load(databaseOf(service), session, next);
       this.#snapshot = next;
-      await this.#cache.evict(abouts);
+      await this.#cache.evict(contents);
     }
     this.#journal = applied;
     return this.#snapshot;
   }
 
-  async #openSegments(service: Service): Promise<Pick<Snapshot, "segments" | "abouts"> | undefined> {
+  async #openSegments(service: Service): Promise<Pick<IndexSnapshot, "segments" | "contents"> | undefined> {
     const listed: Row<Segment>[] = [];
     for await (const rows of scanRows(service.table, SEGMENTS, { limit: 5000 })) listed.push(...rows);
     const segments = listed.map(({ value }) => value);
-    const abouts = new Map<string, About>();
+    const contents = new Map<string, SegmentContents>();
     await inParallel(segments, 8, async (segment) => {
       const about = await this.#cache.open(service.objects, segment);
-      if (about) abouts.set(segment.name, about);
+      if (about) contents.set(segment.name, about);
     });
-    const lacking = listed.filter(({ value }) => !abouts.has(value.name));
-    if (lacking.length === 0) return { segments, abouts };
+    const lacking = listed.filter(({ value }) => !contents.has(value.name));
+    if (lacking.length === 0) return { segments, contents };
     // One that has left the list meanwhile was merged into another, and is not lost.
     if ((await getRows(service.table, lacking)).includes(undefined)) return undefined;
     const lost = lacking.flatMap(({ value }) => (value.sha256 ? value.name : []));
     if (lost.length > 0) service.log.error("index segments lost or damaged, and made again", { segments: lost });
-    await remakeSegments(service.table, listed, abouts);
+    await remakeSegments(service.table, listed, contents);
     return undefined;
   }
 
-  async #load(database: Database, session: Session, { segments, packages, tagReach }: Snapshot): Promise<void> {
+  async #load(database: Database, session: Session, { segments, packages, tagReach }: IndexSnapshot): Promise<void> {
     const rows = packages.map(({ pack, number: pkg }, age) => {
       const { id, owner, group: team } = pack;
       const words = Object.values(packageFields(pack)).flat().join("\n").toLowerCase().toWellFormed();

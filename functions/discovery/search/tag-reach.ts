@@ -19,7 +19,7 @@ export interface TagSpan {
   home?: string;
 }
 
-type Holder = Pick<PackageRecord, "id" | "owner" | "sealedAt">;
+type OwnedPackage = Pick<PackageRecord, "id" | "owner" | "sealedAt">;
 
 const seqOf = ({ entry }: HandOver): number => entry * CHANGES_PER_ENTRY;
 
@@ -51,13 +51,13 @@ export class TagReach {
   }
 
   /** For the files of a package whose bytes lie in these packages. */
-  spansOf(pack: Holder, homes: string[]): TagSpan[] {
+  spansOf(pack: OwnedPackage, homes: string[]): TagSpan[] {
     const inherited = homes.flatMap((home) => this.#inherited(pack, home).map((span) => ({ ...span, home })));
     return [...this.#own(pack), ...inherited];
   }
 
   /** One span for each of its owners. */
-  #own({ id, owner }: Holder): TagSpan[] {
+  #own({ id, owner }: OwnedPackage): TagSpan[] {
     const handOvers = this.#byPackage.get(id) ?? [];
     const starts = [
       { owner: handOvers[0]?.from ?? owner, since: 0 },
@@ -66,7 +66,7 @@ export class TagReach {
     return starts.map((start, at) => ({ ...start, until: starts[at + 1]?.since ?? Number.MAX_SAFE_INTEGER }));
   }
 
-  #inherited({ id, owner, sealedAt }: Holder, home: string): TagSpan[] {
+  #inherited({ id, owner, sealedAt }: OwnedPackage, home: string): TagSpan[] {
     if (home === id) return [];
     const firstOwner = this.#byPackage.get(id)?.[0]?.from ?? owner;
     const received = [home, ""].flatMap((name) => this.#received.get(`${firstOwner}/${name}`) ?? []);

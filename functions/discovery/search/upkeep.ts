@@ -12,13 +12,13 @@ import { areSound, numbersOf, type OpenIndex, withIndex } from "./engine.ts";
 import { restoreTagPages } from "./gaps.ts";
 import { indexPending } from "./indexing.ts";
 import {
-  type About,
   HAS_DELETED,
   INDEX_PREFIX,
   PENDING,
   ROWS_PER_PACKAGE,
   SEGMENTS,
   type Segment,
+  type SegmentContents,
   segmentKey,
 } from "./records.ts";
 import { readParquet, SegmentDraft, type TableName } from "./segment-files.ts";
@@ -26,12 +26,12 @@ import { databaseOf } from "./snapshot.ts";
 
 /** Segments are merged when there are this many of about one size, so each row is rewritten only a few times. */
 const MERGE_AT = 8;
-const MERGED_AT_MOST = 64;
+const MAX_SEGMENTS_PER_MERGE = 64;
 const FULL_ROWS = 500_000;
 
 const UPKEEP_JOB = partition("index#upkeep").row<number>("job");
 
-function crowded(segments: Segment[]): Segment[] | undefined {
+function segmentsToMerge(segments: Segment[]): Segment[] | undefined {
   const tierOf = ({ kind, rows }: Segment): string =>
     `${kind} ${Math.max(Math.floor(Math.log(rows + 1) / Math.log(MERGE_AT)), 3)}`;
   const small = segments.filter(({ rows }) => rows < FULL_ROWS);
@@ -39,7 +39,7 @@ function crowded(segments: Segment[]): Segment[] | undefined {
   let rows = 0;
   return tiers
     .find((tier) => tier.length >= MERGE_AT)
-    ?.slice(0, MERGED_AT_MOST)
+    ?.slice(0, MAX_SEGMENTS_PER_MERGE)
     .filter((segment) => {
       rows += segment.rows;
       return rows < 4 * FULL_ROWS;
@@ -56,9 +56,9 @@ async function merge(service: Service, { session, snapshot }: OpenIndex, segment
   // The merged segment gets digests of its own, which would vouch for whatever has gone bad in the cache.
   if (!(await areSound(service, segments))) return;
   const live = new Set(snapshot.packages.map(({ number }) => number));
-  const listed = segments.flatMap(({ name }) => snapshot.abouts.get(name)?.packages ?? []);
+  const listed = segments.flatMap(({ name }) => snapshot.contents.get(name)?.packages ?? []);
   const distinct = new Map(listed.map((one) => [JSON.stringify(one), one]));
-  const about: About = {
+  const about: SegmentContents = {
     packages: [...distinct.values()].filter(({ number }) => number === undefined || live.has(number)),
   };
   await session.rows("CREATE TEMP TABLE live AS SELECT unnest($1::INTEGER[]) AS pkg", [numbersOf(snapshot.packages)]);
@@ -78,12 +78,12 @@ async function merge(service: Service, { session, snapshot }: OpenIndex, segment
 /** Merges one group of segments, or rewrites one that holds a deleted package. False if there was nothing to do. */
 function compactOnce(service: Service): Promise<boolean> {
   return withIndex(service, { visible: () => false }, async (index) => {
-    const { segments, abouts, packages } = index.snapshot;
+    const { segments, contents, packages } = index.snapshot;
     const live = new Set(packages.map(({ number }) => number));
     const stale = segments.find(({ name }) =>
-      abouts.get(name)?.packages.some(({ number }) => number !== undefined && !live.has(number)),
+      contents.get(name)?.packages.some(({ number }) => number !== undefined && !live.has(number)),
     );
-    const group = crowded(segments) ?? (stale && [stale]);
+    const group = segmentsToMerge(segments) ?? (stale && [stale]);
     if (group) await merge(service, index, group);
     return !!group;
   });
@@ -116,12 +116,12 @@ export const upkeepJob: JobKind<null, null> = {
   },
 };
 
-export async function keepIndex(service: Service): Promise<void> {
+export async function startUpkeepIfDue(service: Service): Promise<void> {
   const { table } = service;
   const pending = await queryRows(table, PENDING.all, { limit: 1 });
   const segments = (await queryRows(table, SEGMENTS, { limit: 5000 })).map(({ value }) => value);
   const isOutdated = segments.some(({ sha256 }) => !sha256);
-  if (pending.length > 0 || isOutdated || crowded(segments) || (await hasExpiredSearches(service))) {
+  if (pending.length > 0 || isOutdated || segmentsToMerge(segments) || (await hasExpiredSearches(service))) {
     await ensureJob(service, UPKEEP_JOB, upkeepJob, { owner: SERVICE.name, subject: "the search index", input: null });
   }
 }

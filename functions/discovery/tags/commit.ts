@@ -30,7 +30,7 @@ export function changeOf({ pack, entry }: ShownFile, set: TagSet): TagChange {
   return { file: identityOf(pack.id, entry), package: pack.id, path: entry.path, owner: pack.owner, set };
 }
 
-export const notYours = ({ pack }: ShownFile): string => `only the owner of the package ${pack.id} can tag it`;
+export const notOwnerMessage = ({ pack }: ShownFile): string => `only the owner of the package ${pack.id} can tag it`;
 
 export function checkPageCount(pages: number): void {
   if (pages > MAX_TAG_PAGES)

@@ -19,7 +19,7 @@ import { type TagChange, writeTagPage } from "../../core/format/tag-pages.ts";
 import { getJob, isOpen, type JobKind, type JobRecord, startJob } from "../../core/jobs/job.ts";
 import type { Service } from "../../core/service.ts";
 import { LOST_RACE, randomName, replace, untilWon } from "../../stores/rows.ts";
-import { type BatchInput, changeOf, commitBatch, committedFiles, discardBatch, notYours } from "./commit.ts";
+import { type BatchInput, changeOf, commitBatch, committedFiles, discardBatch, notOwnerMessage } from "./commit.ts";
 import { indexTags, isFile, type ShownFile, taggedMetadata } from "./read-metadata.ts";
 import { findStaged, readStagedPage, unstage } from "./staging.ts";
 
@@ -27,7 +27,7 @@ const PROBLEMS_KEPT = 100;
 /** No file lies deeper. */
 const MAX_DEPTH = MAX_FOLDER_DEPTH + MAX_PATH_BYTES / 2 + 1;
 
-interface Importing extends Tagged {
+interface ImportProgress extends Tagged {
   read: number;
   pages: number;
 }
@@ -42,10 +42,10 @@ function fullPath(typed: string): string | undefined {
 }
 
 /** The file that a record is for, or why it is bad. */
-function judge(caller: Caller, { path, set }: TagRecord, shown: Shown | undefined): ShownFile | string {
+function fileOrProblem(caller: Caller, { path, set }: TagRecord, shown: Shown | undefined): ShownFile | string {
   if (!shown) return fullPath(path) ? "there is no such file" : 'a path must start with "/" and hold no ".."';
   if (!isFile(shown)) return "it is a folder, and only files and links have tags";
-  return mayManage(caller, shown.pack) ? (tagsProblem(set) ?? shown) : notYours(shown);
+  return mayManage(caller, shown.pack) ? (tagsProblem(set) ?? shown) : notOwnerMessage(shown);
 }
 
 /** Also removes the fields that a file has in the schemas that are written, and that are not written themselves. */
@@ -63,7 +63,7 @@ async function cleaningChanges(service: Service, files: ShownFile[], sets: TagSe
   return changes;
 }
 
-export const importJob: JobKind<BatchInput & ImportRequest & { key: string; serial: string }, Importing> = {
+export const importJob: JobKind<BatchInput & ImportRequest & { key: string; serial: string }, ImportProgress> = {
   name: "import-tags",
   cancellation: ({ checkpoint, input }) =>
     checkpoint?.read === input.pages
@@ -88,7 +88,7 @@ export const importJob: JobKind<BatchInput & ImportRequest & { key: string; seri
       const files: ShownFile[] = [];
       const sets: TagSet[] = [];
       for (const [at, record] of records.entries()) {
-        const verdict = judge(caller, record, found.get(paths[at] ?? ""));
+        const verdict = fileOrProblem(caller, record, found.get(paths[at] ?? ""));
         if (typeof verdict !== "string") {
           files.push(verdict);
           sets.push(record.set);

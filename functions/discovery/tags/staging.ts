@@ -25,7 +25,7 @@ import { keyIn, partition } from "../../stores/schema.ts";
 
 const KEPT_MS = 7 * DAY_MS;
 
-export interface Staged {
+export interface StagedRecords {
   serial: string;
   pages: number;
   touchedAt: number;
@@ -33,14 +33,14 @@ export interface Staged {
   job?: { id: number; request: string };
 }
 
-const IMPORTS = partition("tag-imports").rows<Staged>();
+const IMPORTS = partition("tag-imports").rows<StagedRecords>();
 
 /** Apart for an administrator's token, so that it never applies records that a lesser one has sent. */
-const importKey = ({ name, admin }: Caller, key: string): RowKey<Staged> =>
+const importKey = ({ name, admin }: Caller, key: string): RowKey<StagedRecords> =>
   keyIn(IMPORTS, `${name}#${key}${admin ? "#admin" : ""}`);
 const pageKey = (serial: string, page: number): string => `${stagingPrefix(serial)}${sixDigits(page)}.json`;
 
-export function findStaged({ table }: Service, caller: Caller, key: string): Promise<Row<Staged> | undefined> {
+export function findStaged({ table }: Service, caller: Caller, key: string): Promise<Row<StagedRecords> | undefined> {
   return getRow(table, importKey(caller, key));
 }
 
@@ -83,7 +83,7 @@ export const unstageJob: JobKind<{ serial: string }, null> = {
 };
 
 /** Does nothing if the row has changed since it was read. */
-export async function unstage(service: Service, row: Row<Staged>): Promise<void> {
+export async function unstage(service: Service, row: Row<StagedRecords>): Promise<void> {
   const about = { owner: SERVICE.name, subject: "an import of tags", input: { serial: row.value.serial } };
   await startJob(service, unstageJob, about, () => [remove(row)]);
 }

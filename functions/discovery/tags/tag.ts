@@ -18,7 +18,7 @@ import {
   commitBatch,
   committedFiles,
   discardBatch,
-  notYours,
+  notOwnerMessage,
 } from "./commit.ts";
 import { isFile } from "./read-metadata.ts";
 
@@ -26,14 +26,14 @@ import { isFile } from "./read-metadata.ts";
 const MAX_SET_BYTES = 64 * KiB;
 const PAGE_BYTES = 8 * MiB;
 
-interface Written {
+interface TagProgress {
   cursor?: string;
   pages: number;
   files: number;
   done?: boolean;
 }
 
-export const tagJob: JobKind<BatchInput & { selection: Selection; set: TagSet }, Written> = {
+export const tagJob: JobKind<BatchInput & { selection: Selection; set: TagSet }, TagProgress> = {
   name: "tag",
   cancellation: ({ checkpoint }) =>
     checkpoint?.done
@@ -43,39 +43,39 @@ export const tagJob: JobKind<BatchInput & { selection: Selection; set: TagSet },
     const { caller, selection, set, batch } = step.job.input;
     const committed = await committedFiles(service, batch);
     if (committed !== undefined) return { result: { files: committed, skipped: 0, problems: [] } satisfies Tagged };
-    let written = step.job.checkpoint ?? { pages: 0, files: 0 };
+    let progress = step.job.checkpoint ?? { pages: 0, files: 0 };
     const pageSize = Math.min(TAG_CHANGES_PER_PAGE, Math.floor(PAGE_BYTES / jsonBytes(set)));
     const changes: TagChange[] = [];
-    const flush = async (reached: Pick<Written, "cursor" | "done">): Promise<void> => {
+    const flush = async (reached: Pick<TagProgress, "cursor" | "done">): Promise<void> => {
       // A worker that has lost its lease stops here, before it covers its successor's pages.
-      await step.save(written);
-      let { pages, files } = written;
+      await step.save(progress);
+      let { pages, files } = progress;
       files += changes.length;
       while (changes.length > 0) {
         checkPageCount(++pages);
         await writeTagPage(service.objects, batch, pages, changes.splice(0, pageSize));
       }
-      written = { ...reached, pages, files };
-      await step.save(written);
+      progress = { ...reached, pages, files };
+      await step.save(progress);
     };
-    if (!written.done) {
-      for await (const { shown, cursor } of selectedEntries(service.table, caller, selection, written.cursor)) {
+    if (!progress.done) {
+      for await (const { shown, cursor } of selectedEntries(service.table, caller, selection, progress.cursor)) {
         for (const file of shown.filter(isFile)) {
           if (!mayManage(caller, file.pack))
             throw new FirnError(
               "forbidden",
-              `${file.path}: ${notYours(file)}. Nothing was tagged. Select only your own files.`,
+              `${file.path}: ${notOwnerMessage(file)}. Nothing was tagged. Select only your own files.`,
             );
           changes.push(changeOf(file, set));
         }
         const isLate = step.timeIsUp();
         if (isLate || changes.length >= pageSize) await flush({ cursor });
-        if (isLate) return { checkpoint: written };
+        if (isLate) return { checkpoint: progress };
       }
       await flush({ done: true });
     }
-    await commitBatch(service, step.job, written);
-    return { result: { files: written.files, skipped: 0, problems: [] } satisfies Tagged };
+    await commitBatch(service, step.job, progress);
+    return { result: { files: progress.files, skipped: 0, problems: [] } satisfies Tagged };
   },
   onFailure: discardBatch,
 };

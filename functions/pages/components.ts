@@ -9,7 +9,7 @@ export const badge = (word: string, tone = word): Markup => html`<span class="ba
 
 export const day = (iso: string): Markup => html`<time datetime="${iso}">${iso.slice(0, 10)}</time>`;
 
-export const moment = (iso: string): Markup =>
+export const dateTime = (iso: string): Markup =>
   html`<time datetime="${iso}">${formatMtime(Date.parse(iso) / 1000).slice(0, -3)} UTC</time>`;
 
 export const card = (title: string, body: unknown): Markup =>
@@ -28,7 +28,7 @@ export function facts(pairs: [string, unknown][]): Markup {
 }
 
 /** A link that a user gave. Anything but http and https stays text. */
-export function outward(url: string, text = url): Markup {
+export function externalLink(url: string, text = url): Markup {
   return /^https?:\/\//i.test(url) ? html`<a href="${url}" rel="nofollow noreferrer ugc">${text}</a>` : html`${text}`;
 }
 
@@ -52,7 +52,7 @@ export function apiForm({ call, next, show, wait, confirm }: ApiForm, body: unkn
 }
 
 /** Fields of an API form that the user does not see. */
-export const given = (values: Record<string, unknown>): Markup[] =>
+export const hiddenFields = (values: Record<string, unknown>): Markup[] =>
   Object.entries(values).flatMap(([name, value]) =>
     value === undefined
       ? []

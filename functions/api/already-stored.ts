@@ -26,7 +26,7 @@ async function notProvenWhole(service: Service, caller: Caller, packages: Packag
   return doubtful;
 }
 
-export const storedRoutes: Route[] = [
+export const alreadyStoredRoutes: Route[] = [
   route({
     method: "post",
     path: "/stored/packages",
@@ -37,8 +37,8 @@ export const storedRoutes: Route[] = [
     async handle({ service, caller, body }) {
       const to = { owner: caller.name, folder: folderOf(caller, body.folder) };
       const earlier = await earlierPackages(service.table, to, body.roots);
-      const candidates = body.inspect === false ? [] : earlier.filter((pack) => pack.folder === to.folder);
-      const doubtful = await notProvenWhole(service, caller, candidates);
+      const toInspect = body.inspect === false ? [] : earlier.filter((pack) => pack.folder === to.folder);
+      const doubtful = await notProvenWhole(service, caller, toInspect);
       const items = await Promise.all(earlier.map((pack) => presentPackage(service.table, caller, pack)));
       return { items: items.map((pack): Package => (doubtful.has(pack.id) ? { ...pack, damaged: true } : pack)) };
     },

@@ -6,10 +6,10 @@ import { nameOf, parentOf } from "../../shared/names/paths.ts";
 import { shellWord } from "../../shared/text/messages.ts";
 import { formatMtime, formatSize } from "../../shared/units.ts";
 import { fileKey, filePath } from "../../shared/urls/file-urls.ts";
-import { link, type Markup, packageLink, type Visit } from "./page.ts";
-import { badge, copyable } from "./parts.ts";
+import { badge, copyable } from "./components.ts";
+import { link, type Markup, type PageRequest, packageLink } from "./page.ts";
 
-export type Target = Omit<Selection, "patterns">;
+export type ListTarget = Omit<Selection, "patterns">;
 
 const FILES_PER_PAGE = 100;
 
@@ -22,7 +22,7 @@ export const fileLink = (entry: ListedEntry): string =>
 
 export const downloadLink = (entry: ListedEntry): string => filePath(entry.package ?? "", entry.member ?? "");
 
-export function listPage({ client, query }: Visit, target: Target): Promise<Listing> {
+export function listPage({ client, query }: PageRequest, target: ListTarget): Promise<Listing> {
   return client.connection.call("GET", "/files", {
     query: { ...target, limit: FILES_PER_PAGE, cursor: query.get("cursor") ?? undefined },
   });
@@ -30,11 +30,11 @@ export function listPage({ client, query }: Visit, target: Target): Promise<List
 
 export const stateBadge = (entry: ListedEntry): Markup => badge(entry.damaged ? "damaged" : entry.state);
 
-export function getCommand({ search, package: id, path = "/" }: Target): string {
+export function getCommand({ search, package: id, path = "/" }: ListTarget): string {
   return `firn get --wait ${search === undefined ? shellWord(id ?? path) : `--search ${search}`}`;
 }
 
-function row(entry: ListedEntry, target: Target): Markup {
+function row(entry: ListedEntry, target: ListTarget): Markup {
   const isFolder = entry.type === "directory";
   const inside = target.package
     ? `${link(packageLink(target.package), { path: entry.member ?? "" })}#files`
@@ -48,7 +48,7 @@ function row(entry: ListedEntry, target: Target): Markup {
     <td class="tight">${entry.type === "file" && stateBadge(entry)}</td></tr>`;
 }
 
-export function fileList(entries: ListedEntry[], target: Target): Markup {
+export function fileList(entries: ListedEntry[], target: ListTarget): Markup {
   if (entries.length === 0) return html`<p class="quiet">There is nothing here.</p>`;
   const hidden = Object.entries(target).map(
     ([name, value]) => value && html`<input type="hidden" name="${name}" value="${value}">`,

@@ -1,8 +1,8 @@
 /** The API reference, from the OpenAPI document. Swagger UI and its kin need inline styles or other hosts. */
 
 import { html } from "hono/html";
+import { card, copyable } from "./components.ts";
 import type { Markup, Page } from "./page.ts";
-import { card, copyable } from "./parts.ts";
 
 interface Schema {
   $ref?: string;

@@ -14,24 +14,24 @@ import { databaseOf } from "../search/snapshot.ts";
 import { gzippedCsv } from "./csv.ts";
 
 /** Small enough to be written from the processor's cache. */
-const GROUP_ROWS = 16_384;
+const ROWS_PER_GROUP = 16_384;
 
 const readTable = (path: string): string => `read_parquet(${sqlText(path)}, hive_partitioning = false)`;
 
 /** A folder of the database's in which tables are fetched and written. */
-export class Workbench {
+export class TableFiles {
   readonly #service: Service;
   readonly #session: Session;
   readonly #folder: string;
   readonly #written = new Map<string, string>();
 
-  static async lend<T>(service: Service, session: Session, work: (bench: Workbench) => Promise<T>): Promise<T> {
-    const bench = new Workbench(service, session);
-    await mkdir(bench.#folder, { recursive: true });
+  static async using<T>(service: Service, session: Session, work: (tableFiles: TableFiles) => Promise<T>): Promise<T> {
+    const tableFiles = new TableFiles(service, session);
+    await mkdir(tableFiles.#folder, { recursive: true });
     try {
-      return await work(bench);
+      return await work(tableFiles);
     } finally {
-      await rm(bench.#folder, { recursive: true, force: true });
+      await rm(tableFiles.#folder, { recursive: true, force: true });
     }
   }
 
@@ -78,7 +78,7 @@ export class Workbench {
     const path = join(this.#folder, randomName());
     await this.#session.rows(
       `COPY (${query}) TO ${sqlText(path)}
-       (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ROW_GROUP_SIZE ${GROUP_ROWS}, WRITE_BLOOM_FILTER false, PRESERVE_ORDER false)`,
+       (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ROW_GROUP_SIZE ${ROWS_PER_GROUP}, WRITE_BLOOM_FILTER false, PRESERVE_ORDER false)`,
       parameters,
     );
     return path;

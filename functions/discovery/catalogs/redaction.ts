@@ -14,24 +14,24 @@ import type { Service } from "../../core/service.ts";
 import { getRow, put } from "../../stores/rows.ts";
 import type { RowKey } from "../../stores/schema.ts";
 import { databaseOf } from "../search/snapshot.ts";
-import { keepReadable } from "./build.ts";
+import { copyReadableRows } from "./build.ts";
 import { audienceOf } from "./definitions.ts";
 import {
+  accessCheckKey,
   type CatalogDefinition,
-  catalogJob,
-  clearanceKey,
-  filteredCopyKey,
+  catalogJobKey,
+  redactedCopyKey,
   TABLE_NAMES,
   tablesPrefix,
 } from "./records.ts";
-import { Workbench } from "./tables.ts";
+import { TableFiles } from "./table-files.ts";
 import { readSnapshot } from "./update.ts";
 
 const WAIT_MS = 15_000;
 const LAST_WRITTEN = "unmatched.csv.gz";
 
 /** Where the tables that may be served now are, or would be. */
-async function rightPrefix(service: Service, definition: CatalogDefinition, stamp: string): Promise<string> {
+async function currentPrefix(service: Service, definition: CatalogDefinition, stamp: string): Promise<string> {
   const { packages } = await readSnapshot(service.objects, definition.name, stamp);
   const readable = await readableHeads(service.table, await audienceOf(service, definition), packages);
   const hidden = packages.filter((id) => !readable.has(id));
@@ -57,17 +57,23 @@ export const redactJob: JobKind<{ definition: CatalogDefinition; stamp: string }
   cancellation: () => ({ stops: true, note: "It starts again when the snapshot is next asked for." }),
   async run(service, step) {
     const { definition, stamp } = step.job.input;
-    const [original, prefix] = [tablesPrefix(definition.name, stamp), await rightPrefix(service, definition, stamp)];
+    const [original, prefix] = [tablesPrefix(definition.name, stamp), await currentPrefix(service, definition, stamp)];
     if (prefix === original) return { result: null };
     const audience = await audienceOf(service, definition);
     const session = await databaseOf(service).connect();
     try {
-      return await Workbench.lend(service, session, async (bench) => {
+      return await TableFiles.using(service, session, async (tableFiles) => {
         for (const name of TABLE_NAMES)
-          await keepReadable(service, session, audience, await bench.fetchTable(original + name), `kept_${name}`);
-        if ((await rightPrefix(service, definition, stamp)) !== prefix) return { checkpoint: null };
-        await replaceLastCopy(service, filteredCopyKey(definition, stamp), prefix);
-        for (const name of TABLE_NAMES) await bench.store(`kept_${name}`, prefix + name);
+          await copyReadableRows(
+            service,
+            session,
+            audience,
+            await tableFiles.fetchTable(original + name),
+            `kept_${name}`,
+          );
+        if ((await currentPrefix(service, definition, stamp)) !== prefix) return { checkpoint: null };
+        await replaceLastCopy(service, redactedCopyKey(definition, stamp), prefix);
+        for (const name of TABLE_NAMES) await tableFiles.store(`kept_${name}`, prefix + name);
         return { result: null };
       });
     } finally {
@@ -76,21 +82,21 @@ export const redactJob: JobKind<{ definition: CatalogDefinition; stamp: string }
   },
 };
 
-export async function clearedPrefix(service: Service, definition: CatalogDefinition, stamp: string): Promise<string> {
+export async function servablePrefix(service: Service, definition: CatalogDefinition, stamp: string): Promise<string> {
   const { table, objects } = service;
   const { name, owner } = definition;
   const [access, cleared] = await Promise.all([
     getRow(table, ACCESS_CHANGED),
-    getRow(table, clearanceKey(definition, stamp)),
+    getRow(table, accessCheckKey(definition, stamp)),
   ]);
   // A copy is not remembered, since an embargo ends with no change.
   if (cleared && cleared.value.seen === access?.revision) return cleared.value.prefix;
-  const prefix = await rightPrefix(service, definition, stamp);
+  const prefix = await currentPrefix(service, definition, stamp);
   if (prefix === tablesPrefix(name, stamp))
-    await table.transact([put(clearanceKey(definition, stamp), { seen: access?.revision, prefix })]);
+    await table.transact([put(accessCheckKey(definition, stamp), { seen: access?.revision, prefix })]);
   else if (!(await objects.head({ key: prefix + LAST_WRITTEN }))) {
     const about = { owner, subject: `${name} ${stamp}`, input: { definition, stamp } };
-    const marker = catalogJob(name, `${stamp}#${definition.scope ?? "user"}`);
+    const marker = catalogJobKey(name, `${stamp}#${definition.scope ?? "user"}`);
     if (!(await hasJustFailed(service, marker)))
       await awaitJob(table, (await ensureJob(service, marker, redactJob, about)).id, WAIT_MS);
     if (!(await objects.head({ key: prefix + LAST_WRITTEN })))

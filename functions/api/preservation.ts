@@ -14,7 +14,7 @@ import { decodeCursor, encodeCursor } from "./cursors.ts";
 import { IdParams } from "./packages.ts";
 import { type Route, route } from "./route.ts";
 
-export const keepingRoutes: Route[] = [
+export const preservationRoutes: Route[] = [
   route({
     method: "post",
     path: "/status",
