@@ -15,10 +15,10 @@ import type { RowKey } from "../../stores/schema.ts";
 import { keyIn, partition } from "../../stores/schema.ts";
 import { rebuildIfBehind } from "../rebuild/start.ts";
 import { checkIdentity } from "./identity.ts";
-import { type JournalAt, journalTask } from "./journal.ts";
-import { type PackagesAt, packagesTask } from "./packages.ts";
+import { type JournalCursor, journalTask } from "./journal.ts";
+import { type PackagesCursor, packagesTask } from "./packages.ts";
 import { addFinding, type CheckRun, emptyReport, markRepaired, REBUILD, type Task } from "./run.ts";
-import { type UnknownAt, unknownPackagesTask } from "./unknown-packages.ts";
+import { type UnknownPackagesCursor, unknownPackagesTask } from "./unknown-packages.ts";
 
 const EVERY_MS = 30 * DAY_MS;
 const SAVE_EVERY_MS = 5000;
@@ -31,7 +31,7 @@ const NEXT_CHECK = partition("check").row<{ dueAt: number }>("next");
 const LAST_CHECKS = partition("check").rows<number>("job#");
 const markerOf = (kind: "monthly" | "plain" | "read-data"): RowKey<number> => keyIn(LAST_CHECKS, kind);
 
-type Position = JournalAt | PackagesAt | UnknownAt;
+type Position = JournalCursor | PackagesCursor | UnknownPackagesCursor;
 
 interface Checkpoint {
   version: 1;

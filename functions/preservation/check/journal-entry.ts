@@ -16,10 +16,10 @@ import { encodeDocument } from "../../stores/documents.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { getRow } from "../../stores/rows.ts";
 import { keyIn } from "../../stores/schema.ts";
-import { type Inspected, inspectContent, type Readable } from "../fixity/stored-documents.ts";
+import { type InspectedDocument, inspectContent, type ReadableDocument } from "../fixity/stored-documents.ts";
 import { putChecked } from "../mirror/mirror-listings.ts";
 import type { CheckRun } from "./run.ts";
-import { FROM_BACKUP, foundLoss, NEW_TABLE } from "./run.ts";
+import { FROM_BACKUP, NEW_TABLE, reportLoss } from "./run.ts";
 
 /** What the table has of an entry that it has applied: a line of the audit trail and, for a package, the whole entry. */
 interface Memory {
@@ -29,7 +29,7 @@ interface Memory {
 }
 
 /** An entry that breaks the schema still counts as read, since it may have been written so and then set aside. */
-export function inspectEntry(store: ObjectStore, number: number): Promise<Inspected<JournalEntry>> {
+export function inspectEntry(store: ObjectStore, number: number): Promise<InspectedDocument<JournalEntry>> {
   return inspectContent(store, journalKey(number), (content) => {
     const entry = content as Partial<JournalEntry> | undefined;
     if (entry?.number !== number || typeof entry.change?.type !== "string") throw new Error("It is not that entry.");
@@ -66,7 +66,7 @@ async function checkSealLeftPackage(run: CheckRun, number: number, id: string): 
   if (await objects.head({ key: tombstoneKey(id) })) return;
   const reason = `The journal says that ${id} was being sealed, but the table does not have it either.`;
   const mend = `${FROM_BACKUP} Then run \`firn admin rebuild\`. If it was never reported as archived, archive it again.`;
-  await foundLoss(run, number, { problem: "missing", place: "bucket", subject: key, package: id, reason, mend });
+  await reportLoss(run, number, { problem: "missing", place: "bucket", subject: key, package: id, reason, mend });
 }
 
 /** Reports what is wrong with the bucket's entry, puts it right if it can, and returns the entry if that is sound. */
@@ -74,10 +74,10 @@ async function soundEntry(
   run: CheckRun,
   memory: Memory,
   number: number,
-  stored: Inspected<JournalEntry>,
-  copy: Inspected<JournalEntry> | undefined,
+  stored: InspectedDocument<JournalEntry>,
+  copy: InspectedDocument<JournalEntry> | undefined,
 ): Promise<JournalEntry | undefined> {
-  const sources: (Readable<JournalEntry> & { name: string })[] = [];
+  const sources: (ReadableDocument<JournalEntry> & { name: string })[] = [];
   if (copy?.content && agrees(memory, copy.content)) sources.push({ ...copy, name: "second copy" });
   if (memory.whole)
     sources.push({
@@ -89,7 +89,7 @@ async function soundEntry(
   let [source] = sources;
   if (stored.problem) {
     const fault = { ...subject, problem: stored.problem, reason: stored.reason, mend: FROM_BACKUP };
-    await (source || stored.problem === "differs" ? run.found(fault) : foundLoss(run, number, fault));
+    await (source || stored.problem === "differs" ? run.found(fault) : reportLoss(run, number, fault));
     if (stored.problem === "differs") return undefined;
   } else {
     // The table alone never outvotes an entry that can be read: the bucket is the truth.
@@ -143,7 +143,7 @@ export async function checkCopiedEntry(run: CheckRun, number: number, isDue: boo
   const { problem, reason } = copy.problem ? copy : { problem: "differs" as const, reason: "The bucket has another." };
   const mend = "Find out which of the two is right, as by a backup, and put that in the place of the other.";
   const fault = { ...subject, problem, reason, mend };
-  await (stored.problem && problem !== "differs" ? foundLoss(run, number, fault) : run.found(fault));
+  await (stored.problem && problem !== "differs" ? reportLoss(run, number, fault) : run.found(fault));
   if (stored.problem || copy.problem === "differs") return;
   const memory = await recall(run.service, number);
   const isSameEntry = isDeepStrictEqual(copy.content, stored.content);

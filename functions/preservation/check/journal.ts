@@ -7,12 +7,12 @@ import { describeSetAside, SET_ASIDE } from "../../core/journal/set-aside.ts";
 import { entryName, entryNumbers, JOURNAL_PREFIX, journalKey } from "../../core/journal/stored-entries.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { getRow, queryRows, scanRows } from "../../stores/rows.ts";
-import { COPIED } from "../mirror/mirror-journal.ts";
+import { LAST_COPIED_ENTRY } from "../mirror/mirror-journal.ts";
 import { checkCopiedEntry, checkEntry, inspectEntry } from "./journal-entry.ts";
-import { type CheckRun, FROM_BACKUP, foundLoss, type Task } from "./run.ts";
+import { type CheckRun, FROM_BACKUP, reportLoss, type Task } from "./run.ts";
 import { checkTagPage } from "./tag-pages.ts";
 
-export interface JournalAt {
+export interface JournalCursor {
   phase: "journal";
   /** The last entry that the table had applied when the check began, and the key of the last one copied by then. */
   bounds?: { applied: number; copied: string };
@@ -35,7 +35,7 @@ async function reportGap(run: CheckRun, first: number, applied: number): Promise
   const which = next > first + 1 ? `Entries ${first} to ${next - 1} are` : `Entry ${first} is`;
   const reason = `${which} missing, and the table has never seen what was changed there.`;
   // By the last number, which is the one that a rebuild names.
-  await foundLoss(run, next - 1, {
+  await reportLoss(run, next - 1, {
     problem: "missing",
     place: "bucket",
     subject: journalKey(first),
@@ -74,18 +74,18 @@ async function checkUnapplied(run: CheckRun): Promise<undefined> {
   return undefined;
 }
 
-async function begin({ service: { table } }: CheckRun): Promise<JournalAt> {
-  const [{ applied }, copied] = await Promise.all([journalPosition(table), getRow(table, COPIED)]);
+async function begin({ service: { table } }: CheckRun): Promise<JournalCursor> {
+  const [{ applied }, copied] = await Promise.all([journalPosition(table), getRow(table, LAST_COPIED_ENTRY)]);
   return { phase: "journal", bounds: { applied, copied: copied?.value ?? "" } };
 }
 
-export function journalTask(run: CheckRun, at: JournalAt): Task<JournalAt> {
+export function journalTask(run: CheckRun, at: JournalCursor): Task<JournalCursor> {
   const { phase, bounds, number = 1, tags } = at;
   const whole = { subject: { place: "bucket", subject: JOURNAL_PREFIX }, skipTo: undefined } as const;
   if (!bounds) return { ...whole, run: () => begin(run) };
   if (number > bounds.applied) return { ...whole, run: () => checkUnapplied(run) };
   const key = journalKey(number);
-  const nextEntry: JournalAt = { phase, bounds, number: number + 1 };
+  const nextEntry: JournalCursor = { phase, bounds, number: number + 1 };
   const isCopyDue = key <= bounds.copied;
   if (!tags) {
     return {

@@ -10,20 +10,20 @@ import { put } from "../../stores/rows.ts";
 import {
   areAllRead,
   type ListingFault,
-  type ListingsReading,
+  type ListingsProgress,
   NO_LISTING_READ,
   readNextListing,
 } from "../fixity/listings.ts";
 import { inspectPackageJson } from "../fixity/stored-documents.ts";
-import { type EntriesReading, readTableEntries } from "../fixity/table-entries.ts";
-import { type ListingCopying, mirrorListing } from "../mirror/mirror-listings.ts";
+import { type EntriesProgress, readTableEntries } from "../fixity/table-entries.ts";
+import { type ListingCopyProgress, mirrorListing } from "../mirror/mirror-listings.ts";
 import { mirrorOf } from "../mirror/mirror-volume.ts";
 import { FROM_BACKUP, NEW_TABLE, REBUILD, type Subject } from "./run.ts";
 import { afterRepair, type PackageRun, type Stage } from "./stage.ts";
 
 const entriesOf = (id: string): string => `the entry list of ${id}`;
 
-export const TABLE_ENTRIES: Stage<EntriesReading> = {
+export const TABLE_ENTRIES: Stage<EntriesProgress> = {
   place: "table",
   subject: entriesOf,
   async run({ service, pack, learnt, found, timeIsUp }, from = {}) {
@@ -43,7 +43,7 @@ export const TABLE_ENTRIES: Stage<EntriesReading> = {
 };
 
 interface Cursor {
-  reading: ListingsReading;
+  reading: ListingsProgress;
   /** Listings that the store kept failing on. */
   unread?: PackageFile[];
   /** Whether the second copy should have every listing by now. */
@@ -51,7 +51,7 @@ interface Cursor {
   /** Once the faults are reported: the listings that are still to be made again, and how far that is. */
   toRepair?: PackageFile[];
   writings?: Writings;
-  copying?: ListingCopying;
+  copying?: ListingCopyProgress;
 }
 
 const START: Cursor = { reading: NO_LISTING_READ };

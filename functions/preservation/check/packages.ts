@@ -4,18 +4,18 @@ import { escapeId } from "../../../shared/names/ids.ts";
 import { getHead, getPackages } from "../../core/packages/heads.ts";
 import { PACKAGES } from "../../core/packages/records.ts";
 import { queryRows } from "../../stores/rows.ts";
-import { HOLDS } from "./holds.ts";
+import { HOLDS } from "./lenders.ts";
 import { COPIED_LISTINGS, LISTINGS, TABLE_ENTRIES } from "./listings.ts";
-import { COPIED_RECORD, RECORD, STANDING } from "./record.ts";
+import { COPIED_RECORD, RECORD, STANDING } from "./package-json.ts";
 import { type CheckRun, NEW_TABLE, type Task } from "./run.ts";
-import type { Learnt, PackageRun, Stage } from "./stage.ts";
+import type { PackageFacts, PackageRun, Stage } from "./stage.ts";
 import { COPIED_VOLUMES, COPYING_AGAIN, VOLUMES } from "./volumes.ts";
 
-export interface PackagesAt {
+export interface PackagesCursor {
   phase: "packages";
   /** The package that is being checked or, without `within`, the last one that was. */
   id?: string;
-  within?: { stage: number; cursor?: unknown; learnt: Learnt };
+  within?: { stage: number; cursor?: unknown; learnt: PackageFacts };
 }
 
 /** Their places are in checkpoints, so a new one goes last. */
@@ -32,7 +32,7 @@ const STAGES: Stage<unknown>[] = [
   COPYING_AGAIN,
 ];
 
-async function nextPackage(run: CheckRun, after?: string): Promise<PackagesAt | undefined> {
+async function nextPackage(run: CheckRun, after?: string): Promise<PackagesCursor | undefined> {
   const { table } = run.service;
   const [row] = await queryRows(table, PACKAGES, { after: after && escapeId(after), limit: 1 });
   if (!row) return undefined;
@@ -53,7 +53,7 @@ async function nextPackage(run: CheckRun, after?: string): Promise<PackagesAt | 
   return { phase: "packages", id };
 }
 
-export function packagesTask(run: CheckRun, { phase, id, within }: PackagesAt): Task<PackagesAt> {
+export function packagesTask(run: CheckRun, { phase, id, within }: PackagesCursor): Task<PackagesCursor> {
   const stage = within && STAGES[within.stage];
   if (id === undefined || !within || !stage) {
     const subject = { place: "table", subject: "the list of packages" } as const;
@@ -61,7 +61,7 @@ export function packagesTask(run: CheckRun, { phase, id, within }: PackagesAt): 
   }
   const { table, mirror } = run.service;
   const { learnt } = within;
-  const at = (cursor: unknown): PackagesAt => ({
+  const at = (cursor: unknown): PackagesCursor => ({
     phase,
     id,
     within: { stage: within.stage + (cursor === undefined ? 1 : 0), cursor, learnt },

@@ -3,7 +3,7 @@
 import type { CheckFinding, CheckReport } from "../../../shared/api/fixity.ts";
 import { noteLoss } from "../../core/journal/losses.ts";
 import type { Service } from "../../core/service.ts";
-import type { Pace } from "../fixity/check-volume.ts";
+import type { ReadControl } from "../fixity/check-volume.ts";
 
 /** These keep the job's row well within an item. */
 const MAX_REPORT_TEXT = 60_000;
@@ -12,7 +12,7 @@ const MAX_FIELD_TEXT = 600;
 export type Fault = Omit<CheckFinding, "repaired">;
 export type Subject = Pick<CheckFinding, "place" | "subject" | "package">;
 
-export interface CheckRun extends Pick<Pace, "msLeft" | "timeIsUp"> {
+export interface CheckRun extends Pick<ReadControl, "msLeft" | "timeIsUp"> {
   service: Service;
   /** Who the journal says found a volume damaged. */
   actor: string;
@@ -39,7 +39,7 @@ export const NEW_TABLE = "Start the service on an empty table and run `firn admi
 export const REBUILD = "Run `firn admin rebuild`.";
 
 /** Reports what no copy can bring back of a journal entry, unless an administrator has dismissed that entry. */
-export async function foundLoss(run: CheckRun, entry: number, fault: Fault): Promise<void> {
+export async function reportLoss(run: CheckRun, entry: number, fault: Fault): Promise<void> {
   const advice = await noteLoss(run.service.table, entry);
   if (advice) await run.found({ ...fault, mend: `${fault.mend} ${advice}` });
 }

@@ -8,7 +8,7 @@ import type { Hashes } from "../fixity/entry-hashes.ts";
 import type { CheckRun, Fault, Subject } from "./run.ts";
 
 /** What one stage has found out for later ones. Saved in the job's checkpoint, so it holds only JSON values. */
-export interface Learnt {
+export interface PackageFacts {
   /** What the listings should hash to, if the table's entries can be trusted. */
   expected?: Hashes;
   /** The bucket is known to hold no tombstone and no other package under this id. Without that, nothing is written. */
@@ -25,7 +25,7 @@ export interface Learnt {
 
 export interface PackageRun extends Omit<CheckRun, "found"> {
   pack: PackageRecord;
-  learnt: Learnt;
+  learnt: PackageFacts;
   /** False, with nothing reported, if the package has been deleted meanwhile. */
   found(fault: Fault): Promise<boolean>;
 }

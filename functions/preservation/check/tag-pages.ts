@@ -2,11 +2,11 @@
 
 import { decodeTagPage } from "../../core/format/tag-pages.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
-import { type Inspected, inspectContent } from "../fixity/stored-documents.ts";
+import { type InspectedDocument, inspectContent } from "../fixity/stored-documents.ts";
 import { putChecked } from "../mirror/mirror-listings.ts";
-import { type CheckRun, foundLoss } from "./run.ts";
+import { type CheckRun, reportLoss } from "./run.ts";
 
-async function inspectPage(store: ObjectStore, key: string): Promise<Inspected<null>> {
+async function inspectPage(store: ObjectStore, key: string): Promise<InspectedDocument<null>> {
   const found = await inspectContent(store, key, () => null);
   try {
     if (!found.problem) decodeTagPage(key, found.bytes);
@@ -31,7 +31,7 @@ export async function checkTagPage(run: CheckRun, entry: number, key: string, is
     const subject = { place, subject: key };
     const fault = { ...subject, problem: page.problem, reason: page.reason, mend };
     const isLost = page.problem !== "differs" && (!other || !!other.problem);
-    await (isLost ? foundLoss(run, entry, fault) : run.found(fault));
+    await (isLost ? reportLoss(run, entry, fault) : run.found(fault));
     if (page.problem === "differs" || !other || other.problem) continue;
     await putChecked(store, key, other.bytes);
     run.repaired(subject, `It was written again from the ${from}.`);

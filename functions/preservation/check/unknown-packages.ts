@@ -8,7 +8,7 @@ import { getRow } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import { type CheckRun, NEW_TABLE, REBUILD, type Task } from "./run.ts";
 
-export interface UnknownAt {
+export interface UnknownPackagesCursor {
   phase: "bucket" | "second copy";
   /** The last key that was looked at. */
   after?: string;
@@ -38,7 +38,12 @@ async function gapInTable(table: Table, id: string): Promise<{ reason: string; m
   return { reason: "The table's list of packages lacks it, so it was not checked.", mend: NEW_TABLE };
 }
 
-async function visit(run: CheckRun, store: ObjectStore, place: UnknownAt["phase"], key: string): Promise<void> {
+async function visit(
+  run: CheckRun,
+  store: ObjectStore,
+  place: UnknownPackagesCursor["phase"],
+  key: string,
+): Promise<void> {
   const { table, objects } = run.service;
   const id = idOfKey(key);
   if (id === undefined || key !== packageFileKey(id, "package.json")) return;
@@ -53,7 +58,10 @@ async function visit(run: CheckRun, store: ObjectStore, place: UnknownAt["phase"
   await run.found({ problem: "missing", place: "bucket", subject: key, package: id, reason, mend });
 }
 
-export function unknownPackagesTask(run: CheckRun, { phase, after }: UnknownAt): Task<UnknownAt> {
+export function unknownPackagesTask(
+  run: CheckRun,
+  { phase, after }: UnknownPackagesCursor,
+): Task<UnknownPackagesCursor> {
   const store = phase === "bucket" ? run.service.objects : run.service.mirror;
   return {
     subject: { place: phase, subject: PACKAGES_PREFIX },

@@ -7,20 +7,26 @@ import { MISSING } from "../../core/packages/presence.ts";
 import { type VerifiedVolume, volumesOf } from "../../core/packages/records.ts";
 import { getVolumes } from "../../core/packages/volumes.ts";
 import { queryRows } from "../../stores/rows.ts";
-import { checkVolume, examineObject, type Finding, type Paused, type Thoroughness } from "../fixity/check-volume.ts";
+import {
+  type CheckOptions,
+  checkVolume,
+  examineObject,
+  type PausedRead,
+  type VolumeVerdict,
+} from "../fixity/check-volume.ts";
 import { startMirroring } from "../mirror/mirror-package.ts";
-import { canBeCopiedAgain, disownCopy, disownedCopy, mirrorOf } from "../mirror/mirror-volume.ts";
+import { badCopyVersion, canBeCopiedAgain, markCopyBad, mirrorOf } from "../mirror/mirror-volume.ts";
 import type { Fault, Subject } from "./run.ts";
 import type { PackageRun, Stage } from "./stage.ts";
 
 interface Cursor {
   /** Volume numbers may have gaps, so this is the first that is still to be looked for. */
   number: number;
-  paused?: Paused;
+  paused?: PausedRead;
 }
 
 /** Returns how far the reading has come, if it had to stop. */
-type VolumeCheck = (run: PackageRun, volume: VerifiedVolume, pace: Thoroughness) => Promise<Paused | undefined>;
+type VolumeCheck = (run: PackageRun, volume: VerifiedVolume, control: CheckOptions) => Promise<PausedRead | undefined>;
 
 function eachVolume(place: Subject["place"], check: VolumeCheck): Stage<Cursor> {
   return {
@@ -34,14 +40,14 @@ function eachVolume(place: Subject["place"], check: VolumeCheck): Stage<Cursor> 
       const { number } = row.value;
       // The cursor names a volume before it is touched, so that a failure is laid to the right one.
       if (number !== at?.number) return { number };
-      const pace = { from: at.paused, msLeft, timeIsUp, presenceOnly: !readData };
-      const paused = row.value.state === "verified" ? await check(run, row.value, pace) : undefined;
+      const control = { from: at.paused, msLeft, timeIsUp, presenceOnly: !readData };
+      const paused = row.value.state === "verified" ? await check(run, row.value, control) : undefined;
       return paused ? { number, paused } : { number: number + 1 };
     },
   };
 }
 
-function count(tally: CheckReport["volumes"], { how, size }: Finding & { is: "sound" }): void {
+function count(tally: CheckReport["volumes"], { how, size }: VolumeVerdict & { is: "sound" }): void {
   tally[how].volumes++;
   tally[how].bytes += size;
 }
@@ -52,8 +58,8 @@ const faultOf = ({ key }: VerifiedVolume, reason: string): Pick<Fault, "problem"
   reason,
 });
 
-export const VOLUMES = eachVolume("bucket", async ({ service, actor, pack, report, found }, volume, pace) => {
-  const finding = await checkVolume(service, actor, { package: pack.id, volume: volume.number }, pace);
+export const VOLUMES = eachVolume("bucket", async ({ service, actor, pack, report, found }, volume, control) => {
+  const finding = await checkVolume(service, actor, { package: pack.id, volume: volume.number }, control);
   if (finding.is === "paused") return finding.paused;
   if (finding.is === "sound") count(report.volumes, finding);
   if (finding.is !== "damaged") return undefined;
@@ -73,8 +79,8 @@ function copyMend(id: string, { damage }: VerifiedVolume): string {
 }
 
 /** A copy that has gone bad stays a finding for as long as it takes a person to have it made again. */
-async function checkDisowned({ service, pack, learnt, found }: PackageRun, volume: VerifiedVolume): Promise<undefined> {
-  if ((await disownedCopy(service, { package: pack.id, volume: volume.number })) === undefined) return undefined;
+async function checkBadCopy({ service, pack, learnt, found }: PackageRun, volume: VerifiedVolume): Promise<undefined> {
+  if ((await badCopyVersion(service, { package: pack.id, volume: volume.number })) === undefined) return undefined;
   learnt.needsCopying = true;
   if (canBeCopiedAgain(service, volume)) return undefined;
   const reason = "It was found bad, and has not been made again.";
@@ -82,12 +88,12 @@ async function checkDisowned({ service, pack, learnt, found }: PackageRun, volum
   return undefined;
 }
 
-export const COPIED_VOLUMES = eachVolume("second copy", async (run, volume, pace) => {
+export const COPIED_VOLUMES = eachVolume("second copy", async (run, volume, control) => {
   const { service, pack } = run;
   const copy = volume.mirror;
-  if (!copy) return checkDisowned(run, volume);
+  if (!copy) return checkBadCopy(run, volume);
   const expected = { ...volume, version: copy.version, storeChecksum: copy.storeChecksum };
-  const finding = await examineObject(mirrorOf(service), service.now(), expected, pace);
+  const finding = await examineObject(mirrorOf(service), service.now(), expected, control);
   if (finding.is === "paused") return finding.paused;
   if (finding.is === "sound") count(run.report.copies, finding);
   if (finding.is !== "damaged") return undefined;
@@ -97,7 +103,7 @@ export const COPIED_VOLUMES = eachVolume("second copy", async (run, volume, pace
   if (current?.mirror?.version !== copy.version) return undefined;
   const fault = { ...faultOf(volume, finding.reason), place: "second copy" } as const;
   if (!(await run.found({ ...fault, mend: copyMend(pack.id, current) }))) return undefined;
-  await disownCopy(service, at, copy.version);
+  await markCopyBad(service, at, copy.version);
   run.learnt.needsCopying = true;
   if (canBeCopiedAgain(service, current))
     run.repaired(fault, "It no longer counts as a copy, and is being made again.");

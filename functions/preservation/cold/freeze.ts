@@ -16,7 +16,7 @@ import { canGoCold, getVolumes, observeVolume, updateVolume, type VolumeRef } fr
 import { type Service, timestamp } from "../../core/service.ts";
 import { drop, dropRows, scanRows } from "../../stores/rows.ts";
 import { startMirroring } from "../mirror/mirror-package.ts";
-import { disownCopy } from "../mirror/mirror-volume.ts";
+import { markCopyBad } from "../mirror/mirror-volume.ts";
 
 /** S3 applies its lifecycle rules about once a day, and tells of it by an event; looking is for a lost one. */
 const LOOK_AGAIN_SECONDS = 6 * 3600;
@@ -30,7 +30,7 @@ async function sendCopyCold(service: Service, at: VolumeRef, { key, size, mirror
     await service.mirror?.markCold(copy);
     return true;
   }
-  await disownCopy(service, at, mirror.version);
+  await markCopyBad(service, at, mirror.version);
   for (const pack of await getPackages(service.table, [at.package])) await startMirroring(service, pack);
   return false;
 }

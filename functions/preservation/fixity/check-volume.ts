@@ -13,23 +13,23 @@ import { type Reading, type ReadOptions, readVolume } from "../../deposit/verifi
 import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
 
 /** A reading that goes on in the next step, unless the volume has been replaced by then. */
-export interface Paused {
+export interface PausedRead {
   version: string;
   reading: Reading;
 }
 
-export interface Pace extends Pick<ReadOptions, "msLeft" | "timeIsUp"> {
-  from?: Paused;
+export interface ReadControl extends Pick<ReadOptions, "msLeft" | "timeIsUp"> {
+  from?: PausedRead;
   onProgress?(offset: number): void;
 }
 
-export type Finding =
+export type VolumeVerdict =
   | { is: "sound"; how: Check["how"]; size: number }
   | { is: "damaged"; reason: string }
-  | { is: "paused"; paused: Paused }
+  | { is: "paused"; paused: PausedRead }
   | { is: "deleted" };
 
-const damaged = (reason: string): Finding => ({ is: "damaged", reason });
+const damaged = (reason: string): VolumeVerdict => ({ is: "damaged", reason });
 
 export function isReadable(object: ObjectInfo, now: number): boolean {
   return !object.coldClass || (!!object.restoredUntil && Date.parse(object.restoredUntil) > now);
@@ -39,8 +39,8 @@ export function isReadable(object: ObjectInfo, now: number): boolean {
 export async function hashObject(
   objects: Pick<ObjectStore, "read">,
   object: ObjectInfo,
-  { from, msLeft, timeIsUp, onProgress = () => undefined }: Pace,
-): Promise<{ sha256?: string; paused?: Paused; fault?: "cold" | "missing" | "disk" }> {
+  { from, msLeft, timeIsUp, onProgress = () => undefined }: ReadControl,
+): Promise<{ sha256?: string; paused?: PausedRead; fault?: "cold" | "missing" | "disk" }> {
   const { version } = object;
   const options = { from: from?.version === version ? from.reading : undefined, msLeft, timeIsUp, onProgress };
   try {
@@ -62,7 +62,7 @@ export const readerForChecks = (store: ObjectStore): Pick<ObjectStore, "read"> =
 export const isReadableForChecks = (store: ObjectStore, object: ObjectInfo, now: number): boolean =>
   !!store.readEvenIfCold || isReadable(object, now);
 
-export interface Thoroughness extends Pace {
+export interface CheckOptions extends ReadControl {
   /** Read nothing, even if the object could be read. */
   presenceOnly?: boolean;
 }
@@ -72,13 +72,13 @@ export async function examineObject(
   store: ObjectStore,
   now: number,
   expected: Pick<VerifiedVolume, "key" | "version" | "size" | "sha256" | "storeChecksum">,
-  pace: Thoroughness,
-): Promise<Finding> {
+  control: CheckOptions,
+): Promise<VolumeVerdict> {
   const { size } = expected;
   const object = await store.head(expected);
   // A reading outweighs the store's checksum, so it comes first.
-  if (object?.size === size && !pace.presenceOnly && isReadableForChecks(store, object, now)) {
-    const { sha256, paused, fault } = await hashObject(readerForChecks(store), object, pace);
+  if (object?.size === size && !control.presenceOnly && isReadableForChecks(store, object, now)) {
+    const { sha256, paused, fault } = await hashObject(readerForChecks(store), object, control);
     if (paused) return { is: "paused", paused };
     if (sha256 === expected.sha256) return { is: "sound", how: "read", size };
     if (sha256) return damaged(`Its SHA-256 is ${sha256} instead of ${expected.sha256}.`);
@@ -88,10 +88,10 @@ export async function examineObject(
   return difference ? damaged(difference) : { is: "sound", how: "presence", size };
 }
 
-async function examine(service: Service, volume: VerifiedVolume, pace: Thoroughness): Promise<Finding> {
+async function examine(service: Service, volume: VerifiedVolume, control: CheckOptions): Promise<VolumeVerdict> {
   // Only a reading can clear a volume, so one that is marked as damaged is read whenever it can be.
-  const presenceOnly = pace.presenceOnly && !volume.damage;
-  const finding = await examineObject(service.objects, service.now(), volume, { ...pace, presenceOnly });
+  const presenceOnly = control.presenceOnly && !volume.damage;
+  const finding = await examineObject(service.objects, service.now(), volume, { ...control, presenceOnly });
   const isUnread = finding.is === "sound" && finding.how === "presence";
   return isUnread && volume.damage ? damaged(volume.damage.reason) : finding;
 }
@@ -124,22 +124,22 @@ export async function checkVolume(
   service: Service,
   actor: string,
   ref: VolumeRef,
-  pace: Thoroughness,
-): Promise<Finding> {
+  control: CheckOptions,
+): Promise<VolumeVerdict> {
   const at = { package: ref.package, volume: ref.volume };
   const head = (await getHead(service.table, at.package))?.value;
   if (head?.is === "tombstone") return { is: "deleted" };
   const volume = head?.is === "package" ? await observeVolume(service, at) : undefined;
   if (!volume) return damaged("The catalog lacks it; `firn admin rebuild` looks for it.");
-  const finding = await examine(service, volume, pace);
+  const finding = await examine(service, volume, control);
   if (finding.is === "paused") return finding;
   const reason = finding.is === "damaged" ? finding.reason : undefined;
   if ((reason || volume.damage) && !(await note(service, actor, at, volume.version, reason))) {
-    return checkVolume(service, actor, at, { ...pace, from: undefined });
+    return checkVolume(service, actor, at, { ...control, from: undefined });
   }
   if (reason) service.log.error("volume damaged", { ...at, key: volume.key, reason });
   // A look that could have been a reading is not noted, or it would put the audit off.
-  if (finding.is === "sound" && !pace.presenceOnly) {
+  if (finding.is === "sound" && !control.presenceOnly) {
     const check = { at: timestamp(service), how: finding.how };
     await updateVolume(service.table, at, (known) => (known.version === volume.version ? { ...known, check } : known));
   }

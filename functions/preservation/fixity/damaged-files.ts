@@ -10,7 +10,7 @@ import type { VerifiedVolume } from "../../core/packages/records.ts";
 import { getVolumes, volumeName } from "../../core/packages/volumes.ts";
 import type { Service } from "../../core/service.ts";
 import type { ByteRange, ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
-import { hashObject, isReadableForChecks, type Pace, type Paused, readerForChecks } from "./check-volume.ts";
+import { hashObject, isReadableForChecks, type PausedRead, type ReadControl, readerForChecks } from "./check-volume.ts";
 
 /** Both keep the job's row well within an item. */
 const MAX_NAMES = 1000;
@@ -20,10 +20,10 @@ const LONGEST_SKIP = 4 * MiB;
 const PROBLEMS = { cold: "unread", missing: "missing", disk: "differs" } as const;
 
 /** How far the search has come. It survives JSON. */
-export interface Naming {
+export interface DamageSearchProgress {
   /** The full path of the last entry that was judged. */
   cursor?: string;
-  paused?: Paused & { path: string };
+  paused?: PausedRead & { path: string };
   files: DamagedFile[];
   count: number;
   done?: boolean;
@@ -73,8 +73,8 @@ async function judgeFile(
   reader: ForwardReader,
   { volume, object }: Holder,
   file: StoredEntry & Location,
-  pace: Pace,
-): Promise<DamagedFile["problem"] | Paused | undefined> {
+  control: ReadControl,
+): Promise<DamagedFile["problem"] | PausedRead | undefined> {
   if (volume && !volume.damage) return undefined;
   if (!object) return "missing";
   if (file.offset + file.size > object.size) return "differs";
@@ -82,7 +82,7 @@ async function judgeFile(
   if (volume?.kind === "file") return "differs";
   const read: ObjectStore["read"] = (_, { offset, length } = { offset: 0, length: file.size }) =>
     reader.read(object, { offset: file.offset + offset, length });
-  const { sha256, paused, fault } = await hashObject({ read }, { ...object, size: file.size }, pace);
+  const { sha256, paused, fault } = await hashObject({ read }, { ...object, size: file.size }, control);
   if (!fault) return paused ?? (sha256 === file.sha256 ? undefined : "differs");
   await reader.close();
   return PROBLEMS[fault];
@@ -92,10 +92,10 @@ async function judgeFile(
 export async function nameDamagedFiles(
   service: Service,
   { caller, selection }: { caller: Caller; selection: Selection },
-  { msLeft, timeIsUp }: Pace,
-  from: Naming = { files: [], count: 0 },
-): Promise<Naming> {
-  const state: Naming = { cursor: from.cursor, files: [...from.files], count: from.count };
+  { msLeft, timeIsUp }: ReadControl,
+  from: DamageSearchProgress = { files: [], count: 0 },
+): Promise<DamageSearchProgress> {
+  const state: DamageSearchProgress = { cursor: from.cursor, files: [...from.files], count: from.count };
   let text = state.files.reduce((sum, { path }) => sum + path.length, 0);
   const reader = new ForwardReader(readerForChecks(service.objects));
   const holders = new Map<string, Holder>();
@@ -112,8 +112,8 @@ export async function nameDamagedFiles(
         const at = pack && entry && locationOf(pack.id, entry);
         if (!at) continue;
         const holder = holders.get(volumeName(at)) ?? (await holderOf(at));
-        const pace = { msLeft, timeIsUp, from: from.paused?.path === path ? from.paused : undefined };
-        const problem = await judgeFile(service, reader, holder, { ...entry, ...at }, pace);
+        const control = { msLeft, timeIsUp, from: from.paused?.path === path ? from.paused : undefined };
+        const problem = await judgeFile(service, reader, holder, { ...entry, ...at }, control);
         if (typeof problem === "object") return { ...state, paused: { ...problem, path } };
         if (problem && ++state.count <= MAX_NAMES && text < MAX_TEXT) {
           state.files.push({ path, problem });

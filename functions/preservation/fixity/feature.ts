@@ -1,5 +1,5 @@
 import type { Feature } from "../../core/feature.ts";
-import { auditJob, startAudit } from "./audit.ts";
+import { scrubJob, startScrub } from "./scrub.ts";
 import { verifyJob } from "./verify.ts";
 
-export const FIXITY: Feature = { jobs: [verifyJob, auditJob], chores: [startAudit] };
+export const FIXITY: Feature = { jobs: [verifyJob, scrubJob], chores: [startScrub] };

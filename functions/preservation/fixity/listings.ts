@@ -13,7 +13,7 @@ import { idKeyIn, STALE_HEADINGS } from "../../core/packages/records.ts";
 import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
 import { getRow } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
-import { hashObject, type Pace, type Paused } from "./check-volume.ts";
+import { hashObject, type PausedRead, type ReadControl } from "./check-volume.ts";
 import { ENTRY_RENDERINGS, entryHasher, type Hashes } from "./entry-hashes.ts";
 
 export interface ListingFault {
@@ -24,16 +24,16 @@ export interface ListingFault {
 }
 
 /** Saved in the job's checkpoint, so it holds only JSON values. */
-export interface ListingsReading {
+export interface ListingsProgress {
   /** How many of LISTING_FILES have been judged. */
   done: number;
   faults: ListingFault[];
   /** How far the next one has been read. */
-  text?: Paused;
+  text?: PausedRead;
   members?: { version: string; offset: number; hashes: Hashes };
 }
 
-export interface Listings extends Pick<Pace, "msLeft" | "timeIsUp"> {
+export interface Listings extends Pick<ReadControl, "msLeft" | "timeIsUp"> {
   table: Table;
   store: ObjectStore;
   pack: PackageRecord;
@@ -41,18 +41,18 @@ export interface Listings extends Pick<Pace, "msLeft" | "timeIsUp"> {
   expected?: Hashes;
 }
 
-type Verdict = "sound" | Omit<ListingFault, "name"> | Pick<ListingsReading, "text" | "members">;
+type Verdict = "sound" | Omit<ListingFault, "name"> | Pick<ListingsProgress, "text" | "members">;
 
-export const NO_LISTING_READ: ListingsReading = { done: 0, faults: [] };
+export const NO_LISTING_READ: ListingsProgress = { done: 0, faults: [] };
 
-export const areAllRead = ({ done }: ListingsReading): boolean => done >= LISTING_FILES.length;
+export const areAllRead = ({ done }: ListingsProgress): boolean => done >= LISTING_FILES.length;
 
 const damaged = (reason: string): Verdict => ({ problem: "damaged", reason });
 
 async function judgeEntryList(
   { store, pack, expected, timeIsUp }: Listings,
   object: ObjectInfo,
-  paused: ListingsReading["members"],
+  paused: ListingsProgress["members"],
 ): Promise<Verdict> {
   const { version, size } = object;
   if (size === 0) return damaged("It is empty.");
@@ -85,7 +85,12 @@ async function isHeadingWrong({ table, store, pack }: Listings, key: string): Pr
   return (await getHead(table, pack.id))?.revision === before.revision;
 }
 
-async function judgeText(listings: Listings, name: PackageFile, object: ObjectInfo, from?: Paused): Promise<Verdict> {
+async function judgeText(
+  listings: Listings,
+  name: PackageFile,
+  object: ObjectInfo,
+  from?: PausedRead,
+): Promise<Verdict> {
   const { store, pack, expected, msLeft, timeIsUp } = listings;
   let skip = 0;
   if (name === TABLE_OF_CONTENTS.name) {
@@ -106,7 +111,7 @@ async function judgeText(listings: Listings, name: PackageFile, object: ObjectIn
   return sha256 === expected[name] ? "sound" : damaged("It is not what the package's entries give.");
 }
 
-async function judge(listings: Listings, name: PackageFile, from: ListingsReading): Promise<Verdict> {
+async function judge(listings: Listings, name: PackageFile, from: ListingsProgress): Promise<Verdict> {
   const key = packageFileKey(listings.pack.id, name);
   const object = await listings.store.head({ key });
   if (!object) return { problem: "missing", reason: MISSING };
@@ -123,7 +128,7 @@ async function judge(listings: Listings, name: PackageFile, from: ListingsReadin
 }
 
 /** Works on the next listing. Call it again with what it returns until `areAllRead`. */
-export async function readNextListing(listings: Listings, from: ListingsReading): Promise<ListingsReading> {
+export async function readNextListing(listings: Listings, from: ListingsProgress): Promise<ListingsProgress> {
   const { done, faults } = from;
   const name = LISTING_FILES[done] as PackageFile;
   const verdict = await judge(listings, name, from).catch((error) => {

@@ -8,27 +8,27 @@ import type { PackageRecord } from "../../core/packages/records.ts";
 import { DOCUMENT_VERSION, readWhole } from "../../stores/documents.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 
-export interface Readable<T> {
+export interface ReadableDocument<T> {
   content: T;
   bytes: Buffer;
   problem?: undefined;
 }
 
-export interface Unreadable {
+export interface UnreadableDocument {
   content?: undefined;
   /** `differs`: it may be sound, but is not what this service expects there. It must not be written over. */
   problem: "missing" | "damaged" | "differs";
   reason: string;
 }
 
-export type Inspected<T> = Readable<T> | Unreadable;
+export type InspectedDocument<T> = ReadableDocument<T> | UnreadableDocument;
 
 /** `decode` throws if the bytes are not a T. `field` holds the version, which is `known` for all that this Firn writes. */
 async function inspectDocument<T>(
   store: ObjectStore,
   key: string,
   { field, known, decode }: { field: string; known: number; decode(bytes: Buffer): T },
-): Promise<Inspected<T>> {
+): Promise<InspectedDocument<T>> {
   let bytes: Buffer;
   try {
     bytes = await readWhole(store, { key });
@@ -53,12 +53,15 @@ export function inspectContent<T>(
   store: ObjectStore,
   key: string,
   accept: (content: unknown) => T,
-): Promise<Inspected<T>> {
+): Promise<InspectedDocument<T>> {
   const decode = (bytes: Buffer): T => accept(JSON.parse(bytes.toString()).content);
   return inspectDocument(store, key, { field: "version", known: DOCUMENT_VERSION, decode });
 }
 
-export async function inspectPackageJson(store: ObjectStore, pack: PackageRecord): Promise<Inspected<PackageJson>> {
+export async function inspectPackageJson(
+  store: ObjectStore,
+  pack: PackageRecord,
+): Promise<InspectedDocument<PackageJson>> {
   const key = packageFileKey(pack.id, "package.json");
   const decode = (bytes: Buffer): PackageJson => decodePackageJson(key, bytes);
   const found = await inspectDocument(store, key, { field: "formatVersion", known: FORMAT_VERSION, decode });

@@ -11,7 +11,7 @@ import type { Table } from "../../stores/table.ts";
 import { ENTRY_RENDERINGS, entryHasher, type Hashes } from "./entry-hashes.ts";
 
 /** Saved in the job's checkpoint, so it holds only JSON values. */
-export interface EntriesReading {
+export interface EntriesProgress {
   /** The last page that was read. */
   cursor?: string;
   hashes?: Hashes;
@@ -25,7 +25,7 @@ export interface Unresolved {
 }
 
 export type TableEntries =
-  | { is: "paused"; reading: EntriesReading }
+  | { is: "paused"; reading: EntriesProgress }
   | { is: "damaged"; reason: string }
   /** `expected` has a hash for each text listing, by its name, beside those of ENTRY_RENDERINGS. */
   | { is: "whole"; expected: Hashes; unresolved?: Unresolved };
@@ -46,7 +46,7 @@ async function unresolvedAmong(table: Table, pack: PackageRecord, entries: Store
 export async function readTableEntries(
   table: Table,
   pack: PackageRecord,
-  from: EntriesReading,
+  from: EntriesProgress,
   stop: () => boolean,
 ): Promise<TableEntries> {
   const renderings = { ...ENTRY_RENDERINGS };

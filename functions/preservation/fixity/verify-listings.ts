@@ -9,10 +9,10 @@ import type { Service } from "../../core/service.ts";
 import type { Put } from "../../stores/rows.ts";
 import { drop, put, scanRows } from "../../stores/rows.ts";
 import type { Write } from "../../stores/table.ts";
-import type { Pace } from "./check-volume.ts";
-import { areAllRead, type ListingsReading, NO_LISTING_READ, readNextListing } from "./listings.ts";
+import type { ReadControl } from "./check-volume.ts";
+import { areAllRead, type ListingsProgress, NO_LISTING_READ, readNextListing } from "./listings.ts";
 import { inspectPackageJson } from "./stored-documents.ts";
-import { type EntriesReading, readTableEntries, type TableEntries } from "./table-entries.ts";
+import { type EntriesProgress, readTableEntries, type TableEntries } from "./table-entries.ts";
 
 const MAX_NAMED = 50;
 
@@ -23,30 +23,30 @@ export const noteListingsDue = (job: number, id: string): Put<string> => put(idK
 
 interface WithinPackage {
   entries?: TableEntries;
-  listings?: ListingsReading;
+  listings?: ListingsProgress;
 }
 
 /** Saved in the job's checkpoint, so it holds only JSON values. */
-export interface ListingsVerifying {
+export interface VerifyListingsProgress {
   damaged: DamagedListing[];
   within?: WithinPackage;
   done?: true;
 }
 
-interface SavingPace extends Pick<Pace, "msLeft" | "timeIsUp"> {
-  save(state: ListingsVerifying, writes: Write[]): Promise<unknown>;
+interface SaveControl extends Pick<ReadControl, "msLeft" | "timeIsUp"> {
+  save(state: VerifyListingsProgress, writes: Write[]): Promise<unknown>;
 }
 
 /** Returns the package's faults, or where to go on from. */
 async function faultsOf(
   { table, objects }: Service,
   pack: PackageRecord,
-  { msLeft, timeIsUp }: SavingPace,
+  { msLeft, timeIsUp }: SaveControl,
   from: WithinPackage,
 ): Promise<Omit<DamagedListing, "package">[] | WithinPackage> {
   let { entries, listings = NO_LISTING_READ } = from;
   if (!entries || entries.is === "paused") {
-    const reading: EntriesReading = entries?.reading ?? {};
+    const reading: EntriesProgress = entries?.reading ?? {};
     entries = await readTableEntries(table, pack, reading, timeIsUp);
     if (entries.is === "paused") return { entries };
   }
@@ -67,15 +67,15 @@ async function faultsOf(
 export async function verifyListings(
   service: Service,
   job: { id: number; caller: Caller },
-  pace: SavingPace,
-  from: ListingsVerifying = { damaged: [] },
-): Promise<ListingsVerifying> {
+  control: SaveControl,
+  from: VerifyListingsProgress = { damaged: [] },
+): Promise<VerifyListingsProgress> {
   const { table } = service;
   let { damaged, within = {} } = from;
   for await (const rows of scanRows(table, listingsDue(job.id))) {
     for (const row of rows) {
       const [pack] = await getPackages(table, [row.value]);
-      const faults = pack && mayRead(job.caller, pack) ? await faultsOf(service, pack, pace, within) : [];
+      const faults = pack && mayRead(job.caller, pack) ? await faultsOf(service, pack, control, within) : [];
       if (!Array.isArray(faults)) return { damaged, within: faults };
       within = {};
       // A package that was deleted meanwhile is meant to lose its listings.
@@ -84,8 +84,8 @@ export async function verifyListings(
         for (const fault of found) service.log.error("listing damaged", fault);
         damaged = [...damaged, ...found].slice(0, MAX_NAMED);
       }
-      await pace.save({ damaged }, [drop(row)]);
-      if (pace.timeIsUp()) return { damaged };
+      await control.save({ damaged }, [drop(row)]);
+      if (control.timeIsUp()) return { damaged };
     }
   }
   return { damaged, done: true };

@@ -23,9 +23,9 @@ import type { RowSet } from "../../stores/schema.ts";
 import { keyIn } from "../../stores/schema.ts";
 import type { Table, Write } from "../../stores/table.ts";
 import { startRecall } from "../recall/recalls.ts";
-import { checkVolume, type Finding, type Paused } from "./check-volume.ts";
-import { type Naming, nameDamagedFiles } from "./damaged-files.ts";
-import { type ListingsVerifying, listingsDue, noteListingsDue, verifyListings } from "./verify-listings.ts";
+import { checkVolume, type PausedRead, type VolumeVerdict } from "./check-volume.ts";
+import { type DamageSearchProgress, nameDamagedFiles } from "./damaged-files.ts";
+import { listingsDue, noteListingsDue, type VerifyListingsProgress, verifyListings } from "./verify-listings.ts";
 
 const MAX_VOLUMES_NAMED = 100;
 
@@ -41,9 +41,9 @@ type Tally = Omit<Verification, "files" | "damagedFiles" | "damagedFileCount" | 
 interface Checkpoint {
   found: Collecting;
   tally: Tally;
-  paused?: Paused;
-  naming?: Naming;
-  listings?: ListingsVerifying;
+  paused?: PausedRead;
+  naming?: DamageSearchProgress;
+  listings?: VerifyListingsProgress;
 }
 
 const NONE = { volumes: 0, bytes: 0 };
@@ -81,7 +81,7 @@ async function isRecalled(table: Table, step: Step<Input, Checkpoint>, id: numbe
   return false;
 }
 
-function counted(tally: Tally, at: Due, finding: Finding, recalled: boolean): Tally {
+function counted(tally: Tally, at: Due, finding: VolumeVerdict, recalled: boolean): Tally {
   if (finding.is === "sound") {
     const { volumes, bytes } = tally[finding.how];
     const coldAgain = tally.coldAgain + (recalled && finding.how === "presence" && !at.fileless ? 1 : 0);
@@ -134,7 +134,7 @@ export const verifyJob: JobKind<Input, Checkpoint> = {
         if (timeIsUp()) return { checkpoint: { found, tally } };
       }
     }
-    const save = (listings: ListingsVerifying, writes: Write[]): Promise<boolean> =>
+    const save = (listings: VerifyListingsProgress, writes: Write[]): Promise<boolean> =>
       step.commit({ found, tally, listings, naming: checkpoint?.naming }, writes);
     const listings = await verifyListings(service, { id, ...input }, { msLeft, timeIsUp, save }, checkpoint?.listings);
     if (!listings.done) return { checkpoint: { found, tally, listings } };

@@ -11,7 +11,7 @@ import { removeLateWrites } from "../../core/removal/remove.ts";
 import { type Service, timestamp } from "../../core/service.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { drop, getRow, scanRows } from "../../stores/rows.ts";
-import { type ListingCopying, mirrorListing } from "../mirror/mirror-listings.ts";
+import { type ListingCopyProgress, mirrorListing } from "../mirror/mirror-listings.ts";
 import { lastMirrorJob } from "../mirror/mirror-package.ts";
 
 interface Checkpoint {
@@ -19,7 +19,7 @@ interface Checkpoint {
   revision: string;
   pack: PackageRecord;
   writings?: Writings;
-  listing?: ListingCopying;
+  listing?: ListingCopyProgress;
 }
 
 type RewriteStep = Step<{ id: string }, Checkpoint>;
@@ -41,9 +41,9 @@ async function rewrite(service: Service, step: RewriteStep, at: Checkpoint): Pro
   }
   if (service.mirror) await confirmIdentity(service, service.mirror);
   if (!service.mirror || (!at.listing && (await isCurrent(service.mirror, pack)))) return undefined;
-  const save = (listing: ListingCopying): Promise<void> => step.save({ revision, pack, listing });
-  const pace = { msLeft: step.msLeft, timeIsUp: step.timeIsUp, save };
-  const listing = await mirrorListing(service, tocKey(pack.id), at.listing ?? {}, pace);
+  const save = (listing: ListingCopyProgress): Promise<void> => step.save({ revision, pack, listing });
+  const control = { msLeft: step.msLeft, timeIsUp: step.timeIsUp, save };
+  const listing = await mirrorListing(service, tocKey(pack.id), at.listing ?? {}, control);
   return listing && { revision, pack, listing };
 }
 

@@ -6,7 +6,7 @@ import { PACKAGES, volumesOf } from "../../core/packages/records.ts";
 import type { Service } from "../../core/service.ts";
 import { getRow, getRows, put, queryRows, scanRows } from "../../stores/rows.ts";
 import { partition } from "../../stores/schema.ts";
-import type { Mirrored } from "./mirror-listings.ts";
+import type { MirrorResult } from "./mirror-listings.ts";
 import { lastMirrorJob, startMirroring } from "./mirror-package.ts";
 import { canBeCopied } from "./mirror-volume.ts";
 
@@ -22,7 +22,7 @@ async function needsJob(service: Service, id: string): Promise<boolean> {
   const job = await lastMirrorJob(service, id);
   if (!job || isOpen(job)) return !job;
   if (job.state !== "done") return service.now() - Date.parse(job.updatedAt) > AFTER_FAILURE_MS;
-  const result = job.result as Mirrored | null;
+  const result = job.result as MirrorResult | null;
   const lender = result?.awaited === undefined ? undefined : await lastMirrorJob(service, result.awaited);
   if (lender?.state === "done" && lender.updatedAt >= job.createdAt) return true;
   if (!result?.lacking) return !result;

@@ -9,7 +9,7 @@ import { formatSize } from "../../../shared/units.ts";
 import { partSizeFor } from "../../../shared/upload/layout.ts";
 import { removeFailedWrite } from "../../core/removal/remove.ts";
 import type { Multipart, ObjectInfo, ObjectRef, ObjectStore } from "../../stores/object-store.ts";
-import { hashObject, isReadable, type Pace, type Paused } from "../fixity/check-volume.ts";
+import { hashObject, isReadable, type PausedRead, type ReadControl } from "../fixity/check-volume.ts";
 
 /** A part is held in memory, and must cross between regions within the minute that a step keeps back. */
 export const MAX_COPIED_PART_BYTES = 512 * MiB;
@@ -17,18 +17,18 @@ export const MAX_COPIED_BYTES = MAX_PARTS * MAX_COPIED_PART_BYTES;
 const PARTS_BETWEEN_SAVES = 32;
 
 /** How far a copy has come. It survives JSON. */
-export interface Copying {
+export interface CopyProgress {
   upload?: Multipart;
   parts?: number;
   /** What is being read back; `found` if it was there already. */
   object?: ObjectInfo;
   found?: boolean;
-  paused?: Paused;
+  paused?: PausedRead;
   /** A version at the key that is known to be wrong. It is covered, and left for the caller to remove. */
   wrong?: string;
 }
 
-export interface Copy extends Pick<Pace, "msLeft" | "timeIsUp" | "onProgress"> {
+export interface Copy extends Pick<ReadControl, "msLeft" | "timeIsUp" | "onProgress"> {
   /** Without one, only what is at the key already can do. */
   source?: { store: Pick<ObjectStore, "read">; object: ObjectRef };
   target: ObjectStore;
@@ -36,12 +36,13 @@ export interface Copy extends Pick<Pace, "msLeft" | "timeIsUp" | "onProgress"> {
   content: { size: number; sha256: string };
   now(): number;
   /** Must throw if the work has passed to another worker. */
-  save(state: Copying): Promise<void>;
+  save(state: CopyProgress): Promise<void>;
 }
 
 /** `differs`: a new copy did not match, and has been removed. `unreadable`: the source is cold, missing or cut short. */
-export type Copied =
-  { is: "checked"; object: ObjectInfo; covered?: string } | { is: "paused" | "differs" | "unreadable"; state: Copying };
+export type CopyResult =
+  | { is: "checked"; object: ObjectInfo; covered?: string }
+  | { is: "paused" | "differs" | "unreadable"; state: CopyProgress };
 
 export function checkCopyable(key: string, size: number): void {
   if (size <= MAX_COPIED_BYTES) return;
@@ -63,7 +64,7 @@ async function fill(source: NonNullable<Copy["source"]>, offset: number, part: U
   return filled === part.length;
 }
 
-async function write(copy: Copy, from: Copying): Promise<Copying | Copied> {
+async function write(copy: Copy, from: CopyProgress): Promise<CopyProgress | CopyResult> {
   const { source, target, key, content } = copy;
   const { wrong } = from;
   if (!source && from.upload) await target.abortMultipart(from.upload);
@@ -87,7 +88,7 @@ async function write(copy: Copy, from: Copying): Promise<Copying | Copied> {
   return { wrong, object: await target.completeMultipart(upload, count) };
 }
 
-async function begin(copy: Copy, { wrong }: Copying): Promise<Copying> {
+async function begin(copy: Copy, { wrong }: CopyProgress): Promise<CopyProgress> {
   const object = await copy.target.head({ key: copy.key });
   if (!object || object.version === wrong) return { wrong };
   const mayDo = object.size === copy.content.size && isReadable(object, copy.now());
@@ -95,7 +96,7 @@ async function begin(copy: Copy, { wrong }: Copying): Promise<Copying> {
 }
 
 /** An object that is at the key already, as after a kill, is taken if it reads back right. */
-export async function copyObject(copy: Copy, from: Copying = {}): Promise<Copied> {
+export async function copyObject(copy: Copy, from: CopyProgress = {}): Promise<CopyResult> {
   const { target, key, content } = copy;
   let state = from.upload || from.object ? from : await begin(copy, from);
   if (!state.object) {

@@ -19,7 +19,7 @@ const LOOK_EVERY_MS = DAY_MS;
 
 const JOB = partition("mirror").row<number>("journal-job");
 /** The key of the last entry that was copied. */
-export const COPIED = partition("mirror").row<string>("journal");
+export const LAST_COPIED_ENTRY = partition("mirror").row<string>("journal");
 
 /** The tag pages or submitted rows that an entry puts into effect. A damaged entry names none, and is copied as it is. */
 async function objectsNamedBy(service: Service, number: number): Promise<string[]> {
@@ -46,7 +46,7 @@ export const mirrorJournalJob: JobKind<null, string | null> = {
     const { table, objects, mirror } = service;
     if (!mirror) return { result: null };
     await confirmIdentity(service, mirror);
-    const last = (await getRow(table, COPIED))?.value;
+    const last = (await getRow(table, LAST_COPIED_ENTRY))?.value;
     const after = last && (await mirror.head({ key: last })) ? last : undefined;
     for await (const number of entryNumbers(objects, after ? numberOfEntry(after) : 0)) {
       const key = journalKey(number);
@@ -60,7 +60,7 @@ export const mirrorJournalJob: JobKind<null, string | null> = {
       }
       if (!(await mirror.head({ key }))) await putChecked(mirror, key, bytes);
       else if (!(await readWhole(mirror, { key })).equals(bytes)) await reportDifference(service, mirror, number);
-      await step.commit(null, [put(COPIED, key)]);
+      await step.commit(null, [put(LAST_COPIED_ENTRY, key)]);
       if (step.timeIsUp()) return { checkpoint: null };
     }
     return { result: null };
@@ -72,7 +72,7 @@ export async function followJournalInMirror(service: Service): Promise<void> {
   if (!service.mirror) return;
   const [{ applied }, copied, marker] = await Promise.all([
     journalPosition(table),
-    getRow(table, COPIED),
+    getRow(table, LAST_COPIED_ENTRY),
     getRow(table, JOB),
   ]);
   const job = marker && (await getJob(table, marker.value));

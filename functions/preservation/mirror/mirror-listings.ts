@@ -10,18 +10,18 @@ import { type Service, timestamp } from "../../core/service.ts";
 import { readWhole } from "../../stores/documents.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { scanRows } from "../../stores/rows.ts";
-import { hashObject, type Pace, type Paused } from "../fixity/check-volume.ts";
-import { type Copying, checkCopyable, copyObject } from "./copy-object.ts";
+import { hashObject, type PausedRead, type ReadControl } from "../fixity/check-volume.ts";
+import { type CopyProgress, checkCopyable, copyObject } from "./copy-object.ts";
 import { mirrorOf } from "./mirror-volume.ts";
 
 /** It survives JSON. */
-export interface ListingCopying {
-  paused?: Paused;
+export interface ListingCopyProgress {
+  paused?: PausedRead;
   sha256?: string;
-  copying?: Copying;
+  copying?: CopyProgress;
 }
 
-export interface Mirrored {
+export interface MirrorResult {
   /** Volumes that have no second copy, being cold or damaged. */
   lacking: number;
   /** A package that it borrows from, and whose second copy is wanting. */
@@ -45,20 +45,20 @@ export async function isPublished(mirror: ObjectStore, { id, digest, sealedAt }:
 export async function mirrorListing(
   service: Service,
   key: string,
-  from: ListingCopying,
-  pace: Pick<Pace, "msLeft" | "timeIsUp"> & { save(state: ListingCopying): Promise<void> },
-): Promise<ListingCopying | undefined> {
+  from: ListingCopyProgress,
+  control: Pick<ReadControl, "msLeft" | "timeIsUp"> & { save(state: ListingCopyProgress): Promise<void> },
+): Promise<ListingCopyProgress | undefined> {
   const object = await service.objects.head({ key });
   if (!object) throw new FirnError("not-found", `${key} is missing from the bucket, so it cannot be copied.`);
-  const { sha256, paused }: ListingCopying = from.sha256
+  const { sha256, paused }: ListingCopyProgress = from.sha256
     ? from
-    : await hashObject(service.objects, object, { ...pace, from: from.paused });
+    : await hashObject(service.objects, object, { ...control, from: from.paused });
   if (paused) return { paused };
   if (!sha256) throw new FirnError("internal", `${key} cannot be read.`);
-  const save = (copying: Copying): Promise<void> => pace.save({ sha256, copying });
+  const save = (copying: CopyProgress): Promise<void> => control.save({ sha256, copying });
   const ends = { source: { store: service.objects, object }, target: mirrorOf(service), key };
   const content = { size: object.size, sha256 };
-  const copied = await copyObject({ ...pace, ...ends, content, now: service.now, save }, from.copying);
+  const copied = await copyObject({ ...control, ...ends, content, now: service.now, save }, from.copying);
   if (copied.is === "checked") return undefined;
   if (copied.is === "paused") return { sha256, copying: copied.state };
   throw new FirnError("mismatch", `The second copy of ${key} did not read back as written.`);
@@ -74,7 +74,7 @@ export async function putChecked(store: ObjectStore, key: string, bytes: Uint8Ar
 }
 
 /** Writes package.json if every volume of the package's own has been copied. */
-export async function publishCopy(service: Service, id: string): Promise<Mirrored> {
+export async function publishCopy(service: Service, id: string): Promise<MirrorResult> {
   const mirror = mirrorOf(service);
   const copies = new Map<number, { version: string; storeChecksum?: string }>();
   let lacking = 0;

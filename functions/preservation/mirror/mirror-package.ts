@@ -21,19 +21,19 @@ import type { Service } from "../../core/service.ts";
 import { getRow, scanRows } from "../../stores/rows.ts";
 import { type BorrowedCopies, findBorrowedCopies } from "./borrowed.ts";
 import { MAX_COPIED_PART_BYTES } from "./copy-object.ts";
-import type { Mirrored } from "./mirror-listings.ts";
-import { isPublished, type ListingCopying, mirrorListing, publishCopy } from "./mirror-listings.ts";
-import { mirrorOf, mirrorVolume, type VolumeCopying } from "./mirror-volume.ts";
+import type { MirrorResult } from "./mirror-listings.ts";
+import { isPublished, type ListingCopyProgress, mirrorListing, publishCopy } from "./mirror-listings.ts";
+import { mirrorOf, mirrorVolume, type VolumeCopyProgress } from "./mirror-volume.ts";
 
 const VOLUMES_AT_ONCE = 4;
 
 interface Checkpoint {
   /** The first volume that has not been begun, and those before it that are under way. */
   next: number;
-  begun: Record<number, VolumeCopying>;
+  begun: Record<number, VolumeCopyProgress>;
   /** How many listings are done, and how far the next one is. */
   listings: number;
-  listing?: ListingCopying;
+  listing?: ListingCopyProgress;
   borrowed?: BorrowedCopies;
 }
 
@@ -43,16 +43,16 @@ type MirrorStep = Step<{ id: string }, Checkpoint>;
 async function copyVolumes(service: Service, pack: PackageRecord, at: Checkpoint, step: MirrorStep): Promise<boolean> {
   const save = (): Promise<void> => step.save(structuredClone(at));
   const work = async (volume: number): Promise<void> => {
-    const pace = {
+    const control = {
       msLeft: step.msLeft,
       timeIsUp: step.timeIsUp,
-      save(state: VolumeCopying): Promise<void> {
+      save(state: VolumeCopyProgress): Promise<void> {
         at.begun[volume] = state;
         return save();
       },
     };
     do {
-      const state = await mirrorVolume(service, { package: pack.id, volume }, at.begun[volume] ?? {}, pace);
+      const state = await mirrorVolume(service, { package: pack.id, volume }, at.begun[volume] ?? {}, control);
       if (state) at.begun[volume] = state;
       else delete at.begun[volume];
     } while (at.begun[volume] && !step.timeIsUp());
@@ -83,10 +83,10 @@ async function copyPackage(service: Service, pack: PackageRecord, step: MirrorSt
   const at = structuredClone(step.job.checkpoint) ?? { next: 1, begun: {}, listings: 0 };
   if (await isPublished(mirrorOf(service), pack)) at.listings = LISTING_FILES.length;
   if (!(await copyVolumes(service, pack, at, step))) return { checkpoint: at };
-  const save = (listing: ListingCopying): Promise<void> => step.save({ ...at, listing });
-  const pace = { msLeft: step.msLeft, timeIsUp: step.timeIsUp, save };
+  const save = (listing: ListingCopyProgress): Promise<void> => step.save({ ...at, listing });
+  const control = { msLeft: step.msLeft, timeIsUp: step.timeIsUp, save };
   for (const name of LISTING_FILES.slice(at.listings)) {
-    at.listing = await mirrorListing(service, packageFileKey(pack.id, name), at.listing ?? {}, pace);
+    at.listing = await mirrorListing(service, packageFileKey(pack.id, name), at.listing ?? {}, control);
     if (!at.listing) at.listings++;
     if (at.listing || step.timeIsUp()) return { checkpoint: at };
   }
@@ -100,7 +100,7 @@ async function copyPackage(service: Service, pack: PackageRecord, step: MirrorSt
       waitSeconds: Math.min(1 + Math.floor(waitedSeconds / 10), 900),
     };
   }
-  if (awaited !== undefined) return { result: { lacking: 0, awaited } satisfies Mirrored };
+  if (awaited !== undefined) return { result: { lacking: 0, awaited } satisfies MirrorResult };
   return { result: await publishCopy(service, pack.id) };
 }
 
@@ -111,7 +111,7 @@ async function clearIfDeleted(service: Service, id: string): Promise<boolean> {
   return true;
 }
 
-/** Its result is a Mirrored, or null if there was nothing to copy. */
+/** Its result is a MirrorResult, or null if there was nothing to copy. */
 export const mirrorJob: JobKind<{ id: string }, Checkpoint> = {
   name: "mirror",
   internal: true,

@@ -11,21 +11,21 @@ import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
 import { getRow, put } from "../../stores/rows.ts";
 import type { RowKey } from "../../stores/schema.ts";
 import { keyIn } from "../../stores/schema.ts";
-import { checkVolume, type Pace, type Paused, readerForChecks } from "../fixity/check-volume.ts";
-import { type Copying, copyObject, MAX_COPIED_BYTES } from "./copy-object.ts";
+import { checkVolume, type PausedRead, type ReadControl, readerForChecks } from "../fixity/check-volume.ts";
+import { type CopyProgress, copyObject, MAX_COPIED_BYTES } from "./copy-object.ts";
 
-export const MAX_COPIES = 3;
+export const MAX_COPY_ATTEMPTS = 3;
 
 /** It survives JSON. */
-export interface VolumeCopying {
-  copying?: Copying;
+export interface VolumeCopyProgress {
+  copying?: CopyProgress;
   failures?: number;
   /** A copy has failed, so the original is being checked. */
-  suspect?: { paused?: Paused };
+  suspect?: { paused?: PausedRead };
 }
 
-export interface VolumePace extends Pick<Pace, "msLeft" | "timeIsUp"> {
-  save(state: VolumeCopying): Promise<void>;
+export interface VolumeCopyControl extends Pick<ReadControl, "msLeft" | "timeIsUp"> {
+  save(state: VolumeCopyProgress): Promise<void>;
 }
 
 const badCopiesOf = PACKAGE_PARTITIONS.rows<string>("bad-copy#");
@@ -44,12 +44,12 @@ export const canBeCopiedAgain = ({ objects, now }: Service, volume: VerifiedVolu
   canBeCopied(objects.readEvenIfCold ? { ...volume, storage: undefined } : volume, now());
 
 /** The version of the last copy that was disowned, if any was. */
-export async function disownedCopy({ table }: Service, at: VolumeRef): Promise<string | undefined> {
+export async function badCopyVersion({ table }: Service, at: VolumeRef): Promise<string | undefined> {
   return (await getRow(table, badCopyKey(at)))?.value;
 }
 
 /** Stops counting on a copy. Its object stays until a sound one covers it, since it may hold files that are whole. */
-export async function disownCopy({ table }: Service, at: VolumeRef, version: string): Promise<void> {
+export async function markCopyBad({ table }: Service, at: VolumeRef, version: string): Promise<void> {
   await table.transact([put(badCopyKey(at), version)]);
   await updateVolume(table, at, (known) =>
     known.mirror?.version === version ? { ...known, mirror: undefined } : known,
@@ -78,7 +78,7 @@ async function checkedCopy(
 ): Promise<ObjectInfo | undefined> {
   const object = await mirrorOf(service).head({ key, version: mirror?.version });
   if (object?.size === size && object.version !== bad && (mirror || object.coldClass)) return object;
-  if (mirror) await disownCopy(service, at, mirror.version);
+  if (mirror) await markCopyBad(service, at, mirror.version);
   return undefined;
 }
 
@@ -86,30 +86,30 @@ async function checkedCopy(
 export async function mirrorVolume(
   service: Service,
   at: VolumeRef,
-  from: VolumeCopying,
-  pace: VolumePace,
-): Promise<VolumeCopying | undefined> {
+  from: VolumeCopyProgress,
+  control: VolumeCopyControl,
+): Promise<VolumeCopyProgress | undefined> {
   const { failures = 0, suspect } = from;
   const target = mirrorOf(service);
   if (suspect) {
-    const finding = await checkVolume(service, "mirror", at, { ...pace, from: suspect.paused });
+    const finding = await checkVolume(service, "mirror", at, { ...control, from: suspect.paused });
     if (finding.is === "paused") return { ...from, suspect: { paused: finding.paused } };
     if (finding.is !== "sound" || finding.how !== "read") return undefined;
-    if (failures >= MAX_COPIES) {
-      const what = `${MAX_COPIES} copies of volume ${at.volume} of ${at.package}`;
+    if (failures >= MAX_COPY_ATTEMPTS) {
+      const what = `${MAX_COPY_ATTEMPTS} copies of volume ${at.volume} of ${at.package}`;
       throw new FirnError("internal", `${what} did not read back as written. Check the second copy's storage.`);
     }
   }
   const [volume] = await getVolumes(service.table, [at]);
   if (!volume) return undefined;
-  const bad = await disownedCopy(service, at);
+  const bad = await badCopyVersion(service, at);
   const known = await checkedCopy(service, at, volume, bad);
   if (known) return adopt(service, at, known);
   const { key } = volume;
   const isReadable = bad === undefined ? canBeCopied(volume, service.now()) : canBeCopiedAgain(service, volume);
   const source = isReadable ? { store: readerForChecks(service.objects), object: volume } : undefined;
-  const save = (copying: Copying): Promise<void> => pace.save({ copying, failures });
-  const copy = { ...pace, source, target, key, content: volume, now: service.now, save };
+  const save = (copying: CopyProgress): Promise<void> => control.save({ copying, failures });
+  const copy = { ...control, source, target, key, content: volume, now: service.now, save };
   const copied = await copyObject(copy, from.copying ?? { wrong: bad });
   if (copied.is === "paused") return { copying: copied.state, failures };
   if (copied.is !== "checked") return source && { copying: copied.state, failures: failures + 1, suspect: {} };

@@ -26,13 +26,13 @@ import { firstKey, readIfThere } from "../../stores/documents.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { create, drop, getRow, queryRows, randomName, scanRows } from "../../stores/rows.ts";
 import { emptyReport, note } from "./report.ts";
-import { restoreHead, restoreHolds, restoreToc, restoreVolumes, type TocLoading } from "./restore-package.ts";
-import { findUnserved } from "./unserved.ts";
+import { restoreHead, restoreHolds, restoreToc, restoreVolumes, type TocProgress } from "./restore-package.ts";
+import { reviewSeals } from "./seals.ts";
 
 const VOLUMES_AT_ONCE = 16;
 
 /** Inside one package's folder: its table of contents, then its volumes from an index on. */
-type Within = { loading: TocLoading } | { volume: number };
+type Within = { loading: TocProgress } | { volume: number };
 
 interface Checkpoint {
   report: Rebuilt;
@@ -224,7 +224,7 @@ export const rebuildJob: JobKind<{ restored: number } | null, Checkpoint | null>
     let at = structuredClone(checkpoint) ?? (await begin(service, input?.restored ?? 0));
     while (!at.indexing) {
       if (at.seals) {
-        const after = await findUnserved(service, at.report, at.seals.after, step.timeIsUp);
+        const after = await reviewSeals(service, at.report, at.seals.after, step.timeIsUp);
         at = after === undefined ? await endWalk(service, at) : { ...at, seals: { after } };
       } else at = await walkOn(service, at, step.timeIsUp);
       step.report({ phase: "rebuilding", done: at.report.packages, total: 0, unit: "packages" });

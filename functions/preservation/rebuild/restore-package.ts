@@ -25,7 +25,7 @@ import { getRow, getRows, LOST_RACE, put, unchanged, untilWon } from "../../stor
 import type { Table } from "../../stores/table.ts";
 
 /** How far a table of contents has been read. It survives JSON. */
-export interface TocLoading {
+export interface TocProgress {
   toc: string;
   entries: number;
   pages: number;
@@ -62,9 +62,9 @@ export async function restoreVolumes(table: Table, document: PackageJson): Promi
 export async function restoreToc(
   service: Service,
   document: PackageJson,
-  from: TocLoading,
+  from: TocProgress,
   stop: () => boolean,
-): Promise<TocLoading | undefined> {
+): Promise<TocProgress | undefined> {
   const hash = await resumableHash(from.hash);
   if (!hash) return { toc: from.toc, entries: 0, pages: 0 };
   const key = packageFileKey(document.id, "files.jsonl.gz");

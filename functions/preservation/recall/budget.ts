@@ -1,4 +1,7 @@
-/** What recalls are charged. Both changes name the sum that is to stand, so either may be repeated. */
+/**
+ * Charging recalls against a user's monthly budget. `charge` and `refund` each bring a recall's charge to a total,
+ * rather than adding an amount, so both are safe to repeat.
+ */
 
 import type { Quote } from "../../../shared/api/recalls.ts";
 import { FirnError } from "../../../shared/errors.ts";
@@ -12,15 +15,15 @@ import { chargeKey, spendingKey } from "./entries.ts";
 import { priceOf, totalOf } from "./quote.ts";
 import { type RecallJob, recallKey } from "./records.ts";
 
-/** Less than this is an error of rounding. */
-const NOTHING = 1e-12;
+/** An amount below this is a rounding error, and counts as zero. */
+const EPSILON_USD = 1e-12;
 
 /** All of a recall's charges count in the month in which it was asked for. */
 const monthOf = (job: RecallJob): string => job.createdAt.slice(0, 7);
 
 export async function chargedFor({ table }: Service, job: RecallJob): Promise<number> {
   const usd = (await getRow(table, chargeKey(job.id, job.createdAt)))?.value ?? 0;
-  return usd < NOTHING ? 0 : usd;
+  return usd < EPSILON_USD ? 0 : usd;
 }
 
 export async function budgetFor({ table, settings }: Service, job: RecallJob): Promise<Quote["budget"]> {
@@ -32,7 +35,7 @@ export async function budgetFor({ table, settings }: Service, job: RecallJob): P
 function adjust(service: Service, job: RecallJob, change: (charged: number) => Promise<number>): Promise<void> {
   return record<RecallChange>(service, job.owner, async () => {
     const usd = await change(await chargedFor(service, job));
-    if (Math.abs(usd) < NOTHING) return undefined;
+    if (Math.abs(usd) < EPSILON_USD) return undefined;
     return { type: "recalled", job: job.id, askedAt: job.createdAt, subject: job.subject, usd, month: monthOf(job) };
   });
 }
@@ -41,9 +44,9 @@ function adjust(service: Service, job: RecallJob, change: (charged: number) => P
 export async function charge(service: Service, job: RecallJob, total: number): Promise<void> {
   await adjust(service, job, async (charged) => {
     const usd = total - charged;
-    if (usd < NOTHING) return 0;
+    if (usd < EPSILON_USD) return 0;
     const budget = await budgetFor(service, job);
-    if (!budget || budget.spent + usd <= budget.usd + NOTHING) return usd;
+    if (!budget || budget.spent + usd <= budget.usd + EPSILON_USD) return usd;
     throw new FirnError(
       "over-budget",
       `This ${charged > 0 ? "upgrade" : "recall"} costs ${formatUsd(usd)}, and ${job.owner} has spent ` +
@@ -52,7 +55,7 @@ export async function charge(service: Service, job: RecallJob, total: number): P
       { facts: { usd, spent: budget.spent, budget: budget.usd } },
     );
   });
-  // A cancellation may have been settled just before this charge was written.
+  // If the recall was cancelled just now, its refund may have run before this charge was written.
   const latest = await getJob(service.table, job.id);
   if (!isOpen(latest) && latest?.state !== "done") await refund(service, job);
 }

@@ -1,4 +1,7 @@
-/** What follows the end of a recall. It is a job of its own, so that nothing here can fail or delay the recall. */
+/**
+ * The job that runs after a recall has ended: it refunds, sends the "Recall Ready" event, and removes rows. It is a
+ * job of its own, so that nothing here can fail or delay the recall.
+ */
 
 import { messageOf } from "../../../shared/errors.ts";
 import { volumesOfJob } from "../../core/folders/selection.ts";
@@ -11,7 +14,7 @@ import type { RecallJob } from "./records.ts";
 /** The waits double from a second up, so this is about 18 hours in all. */
 const MAX_ANNOUNCEMENTS = 17;
 
-/** False if it is worth another try. */
+/** Sends the event. Returns false if that failed and should be tried again. */
 async function announce(service: Service, job: RecallJob, tries: number): Promise<boolean> {
   try {
     const { id, owner, subject, result } = job;

@@ -16,7 +16,7 @@ import { type RecallJob, type RecallRecord, recallKey } from "./records.ts";
 const FELL_BACK = "S3 had no expedited capacity, so some volumes come at the standard tier.";
 const GOING_COLD = "Some volumes are on their way to the cold tier. They can be read now, and are restored once there.";
 
-function standing(job: RecallJob, recall: RecallRecord, now: number): Pick<Recall, "state"> & Partial<Recall> {
+function describeState(job: RecallJob, recall: RecallRecord, now: number): Pick<Recall, "state"> & Partial<Recall> {
   const { plan, walk, outlook } = recall;
   if (job.state === "failed" && job.result && plan && walk.lost) {
     const progress = { done: plan.quote.volumes - walk.lost.count, total: plan.quote.volumes };
@@ -41,10 +41,10 @@ async function describe(service: Service, job: RecallJob): Promise<Recall> {
   if (!row) throw new FirnError("internal", `Recall ${id} has no record.`);
   const { tier, days, plan, walk } = row.value;
   const order = { tier, days, quote: plan?.quote, usd, note: walk.fellBack ? FELL_BACK : undefined };
-  return { id, subject, owner, createdAt, ...order, ...standing(job, row.value, service.now()) };
+  return { id, subject, owner, createdAt, ...order, ...describeState(job, row.value, service.now()) };
 }
 
-/** For a recall that the caller is known to be allowed to see. */
+/** Checks no rights: call it only for a recall that the caller may see. */
 export async function describeRecall(service: Service, id: number): Promise<Recall> {
   return describe(service, (await getJob(service.table, id)) as RecallJob);
 }
@@ -53,13 +53,13 @@ export async function describeRecall(service: Service, id: number): Promise<Reca
 export async function listRecalls(service: Service, caller: Caller, cursor?: string): Promise<Page<Recall>> {
   const { values, next } = await pageOfRows(service.table, listedJobs(caller.admin ? undefined : caller.name), cursor);
   const rows = await getRows(service.table, values.map(jobKey));
-  const jobs = rows.flatMap((row) =>
-    row?.value.kind === recallJob.name && mayFollow(caller, row.value) ? (row.value as RecallJob) : [],
-  );
+  const jobs = rows
+    .map((row) => row?.value)
+    .filter((job): job is RecallJob => job?.kind === recallJob.name && mayFollow(caller, job));
   return { items: await Promise.all(jobs.map((job) => describe(service, job))), next };
 }
 
-/** From the table alone, which the dispatcher keeps true for these volumes. */
+/** Reads only the table, since the dispatcher keeps these volumes' states up to date there. */
 export async function listRecallVolumes(service: Service, id: number, cursor?: string): Promise<Page<RecallVolume>> {
   const { values, next } = await pageOfRows(service.table, volumesOfJob(id), cursor);
   const volumes = await getVolumes(service.table, values);

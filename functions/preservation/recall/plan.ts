@@ -12,18 +12,22 @@ import { budgetFor, charge } from "./budget.ts";
 import { wakeDispatcher } from "./dispatch.ts";
 import { checkTier, priceOf, quoteTiers, totalOf, withVolume } from "./quote.ts";
 import { isGoingCold, staysReadable } from "./readable.ts";
-import { type Load, type RecallInput, recallKey } from "./records.ts";
+import { type RecallInput, type RetrievalSize, recallKey } from "./records.ts";
 
-interface Tally {
+/** The sums for the quote, as far as they have been counted. */
+interface VolumeTotals {
+  /** The name of the last volume that was counted. */
   after?: string;
   volumes: number;
   bytes: number;
+  /** The volumes that are not readable, including those that are already being restored. */
   awaited: number;
-  load: Load;
+  /** The volumes that this recall must pay to restore. */
+  load: RetrievalSize;
   done?: boolean;
 }
 
-type Planning = { found: Collecting; tally?: Tally };
+type PlanProgress = { found: Collecting; tally?: VolumeTotals };
 
 /** The names of the volumes that a request is narrowed to. */
 export function namedVolumes(only: RecallInput["only"]): Set<string> | undefined {
@@ -32,8 +36,8 @@ export function namedVolumes(only: RecallInput["only"]): Set<string> | undefined
   );
 }
 
-async function tallyVolumes(service: Service, step: Step<RecallInput, Planning>): Promise<Tally> {
-  const tally: Tally = { volumes: 0, bytes: 0, awaited: 0, load: {}, ...step.job.checkpoint?.tally };
+async function sumVolumes(service: Service, step: Step<RecallInput, PlanProgress>): Promise<VolumeTotals> {
+  const tally: VolumeTotals = { volumes: 0, bytes: 0, awaited: 0, load: {}, ...step.job.checkpoint?.tally };
   if (tally.done) return tally;
   const named = namedVolumes(step.job.input.only);
   const isWanted = (at: VolumeRef): boolean => named?.has(volumeName(at)) ?? true;
@@ -56,7 +60,7 @@ async function tallyVolumes(service: Service, step: Step<RecallInput, Planning>)
   return { ...tally, done: true };
 }
 
-export const recallJob: JobKind<RecallInput, Planning> = {
+export const recallJob: JobKind<RecallInput, PlanProgress> = {
   name: "recall",
   async run(service, step) {
     const { table, settings } = service;
@@ -67,9 +71,9 @@ export const recallJob: JobKind<RecallInput, Planning> = {
     if (!found.done) return { checkpoint: { found } };
     if (found.files === 0 && input.selection.patterns?.length)
       throw new FirnError("not-found", `No file matches ${subject}. \`firn ls -R\` shows what is there.`);
-    const tally = await tallyVolumes(service, step);
-    const planning = { found, tally };
-    if (!tally.done) return { checkpoint: planning };
+    const tally = await sumVolumes(service, step);
+    const progress = { found, tally };
+    if (!tally.done) return { checkpoint: progress };
 
     const row = await getRow(table, recallKey(id));
     if (!row) throw new FirnError("internal", `Recall ${id} has no record.`);
@@ -91,17 +95,17 @@ export const recallJob: JobKind<RecallInput, Planning> = {
       plan = { quote, load };
       checkTier(settings, row.value.tier, load);
       if (!input.dryRun) await charge(service, step.job, priceOf(settings, row.value.tier, load, downloadBytes));
-      // An upgrade got in between, so the price is another.
-      if (!(await step.commit(planning, [replace(row, { ...row.value, plan })]))) return { checkpoint: planning };
+      // The write fails if the tier was upgraded meanwhile. The next step then works out the price again.
+      if (!(await step.commit(progress, [replace(row, { ...row.value, plan })]))) return { checkpoint: progress };
     }
     if (input.dryRun) {
       await dropRows(table, volumesOfJob(id));
       return { result: plan.quote };
     }
     await wakeDispatcher(service);
-    return { checkpoint: planning, waitSeconds: DAY_MS / 1000 };
+    return { checkpoint: progress, waitSeconds: DAY_MS / 1000 };
   },
-  /** The dispatcher sees to a real recall's rows. */
+  /** The rows of a recall that is not a dry run are removed by its close job. */
   async onFailure({ table }, { id, input }) {
     if (input.dryRun) await dropRows(table, volumesOfJob(id));
   },

@@ -1,10 +1,12 @@
+/** What a recall costs and how long it takes, at each retrieval tier. */
+
 import type { ColdClass, Tier } from "../../../shared/api/files.ts";
 import type { Quote } from "../../../shared/api/recalls.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { pricesWith } from "../../core/settings/prices.ts";
 import type { Settings } from "../../core/settings/settings.ts";
 import { restoreSeconds, SLOWEST_FIRST } from "../../stores/restore-times.ts";
-import type { Load } from "./records.ts";
+import type { RetrievalSize } from "./records.ts";
 
 const GB = 2 ** 30;
 const CLASS_NAMES: Record<ColdClass, string> = { DEEP_ARCHIVE: "Deep Archive", GLACIER: "Glacier Flexible Retrieval" };
@@ -12,12 +14,12 @@ const CLASS_NAMES: Record<ColdClass, string> = { DEEP_ARCHIVE: "Deep Archive", G
 export const isFaster = (tier: Tier, than: Tier | undefined): boolean =>
   than === undefined || SLOWEST_FIRST.indexOf(tier) > SLOWEST_FIRST.indexOf(than);
 
-export function withVolume(load: Load, coldClass: ColdClass, size: number): Load {
+export function withVolume(load: RetrievalSize, coldClass: ColdClass, size: number): RetrievalSize {
   const { volumes = 0, bytes = 0 } = load[coldClass] ?? {};
   return { ...load, [coldClass]: { volumes: volumes + 1, bytes: bytes + size } };
 }
 
-export function totalOf(load: Load): Quote["retrieve"] {
+export function totalOf(load: RetrievalSize): Quote["retrieve"] {
   const add = (a: Quote["retrieve"], b: Quote["retrieve"]): Quote["retrieve"] => ({
     volumes: a.volumes + b.volumes,
     bytes: a.bytes + b.bytes,
@@ -26,14 +28,14 @@ export function totalOf(load: Load): Quote["retrieve"] {
 }
 
 /** The deployment's class always counts, since any online volume may yet move to it. */
-const classesOf = (settings: Settings, load: Load): ColdClass[] => [
+const classesOf = (settings: Settings, load: RetrievalSize): ColdClass[] => [
   settings.coldClass,
   ...(Object.keys(load) as ColdClass[]),
 ];
 
 const tiersOf = (coldClass: ColdClass): Tier[] => SLOWEST_FIRST.filter((tier) => restoreSeconds(coldClass, tier));
 
-export function checkTier(settings: Settings, tier: Tier, load: Load = {}): void {
+export function checkTier(settings: Settings, tier: Tier, load: RetrievalSize = {}): void {
   const lacking = classesOf(settings, load).find((coldClass) => !tiersOf(coldClass).includes(tier));
   if (!lacking) return;
   throw new FirnError(
@@ -42,7 +44,7 @@ export function checkTier(settings: Settings, tier: Tier, load: Load = {}): void
   );
 }
 
-export function priceOf(settings: Settings, tier: Tier, load: Load, downloadBytes: number): number {
+export function priceOf(settings: Settings, tier: Tier, load: RetrievalSize, downloadBytes: number): number {
   const prices = pricesWith(settings.prices);
   let usd = (downloadBytes / GB) * prices.downloadPerGb;
   for (const [coldClass, { volumes, bytes }] of Object.entries(load)) {
@@ -52,19 +54,24 @@ export function priceOf(settings: Settings, tier: Tier, load: Load, downloadByte
   return usd;
 }
 
-/** How long so many restores take, as many at a time as the cap allows, with nobody else in line. */
-export function waitFor(settings: Settings, tier: Tier, load: Load, volumes: number): number {
+/** The seconds that so many restores take, `restoresInFlight` at a time, if no other recall is waiting. */
+export function secondsToRestore(settings: Settings, tier: Tier, load: RetrievalSize, volumes: number): number {
   const each = classesOf(settings, load).map((coldClass) => restoreSeconds(coldClass, tier, settings.recallDelay) ?? 0);
   return Math.max(...each) * Math.ceil(volumes / settings.restoresInFlight);
 }
 
 /** `awaited` counts the volumes that are not readable, whoever pays for them. */
-export function quoteTiers(settings: Settings, load: Load, awaited: number, downloadBytes: number): Quote["tiers"] {
+export function quoteTiers(
+  settings: Settings,
+  load: RetrievalSize,
+  awaited: number,
+  downloadBytes: number,
+): Quote["tiers"] {
   const classes = classesOf(settings, load);
   return SLOWEST_FIRST.filter((tier) => classes.every((coldClass) => tiersOf(coldClass).includes(tier))).map(
     (tier) => ({
       tier,
-      seconds: waitFor(settings, tier, load, awaited),
+      seconds: secondsToRestore(settings, tier, load, awaited),
       usd: priceOf(settings, tier, load, downloadBytes),
     }),
   );

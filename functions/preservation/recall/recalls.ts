@@ -17,7 +17,7 @@ import { charge } from "./budget.ts";
 import { wakeDispatcher } from "./dispatch.ts";
 import { namedVolumes, recallJob } from "./plan.ts";
 import { checkTier, isFaster, priceOf } from "./quote.ts";
-import { lineKey, type RecallInput, type RecallJob, recallKey } from "./records.ts";
+import { activeRecallKey, type RecallInput, type RecallJob, recallKey } from "./records.ts";
 
 const jobOfRequest = partitions("recall#").row<number>("job");
 
@@ -25,7 +25,7 @@ const DEFAULT_DAYS = 7;
 /** The request is kept in the job's row, which holds 400 KiB. */
 const MAX_REQUEST_BYTES = 300 * 1024;
 
-/** Names the last recall that was started for a request. */
+/** The row that holds the id of the last recall for the same request, so that a repeated request can join it. */
 function requestKey({ caller, selection, dryRun }: RecallInput, days: number): RowKey<number> {
   const request = [
     caller.name,
@@ -46,7 +46,7 @@ async function forgetRequest({ table }: Service, id: number, job: JobRecord | un
 }
 
 const QUOTES: Allowance = { name: "quotes", maxOpen: 20, maxKept: 200, forget: forgetRequest };
-/** One that has ended may still have to be refunded or announced. Its charge stays in the journal. */
+/** An ended recall is kept for a day, since it may still have to be refunded or announced. */
 export const RECALLS: Allowance = {
   name: "recalls",
   maxOpen: 100,
@@ -55,6 +55,7 @@ export const RECALLS: Allowance = {
   forget: forgetRequest,
 };
 
+/** Whether a running recall of the same selection brings back every volume that is asked for. */
 function covers(running: RecallInput, asked: RecallInput): boolean {
   // With an administrator's rights, the same selection holds other files.
   if (running.caller.admin !== asked.caller.admin) return false;
@@ -111,7 +112,7 @@ export async function startRecall(service: Service, caller: Caller, request: Rec
       upsert(key, last, id),
       create(recallKey(id), { tier, days, walk: { seen: 0, started: {} } }),
       // A quote restores nothing, so the dispatcher has no part in it.
-      ...(dryRun ? [] : [put(lineKey(id), id)]),
+      ...(dryRun ? [] : [put(activeRecallKey(id), id)]),
     ]);
     return job ?? LOST_RACE;
   });

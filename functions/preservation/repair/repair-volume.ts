@@ -15,8 +15,8 @@ import { type Service, timestamp } from "../../core/service.ts";
 import type { ObjectInfo } from "../../stores/object-store.ts";
 import { getRow } from "../../stores/rows.ts";
 import { copyObject } from "../mirror/copy-object.ts";
-import { MAX_COPIES } from "../mirror/mirror-volume.ts";
-import { copyIn, named, type Repair, type Repairing, type RepairStep, stage, stagingPrefixOf } from "./stage.ts";
+import { MAX_COPY_ATTEMPTS } from "../mirror/mirror-volume.ts";
+import { copyIn, named, type Repair, type RepairProgress, type RepairStep, stage, stagingPrefixOf } from "./stage.ts";
 
 /** Undefined once its package is deleted. */
 async function volumeAt({ table }: Service, at: VolumeRef): Promise<VerifiedVolume | undefined> {
@@ -37,7 +37,7 @@ async function replace(
   service: Service,
   step: RepairStep,
   volume: VerifiedVolume,
-): Promise<Outcome<Repairing> | undefined> {
+): Promise<Outcome<RepairProgress> | undefined> {
   const { input, owner } = step.job;
   let staged = step.job.checkpoint?.staged;
   if (!staged) {
@@ -51,7 +51,8 @@ async function replace(
   const copied = await copyObject({ ...copyIn(service, step, volume, "replacing"), source, key: volume.key }, copying);
   if (copied.is === "paused") return { checkpoint: { staged, copying: copied.state, failures } };
   if (copied.is !== "checked") {
-    if (failures + 1 < MAX_COPIES) return { checkpoint: { staged, copying: copied.state, failures: failures + 1 } };
+    if (failures + 1 < MAX_COPY_ATTEMPTS)
+      return { checkpoint: { staged, copying: copied.state, failures: failures + 1 } };
     throw new FirnError("mismatch", `The new ${named(input)} did not read back as written. Check the storage.`);
   }
   const { version, checksum: storeChecksum } = copied.object;
@@ -63,7 +64,7 @@ async function replace(
   return undefined;
 }
 
-export const repairJob: JobKind<Repair, Repairing> = {
+export const repairJob: JobKind<Repair, RepairProgress> = {
   name: "repair",
   cancellation: ({ checkpoint }) =>
     checkpoint?.staged
@@ -99,7 +100,7 @@ export const repairJob: JobKind<Repair, Repairing> = {
 export async function startRepair(service: Service, caller: Caller, input: Repair): Promise<JobRecord> {
   const marker = jobMarker(input.package, `${repairJob.name}#${sixDigits(input.volume)}`);
   const row = await getRow(service.table, marker);
-  const last = row && ((await getJob(service.table, row.value)) as JobRecord<Repair, Repairing> | undefined);
+  const last = row && ((await getJob(service.table, row.value)) as JobRecord<Repair, RepairProgress> | undefined);
   const isSame = JSON.stringify(last?.input.from) === JSON.stringify(input.from);
   if (last?.state === "queued" && last.checkpoint?.askedForRestore !== undefined && !isSame)
     await cancelJob(service, last.id);

@@ -9,8 +9,8 @@ import type { Service } from "../../core/service.ts";
 import type { Multipart, ObjectInfo } from "../../stores/object-store.ts";
 import { restoreSeconds } from "../../stores/restore-times.ts";
 import { isReadable } from "../fixity/check-volume.ts";
-import { type Copy, type Copying, copyObject } from "../mirror/copy-object.ts";
-import { disownCopy, MAX_COPIES, mirrorOf } from "../mirror/mirror-volume.ts";
+import { type Copy, type CopyProgress, copyObject } from "../mirror/copy-object.ts";
+import { MAX_COPY_ATTEMPTS, markCopyBad, mirrorOf } from "../mirror/mirror-volume.ts";
 
 const RESTORE_DAYS = 7;
 export const USE_THE_SOURCE = "Repair it from the original files: add `--from SOURCE` to `firn repair`.";
@@ -23,16 +23,16 @@ export interface Repair extends VolumeRef {
   from: { upload: Multipart } | { tier: Tier };
 }
 
-export interface Repairing {
+export interface RepairProgress {
   askedForRestore?: boolean;
   /** Once this is set, the volume's key may have been written to, so the repair must go on to its end. */
   staged?: ObjectInfo;
-  copying?: Copying;
+  copying?: CopyProgress;
   failures?: number;
 }
 
-export type RepairStep = Step<Repair, Repairing>;
-type Staged = { staged: ObjectInfo } | Outcome<Repairing>;
+export type RepairStep = Step<Repair, RepairProgress>;
+type Staged = { staged: ObjectInfo } | Outcome<RepairProgress>;
 
 export const stagingPrefixOf = (at: VolumeRef): string => `repairs/${volumeName(at)}/`;
 
@@ -88,8 +88,8 @@ async function stageCopy(service: Service, step: RepairStep, volume: VerifiedVol
   const copied = await copyObject(copy, checkpoint.copying);
   if (copied.is === "checked") return { staged: copied.object };
   const failures = (checkpoint.failures ?? 0) + (copied.is === "paused" ? 0 : 1);
-  if (failures < MAX_COPIES) return { checkpoint: { copying: copied.state, failures } };
-  await disownCopy(service, input, object.version);
+  if (failures < MAX_COPY_ATTEMPTS) return { checkpoint: { copying: copied.state, failures } };
+  await markCopyBad(service, input, object.version);
   service.log.error("second copy damaged", { key: volume.key, version: object.version });
   throw new FirnError("mismatch", `The second copy of ${named(input)} is damaged too. ${USE_THE_SOURCE}`);
 }

@@ -24,7 +24,7 @@ import { drop, dropRows, getRow, put, queryRows, remove, scanRows, upsert } from
 import type { RowKey, RowSet } from "../../stores/schema.ts";
 import { keyIn, partition } from "../../stores/schema.ts";
 import type { Table } from "../../stores/table.ts";
-import { checkVolume, type Paused } from "./check-volume.ts";
+import { checkVolume, type PausedRead } from "./check-volume.ts";
 
 const REST_MS = 30 * DAY_MS;
 /** What a check that reads nothing counts against the budget. */
@@ -34,9 +34,9 @@ const ROUND = 1000;
 /** One volume that the store keeps failing on must not hold up all the others. */
 const TRIES_PER_VOLUME = 3;
 
-const LAST_AUDIT = partition("fixity").row<number>("audit-job");
-/** Where earlier versions kept LAST_AUDIT: among the events of the audit trail. */
-const FORMER_LAST_AUDIT = keyIn(AUDIT as RowSet<unknown>, "job") as RowKey<number>;
+const LAST_SCRUB = partition("fixity").row<number>("audit-job");
+/** Where earlier versions kept LAST_SCRUB: among the events of the audit trail. */
+const FORMER_LAST_SCRUB = keyIn(AUDIT as RowSet<unknown>, "job") as RowKey<number>;
 const roundOf = JOB_PARTITIONS.rows<VolumeRef>("due#");
 
 interface Search {
@@ -51,7 +51,7 @@ interface Checkpoint {
   search?: Search;
   /** The round is full, so more may be due. */
   more?: boolean;
-  paused?: Paused;
+  paused?: PausedRead;
 }
 
 const checkedAt = (volume: VerifiedVolume): string => volume.check?.at ?? volume.verifiedAt;
@@ -114,7 +114,7 @@ async function checkRound(
   return more ? { spent, search: { oldest: [] } } : { spent, over: true };
 }
 
-export const auditJob: JobKind<null, Checkpoint> = {
+export const scrubJob: JobKind<null, Checkpoint> = {
   name: "audit",
   internal: true,
   adminOnly: true,
@@ -140,26 +140,26 @@ export const auditJob: JobKind<null, Checkpoint> = {
   onFailure: ({ table }, job) => dropRows(table, roundOf(job.id)),
 };
 
-function nextAuditAt(last: JobRecord, budget: number): number {
+function nextScrubAt(last: JobRecord, budget: number): number {
   if (isOpen(last)) return Infinity;
   const { spent = 0 } = (last.result ?? last.checkpoint ?? {}) as Partial<Checkpoint>;
   return Date.parse(last.createdAt) + DAY_MS * Math.max(spent / budget, 1);
 }
 
 async function moveFormerMarker(table: Table): Promise<void> {
-  const former = await getRow(table, FORMER_LAST_AUDIT);
-  if (former) await table.transact([remove(former), put(LAST_AUDIT, former.value)]);
+  const former = await getRow(table, FORMER_LAST_SCRUB);
+  if (former) await table.transact([remove(former), put(LAST_SCRUB, former.value)]);
 }
 
 /** For the sweep. It reads three rows unless an audit is due. */
-export async function startAudit(service: Service): Promise<void> {
+export async function startScrub(service: Service): Promise<void> {
   const { table, settings } = service;
   await moveFormerMarker(table);
   if (settings.auditBytes === 0) return;
-  const marker = await getRow(table, LAST_AUDIT);
+  const marker = await getRow(table, LAST_SCRUB);
   const last = marker && (await getJob(table, marker.value));
-  if (last && service.now() < nextAuditAt(last, settings.auditBytes)) return;
+  if (last && service.now() < nextScrubAt(last, settings.auditBytes)) return;
   if ((await queryRows(table, PACKAGES, { limit: 1 })).length === 0) return;
   const about = { owner: "admin", subject: "the longest-unchecked volumes", input: null };
-  await startJob(service, auditJob, about, (id) => [upsert(LAST_AUDIT, marker, id)]);
+  await startJob(service, scrubJob, about, (id) => [upsert(LAST_SCRUB, marker, id)]);
 }

@@ -14,7 +14,7 @@ import { readWhole } from "../../stores/documents.ts";
 import { scanRows } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import { inspectPackageJson } from "../fixity/stored-documents.ts";
-import { type Mirrored, putChecked } from "../mirror/mirror-listings.ts";
+import { type MirrorResult, putChecked } from "../mirror/mirror-listings.ts";
 import { lastMirrorJob } from "../mirror/mirror-package.ts";
 import { mirrorOf } from "../mirror/mirror-volume.ts";
 import { FROM_BACKUP, NEW_TABLE } from "./run.ts";
@@ -79,7 +79,7 @@ async function soundCopy({ service: { table, mirror }, pack }: PackageRun): Prom
 /** Whether the last job that copied a package left nothing out. Until then, what the second copy lacks is no fault. */
 async function isCopyComplete(service: Service, id: string): Promise<boolean> {
   const job = await lastMirrorJob(service, id);
-  const result = job?.state === "done" ? (job.result as Mirrored | null) : null;
+  const result = job?.state === "done" ? (job.result as MirrorResult | null) : null;
   return result?.lacking === 0 && result.awaited === undefined;
 }
 

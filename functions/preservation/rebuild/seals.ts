@@ -45,7 +45,7 @@ async function visitSeal(service: Service, { number, subject: id }: AuditEvent, 
 }
 
 /** Returns the name of the journal entry to go on behind, or undefined when all are done. */
-export async function findUnserved(
+export async function reviewSeals(
   service: Service,
   report: Rebuilt,
   after: string | undefined,
