@@ -17,12 +17,14 @@ import { rebuildIfBehind } from "../rebuild/start.ts";
 import { checkIdentity } from "./identity.ts";
 import { type JournalCursor, journalTask } from "./journal.ts";
 import { type PackagesCursor, packagesTask } from "./packages.ts";
-import { addFinding, type CheckRun, emptyReport, markRepaired, REBUILD, type Task } from "./run.ts";
+import { ADVISE_REBUILD, addFinding, type CheckRun, emptyReport, markRepaired, type Task } from "./run.ts";
 import { type UnknownPackagesCursor, unknownPackagesTask } from "./unknown-packages.ts";
 
 const EVERY_MS = 30 * DAY_MS;
 const SAVE_EVERY_MS = 5000;
-/** A task that fails this often becomes a finding. A store that says "try again" is given a minute. */
+/**
+ * A task that fails this often becomes a finding. When the store is unavailable, the tries add up to about a minute.
+ */
 const TRIES = { failing: 3, unavailable: 7 };
 /** One task that keeps killing its worker must not end the check. */
 const MAX_KILLS = 4;
@@ -31,20 +33,25 @@ const NEXT_CHECK = partition("check").row<{ dueAt: number }>("next");
 const LAST_CHECKS = partition("check").rows<number>("job#");
 const markerOf = (kind: "monthly" | "plain" | "read-data"): RowKey<number> => keyIn(LAST_CHECKS, kind);
 
-type Position = JournalCursor | PackagesCursor | UnknownPackagesCursor;
+type CheckCursor = JournalCursor | PackagesCursor | UnknownPackagesCursor;
 
 interface Checkpoint {
   version: 1;
   report: CheckReport;
-  at: Position;
+  at: CheckCursor;
   /** How often the task at this position has failed. */
   failures?: number;
 }
 
 /** The journal comes first, since the packages are compared with the table's record of it. */
-const PHASES: Position[] = [{ phase: "journal" }, { phase: "packages" }, { phase: "bucket" }, { phase: "second copy" }];
+const PHASES: CheckCursor[] = [
+  { phase: "journal" },
+  { phase: "packages" },
+  { phase: "bucket" },
+  { phase: "second copy" },
+];
 
-function taskAt(run: CheckRun, at: Position): Task<Position> {
+function taskAt(run: CheckRun, at: CheckCursor): Task<CheckCursor> {
   if (at.phase === "journal") return journalTask(run, at);
   return at.phase === "packages" ? packagesTask(run, at) : unknownPackagesTask(run, at);
 }
@@ -56,10 +63,11 @@ async function isRebuilding(service: Service): Promise<boolean> {
   return isOpen(marker && (await getJob(service.table, marker.value)));
 }
 
-/** What every step needs before it compares anything. `end` has been reported as a finding. */
+/** Makes sure that the stores belong together and the table is up to date. With `end`, the reason has been reported. */
 async function prepare(run: CheckRun): Promise<"ready" | "wait" | "end"> {
   const { service } = run;
-  if (!(await checkIdentity(run))) return "end";
+  const belongTogether = await checkIdentity(run);
+  if (!belongTogether) return "end";
   // An entry that the store keeps failing on stops the table here, but is for the journal's phase to report.
   const applied = await catchUp(service, run.timeIsUp).catch((error) => {
     service.log.error("journal not followed", { error });
@@ -70,7 +78,7 @@ async function prepare(run: CheckRun): Promise<"ready" | "wait" | "end"> {
   // A rebuild has just ended. Unless it failed, the next one starts now.
   if (await isRebuilding(service)) return "wait";
   const reason = "The table is behind the bucket and its rebuild has failed, so nothing else was checked.";
-  await run.found({ problem: "missing", place: "table", subject: "the latest packages", reason, mend: REBUILD });
+  await run.found({ problem: "missing", place: "table", subject: "the latest packages", reason, mend: ADVISE_REBUILD });
   return "end";
 }
 
@@ -94,7 +102,7 @@ function runOf(service: Service, step: Step<CheckRequest, Checkpoint>, state: Ch
   };
 }
 
-async function skip(run: CheckRun, task: Task<Position>, reason: string): Promise<Position | undefined> {
+async function skip(run: CheckRun, task: Task<CheckCursor>, reason: string): Promise<CheckCursor | undefined> {
   const mend = "Look for the cause in the service's log, and run `firn admin check` again.";
   await run.found({ ...task.subject, problem: "unchecked", reason, mend });
   return task.skipTo;
@@ -118,7 +126,7 @@ export const checkJob: JobKind<CheckRequest, Checkpoint> = {
     const saveEveryMs = step.job.tries > 1 ? 0 : SAVE_EVERY_MS;
     for (let savedAt = Date.now(); ; ) {
       const task = taskAt(run, state.at);
-      let next: Position | undefined;
+      let next: CheckCursor | undefined;
       try {
         next = await (step.job.tries > MAX_KILLS ? skip(run, task, "Workers were cut off while on it.") : task.run());
       } catch (error) {
@@ -141,7 +149,7 @@ export const checkJob: JobKind<CheckRequest, Checkpoint> = {
   },
 };
 
-const about = (owner: string, readData: boolean): { owner: string; subject: string; input: CheckRequest } => ({
+const jobFields = (owner: string, readData: boolean): { owner: string; subject: string; input: CheckRequest } => ({
   owner,
   subject: readData ? "the archive, reading its data" : "the archive",
   input: { readData },
@@ -149,7 +157,7 @@ const about = (owner: string, readData: boolean): { owner: string; subject: stri
 
 /** Joins the same check if one is under way. */
 export function startCheck(service: Service, owner: string, { readData = false }: CheckRequest): Promise<JobRecord> {
-  return ensureJob(service, markerOf(readData ? "read-data" : "plain"), checkJob, about(owner, readData));
+  return ensureJob(service, markerOf(readData ? "read-data" : "plain"), checkJob, jobFields(owner, readData));
 }
 
 /** For the sweep. The first check is due a month after the first sweep that sees a package. */
@@ -157,7 +165,7 @@ export async function startMonthlyCheck(service: Service): Promise<void> {
   const { table } = service;
   const next = await getRow(table, NEXT_CHECK);
   if (next && service.now() < next.value.dueAt) return;
-  if (next) await ensureJob(service, markerOf("monthly"), checkJob, about("admin", false));
+  if (next) await ensureJob(service, markerOf("monthly"), checkJob, jobFields("admin", false));
   else if ((await queryRows(table, PACKAGES, { limit: 1 })).length === 0) return;
   await table.transact([put(NEXT_CHECK, { dueAt: service.now() + EVERY_MS })]);
 }

@@ -4,7 +4,7 @@ import { hasCode } from "../../../shared/errors.ts";
 import { confirmIdentity, IDENTITY, IDENTITY_KEY } from "../../core/identity/identity.ts";
 import { getRow } from "../../stores/rows.ts";
 import { inspectContent } from "../fixity/stored-documents.ts";
-import { type CheckRun, FROM_BACKUP, type Subject } from "./run.ts";
+import { ADVISE_BACKUP, type CheckRun, type Subject } from "./run.ts";
 
 /** False if the check must end here. */
 export async function checkIdentity(run: CheckRun): Promise<boolean> {
@@ -20,7 +20,7 @@ export async function checkIdentity(run: CheckRun): Promise<boolean> {
     const isExpected = stored?.problem !== "missing" || (id !== undefined && place === "bucket");
     if (!stored?.problem || !isExpected) continue;
     const subject = { place, subject: IDENTITY_KEY };
-    await run.found({ ...subject, problem: stored.problem, reason: stored.reason, mend: FROM_BACKUP });
+    await run.found({ ...subject, problem: stored.problem, reason: stored.reason, mend: ADVISE_BACKUP });
     rewritten.push(subject);
   }
   try {

@@ -19,10 +19,10 @@ import { keyIn } from "../../stores/schema.ts";
 import { type InspectedDocument, inspectContent, type ReadableDocument } from "../fixity/stored-documents.ts";
 import { putChecked } from "../mirror/mirror-listings.ts";
 import type { CheckRun } from "./run.ts";
-import { FROM_BACKUP, NEW_TABLE, reportLoss } from "./run.ts";
+import { ADVISE_BACKUP, ADVISE_NEW_TABLE, reportLoss } from "./run.ts";
 
 /** What the table has of an entry that it has applied: a line of the audit trail and, for a package, the whole entry. */
-interface Memory {
+interface TableTrace {
   service: Service;
   event?: AuditEvent;
   whole?: JournalEntry;
@@ -37,15 +37,18 @@ export function inspectEntry(store: ObjectStore, number: number): Promise<Inspec
   });
 }
 
-async function recall(service: Service, number: number): Promise<Memory> {
+async function readTableTrace(service: Service, number: number): Promise<TableTrace> {
   const { table } = service;
   const event = (await getRow(table, keyIn(AUDIT, entryName(number))))?.value;
   if (!event || !isId(event.subject)) return { service, event };
   return { service, event, whole: (await getRow(table, keyIn(historyOf(event.subject), entryName(number))))?.value };
 }
 
-/** An event's wording may change between versions, so it is compared only `strictly`, to choose between two copies. */
-function agrees({ service, event, whole }: Memory, entry: JournalEntry, strictly = false): boolean {
+/**
+ * Whether an entry matches what the table has of it. The wording of an audit event may change between versions, so it
+ * is compared only with `strictly`, to choose between two copies.
+ */
+function agrees({ service, event, whole }: TableTrace, entry: JournalEntry, strictly = false): boolean {
   if (whole) return isDeepStrictEqual(whole, entry);
   if (!event || event.action === "set-aside") return !strictly;
   const kind = schemaProblem(service, entry) ? undefined : kindOfChange(service, entry.change.type);
@@ -54,8 +57,8 @@ function agrees({ service, event, whole }: Memory, entry: JournalEntry, strictly
 }
 
 /** Two entries with different nonces are two histories, and not one entry and its damage. Neither is written over. */
-const isOutvoted = (memory: Memory, entry: JournalEntry, by: JournalEntry): boolean =>
-  entry.nonce === by.nonce && agrees(memory, by, true) && !agrees(memory, entry, true);
+const isOutvoted = (trace: TableTrace, entry: JournalEntry, by: JournalEntry): boolean =>
+  entry.nonce === by.nonce && agrees(trace, by, true) && !agrees(trace, entry, true);
 
 /** The journal is all that knows of a package whose package.json and rows are both gone. */
 async function checkSealLeftPackage(run: CheckRun, number: number, id: string): Promise<void> {
@@ -65,37 +68,37 @@ async function checkSealLeftPackage(run: CheckRun, number: number, id: string): 
   if ((await getHead(table, id)) || (await objects.head({ key })) || (await mirror?.head({ key }))) return;
   if (await objects.head({ key: tombstoneKey(id) })) return;
   const reason = `The journal says that ${id} was being sealed, but the table does not have it either.`;
-  const mend = `${FROM_BACKUP} Then run \`firn admin rebuild\`. If it was never reported as archived, archive it again.`;
+  const mend = `${ADVISE_BACKUP} Then run \`firn admin rebuild\`. If it was never reported as archived, archive it again.`;
   await reportLoss(run, number, { problem: "missing", place: "bucket", subject: key, package: id, reason, mend });
 }
 
 /** Reports what is wrong with the bucket's entry, puts it right if it can, and returns the entry if that is sound. */
 async function soundEntry(
   run: CheckRun,
-  memory: Memory,
+  trace: TableTrace,
   number: number,
   stored: InspectedDocument<JournalEntry>,
   copy: InspectedDocument<JournalEntry> | undefined,
 ): Promise<JournalEntry | undefined> {
   const sources: (ReadableDocument<JournalEntry> & { name: string })[] = [];
-  if (copy?.content && agrees(memory, copy.content)) sources.push({ ...copy, name: "second copy" });
-  if (memory.whole)
+  if (copy?.content && agrees(trace, copy.content)) sources.push({ ...copy, name: "second copy" });
+  if (trace.whole)
     sources.push({
-      content: memory.whole,
-      bytes: encodeDocument(memory.whole),
+      content: trace.whole,
+      bytes: encodeDocument(trace.whole),
       name: "table",
     });
   const subject = { place: "bucket", subject: journalKey(number) } as const;
   let [source] = sources;
   if (stored.problem) {
-    const fault = { ...subject, problem: stored.problem, reason: stored.reason, mend: FROM_BACKUP };
+    const fault = { ...subject, problem: stored.problem, reason: stored.reason, mend: ADVISE_BACKUP };
     await (source || stored.problem === "differs" ? run.found(fault) : reportLoss(run, number, fault));
     if (stored.problem === "differs") return undefined;
   } else {
     // The table alone never outvotes an entry that can be read: the bucket is the truth.
-    if (source?.name !== "second copy" || !isOutvoted(memory, stored.content, source.content)) source = undefined;
-    if (!source && agrees(memory, stored.content)) return stored.content;
-    const mend = `If it is wrong: ${FROM_BACKUP} If the table is: ${NEW_TABLE}`;
+    if (source?.name !== "second copy" || !isOutvoted(trace, stored.content, source.content)) source = undefined;
+    if (!source && agrees(trace, stored.content)) return stored.content;
+    const mend = `If it is wrong: ${ADVISE_BACKUP} If the table is: ${ADVISE_NEW_TABLE}`;
     await run.found({ ...subject, problem: "differs", reason: "It is not the entry that the table applied.", mend });
   }
   if (!source) return undefined;
@@ -107,26 +110,26 @@ async function soundEntry(
 /** Returns the entry if it is sound, perhaps after a repair, and in effect; and "nowhere", with nothing reported, if nothing has it. */
 export async function checkEntry(run: CheckRun, number: number): Promise<JournalEntry | "nowhere" | undefined> {
   const { objects, mirror } = run.service;
-  const [memory, stored, copy] = await Promise.all([
-    recall(run.service, number),
+  const [trace, stored, copy] = await Promise.all([
+    readTableTrace(run.service, number),
     inspectEntry(objects, number),
     // A failing second copy is for checkCopiedEntry to report.
     mirror && inspectEntry(mirror, number).catch(() => undefined),
   ]);
-  if (stored.problem === "missing" && !memory.event && (!copy || copy.problem === "missing")) return "nowhere";
-  const entry = await soundEntry(run, memory, number, stored, copy);
+  if (stored.problem === "missing" && !trace.event && (!copy || copy.problem === "missing")) return "nowhere";
+  const entry = await soundEntry(run, trace, number, stored, copy);
   if (!entry) return undefined;
-  if (!memory.event) {
+  if (!trace.event) {
     const reason = "It could not be read when its turn came, so the table lacks its change.";
     await run.found({
       problem: "missing",
       place: "table",
       subject: `journal entry ${number}`,
       reason,
-      mend: NEW_TABLE,
+      mend: ADVISE_NEW_TABLE,
     });
   }
-  if (memory.event?.action === "set-aside" || schemaProblem(run.service, entry)) return undefined;
+  if (trace.event?.action === "set-aside" || schemaProblem(run.service, entry)) return undefined;
   if (isOfKind(PACKAGE_ENTRIES, entry) && entry.change.type === "archived")
     await checkSealLeftPackage(run, number, entry.change.package);
   return entry;
@@ -145,12 +148,12 @@ export async function checkCopiedEntry(run: CheckRun, number: number, isDue: boo
   const fault = { ...subject, problem, reason, mend };
   await (stored.problem && problem !== "differs" ? reportLoss(run, number, fault) : run.found(fault));
   if (stored.problem || copy.problem === "differs") return;
-  const memory = await recall(run.service, number);
+  const trace = await readTableTrace(run.service, number);
   const isSameEntry = isDeepStrictEqual(copy.content, stored.content);
-  const mayCover = copy.problem
-    ? agrees(memory, stored.content)
-    : isSameEntry || isOutvoted(memory, copy.content, stored.content);
-  if (!mayCover) return;
+  const mayOverwrite = copy.problem
+    ? agrees(trace, stored.content)
+    : isSameEntry || isOutvoted(trace, copy.content, stored.content);
+  if (!mayOverwrite) return;
   await putChecked(mirror, subject.subject, stored.bytes);
   run.repaired(subject, "It was copied again from the bucket.");
 }

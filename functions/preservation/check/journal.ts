@@ -9,7 +9,7 @@ import type { ObjectStore } from "../../stores/object-store.ts";
 import { getRow, queryRows, scanRows } from "../../stores/rows.ts";
 import { LAST_COPIED_ENTRY } from "../mirror/mirror-journal.ts";
 import { checkCopiedEntry, checkEntry, inspectEntry } from "./journal-entry.ts";
-import { type CheckRun, FROM_BACKUP, reportLoss, type Task } from "./run.ts";
+import { ADVISE_BACKUP, type CheckRun, reportLoss, type Task } from "./run.ts";
 import { checkTagPage } from "./tag-pages.ts";
 
 export interface JournalCursor {
@@ -34,13 +34,13 @@ async function reportGap(run: CheckRun, first: number, applied: number): Promise
   const next = Math.min(event?.value.number ?? applied + 1, ...inStores);
   const which = next > first + 1 ? `Entries ${first} to ${next - 1} are` : `Entry ${first} is`;
   const reason = `${which} missing, and the table has never seen what was changed there.`;
-  // By the last number, which is the one that a rebuild names.
+  // The loss is recorded under the last number of the gap, since that is the one that a rebuild reports.
   await reportLoss(run, next - 1, {
     problem: "missing",
     place: "bucket",
     subject: journalKey(first),
     reason,
-    mend: FROM_BACKUP,
+    mend: ADVISE_BACKUP,
   });
   return next;
 }

@@ -1,15 +1,18 @@
-/** The rows that keep a package's lenders from being deleted. */
+/**
+ * Checks the rows that record who borrows from whom. Such a pair of rows, a "hold", keeps the lender from being
+ * deleted.
+ */
 
 import { getPackages } from "../../core/packages/heads.ts";
 import { borrowersOf, idKeyIn, lendersOf } from "../../core/packages/records.ts";
 import { getRows, put } from "../../stores/rows.ts";
-import { REBUILD } from "./run.ts";
+import { ADVISE_REBUILD } from "./run.ts";
 import type { Stage } from "./stage.ts";
 
 const LENDERS_PER_TASK = 50;
 
 /** The cursor counts the lenders that are done. */
-export const HOLDS: Stage<number> = {
+export const LENDERS: Stage<number> = {
   place: "table",
   subject: (id) => `the lenders of ${id}`,
   async run({ service: { table }, pack, found, repaired }, done = 0) {
@@ -19,7 +22,7 @@ export const HOLDS: Stage<number> = {
       const subject = { place: "table", subject: `the hold of ${pack.id} on ${lender}` } as const;
       if (!there.has(lender)) {
         const reason = `${pack.id} borrows from ${lender}, which is deleted or not in the table.`;
-        const mend = `${REBUILD} If ${lender} is gone for good, archive the files of ${pack.id} again.`;
+        const mend = `${ADVISE_REBUILD} If ${lender} is gone for good, archive the files of ${pack.id} again.`;
         await found({ ...subject, problem: "missing", reason, mend });
         continue;
       }
@@ -33,7 +36,8 @@ export const HOLDS: Stage<number> = {
       );
       if (rows.every(Boolean)) continue;
       const reason = `The table does not know that ${pack.id} uses bytes of ${lender}.`;
-      if (!(await found({ ...subject, problem: "missing", reason, mend: REBUILD }))) return undefined;
+      const stillExists = await found({ ...subject, problem: "missing", reason, mend: ADVISE_REBUILD });
+      if (!stillExists) return undefined;
       await table.transact(holds);
       repaired(subject, "It was written again.");
     }

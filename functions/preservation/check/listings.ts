@@ -18,7 +18,7 @@ import { inspectPackageJson } from "../fixity/stored-documents.ts";
 import { type EntriesProgress, readTableEntries } from "../fixity/table-entries.ts";
 import { type ListingCopyProgress, mirrorListing } from "../mirror/mirror-listings.ts";
 import { mirrorOf } from "../mirror/mirror-volume.ts";
-import { FROM_BACKUP, NEW_TABLE, REBUILD, type Subject } from "./run.ts";
+import { ADVISE_BACKUP, ADVISE_NEW_TABLE, ADVISE_REBUILD, type Subject } from "./run.ts";
 import { afterRepair, type PackageRun, type Stage } from "./stage.ts";
 
 const entriesOf = (id: string): string => `the entry list of ${id}`;
@@ -31,11 +31,11 @@ export const TABLE_ENTRIES: Stage<EntriesProgress> = {
     if (entries.is === "paused") return entries.reading;
     const subject = { place: "table", subject: entriesOf(pack.id) } as const;
     if (entries.is === "damaged") {
-      await found({ ...subject, problem: "damaged", reason: entries.reason, mend: NEW_TABLE });
+      await found({ ...subject, problem: "damaged", reason: entries.reason, mend: ADVISE_NEW_TABLE });
     } else if (entries.unresolved) {
       const { count, first } = entries.unresolved;
       const reason = `The bytes of ${formatCount(count, "file")} lie in no volume that the table knows, first ${first}.`;
-      const mend = `${REBUILD} If that does not help, archive those files again.`;
+      const mend = `${ADVISE_REBUILD} If that does not help, archive those files again.`;
       await found({ ...subject, problem: "missing", reason, mend });
     } else learnt.expected = entries.expected;
     return undefined;
@@ -73,7 +73,7 @@ const subjectOf = ({ pack }: PackageRun, place: Subject["place"], name: PackageF
   subject: packageFileKey(pack.id, name),
 });
 
-async function readOn(run: PackageRun, store: ObjectStore, at: Cursor): Promise<Cursor> {
+async function readNext(run: PackageRun, store: ObjectStore, at: Cursor): Promise<Cursor> {
   const { service, pack, learnt, msLeft, timeIsUp } = run;
   const listings = { table: service.table, store, pack, expected: learnt.expected, msLeft, timeIsUp };
   return { ...at, reading: await readNextListing(listings, at.reading) };
@@ -86,12 +86,17 @@ async function report(
   faults: ListingFault[],
   mend: string,
 ): Promise<boolean> {
-  for (const { name, problem, reason } of faults)
-    if (!(await run.found({ ...subjectOf(run, place, name), problem, reason, mend }))) return false;
+  for (const { name, problem, reason } of faults) {
+    const stillExists = await run.found({ ...subjectOf(run, place, name), problem, reason, mend });
+    if (!stillExists) return false;
+  }
   return true;
 }
 
-/** The description may have changed while the heading was written, and its own rewrite may have ended before this one. */
+/**
+ * Call after writing listings. The heading is marked as stale again, since the description may have changed meanwhile,
+ * and this write may have replaced the newer heading.
+ */
 async function afterWriting(run: PackageRun, names: PackageFile[]): Promise<void> {
   const { service, pack } = run;
   if (names.includes(TABLE_OF_CONTENTS.name))
@@ -106,9 +111,10 @@ async function judgeBucket(run: PackageRun, at: Cursor): Promise<Cursor | undefi
   // The digest leaves out where the bytes are. On that, the table outvotes files.jsonl.gz only together with index.txt.
   const isDisputed = faults.some(({ problem }) => problem === "differs") && doubtful.includes("index.txt");
   const mend = isDisputed
-    ? `If the table is wrong, which \`firn verify\` cannot tell but \`firn get\` can: ${NEW_TABLE}`
-    : `Mend the other findings on this package, and run \`firn admin check\` again. Or: ${FROM_BACKUP}`;
-  if (!(await report(run, "bucket", faults, mend))) return undefined;
+    ? `If the table is wrong, which \`firn verify\` cannot tell but \`firn get\` can: ${ADVISE_NEW_TABLE}`
+    : `Mend the other findings on this package, and run \`firn admin check\` again. Or: ${ADVISE_BACKUP}`;
+  const stillExists = await report(run, "bucket", faults, mend);
+  if (!stillExists) return undefined;
   if (isDisputed) learnt.expected = undefined;
   if (!learnt.expected) return undefined;
   learnt.soundListings = LISTING_FILES.filter((name) => !doubtful.includes(name));
@@ -120,7 +126,7 @@ export const LISTINGS: Stage<Cursor> = {
   ...EITHER_PLACE,
   async run(run, at = START) {
     const { service, pack, learnt } = run;
-    if (!areAllRead(at.reading)) return readOn(run, service.objects, at);
+    if (!areAllRead(at.reading)) return readNext(run, service.objects, at);
     if (!at.toRepair) return judgeBucket(run, at);
     for await (const writings of writeListings(service, pack, at.toRepair, at.writings))
       if (run.timeIsUp()) return { ...at, writings };
@@ -136,7 +142,8 @@ async function judgeCopy(run: PackageRun, at: Cursor): Promise<Cursor | undefine
   const { mayRepair, soundListings } = run.learnt;
   const faults = at.reading.faults.filter(({ problem }) => at.isDue || problem !== "missing");
   const mend = "Mend the bucket's listing first, and run `firn admin check` again.";
-  if (!(await report(run, "second copy", faults, mend)) || !mayRepair) return undefined;
+  const stillExists = await report(run, "second copy", faults, mend);
+  if (!stillExists || !mayRepair) return undefined;
   return { ...at, toRepair: faults.map(({ name }) => name).filter((name) => soundListings?.includes(name)) };
 }
 
@@ -147,12 +154,12 @@ export const COPIED_LISTINGS: Stage<Cursor> = {
     const { service, pack, msLeft, timeIsUp } = run;
     if (at.isDue === undefined) {
       const { problem } = await inspectPackageJson(mirrorOf(service), pack);
-      // Another package's listings are not this one's faults, and must not be covered.
+      // Another package's listings are not this one's faults, and must not be overwritten.
       if (problem === "differs") return undefined;
       // package.json is copied last, so with it there every listing should be.
       return { ...at, isDue: problem !== "missing" || !!run.learnt.isCopyDue };
     }
-    if (!areAllRead(at.reading)) return readOn(run, mirrorOf(service), at);
+    if (!areAllRead(at.reading)) return readNext(run, mirrorOf(service), at);
     if (!at.toRepair) return judgeCopy(run, at);
     const [name, ...later] = at.toRepair;
     if (!name) return undefined;

@@ -17,7 +17,7 @@ import { inspectPackageJson } from "../fixity/stored-documents.ts";
 import { type MirrorResult, putChecked } from "../mirror/mirror-listings.ts";
 import { lastMirrorJob } from "../mirror/mirror-package.ts";
 import { mirrorOf } from "../mirror/mirror-volume.ts";
-import { FROM_BACKUP, NEW_TABLE } from "./run.ts";
+import { ADVISE_BACKUP, ADVISE_NEW_TABLE } from "./run.ts";
 import { afterRepair, type PackageRun, type Stage } from "./stage.ts";
 
 const keyOf = (id: string): string => packageFileKey(id, "package.json");
@@ -25,10 +25,10 @@ const keyOf = (id: string): string => packageFileKey(id, "package.json");
 const FIELDS = Object.keys(Package.shape) as (keyof Package)[];
 
 /** As JSON has it, where an undefined field and an absent one are the same. */
-const plain = (value: unknown): unknown => JSON.parse(JSON.stringify(value ?? null));
+const asJson = (value: unknown): unknown => JSON.parse(JSON.stringify(value ?? null));
 
 const differingFields = (a: Package, b: Package): string[] =>
-  FIELDS.filter((field) => !isDeepStrictEqual(plain(a[field]), plain(b[field])));
+  FIELDS.filter((field) => !isDeepStrictEqual(asJson(a[field]), asJson(b[field])));
 
 function packageIn({ format: _format, formatVersion: _version, volumes, ...sealed }: PackageJson): Package {
   return { ...sealed, volumes: volumes.length };
@@ -36,7 +36,7 @@ function packageIn({ format: _format, formatVersion: _version, volumes, ...seale
 
 /** Without the store's own names for the objects, which differ after a repair and in a copy. */
 const contentOf = (volumes: SealedVolume[]): unknown =>
-  plain(volumes.map(({ number, kind, key, size, sha256, checksums }) => [number, kind, key, size, sha256, checksums]));
+  asJson(volumes.map(({ number, kind, key, size, sha256, checksums }) => [number, kind, key, size, sha256, checksums]));
 
 async function volumesInTable(table: Table, id: string): Promise<SealedVolume[]> {
   const volumes: SealedVolume[] = [];
@@ -84,7 +84,7 @@ async function isCopyComplete(service: Service, id: string): Promise<boolean> {
 }
 
 /** Whether the bucket shows the package as deleted, and whether its second copy should be whole. */
-export const STANDING: Stage<never> = {
+export const PRECONDITIONS: Stage<never> = {
   place: "bucket",
   subject: tombstoneKey,
   async run({ service, pack, learnt, found }) {
@@ -94,12 +94,12 @@ export const STANDING: Stage<never> = {
     if (learnt.mayRepair) return undefined;
     await catchUp(service);
     const reason = `The bucket says that ${pack.id} was deleted, but the table still has it.`;
-    await found({ problem: "differs", place: "bucket", subject: key, reason, mend: NEW_TABLE });
+    await found({ problem: "differs", place: "bucket", subject: key, reason, mend: ADVISE_NEW_TABLE });
     return undefined;
   },
 };
 
-export const RECORD: Stage<never> = {
+export const PACKAGE_JSON: Stage<never> = {
   place: "bucket",
   subject: keyOf,
   async run(run) {
@@ -117,8 +117,10 @@ export const RECORD: Stage<never> = {
           problem: "differs" as const,
           reason: `With the journal, it disagrees with the table on: ${fields.join(", ")}.`,
         };
-    const mend = problem === "differs" ? `If it is wrong: ${FROM_BACKUP} If the table is: ${NEW_TABLE}` : FROM_BACKUP;
-    if (!(await run.found({ ...subject, problem, reason, mend })) || !learnt.mayRepair) return undefined;
+    const mend =
+      problem === "differs" ? `If it is wrong: ${ADVISE_BACKUP} If the table is: ${ADVISE_NEW_TABLE}` : ADVISE_BACKUP;
+    const stillExists = await run.found({ ...subject, problem, reason, mend });
+    if (!stillExists || !learnt.mayRepair) return undefined;
     const copy = await soundCopy(run);
     // The table alone never outvotes a package.json that can be read: the bucket is the truth.
     if (!copy && problem === "differs") return undefined;
@@ -137,7 +139,7 @@ export const RECORD: Stage<never> = {
   },
 };
 
-export const COPIED_RECORD: Stage<never> = {
+export const COPIED_PACKAGE_JSON: Stage<never> = {
   place: "second copy",
   subject: keyOf,
   async run(run) {
@@ -155,8 +157,8 @@ export const COPIED_RECORD: Stage<never> = {
       problem === "differs"
         ? "Give each archive a second copy of its own, or move that package's folder out of this one."
         : "Mend the other findings on this package, and run `firn admin check` again.";
-    const isOpen = await run.found({ ...subject, problem, reason, mend });
-    if (!isOpen || problem === "differs" || !learnt.mayRepair || !learnt.hasRecord) return undefined;
+    const stillExists = await run.found({ ...subject, problem, reason, mend });
+    if (!stillExists || problem === "differs" || !learnt.mayRepair || !learnt.hasRecord) return undefined;
     // The job that copies the package writes a missing one, when the copy has every byte, but stops at a damaged one.
     // It then also puts in the copy's own versions of the volumes.
     if (problem === "damaged")

@@ -4,12 +4,12 @@ import { escapeId } from "../../../shared/names/ids.ts";
 import { getHead, getPackages } from "../../core/packages/heads.ts";
 import { PACKAGES } from "../../core/packages/records.ts";
 import { queryRows } from "../../stores/rows.ts";
-import { HOLDS } from "./lenders.ts";
+import { LENDERS } from "./lenders.ts";
 import { COPIED_LISTINGS, LISTINGS, TABLE_ENTRIES } from "./listings.ts";
-import { COPIED_RECORD, RECORD, STANDING } from "./package-json.ts";
-import { type CheckRun, NEW_TABLE, type Task } from "./run.ts";
+import { COPIED_PACKAGE_JSON, PACKAGE_JSON, PRECONDITIONS } from "./package-json.ts";
+import { ADVISE_NEW_TABLE, type CheckRun, type Task } from "./run.ts";
 import type { PackageFacts, PackageRun, Stage } from "./stage.ts";
-import { COPIED_VOLUMES, COPYING_AGAIN, VOLUMES } from "./volumes.ts";
+import { COPIED_VOLUMES, RESTART_MIRROR, VOLUMES } from "./volumes.ts";
 
 export interface PackagesCursor {
   phase: "packages";
@@ -18,18 +18,18 @@ export interface PackagesCursor {
   within?: { stage: number; cursor?: unknown; learnt: PackageFacts };
 }
 
-/** Their places are in checkpoints, so a new one goes last. */
+/** Checkpoints store an index into this list, so add a new stage at the end. */
 const STAGES: Stage<unknown>[] = [
-  STANDING,
-  RECORD,
-  HOLDS,
+  PRECONDITIONS,
+  PACKAGE_JSON,
+  LENDERS,
   TABLE_ENTRIES,
   LISTINGS,
   VOLUMES,
   COPIED_VOLUMES,
   COPIED_LISTINGS,
-  COPIED_RECORD,
-  COPYING_AGAIN,
+  COPIED_PACKAGE_JSON,
+  RESTART_MIRROR,
 ];
 
 async function nextPackage(run: CheckRun, after?: string): Promise<PackagesCursor | undefined> {
@@ -48,7 +48,7 @@ async function nextPackage(run: CheckRun, after?: string): Promise<PackagesCurso
     subject: `package ${id}`,
     package: id,
     reason,
-    mend: NEW_TABLE,
+    mend: ADVISE_NEW_TABLE,
   });
   return { phase: "packages", id };
 }

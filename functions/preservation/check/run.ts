@@ -14,12 +14,15 @@ export type Subject = Pick<CheckFinding, "place" | "subject" | "package">;
 
 export interface CheckRun extends Pick<ReadControl, "msLeft" | "timeIsUp"> {
   service: Service;
-  /** Who the journal says found a volume damaged. */
+  /** The name under which damage to a volume is journaled. */
   actor: string;
   readData: boolean;
   /** Add to its counts only when nothing more can fail in a task, since a task that fails runs again. */
   report: CheckReport;
-  /** Reports, raises the alarm and saves. It comes before any repair, so that a kill cannot hide what was wrong. */
+  /**
+   * Adds a finding, logs an error and saves the checkpoint. Call it before any repair, so that a kill cannot hide what
+   * was wrong.
+   */
   found(fault: Fault): Promise<void>;
   /** Marks a finding as repaired, and says what was done in place of how to mend it. */
   repaired(subject: Subject, done: string): void;
@@ -34,9 +37,10 @@ export interface Task<At> {
   skipTo: At | undefined;
 }
 
-export const FROM_BACKUP = "Put it back from a backup of the bucket.";
-export const NEW_TABLE = "Start the service on an empty table and run `firn admin rebuild`, as docs/recovery.md says.";
-export const REBUILD = "Run `firn admin rebuild`.";
+export const ADVISE_BACKUP = "Put it back from a backup of the bucket.";
+export const ADVISE_NEW_TABLE =
+  "Start the service on an empty table and run `firn admin rebuild`, as docs/recovery.md says.";
+export const ADVISE_REBUILD = "Run `firn admin rebuild`.";
 
 /** Reports what no copy can bring back of a journal entry, unless an administrator has dismissed that entry. */
 export async function reportLoss(run: CheckRun, entry: number, fault: Fault): Promise<void> {

@@ -19,7 +19,7 @@ export interface PackageFacts {
   hasRecord?: boolean;
   /** The second copy was complete before this check repaired anything, so all that it lacks is a fault. */
   isCopyDue?: boolean;
-  /** The copy of a volume has been disowned, and not made again. */
+  /** The copy of a volume has been marked bad, and not made again. */
   needsCopying?: boolean;
 }
 
@@ -40,7 +40,10 @@ export interface Stage<Cursor> {
   skip?(cursor?: Cursor): Cursor | undefined;
 }
 
-/** What was written anew needs its lock and its second copy; or its removal, if the package was deleted meanwhile. */
+/**
+ * Call after rewriting an object of a package. It starts the object's lock and second copy or, if the package was
+ * deleted meanwhile, removes it again.
+ */
 export async function afterRepair({ service, pack }: PackageRun): Promise<void> {
   const head = (await getHead(service.table, pack.id))?.value;
   if (head?.is === "package") return afterSeal(service, head);

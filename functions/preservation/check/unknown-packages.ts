@@ -6,7 +6,7 @@ import { idKeyIn, PACKAGES } from "../../core/packages/records.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { getRow } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
-import { type CheckRun, NEW_TABLE, REBUILD, type Task } from "./run.ts";
+import { ADVISE_NEW_TABLE, ADVISE_REBUILD, type CheckRun, type Task } from "./run.ts";
 
 export interface UnknownPackagesCursor {
   phase: "bucket" | "second copy";
@@ -16,7 +16,7 @@ export interface UnknownPackagesCursor {
 
 /** A rebuild cannot restore a package without these two objects, so "rebuild" alone would send the reader in a circle. */
 const restoreMend = (id: string): string =>
-  `${REBUILD} If that cannot read ${packageFileKey(id, "files.jsonl.gz")} or the package.json beside it, ` +
+  `${ADVISE_REBUILD} If that cannot read ${packageFileKey(id, "files.jsonl.gz")} or the package.json beside it, ` +
   "copy that object from the second copy or a backup into the bucket, and run it again. " +
   'With neither, docs/recovery.md says under "Without Firn" how to get the files out.';
 
@@ -28,14 +28,14 @@ async function gapInTable(table: Table, id: string): Promise<{ reason: string; m
   if (head.id !== id)
     return {
       reason: `Its id clashes with ${head.id}.`,
-      mend: `Move one of the two folders out of the store. ${NEW_TABLE}`,
+      mend: `Move one of the two folders out of the store. ${ADVISE_NEW_TABLE}`,
     };
   if (head.is === "tombstone" || (head.is === "upload" && head.state === "sealing")) return undefined;
-  if (head.is === "upload") return { reason: "The table has it as an unfinished upload.", mend: NEW_TABLE };
+  if (head.is === "upload") return { reason: "The table has it as an unfinished upload.", mend: ADVISE_NEW_TABLE };
   if (await getRow(table, idKeyIn(PACKAGES, id))) return undefined;
   // A deletion takes it off the list in the transaction that changes its head.
   if ((await getHead(table, id))?.value.is !== "package") return undefined;
-  return { reason: "The table's list of packages lacks it, so it was not checked.", mend: NEW_TABLE };
+  return { reason: "The table's list of packages lacks it, so it was not checked.", mend: ADVISE_NEW_TABLE };
 }
 
 async function visit(
@@ -54,7 +54,7 @@ async function visit(
   // If the bucket has it too, it has been reported.
   if (await objects.head({ key })) return;
   const reason = "Only the second copy has this package.";
-  const mend = `Copy the package's folder from the second copy into the bucket. Then: ${REBUILD}`;
+  const mend = `Copy the package's folder from the second copy into the bucket. Then: ${ADVISE_REBUILD}`;
   await run.found({ problem: "missing", place: "bucket", subject: key, package: id, reason, mend });
 }
 

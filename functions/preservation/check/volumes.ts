@@ -38,7 +38,7 @@ function eachVolume(place: Subject["place"], check: VolumeCheck): Stage<Cursor> 
       const [row] = await queryRows(service.table, volumesOf(pack.id), { from: sixDigits(at?.number ?? 0), limit: 1 });
       if (!row) return undefined;
       const { number } = row.value;
-      // The cursor names a volume before it is touched, so that a failure is laid to the right one.
+      // The cursor names a volume before it is touched, so that a failure is reported for the right one.
       if (number !== at?.number) return { number };
       const control = { from: at.paused, msLeft, timeIsUp, presenceOnly: !readData };
       const paused = row.value.state === "verified" ? await check(run, row.value, control) : undefined;
@@ -47,9 +47,9 @@ function eachVolume(place: Subject["place"], check: VolumeCheck): Stage<Cursor> 
   };
 }
 
-function count(tally: CheckReport["volumes"], { how, size }: VolumeVerdict & { is: "sound" }): void {
-  tally[how].volumes++;
-  tally[how].bytes += size;
+function count(counts: CheckReport["volumes"], { how, size }: VolumeVerdict & { is: "sound" }): void {
+  counts[how].volumes++;
+  counts[how].bytes += size;
 }
 
 const faultOf = ({ key }: VerifiedVolume, reason: string): Pick<Fault, "problem" | "subject" | "reason"> => ({
@@ -59,15 +59,15 @@ const faultOf = ({ key }: VerifiedVolume, reason: string): Pick<Fault, "problem"
 });
 
 export const VOLUMES = eachVolume("bucket", async ({ service, actor, pack, report, found }, volume, control) => {
-  const finding = await checkVolume(service, actor, { package: pack.id, volume: volume.number }, control);
-  if (finding.is === "paused") return finding.paused;
-  if (finding.is === "sound") count(report.volumes, finding);
-  if (finding.is !== "damaged") return undefined;
+  const verdict = await checkVolume(service, actor, { package: pack.id, volume: volume.number }, control);
+  if (verdict.is === "paused") return verdict.paused;
+  if (verdict.is === "sound") count(report.volumes, verdict);
+  if (verdict.is !== "damaged") return undefined;
   const id = shellWord(pack.id);
   const hasCopy = service.mirror && volume.mirror;
   const repair = hasCopy ? `\`firn repair ${id}\`` : `\`firn repair ${id} --from DIR\` with the original files`;
   const mend = `Run ${repair}. \`firn verify ${id}\` names the files that are affected.`;
-  await found({ ...faultOf(volume, finding.reason), place: "bucket", mend });
+  await found({ ...faultOf(volume, verdict.reason), place: "bucket", mend });
   return undefined;
 });
 
@@ -93,16 +93,17 @@ export const COPIED_VOLUMES = eachVolume("second copy", async (run, volume, cont
   const copy = volume.mirror;
   if (!copy) return checkBadCopy(run, volume);
   const expected = { ...volume, version: copy.version, storeChecksum: copy.storeChecksum };
-  const finding = await examineObject(mirrorOf(service), service.now(), expected, control);
-  if (finding.is === "paused") return finding.paused;
-  if (finding.is === "sound") count(run.report.copies, finding);
-  if (finding.is !== "damaged") return undefined;
+  const verdict = await examineObject(mirrorOf(service), service.now(), expected, control);
+  if (verdict.is === "paused") return verdict.paused;
+  if (verdict.is === "sound") count(run.report.copies, verdict);
+  if (verdict.is !== "damaged") return undefined;
   const at = { package: pack.id, volume: volume.number };
   const [current] = await getVolumes(service.table, [at]);
-  // It has been disowned or replaced meanwhile.
+  // It has been marked bad or replaced meanwhile.
   if (current?.mirror?.version !== copy.version) return undefined;
-  const fault = { ...faultOf(volume, finding.reason), place: "second copy" } as const;
-  if (!(await run.found({ ...fault, mend: copyMend(pack.id, current) }))) return undefined;
+  const fault = { ...faultOf(volume, verdict.reason), place: "second copy" } as const;
+  const stillExists = await run.found({ ...fault, mend: copyMend(pack.id, current) });
+  if (!stillExists) return undefined;
   await markCopyBad(service, at, copy.version);
   run.learnt.needsCopying = true;
   if (canBeCopiedAgain(service, current))
@@ -110,8 +111,8 @@ export const COPIED_VOLUMES = eachVolume("second copy", async (run, volume, cont
   return undefined;
 });
 
-/** Comes last, since a job that started earlier would pass over the copies that were disowned after it. */
-export const COPYING_AGAIN: Stage<never> = {
+/** Comes last, since a job that started earlier would pass over the copies that were marked bad after it. */
+export const RESTART_MIRROR: Stage<never> = {
   place: "second copy",
   subject: packagePrefix,
   async run({ service, pack, learnt }) {

@@ -4,7 +4,10 @@ import { observeVolume } from "../../core/packages/volumes.ts";
 import type { Service } from "../../core/service.ts";
 import { noticeRestore } from "../recall/dispatch.ts";
 
-/** The store says that something happened to an object. It may be late, doubled or wrong, so the store is asked. */
+/**
+ * Handles an S3 event about an object. Events can be late, repeated or out of date, so the state is read from the
+ * store.
+ */
 export async function noticeObject(service: Service, key: string): Promise<void> {
   const named = parseVolumeKey(key);
   const [pack] = named ? await getPackages(service.table, [named.package]) : [];

@@ -22,7 +22,10 @@ import { markCopyBad } from "../mirror/mirror-volume.ts";
 const LOOK_AGAIN_SECONDS = 6 * 3600;
 const LONGEST_WAIT_FOR_COPY_SECONDS = DAY_SECONDS;
 
-/** False if there is none. One that has been lost is made again, while the original can still be read. */
+/**
+ * Marks a volume's second copy for the cold tier. Returns false if there is no such copy. If it has been lost, starts
+ * making it again while the original can still be read.
+ */
 async function sendCopyCold(service: Service, at: VolumeRef, { key, size, mirror }: VerifiedVolume): Promise<boolean> {
   if (!mirror) return false;
   const copy = await service.mirror?.head({ key, version: mirror.version });
@@ -35,16 +38,23 @@ async function sendCopyCold(service: Service, at: VolumeRef, { key, size, mirror
   return false;
 }
 
-/** A volume is `held` until its second copy has been checked, since a cold one cannot be copied. */
+/**
+ * Marks a volume for the cold tier. The outcome is `cold` if it is there, `pending` if S3 has still to move it,
+ * `small` if it is too small to go, `held` if it waits for its second copy (a cold volume cannot be copied), and
+ * `gone` if there is nothing to do.
+ */
 async function sendCold(service: Service, at: VolumeRef): Promise<"cold" | "pending" | "small" | "held" | "gone"> {
   const [volume] = await getVolumes(service.table, [at]);
   if (!volume) return "gone";
   if (!canGoCold(volume)) return "small";
   if (volume.storage?.coldClass) return "cold";
-  // The copy of a damaged volume stays at hand for the repair, which starts the cooling again.
+  // The copy of a damaged volume stays online for the repair, which starts the cooling again.
   if (service.mirror && volume.damage) return "gone";
-  if (service.mirror && !(await sendCopyCold(service, at, volume))) return "held";
-  // Noted first, so that from now on readers ask the store.
+  if (service.mirror) {
+    const hasCopy = await sendCopyCold(service, at, volume);
+    if (!hasCopy) return "held";
+  }
+  // The table is written first, so that from now on readers ask the store for the volume's state.
   await updateVolume(service.table, at, (known) => ({
     ...known,
     storage: { markedAt: timestamp(service), ...known.storage },
@@ -80,6 +90,7 @@ export const coolJob: JobKind<{ id: string }, { from: number; again?: "held" | "
       }
     }
     if (!again) return { result: null };
+    // `early` is negative here, so the wait for a second copy is a tenth of the time that the package is overdue.
     return {
       checkpoint: { from: 0 },
       waitSeconds: Math.min(again === "held" ? 1 - early / 10 : Infinity, LOOK_AGAIN_SECONDS),
@@ -87,6 +98,7 @@ export const coolJob: JobKind<{ id: string }, { from: number; again?: "held" | "
   },
 };
 
+/** The job behind `firn freeze`: sends a selection's volumes cold without waiting for `coldAfter`. */
 export const freezeJob: JobKind<{ caller: Caller; selection: Selection }, { found: Collecting; counts: Frozen }> = {
   name: "freeze",
   cancellation: () => ({ stops: true, note: "Volumes that it has sent cold stay cold." }),

@@ -12,12 +12,16 @@ import { type Service, timestamp } from "../../core/service.ts";
 import { type Reading, type ReadOptions, readVolume } from "../../deposit/verification/read-volume.ts";
 import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
 
-/** A reading that goes on in the next step, unless the volume has been replaced by then. */
+/**
+ * How far an object was read when the step's time ran out. The next step goes on from there if the version is the
+ * same.
+ */
 export interface PausedRead {
   version: string;
   reading: Reading;
 }
 
+/** How long a read may go on in this step, and where it resumes. */
 export interface ReadControl extends Pick<ReadOptions, "msLeft" | "timeIsUp"> {
   from?: PausedRead;
   onProgress?(offset: number): void;
@@ -35,7 +39,7 @@ export function isReadable(object: ObjectInfo, now: number): boolean {
   return !object.coldClass || (!!object.restoredUntil && Date.parse(object.restoredUntil) > now);
 }
 
-/** The SHA-256 of an object, or why there is none yet. */
+/** Reads an object. Returns one of: its SHA-256, where it paused for lack of time, or why it cannot be read. */
 export async function hashObject(
   objects: Pick<ObjectStore, "read">,
   object: ObjectInfo,
@@ -54,7 +58,7 @@ export async function hashObject(
   }
 }
 
-/** The store as checks read it: with its cold objects too, where that takes no recall. */
+/** A reader that also reads cold objects, if the store can do that without a recall (the embedded one can). */
 export const readerForChecks = (store: ObjectStore): Pick<ObjectStore, "read"> => ({
   read: (...call) => store.readEvenIfCold?.(...call) ?? store.read(...call),
 });
@@ -76,7 +80,7 @@ export async function examineObject(
 ): Promise<VolumeVerdict> {
   const { size } = expected;
   const object = await store.head(expected);
-  // A reading outweighs the store's checksum, so it comes first.
+  // Reading the bytes proves more than the store's checksum does, so it is tried first.
   if (object?.size === size && !control.presenceOnly && isReadableForChecks(store, object, now)) {
     const { sha256, paused, fault } = await hashObject(readerForChecks(store), object, control);
     if (paused) return { is: "paused", paused };
@@ -91,32 +95,35 @@ export async function examineObject(
 async function examine(service: Service, volume: VerifiedVolume, control: CheckOptions): Promise<VolumeVerdict> {
   // Only a reading can clear a volume, so one that is marked as damaged is read whenever it can be.
   const presenceOnly = control.presenceOnly && !volume.damage;
-  const finding = await examineObject(service.objects, service.now(), volume, { ...control, presenceOnly });
-  const isUnread = finding.is === "sound" && finding.how === "presence";
-  return isUnread && volume.damage ? damaged(volume.damage.reason) : finding;
+  const verdict = await examineObject(service.objects, service.now(), volume, { ...control, presenceOnly });
+  const isUnread = verdict.is === "sound" && verdict.how === "presence";
+  return isUnread && volume.damage ? damaged(volume.damage.reason) : verdict;
 }
 
-/** False if the object that was examined has been repaired or deleted meanwhile, so that the finding is void. */
-async function note(
+/**
+ * Journals that a volume is damaged or, without a `reason`, sound again. Returns false, and writes nothing, if the
+ * version that was examined has been replaced or deleted meanwhile.
+ */
+async function recordVerdict(
   service: Service,
   actor: string,
   at: VolumeRef,
   version: string,
   reason?: string,
 ): Promise<boolean> {
-  let holds = false;
+  let isCurrent = false;
   await record<PackageChange>(service, actor, async () => {
     const [[volume], [pack]] = await Promise.all([
       getVolumes(service.table, [at]),
       getPackages(service.table, [at.package]),
     ]);
-    holds = !!pack && volume?.version === version;
-    if (!holds || volume?.damage?.reason === reason) return undefined;
+    isCurrent = !!pack && volume?.version === version;
+    if (!isCurrent || volume?.damage?.reason === reason) return undefined;
     return reason === undefined
       ? { type: "repaired", ...at, version, storeChecksum: volume?.storeChecksum }
       : { type: "damaged", ...at, reason };
   });
-  return holds;
+  return isCurrent;
 }
 
 /** Reads the volume whole if that needs no recall; otherwise compares presence, size and the store's checksum. */
@@ -131,17 +138,18 @@ export async function checkVolume(
   if (head?.is === "tombstone") return { is: "deleted" };
   const volume = head?.is === "package" ? await observeVolume(service, at) : undefined;
   if (!volume) return damaged("The catalog lacks it; `firn admin rebuild` looks for it.");
-  const finding = await examine(service, volume, control);
-  if (finding.is === "paused") return finding;
-  const reason = finding.is === "damaged" ? finding.reason : undefined;
-  if ((reason || volume.damage) && !(await note(service, actor, at, volume.version, reason))) {
-    return checkVolume(service, actor, at, { ...control, from: undefined });
+  const verdict = await examine(service, volume, control);
+  if (verdict.is === "paused") return verdict;
+  const reason = verdict.is === "damaged" ? verdict.reason : undefined;
+  if (reason || volume.damage) {
+    const isCurrent = await recordVerdict(service, actor, at, volume.version, reason);
+    if (!isCurrent) return checkVolume(service, actor, at, { ...control, from: undefined });
   }
   if (reason) service.log.error("volume damaged", { ...at, key: volume.key, reason });
-  // A look that could have been a reading is not noted, or it would put the audit off.
-  if (finding.is === "sound" && !control.presenceOnly) {
-    const check = { at: timestamp(service), how: finding.how };
+  // A presence-only check leaves the time of the last check alone, or it would postpone the scrub of this volume.
+  if (verdict.is === "sound" && !control.presenceOnly) {
+    const check = { at: timestamp(service), how: verdict.how };
     await updateVolume(service.table, at, (known) => (known.version === volume.version ? { ...known, check } : known));
   }
-  return finding;
+  return verdict;
 }

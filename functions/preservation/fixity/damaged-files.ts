@@ -19,7 +19,7 @@ const MAX_TEXT = 50_000;
 const LONGEST_SKIP = 4 * MiB;
 const PROBLEMS = { cold: "unread", missing: "missing", disk: "differs" } as const;
 
-/** How far the search has come. It survives JSON. */
+/** How far the search for damaged files has come. Saved in the job's checkpoint, so it holds only JSON values. */
 export interface DamageSearchProgress {
   /** The full path of the last entry that was judged. */
   cursor?: string;
@@ -63,15 +63,17 @@ class ForwardReader {
   }
 }
 
-interface Holder {
+/** The volume that holds a file's bytes. `object` is looked up only if the volume is damaged. */
+interface StoredVolume {
   volume?: VerifiedVolume;
   object?: ObjectInfo;
 }
 
+/** Returns the file's problem, or where reading it paused, or undefined if it is sound. */
 async function judgeFile(
   service: Service,
   reader: ForwardReader,
-  { volume, object }: Holder,
+  { volume, object }: StoredVolume,
   file: StoredEntry & Location,
   control: ReadControl,
 ): Promise<DamagedFile["problem"] | PausedRead | undefined> {
@@ -96,28 +98,29 @@ export async function nameDamagedFiles(
   from: DamageSearchProgress = { files: [], count: 0 },
 ): Promise<DamageSearchProgress> {
   const state: DamageSearchProgress = { cursor: from.cursor, files: [...from.files], count: from.count };
-  let text = state.files.reduce((sum, { path }) => sum + path.length, 0);
+  let textLength = state.files.reduce((sum, { path }) => sum + path.length, 0);
   const reader = new ForwardReader(readerForChecks(service.objects));
-  const holders = new Map<string, Holder>();
-  const holderOf = async (at: Location): Promise<Holder> => {
+  const storedVolumes = new Map<string, StoredVolume>();
+  const lookUpVolume = async (at: Location): Promise<StoredVolume> => {
     const [volume] = await getVolumes(service.table, [at]);
-    const holder = { volume, object: volume?.damage && (await service.objects.head(volume)) };
-    if (holders.size >= 1000) holders.clear();
-    holders.set(volumeName(at), holder);
-    return holder;
+    const stored = { volume, object: volume?.damage && (await service.objects.head(volume)) };
+    if (storedVolumes.size >= 1000) storedVolumes.clear();
+    storedVolumes.set(volumeName(at), stored);
+    return stored;
   };
   try {
     for await (const { shown, cursor } of selectedEntries(service.table, caller, selection, from.cursor)) {
       for (const { path, pack, entry } of shown) {
         const at = pack && entry && locationOf(pack.id, entry);
         if (!at) continue;
-        const holder = holders.get(volumeName(at)) ?? (await holderOf(at));
+        const stored = storedVolumes.get(volumeName(at)) ?? (await lookUpVolume(at));
         const control = { msLeft, timeIsUp, from: from.paused?.path === path ? from.paused : undefined };
-        const problem = await judgeFile(service, reader, holder, { ...entry, ...at }, control);
+        const problem = await judgeFile(service, reader, stored, { ...entry, ...at }, control);
         if (typeof problem === "object") return { ...state, paused: { ...problem, path } };
-        if (problem && ++state.count <= MAX_NAMES && text < MAX_TEXT) {
+        if (problem) state.count++;
+        if (problem && state.count <= MAX_NAMES && textLength < MAX_TEXT) {
           state.files.push({ path, problem });
-          text += path.length;
+          textLength += path.length;
         }
         state.cursor = path;
         if (timeIsUp()) return state;

@@ -26,7 +26,7 @@ export interface EntryHasher {
   finish(): Hashes;
 }
 
-/** Undefined if the saved states cannot be taken up, so that the work must start again. */
+/** Returns undefined if the saved hash states cannot be resumed. The caller must then start from the first entry. */
 export async function entryHasher(
   renderings: Record<string, Rendering>,
   saved: Hashes = {},

@@ -1,6 +1,7 @@
 /**
- * The daily audit of the longest-unchecked volumes. It finds them by one pass over the catalog for each thousand that
- * it checks, so it needs no index that a seal, a repair or a rebuild would have to keep.
+ * The scrub: a daily job that checks the volumes which have gone longest without a check. It finds them by one pass
+ * over all packages for each thousand that it checks, so it needs no index that a seal, a repair or a rebuild would
+ * have to keep. Users know it as the "audit": that is its job name, and its daily budget is the setting `auditBytes`.
  */
 
 import { MiB } from "../../../shared/limits.ts";
@@ -26,11 +27,12 @@ import { keyIn, partition } from "../../stores/schema.ts";
 import type { Table } from "../../stores/table.ts";
 import { checkVolume, type PausedRead } from "./check-volume.ts";
 
-const REST_MS = 30 * DAY_MS;
+/** A volume is due this long after its last check. */
+const CHECK_EVERY_MS = 30 * DAY_MS;
 /** What a check that reads nothing counts against the budget. */
 const NOMINAL_BYTES = MiB;
-/** This many fit a checkpoint, with the longest ids. */
-const ROUND = 1000;
+/** A round is the volumes that one search finds. This many fit a checkpoint, even with the longest ids. */
+const VOLUMES_PER_ROUND = 1000;
 /** One volume that the store keeps failing on must not hold up all the others. */
 const TRIES_PER_VOLUME = 3;
 
@@ -39,16 +41,20 @@ const LAST_SCRUB = partition("fixity").row<number>("audit-job");
 const FORMER_LAST_SCRUB = keyIn(AUDIT as RowSet<unknown>, "job") as RowKey<number>;
 const roundOf = JOB_PARTITIONS.rows<VolumeRef>("due#");
 
-interface Search {
+type DueVolume = [checkedAt: string, id: string, volume: number];
+
+interface SearchProgress {
   /** The last package that was looked at, as named in PACKAGES. */
   after?: string;
-  oldest: [checkedAt: string, id: string, volume: number][];
+  /** Tuples, to keep the checkpoint small. */
+  oldest: DueVolume[];
 }
 
 interface Checkpoint {
+  /** The bytes that count against `auditBytes` so far. */
   spent: number;
   /** Absent while a round is being checked. */
-  search?: Search;
+  search?: SearchProgress;
   /** The round is full, so more may be due. */
   more?: boolean;
   paused?: PausedRead;
@@ -58,11 +64,16 @@ const checkedAt = (volume: VerifiedVolume): string => volume.check?.at ?? volume
 
 /** A damaged volume has raised its alarm, and waits for a person. */
 const isDue = (volume: VerifiedVolume, now: number): boolean =>
-  !volume.damage && Date.parse(checkedAt(volume)) + REST_MS <= now;
+  !volume.damage && Date.parse(checkedAt(volume)) + CHECK_EVERY_MS <= now;
 
-async function findOldest(service: Service, from: Search, stop: () => boolean): Promise<Search & { done?: true }> {
+async function findOldest(
+  service: Service,
+  from: SearchProgress,
+  stop: () => boolean,
+): Promise<SearchProgress & { done?: true }> {
   let oldest = [...from.oldest];
-  const first = (): Search["oldest"] => oldest.sort((a, b) => compareText(a[0], b[0])).slice(0, ROUND);
+  const first = (): DueVolume[] =>
+    oldest.sort(([checkedA], [checkedB]) => compareText(checkedA, checkedB)).slice(0, VOLUMES_PER_ROUND);
   for await (const packages of scanRows(service.table, PACKAGES, { after: from.after })) {
     for (const { sk, value: id } of packages) {
       for await (const rows of scanRows(service.table, volumesOf(id))) {
@@ -70,7 +81,7 @@ async function findOldest(service: Service, from: Search, stop: () => boolean): 
           if (value.state === "verified" && isDue(value, service.now()))
             oldest.push([checkedAt(value), id, value.number]);
         }
-        if (oldest.length > 2 * ROUND) oldest = first();
+        if (oldest.length > 2 * VOLUMES_PER_ROUND) oldest = first();
       }
       if (stop()) return { after: sk, oldest: first() };
     }
@@ -78,7 +89,7 @@ async function findOldest(service: Service, from: Search, stop: () => boolean): 
   return { oldest: first(), done: true };
 }
 
-/** Undefined if the volume needs no check after all. */
+/** The bytes that checking a volume counts against the budget. Undefined if it needs no check after all. */
 async function costOf(service: Service, at: VolumeRef): Promise<number | undefined> {
   const volume = (await currentVolumes(service, [at])).get(volumeName(at));
   if (!volume || !isDue(volume, service.now())) return undefined;
@@ -99,7 +110,7 @@ async function checkRound(
       const stuck = step.job.tries > TRIES_PER_VOLUME;
       if (stuck) service.log.error("volume not audited", { ...row.value });
       const cost = stuck ? NOMINAL_BYTES : await costOf(service, row.value);
-      // The first of a day is checked whatever its size, and the next audit waits until that is paid off.
+      // The first of a day is checked whatever its size, and the next scrub starts later to make up for it.
       if (cost && spent > 0 && spent + cost > service.settings.auditBytes) return { spent, over: true };
       if (cost !== undefined && !stuck) {
         const finding = await checkVolume(service, "audit", row.value, { from: paused, msLeft, timeIsUp });
@@ -129,7 +140,7 @@ export const scrubJob: JobKind<null, Checkpoint> = {
       await service.table.batch(
         search.oldest.map(([, id, volume], place) => put(keyIn(due, sixDigits(place)), { package: id, volume })),
       );
-      return { checkpoint: { spent: at.spent, more: search.oldest.length === ROUND } };
+      return { checkpoint: { spent: at.spent, more: search.oldest.length === VOLUMES_PER_ROUND } };
     }
     const { over, ...checkpoint } = await checkRound(service, step, at);
     if (!over) return { checkpoint };
@@ -151,7 +162,7 @@ async function moveFormerMarker(table: Table): Promise<void> {
   if (former) await table.transact([remove(former), put(LAST_SCRUB, former.value)]);
 }
 
-/** For the sweep. It reads three rows unless an audit is due. */
+/** For the sweep. It reads three rows unless a scrub is due. */
 export async function startScrub(service: Service): Promise<void> {
   const { table, settings } = service;
   await moveFormerMarker(table);

@@ -1,4 +1,7 @@
-/** One pass over a package's entries in the table: proves them, and finds what its listings should hash to. */
+/**
+ * Reads a package's entries in the table once: checks them against its digest, and computes the hashes that its
+ * listings should have.
+ */
 
 import { messageOf } from "../../../shared/errors.ts";
 import { kindAt } from "../../../shared/format/listings.ts";

@@ -36,37 +36,42 @@ interface Input {
   recall?: number;
 }
 
-type Tally = Omit<Verification, "files" | "damagedFiles" | "damagedFileCount" | "damagedListings">;
+type VolumeCounts = Omit<Verification, "files" | "damagedFiles" | "damagedFileCount" | "damagedListings">;
 
 interface Checkpoint {
   found: Collecting;
-  tally: Tally;
+  tally: VolumeCounts;
   paused?: PausedRead;
+  /** The search for the files that lie in damaged volumes. */
   naming?: DamageSearchProgress;
   listings?: VerifyListingsProgress;
 }
 
 const NONE = { volumes: 0, bytes: 0 };
-const NOTHING_YET: Tally = { read: NONE, presence: NONE, coldAgain: 0, damagedVolumeCount: 0, damagedVolumes: [] };
+const NO_COUNTS: VolumeCounts = { read: NONE, presence: NONE, coldAgain: 0, damagedVolumeCount: 0, damagedVolumes: [] };
 
 /** A `fileless` volume holds only directories, links and empty files, so no recall brings it. */
-type Due = VolumeRef & { fileless?: true };
-const dueVolumes = (job: number): RowSet<Due> => volumesOfJob(job);
+type DueVolume = VolumeRef & { fileless?: true };
+const dueVolumes = (job: number): RowSet<DueVolume> => volumesOfJob(job);
 
-/** Its listings are those of the packages that hold its files' bytes. */
+/** For a whole folder, the listings to check are those of the packages that hold its files' bytes. */
 const isWholeFolder = (selection: Selection): boolean => selection.package === undefined && !selection.patterns?.length;
 
-/** Comes before collectVolumes, which writes the rows of those that hold files anew. */
+/**
+ * For a whole package, marks all its own volumes as due and `fileless`. Call it before collectVolumes, which
+ * overwrites the rows of the volumes that do hold files.
+ */
 async function addOwnVolumes(table: Table, job: number, { caller, selection }: Input): Promise<void> {
   if (selection.package === undefined || selection.path || selection.patterns?.length) return;
   const { id } = await readablePackage(table, caller, selection.package);
   await table.batch([noteListingsDue(job, id)]);
   for await (const rows of scanRows(table, volumesOf(id))) {
-    const own = rows.map(({ value }): Due => ({ package: id, volume: value.number, fileless: true }));
+    const own = rows.map(({ value }): DueVolume => ({ package: id, volume: value.number, fileless: true }));
     await table.batch(own.map((at) => put(keyIn(dueVolumes(job), volumeName(at)), at)));
   }
 }
 
+/** False while the recall is under way. Throws if it has failed or was cancelled. */
 async function isRecalled(table: Table, step: Step<Input, Checkpoint>, id: number): Promise<boolean> {
   const { state, failure, progress } = (await getJob(table, id)) ?? {};
   if (state === "done") return true;
@@ -81,14 +86,14 @@ async function isRecalled(table: Table, step: Step<Input, Checkpoint>, id: numbe
   return false;
 }
 
-function counted(tally: Tally, at: Due, finding: VolumeVerdict, recalled: boolean): Tally {
-  if (finding.is === "sound") {
-    const { volumes, bytes } = tally[finding.how];
-    const coldAgain = tally.coldAgain + (recalled && finding.how === "presence" && !at.fileless ? 1 : 0);
-    return { ...tally, coldAgain, [finding.how]: { volumes: volumes + 1, bytes: bytes + finding.size } };
+function addVerdict(tally: VolumeCounts, at: DueVolume, verdict: VolumeVerdict, recalled: boolean): VolumeCounts {
+  if (verdict.is === "sound") {
+    const { volumes, bytes } = tally[verdict.how];
+    const coldAgain = tally.coldAgain + (recalled && verdict.how === "presence" && !at.fileless ? 1 : 0);
+    return { ...tally, coldAgain, [verdict.how]: { volumes: volumes + 1, bytes: bytes + verdict.size } };
   }
-  if (finding.is !== "damaged") return tally;
-  const named = [...tally.damagedVolumes, { package: at.package, volume: at.volume, reason: finding.reason }];
+  if (verdict.is !== "damaged") return tally;
+  const named = [...tally.damagedVolumes, { package: at.package, volume: at.volume, reason: verdict.reason }];
   return {
     ...tally,
     damagedVolumeCount: tally.damagedVolumeCount + 1,
@@ -107,7 +112,7 @@ export const verifyJob: JobKind<Input, Checkpoint> = {
     const { table } = service;
     const { msLeft, timeIsUp } = step;
     const { id, input, checkpoint, createdAt } = step.job;
-    let { found, tally = NOTHING_YET, paused } = checkpoint ?? {};
+    let { found, tally = NO_COUNTS, paused } = checkpoint ?? {};
     if (!found) await addOwnVolumes(table, id, input);
     if (!found?.done) found = await collectVolumes(table, { id, ...input }, timeIsUp, found);
     if (!found.done) return { checkpoint: { found, tally } };
@@ -117,18 +122,19 @@ export const verifyJob: JobKind<Input, Checkpoint> = {
     }
     for await (const rows of scanRows(table, dueVolumes(id))) {
       for (const row of rows) {
-        const [before, total] = [tally.read.bytes + tally.presence.bytes, found.bytes];
+        const before = tally.read.bytes + tally.presence.bytes;
+        const total = found.bytes;
         const onProgress = (offset: number): void =>
           step.report({ phase: "checking", done: Math.min(before + offset, total), total, unit: "bytes" });
-        const finding = await checkVolume(service, input.caller.name, row.value, {
+        const verdict = await checkVolume(service, input.caller.name, row.value, {
           from: paused,
           msLeft,
           timeIsUp,
           onProgress,
         });
-        if (finding.is === "paused") return { checkpoint: { found, tally, paused: finding.paused } };
+        if (verdict.is === "paused") return { checkpoint: { found, tally, paused: verdict.paused } };
         paused = undefined;
-        tally = counted(tally, row.value, finding, input.recall !== undefined);
+        tally = addVerdict(tally, row.value, verdict, input.recall !== undefined);
         const listings = isWholeFolder(input.selection) ? [noteListingsDue(id, row.value.package)] : [];
         await step.commit({ found, tally }, [drop(row), ...listings]);
         if (timeIsUp()) return { checkpoint: { found, tally } };
@@ -155,7 +161,7 @@ export const verifyJob: JobKind<Input, Checkpoint> = {
 
 const VERIFICATIONS: Allowance = { name: "verifications", maxOpen: 100, maxKept: 200 };
 
-/** A recall that is refused, as past a budget, starts nothing. */
+/** If the recall that it asks for is refused, no verification is started. */
 export async function startVerification(service: Service, caller: Caller, request: VerifyRequest): Promise<JobRecord> {
   const { recall, tier, ...selection } = request;
   if (tier && !recall) throw new FirnError("invalid", "A tier says how fast to recall, so it needs `recall`.");

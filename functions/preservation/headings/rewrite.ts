@@ -1,4 +1,7 @@
-/** Keeps table-of-contents.txt, in the bucket and the second copy, up with the journal. */
+/**
+ * Rewrites table-of-contents.txt, in the bucket and the second copy, when a change to the package has made its heading
+ * out of date.
+ */
 
 import { storedHeading, tocKey } from "../../core/descriptions/table-of-contents.ts";
 import { TABLE_OF_CONTENTS } from "../../core/format/text-files.ts";
@@ -15,7 +18,10 @@ import { type ListingCopyProgress, mirrorListing } from "../mirror/mirror-listin
 import { lastMirrorJob } from "../mirror/mirror-package.ts";
 
 interface Checkpoint {
-  /** Of the row that called for this rewrite. A change that comes meanwhile leaves the row, and so gets its own. */
+  /**
+   * The revision of the package's STALE_HEADINGS row. The row is removed only if it still has this revision, so a
+   * change that comes meanwhile gets a rewrite of its own.
+   */
   revision: string;
   pack: PackageRecord;
   writings?: Writings;
@@ -74,7 +80,7 @@ export const rewriteJob: JobKind<{ id: string }, Checkpoint> = {
     await service.table.transact([{ ...drop(marker), expect: revision }]);
     return { result: null };
   },
-  /** Or every sweep would start another that fails. The next change tries again. */
+  /** Removes the row, or every sweep would start another job that fails. The package's next change tries again. */
   async onFailure(service, { input }) {
     await service.table.transact([drop(idKeyIn(STALE_HEADINGS, input.id))]);
     await catchUpWithPackage(service, input.id);

@@ -1,4 +1,7 @@
-/** Finds the packages whose second copy is wanting: older than the setting, failed, or cold until now. */
+/**
+ * Finds the packages that lack a complete second copy: they were sealed before one was set up, their copy failed, or
+ * their volumes were cold until now.
+ */
 
 import { isOpen, jobKey } from "../../core/jobs/job.ts";
 import { getPackages } from "../../core/packages/heads.ts";
@@ -33,19 +36,22 @@ async function needsJob(service: Service, id: string): Promise<boolean> {
   return false;
 }
 
+/** For the sweep. Each call goes on through the packages from where the last one stopped. */
 export async function startMissingCopies(service: Service): Promise<void> {
   const { table } = service;
   if (!service.mirror) return;
   const endAt = Date.now() + LONGEST_MS;
   let { after, jobs: started = [] } = (await getRow(table, ROUND))?.value ?? {};
-  const jobs = (await getRows(table, started.map(jobKey))).flatMap((row) =>
-    row && isOpen(row.value) ? row.value.id : [],
-  );
+  const jobs: number[] = [];
+  for (const row of await getRows(table, started.map(jobKey))) if (row && isOpen(row.value)) jobs.push(row.value.id);
   const rows = await queryRows(table, PACKAGES, { after, limit: PACKAGES_PER_SWEEP });
   for (const { sk, value: id } of rows) {
     if (jobs.length >= JOBS_AT_ONCE || Date.now() > endAt) break;
     const [pack] = (await needsJob(service, id)) ? await getPackages(table, [id]) : [];
-    if (pack) jobs.push((await startMirroring(service, pack)).id);
+    if (pack) {
+      const job = await startMirroring(service, pack);
+      jobs.push(job.id);
+    }
     after = sk;
   }
   const isRoundDone = rows.length < PACKAGES_PER_SWEEP && (rows.at(-1)?.sk ?? after) === after;

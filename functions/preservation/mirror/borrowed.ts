@@ -8,7 +8,7 @@ import { getVolumes, type VolumeRef, volumeName } from "../../core/packages/volu
 import type { Service } from "../../core/service.ts";
 import { mirrorOf } from "./mirror-volume.ts";
 
-/** How far the package's entries have been looked at. `awaited` is a lender whose second copy is wanting. */
+/** How far the package's entries have been looked at. `awaited` is a lender whose second copy is incomplete. */
 export interface BorrowedCopies {
   cursor?: string;
   done?: boolean;

@@ -16,7 +16,7 @@ export const MAX_COPIED_PART_BYTES = 512 * MiB;
 export const MAX_COPIED_BYTES = MAX_PARTS * MAX_COPIED_PART_BYTES;
 const PARTS_BETWEEN_SAVES = 32;
 
-/** How far a copy has come. It survives JSON. */
+/** How far a copy has come. Saved in the job's checkpoint, so it holds only JSON values. */
 export interface CopyProgress {
   upload?: Multipart;
   parts?: number;
@@ -24,12 +24,12 @@ export interface CopyProgress {
   object?: ObjectInfo;
   found?: boolean;
   paused?: PausedRead;
-  /** A version at the key that is known to be wrong. It is covered, and left for the caller to remove. */
+  /** A version at the key that is known to be wrong. The copy is written over it, and the caller removes it. */
   wrong?: string;
 }
 
-export interface Copy extends Pick<ReadControl, "msLeft" | "timeIsUp" | "onProgress"> {
-  /** Without one, only what is at the key already can do. */
+export interface CopyRequest extends Pick<ReadControl, "msLeft" | "timeIsUp" | "onProgress"> {
+  /** Without a source nothing is written, and only an object that is already at the key is checked. */
   source?: { store: Pick<ObjectStore, "read">; object: ObjectRef };
   target: ObjectStore;
   key: string;
@@ -39,7 +39,11 @@ export interface Copy extends Pick<ReadControl, "msLeft" | "timeIsUp" | "onProgr
   save(state: CopyProgress): Promise<void>;
 }
 
-/** `differs`: a new copy did not match, and has been removed. `unreadable`: the source is cold, missing or cut short. */
+/**
+ * `checked`: the copy read back right, and `covered` is the wrong version that it replaced. `paused`: call again with
+ * `state`. `differs`: a new copy did not match, and has been removed. `unreadable`: the source is cold, missing or cut
+ * short.
+ */
 export type CopyResult =
   | { is: "checked"; object: ObjectInfo; covered?: string }
   | { is: "paused" | "differs" | "unreadable"; state: CopyProgress };
@@ -50,7 +54,12 @@ export function checkCopyable(key: string, size: number): void {
   throw new FirnError("too-large", `${key} has ${formatSize(size)}, and the service copies at most ${most}.`);
 }
 
-async function fill(source: NonNullable<Copy["source"]>, offset: number, part: Uint8Array): Promise<boolean> {
+/** Fills `part` from the source. Returns false if the source cannot give all of it. */
+async function readPart(
+  source: NonNullable<CopyRequest["source"]>,
+  offset: number,
+  part: Uint8Array,
+): Promise<boolean> {
   let filled = 0;
   try {
     for await (const chunk of part.length ? source.store.read(source.object, { offset, length: part.length }) : []) {
@@ -64,7 +73,7 @@ async function fill(source: NonNullable<Copy["source"]>, offset: number, part: U
   return filled === part.length;
 }
 
-async function write(copy: Copy, from: CopyProgress): Promise<CopyProgress | CopyResult> {
+async function write(copy: CopyRequest, from: CopyProgress): Promise<CopyProgress | CopyResult> {
   const { source, target, key, content } = copy;
   const { wrong } = from;
   if (!source && from.upload) await target.abortMultipart(from.upload);
@@ -77,26 +86,28 @@ async function write(copy: Copy, from: CopyProgress): Promise<CopyProgress | Cop
     if (parts % PARTS_BETWEEN_SAVES === 0) await copy.save({ wrong, upload, parts });
     const offset = parts * upload.partSize;
     const part = buffer.subarray(0, content.size - offset);
-    if (!(await fill(source, offset, part))) {
+    const isRead = await readPart(source, offset, part);
+    if (!isRead) {
       await target.abortMultipart(upload);
       return { is: "unreadable", state: { wrong } };
     }
-    await target.putPart(upload, ++parts, part);
+    parts++;
+    await target.putPart(upload, parts, part);
     copy.onProgress?.(offset + part.length);
     if (copy.timeIsUp()) return { is: "paused", state: { wrong, upload, parts } };
   }
   return { wrong, object: await target.completeMultipart(upload, count) };
 }
 
-async function begin(copy: Copy, { wrong }: CopyProgress): Promise<CopyProgress> {
+async function begin(copy: CopyRequest, { wrong }: CopyProgress): Promise<CopyProgress> {
   const object = await copy.target.head({ key: copy.key });
   if (!object || object.version === wrong) return { wrong };
-  const mayDo = object.size === copy.content.size && isReadable(object, copy.now());
-  return mayDo ? { wrong, object, found: true } : { wrong: object.version };
+  const isUsable = object.size === copy.content.size && isReadable(object, copy.now());
+  return isUsable ? { wrong, object, found: true } : { wrong: object.version };
 }
 
 /** An object that is at the key already, as after a kill, is taken if it reads back right. */
-export async function copyObject(copy: Copy, from: CopyProgress = {}): Promise<CopyResult> {
+export async function copyObject(copy: CopyRequest, from: CopyProgress = {}): Promise<CopyResult> {
   const { target, key, content } = copy;
   let state = from.upload || from.object ? from : await begin(copy, from);
   if (!state.object) {
@@ -110,7 +121,7 @@ export async function copyObject(copy: Copy, from: CopyProgress = {}): Promise<C
   }
   const { wrong } = state;
   const object = state.object as ObjectInfo;
-  // Before the reading, so that no stalled worker can cover the object once it has been checked.
+  // Before the reading, so that no stalled worker can overwrite the object once it has been checked.
   for await (const upload of target.listMultiparts(key)) if (upload.key === key) await target.abortMultipart(upload);
   const { sha256, paused, fault } = await hashObject(target, object, { ...copy, from: state.paused });
   if (paused) return { is: "paused", state: { ...state, paused } };

@@ -1,4 +1,4 @@
-/** Copies the journal in order, so that the second copy's is always a beginning of it. */
+/** Copies the journal in order, so that the second copy always has its first entries with no gap. */
 
 import { FirnError } from "../../../shared/errors.ts";
 import { DAY_MS } from "../../../shared/units.ts";
@@ -36,7 +36,7 @@ async function reportDifference(service: Service, mirror: ObjectStore, number: n
   service.log.error("a journal entry is damaged in one copy; run `firn admin check`", { key });
 }
 
-/** The checkpoint is the last of those objects that was copied. */
+/** The checkpoint is the key of the last object that was copied for the current entry (see objectsNamedBy). */
 export const mirrorJournalJob: JobKind<null, string | null> = {
   name: "mirror-journal",
   internal: true,
@@ -78,7 +78,8 @@ export async function followJournalInMirror(service: Service): Promise<void> {
   const job = marker && (await getJob(table, marker.value));
   if (applied === 0 || isOpen(job)) return;
   const isBehind = (copied?.value ?? "") < journalKey(applied);
-  const pause = job?.state === "failed" ? AFTER_FAILURE_MS : isBehind ? 0 : LOOK_EVERY_MS;
+  let pause = isBehind ? 0 : LOOK_EVERY_MS;
+  if (job?.state === "failed") pause = AFTER_FAILURE_MS;
   if (job && service.now() - Date.parse(job.updatedAt) < pause) return;
   await ensureJob(service, JOB, mirrorJournalJob, { owner: "admin", subject: "the journal", input: null });
 }

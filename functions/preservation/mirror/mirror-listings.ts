@@ -14,7 +14,7 @@ import { hashObject, type PausedRead, type ReadControl } from "../fixity/check-v
 import { type CopyProgress, checkCopyable, copyObject } from "./copy-object.ts";
 import { mirrorOf } from "./mirror-volume.ts";
 
-/** It survives JSON. */
+/** How far a listing has been hashed, and then copied. Saved in the job's checkpoint, so it holds only JSON values. */
 export interface ListingCopyProgress {
   paused?: PausedRead;
   sha256?: string;
@@ -24,7 +24,7 @@ export interface ListingCopyProgress {
 export interface MirrorResult {
   /** Volumes that have no second copy, being cold or damaged. */
   lacking: number;
-  /** A package that it borrows from, and whose second copy is wanting. */
+  /** A package that it borrows from, and whose second copy is incomplete. */
   awaited?: string;
 }
 
@@ -33,7 +33,10 @@ async function readPackageJson(store: ObjectStore, id: string): Promise<PackageJ
   return decodePackageJson(key, await readWhole(store, { key }));
 }
 
-/** Fails if the place is taken by another archive's package, which must not be covered. */
+/**
+ * Whether the second copy has this package's package.json. Throws if it has another archive's package under the same
+ * id, which must not be overwritten.
+ */
 export async function isPublished(mirror: ObjectStore, { id, digest, sealedAt }: PackageRecord): Promise<boolean> {
   if (!(await mirror.head({ key: packageFileKey(id, "package.json") }))) return false;
   const there = await readPackageJson(mirror, id);
@@ -94,7 +97,7 @@ export async function publishCopy(service: Service, id: string): Promise<MirrorR
   const own = volumes.map((volume) => ({ ...volume, ...copies.get(volume.number) }));
   const document = encodePackageJson({ ...sealed, volumes: own.length }, own);
   await putChecked(mirror, packageFileKey(id, "package.json"), document);
-  // Read after the writing, so that a date that is set meanwhile is seen here, or else finds the objects.
+  // Read after the write: a keep-until date that is set meanwhile is either seen here, or its lock job finds the objects.
   const until = (await getPackages(service.table, [id]))[0]?.keepUntil ?? "";
   for (const name of service.settings.objectLock && until > timestamp(service) ? PACKAGE_FILES : []) {
     const object = await mirror.head({ key: packageFileKey(id, name) });

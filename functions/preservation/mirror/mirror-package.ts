@@ -60,9 +60,10 @@ async function copyVolumes(service: Service, pack: PackageRecord, at: Checkpoint
     step.report({ phase: "copying", done, total: pack.volumes, unit: "volumes" });
   };
   const first = Math.min(at.next, ...Object.keys(at.begun).map(Number));
-  let [started, stopped] = [false, false];
+  let started = false;
+  let stopped = false;
   for await (const rows of scanRows(service.table, volumesOf(pack.id), { from: sixDigits(first) })) {
-    const volumes = rows.flatMap(({ value }) => (value.state === "verified" ? value : []));
+    const volumes = rows.map(({ value }) => value).filter((volume) => volume.state === "verified");
     const part = partSizeFor(Math.max(0, ...volumes.map(({ size }) => size)));
     const atOnce = Math.max(Math.min(VOLUMES_AT_ONCE, Math.floor(MAX_COPIED_PART_BYTES / part)), 1);
     const open = volumes.filter(({ number }) => number >= at.next || at.begun[number]);
@@ -82,7 +83,8 @@ async function copyVolumes(service: Service, pack: PackageRecord, at: Checkpoint
 async function copyPackage(service: Service, pack: PackageRecord, step: MirrorStep): Promise<Outcome<Checkpoint>> {
   const at = structuredClone(step.job.checkpoint) ?? { next: 1, begun: {}, listings: 0 };
   if (await isPublished(mirrorOf(service), pack)) at.listings = LISTING_FILES.length;
-  if (!(await copyVolumes(service, pack, at, step))) return { checkpoint: at };
+  const areVolumesDone = await copyVolumes(service, pack, at, step);
+  if (!areVolumesDone) return { checkpoint: at };
   const save = (listing: ListingCopyProgress): Promise<void> => step.save({ ...at, listing });
   const control = { msLeft: step.msLeft, timeIsUp: step.timeIsUp, save };
   for (const name of LISTING_FILES.slice(at.listings)) {
@@ -104,7 +106,7 @@ async function copyPackage(service: Service, pack: PackageRecord, step: MirrorSt
   return { result: await publishCopy(service, pack.id) };
 }
 
-/** A purge may have missed what this job wrote. */
+/** If the package has been deleted, removes what this job wrote, which the purge may have missed, and returns true. */
 async function clearIfDeleted(service: Service, id: string): Promise<boolean> {
   if ((await getHead(service.table, id))?.value.is !== "tombstone") return false;
   await removeLateWrites(service, mirrorOf(service), id);
@@ -123,9 +125,11 @@ export const mirrorJob: JobKind<{ id: string }, Checkpoint> = {
     const [pack] = await getPackages(service.table, [id]);
     try {
       const outcome = pack && (await copyPackage(service, pack, step));
-      return (await clearIfDeleted(service, id)) || !outcome ? { result: null } : outcome;
+      const isDeleted = await clearIfDeleted(service, id);
+      return isDeleted || !outcome ? { result: null } : outcome;
     } catch (error) {
-      if (await clearIfDeleted(service, id)) return { result: null };
+      const isDeleted = await clearIfDeleted(service, id);
+      if (isDeleted) return { result: null };
       throw error;
     }
   },

@@ -16,7 +16,7 @@ import { type CopyProgress, copyObject, MAX_COPIED_BYTES } from "./copy-object.t
 
 export const MAX_COPY_ATTEMPTS = 3;
 
-/** It survives JSON. */
+/** How far one volume's copy has come. Saved in the job's checkpoint, so it holds only JSON values. */
 export interface VolumeCopyProgress {
   copying?: CopyProgress;
   failures?: number;
@@ -43,12 +43,12 @@ export const canBeCopied = (volume: VerifiedVolume, now: number): boolean =>
 export const canBeCopiedAgain = ({ objects, now }: Service, volume: VerifiedVolume): boolean =>
   canBeCopied(objects.readEvenIfCold ? { ...volume, storage: undefined } : volume, now());
 
-/** The version of the last copy that was disowned, if any was. */
+/** The version of the last copy that was marked bad, if any was. */
 export async function badCopyVersion({ table }: Service, at: VolumeRef): Promise<string | undefined> {
   return (await getRow(table, badCopyKey(at)))?.value;
 }
 
-/** Stops counting on a copy. Its object stays until a sound one covers it, since it may hold files that are whole. */
+/** Stops counting on a copy. Its object stays until a sound one replaces it, since it may hold files that are whole. */
 export async function markCopyBad({ table }: Service, at: VolumeRef, version: string): Promise<void> {
   await table.transact([put(badCopyKey(at), version)]);
   await updateVolume(table, at, (known) =>
@@ -56,8 +56,11 @@ export async function markCopyBad({ table }: Service, at: VolumeRef, version: st
   );
 }
 
-/** Noted first, so that a lock that is set meanwhile is seen here, or else sees the copy. */
-async function adopt(service: Service, at: VolumeRef, { key, version, checksum }: ObjectInfo): Promise<undefined> {
+/**
+ * Records a checked copy in the table, and gives it the original's lock and class. The table is written first: a lock
+ * that is set meanwhile is then either seen here, or its job sees the copy.
+ */
+async function recordCopy(service: Service, at: VolumeRef, { key, version, checksum }: ObjectInfo): Promise<undefined> {
   const note = { version, storeChecksum: checksum, at: timestamp(service) };
   const volume = await updateVolume(service.table, at, (known) =>
     known.mirror?.version === version ? known : { ...known, mirror: note },
@@ -92,9 +95,9 @@ export async function mirrorVolume(
   const { failures = 0, suspect } = from;
   const target = mirrorOf(service);
   if (suspect) {
-    const finding = await checkVolume(service, "mirror", at, { ...control, from: suspect.paused });
-    if (finding.is === "paused") return { ...from, suspect: { paused: finding.paused } };
-    if (finding.is !== "sound" || finding.how !== "read") return undefined;
+    const verdict = await checkVolume(service, "mirror", at, { ...control, from: suspect.paused });
+    if (verdict.is === "paused") return { ...from, suspect: { paused: verdict.paused } };
+    if (verdict.is !== "sound" || verdict.how !== "read") return undefined;
     if (failures >= MAX_COPY_ATTEMPTS) {
       const what = `${MAX_COPY_ATTEMPTS} copies of volume ${at.volume} of ${at.package}`;
       throw new FirnError("internal", `${what} did not read back as written. Check the second copy's storage.`);
@@ -104,7 +107,7 @@ export async function mirrorVolume(
   if (!volume) return undefined;
   const bad = await badCopyVersion(service, at);
   const known = await checkedCopy(service, at, volume, bad);
-  if (known) return adopt(service, at, known);
+  if (known) return recordCopy(service, at, known);
   const { key } = volume;
   const isReadable = bad === undefined ? canBeCopied(volume, service.now()) : canBeCopiedAgain(service, volume);
   const source = isReadable ? { store: readerForChecks(service.objects), object: volume } : undefined;
@@ -114,5 +117,5 @@ export async function mirrorVolume(
   if (copied.is === "paused") return { copying: copied.state, failures };
   if (copied.is !== "checked") return source && { copying: copied.state, failures: failures + 1, suspect: {} };
   if (copied.covered) await removeReplaced(service, target, { key, version: copied.covered });
-  return adopt(service, at, copied.object);
+  return recordCopy(service, at, copied.object);
 }

@@ -25,29 +25,32 @@ import { forgetUpload } from "../../deposit/uploads/abort.ts";
 import { firstKey, readIfThere } from "../../stores/documents.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { create, drop, getRow, queryRows, randomName, scanRows } from "../../stores/rows.ts";
-import { emptyReport, note } from "./report.ts";
-import { restoreHead, restoreHolds, restoreToc, restoreVolumes, type TocProgress } from "./restore-package.ts";
+import { addToReport, emptyReport } from "./report.ts";
+import { restoreHead, restoreLenderRows, restoreToc, restoreVolumes, type TocProgress } from "./restore-package.ts";
 import { reviewSeals } from "./seals.ts";
 
 const VOLUMES_AT_ONCE = 16;
 
 /** Inside one package's folder: its table of contents, then its volumes from an index on. */
-type Within = { loading: TocProgress } | { volume: number };
+type PackageProgress = { loading: TocProgress } | { volume: number };
 
 interface Checkpoint {
   report: Rebuilt;
   /** The last folder under packages/ that is done. */
   after?: string;
-  within?: Within;
+  within?: PackageProgress;
   /** The revision that the row BEHIND had when the walk began, if it was there. */
   behind?: string;
-  /** The walk is done, and the journal's seals are being looked at, behind this entry. */
+  /** Set once the walk of the bucket is done. `after` is the last journal entry that reviewSeals has handled. */
   seals?: { after?: string };
   /** All packages are back, and the search index is being made. */
   indexing?: boolean;
 }
 
-/** In a copy of the bucket the versions are other ones, so an object of the right size is taken in place of a lost version. */
+/**
+ * Looks for a volume's object, and reports it if it is missing or damaged. A copy of the bucket has other version ids,
+ * so if the recorded version is absent, an object of the right size at its key is taken instead.
+ */
 async function findVolume(service: Service, at: VolumeRef, report: Rebuilt): Promise<void> {
   let lost = false;
   const volume = await updateVolume(service.table, at, async (known) => {
@@ -59,9 +62,12 @@ async function findVolume(service: Service, at: VolumeRef, report: Rebuilt): Pro
       ? { ...known, storage, version: object.version, storeChecksum: object.checksum }
       : { ...known, storage };
   });
-  if (volume?.damage && !lost) note(report.problems, `${volume.key} is damaged. See \`firn repair\`.`);
-  if (!volume || !lost) return void (await observeVolume(service, at));
-  note(report.missing, volume.key);
+  if (volume?.damage && !lost) addToReport(report.problems, `${volume.key} is damaged. See \`firn repair\`.`);
+  if (!volume || !lost) {
+    await observeVolume(service, at);
+    return;
+  }
+  addToReport(report.missing, volume.key);
   if (!volume.damage)
     await record<PackageChange>(service, SERVICE.name, async () => ({
       type: "damaged",
@@ -76,10 +82,10 @@ async function restorePackage(
   document: PackageJson,
   { report, within }: Checkpoint,
   stop: () => boolean,
-): Promise<Within | undefined> {
+): Promise<PackageProgress | undefined> {
   const { table } = service;
   if (!within) {
-    await restoreHolds(table, document);
+    await restoreLenderRows(table, document);
     await restoreVolumes(table, document);
     const [known] = await getPackages(table, [document.id]);
     if (known && (await queryRows(table, tocPages(known.toc), { limit: 1 })).length > 0) return { volume: 0 };
@@ -105,6 +111,7 @@ async function restorePackage(
   return undefined;
 }
 
+/** Reports the `expected` keys that a folder lacks, and its keys that are neither expected nor among `volumes`. */
 async function compareKeys(
   objects: ObjectStore,
   folder: string,
@@ -114,12 +121,18 @@ async function compareKeys(
 ): Promise<void> {
   const unseen = new Set(expected);
   const known = new Set(volumes);
-  for await (const key of objects.list(folder)) if (!unseen.delete(key) && !known.has(key)) note(report.orphaned, key);
-  for (const key of unseen) note(report.missing, key);
+  for await (const key of objects.list(folder)) {
+    const isExpected = unseen.delete(key);
+    if (!isExpected && !known.has(key)) addToReport(report.orphaned, key);
+  }
+  for (const key of unseen) addToReport(report.missing, key);
 }
 
-/** Whether the id is that of an upload that may still go on. One whose id is sealed, in any letter case, makes way. */
-async function isUnderWay(service: Service, id: string): Promise<boolean> {
+/**
+ * Returns true if the id belongs to an upload that may still go on. If the bucket has a package or tombstone under
+ * that id, in any letter case, the upload is dropped, unless it is that very package being published.
+ */
+async function settleUpload(service: Service, id: string): Promise<boolean> {
   const upload = (await getHead(service.table, id))?.value;
   if (upload?.is !== "upload") return false;
   const traces = [packageFileKey(id, "package.json"), tombstoneKey(id)].map((key) => service.objects.head({ key }));
@@ -137,21 +150,31 @@ async function visitFolder(
   folder: string,
   at: Checkpoint,
   stop: () => boolean,
-): Promise<Within | undefined> {
+): Promise<PackageProgress | undefined> {
   const { table, objects } = service;
   const { report } = at;
   const id = idOfKey(folder);
-  if (id === undefined) return void (await compareKeys(objects, folder, report, []));
-  if (await isUnderWay(service, id)) return undefined;
+  if (id === undefined) {
+    await compareKeys(objects, folder, report, []);
+    return undefined;
+  }
+  const isUploading = await settleUpload(service, id);
+  if (isUploading) return undefined;
   const head = (await getHead(table, id))?.value;
   const tombstone = head?.is === "tombstone" ? undefined : await readIfThere(objects, tombstoneKey(id));
   if (tombstone && !head)
     await table.transact([create(headKey(id), { is: "tombstone", ...decodeTombstone(tombstoneKey(id), tombstone) })]);
-  if (tombstone || head?.is === "tombstone") return void report.deleted++;
+  if (tombstone || head?.is === "tombstone") {
+    report.deleted++;
+    return undefined;
+  }
   const key = packageFileKey(id, "package.json");
   const bytes = await readIfThere(objects, key);
-  if (!bytes)
-    return void (head?.id === id ? note(report.missing, key) : await compareKeys(objects, folder, report, []));
+  if (!bytes) {
+    if (head?.id === id) addToReport(report.missing, key);
+    else await compareKeys(objects, folder, report, []);
+    return undefined;
+  }
   const document = decodePackageJson(key, bytes);
   if (document.id !== id || (head && head.id !== id))
     throw new FirnError("conflict", `${key} clashes with the id ${head?.id ?? document.id}.`);
@@ -169,7 +192,7 @@ async function visitFolder(
 }
 
 /** Visits the next folder under packages/, or goes on inside one. */
-async function walkOn(service: Service, at: Checkpoint, stop: () => boolean): Promise<Checkpoint> {
+async function visitNextFolder(service: Service, at: Checkpoint, stop: () => boolean): Promise<Checkpoint> {
   const { report, behind, after } = at;
   // "~" sorts after every name inside a package's folder.
   const key = await firstKey(service.objects, PACKAGES_PREFIX, after?.endsWith("/") ? `${after}~~` : after);
@@ -177,9 +200,11 @@ async function walkOn(service: Service, at: Checkpoint, stop: () => boolean): Pr
   const folder = /^[^/]+\/[^/]+\//.exec(key)?.[0] ?? key;
   if (folder === after) return { report, behind, after: key };
   const within = await visitFolder(service, folder, at, stop).catch((error) => {
-    if (systemCode(error) === "EIO") return void note(report.problems, `The disk cannot read a file in ${folder}.`);
-    if (!hasCode(error, "invalid", "mismatch", "conflict", "not-found")) throw error;
-    return void note(report.problems, error.message);
+    if (systemCode(error) === "EIO") addToReport(report.problems, `The disk cannot read a file in ${folder}.`);
+    else if (hasCode(error, "invalid", "mismatch", "conflict", "not-found"))
+      addToReport(report.problems, error.message);
+    else throw error;
+    return undefined;
   });
   return within ? { report, behind, after, within } : { report, behind, after: folder };
 }
@@ -190,7 +215,10 @@ async function begin({ table }: Service, restored: number): Promise<Checkpoint> 
   return { report: { ...emptyReport(), restored }, behind: (await getRow(table, BEHIND))?.revision };
 }
 
-/** If the table was found to be behind again during the walk, a folder that it had passed may have changed. */
+/**
+ * Marks the table as caught up. If it was found to be behind again during the walk, the walk starts over, since a
+ * folder that it had passed may have changed.
+ */
 async function endWalk(service: Service, { report, behind }: Checkpoint): Promise<Checkpoint> {
   const caughtUp = behind === undefined ? { check: BEHIND, expect: null } : { ...drop(BEHIND), expect: behind };
   if (!(await service.table.transact([caughtUp]))) return begin(service, report.restored);
@@ -202,13 +230,13 @@ async function reportJournal({ table }: Service, report: Rebuilt): Promise<void>
   const { lost } = await journalPosition(table);
   const advice = lost && (await noteLoss(table, lost));
   if (advice)
-    note(
+    addToReport(
       report.problems,
       `Entry ${lost} of the journal is missing or damaged, so the change that it made is lost. ${advice}`,
     );
   const setAside = { count: 0, first: [] };
   for await (const rows of scanRows(table, SET_ASIDE))
-    for (const { value } of rows) note(setAside, describeSetAside(value));
+    for (const { value } of rows) addToReport(setAside, describeSetAside(value));
   if (setAside.count > 0) report.setAside = setAside;
 }
 
@@ -216,7 +244,10 @@ async function reportJournal({ table }: Service, report: Rebuilt): Promise<void>
 export const rebuildJob: JobKind<{ restored: number } | null, Checkpoint | null> = {
   name: "rebuild",
   adminOnly: true,
-  cancellation: () => ({ stops: false, note: "Until then the table may lack packages, and nothing can be deleted." }),
+  cancellation: () => ({
+    stops: false,
+    addToReport: "Until then the table may lack packages, and nothing can be deleted.",
+  }),
   async run(service, step) {
     const { input, checkpoint = null, owner } = step.job;
     await confirmIdentity(service);
@@ -226,7 +257,7 @@ export const rebuildJob: JobKind<{ restored: number } | null, Checkpoint | null>
       if (at.seals) {
         const after = await reviewSeals(service, at.report, at.seals.after, step.timeIsUp);
         at = after === undefined ? await endWalk(service, at) : { ...at, seals: { after } };
-      } else at = await walkOn(service, at, step.timeIsUp);
+      } else at = await visitNextFolder(service, at, step.timeIsUp);
       step.report({ phase: "rebuilding", done: at.report.packages, total: 0, unit: "packages" });
       if (step.timeIsUp()) return { checkpoint: at };
       await step.save(structuredClone(at));
@@ -238,7 +269,7 @@ export const rebuildJob: JobKind<{ restored: number } | null, Checkpoint | null>
     }
     const { report } = at;
     for (const index of indexesOf(service))
-      for await (const gap of index.gaps(service.table)) note(report.problems, gap);
+      for await (const gap of index.gaps(service.table)) addToReport(report.problems, gap);
     await reportJournal(service, report);
     if (owner === SERVICE.name && report.missing.count + report.problems.count > 0)
       service.log.error("the rebuild could not restore everything; see `firn admin rebuild`", { job: step.job.id });

@@ -7,8 +7,8 @@ export function emptyReport(): Rebuilt {
   return { packages: 0, restored: 0, deleted: 0, orphaned: none(), missing: none(), problems: none() };
 }
 
-/** Counts a finding, and keeps the text of the first few. */
-export function note(findings: Rebuilt["orphaned"], text: string): void {
-  findings.count++;
-  if (findings.count <= MAX_NAMED) findings.first.push(text.slice(0, 500));
+/** Counts an item in one list of the report, and keeps the text of the first few. */
+export function addToReport(list: Rebuilt["orphaned"], text: string): void {
+  list.count++;
+  if (list.count <= MAX_NAMED) list.first.push(text.slice(0, 500));
 }

@@ -24,7 +24,7 @@ import type { Service } from "../../core/service.ts";
 import { getRow, getRows, LOST_RACE, put, unchanged, untilWon } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 
-/** How far a table of contents has been read. It survives JSON. */
+/** How far a table of contents has been read. Saved in the job's checkpoint, so it holds only JSON values. */
 export interface TocProgress {
   toc: string;
   entries: number;
@@ -32,8 +32,11 @@ export interface TocProgress {
   hash?: string;
 }
 
-/** First of all, so that no lender can be deleted even if the rest of this package cannot be read. */
-export async function restoreHolds(table: Table, { id, borrowsFrom }: PackageJson): Promise<void> {
+/**
+ * Writes the rows that keep the package's lenders from being deleted. Call it first, so that they are safe even if the
+ * rest of this package cannot be read.
+ */
+export async function restoreLenderRows(table: Table, { id, borrowsFrom }: PackageJson): Promise<void> {
   await table.batch(
     borrowsFrom.flatMap((lender) => [
       put(idKeyIn(lendersOf(id), lender), lender),
@@ -49,7 +52,7 @@ function volumeRecord(sealed: SealedVolume): VerifiedVolume {
   return { ...sealed, ...upload, state: "verified", storage: { markedAt: sealed.verifiedAt } };
 }
 
-/** Leaves the rows that are there alone. */
+/** Writes a row for each volume that has no verified one, with the package's journal entries applied. */
 export async function restoreVolumes(table: Table, document: PackageJson): Promise<void> {
   const history = await historyOfPackage(table, document.id);
   const keyOf = ({ number }: SealedVolume): ReturnType<typeof volumeRowKey> => volumeRowKey(document.id, number);
@@ -80,7 +83,7 @@ export async function restoreToc(
   return undefined;
 }
 
-/** The package appears as its whole history has left it, in one write. */
+/** Makes the package visible in one write, with all its journal entries already applied. */
 export function restoreHead(service: Service, document: PackageJson, toc: string): Promise<void> {
   const { table } = service;
   const { format: _format, formatVersion: _version, volumes, ...sealed } = document;

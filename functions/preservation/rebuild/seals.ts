@@ -14,7 +14,7 @@ import type { Service } from "../../core/service.ts";
 import { forgetUpload } from "../../deposit/uploads/abort.ts";
 import { firstKey } from "../../stores/documents.ts";
 import { getRows, scanRows } from "../../stores/rows.ts";
-import { note } from "./report.ts";
+import { addToReport } from "./report.ts";
 import { restoreVolumes } from "./restore-package.ts";
 
 /** A lender that is deleted or cannot be restored still serves its borrowers, if its package.json names its volumes. */
@@ -23,7 +23,7 @@ async function findLenders(service: Service, pack: PackageRecord, report: Rebuil
   for (const lender of pack.borrowsFrom.filter((_, index) => heads[index]?.value.is !== "package")) {
     const document = await storedPackage(service.objects, lender);
     if (typeof document === "object") await restoreVolumes(service.table, document);
-    else note(report.problems, `${pack.id} borrows files from ${lender}, which is gone or cannot be read.`);
+    else addToReport(report.problems, `${pack.id} borrows files from ${lender}, which is gone or cannot be read.`);
   }
 }
 
@@ -33,18 +33,19 @@ async function visitSeal(service: Service, { number, subject: id }: AuditEvent, 
   if (head?.is === "tombstone" || (head?.is === "upload" && head.publishing)) return;
   if (head?.is === "upload") await forgetUpload(service, head);
   const isHidden = (await journalPosition(table)).lost !== undefined && (await hideIfInDoubt(table, id));
-  if (isHidden) note(report.problems, `${id} has been made private, since a lost journal entry may have said so.`);
+  if (isHidden)
+    addToReport(report.problems, `${id} has been made private, since a lost journal entry may have said so.`);
   const key = packageFileKey(id, "package.json");
   // The walk has reported the packages of the table that still have a folder.
   const isReported = head?.is === "package" && (await firstKey(objects, packagePrefix(id)));
   if (!isReported && !(await objects.head({ key }))) {
     const isDismissed = head?.is !== "package" && (await noteLoss(table, number)) === undefined;
-    if (!isDismissed) note(report.missing, key);
+    if (!isDismissed) addToReport(report.missing, key);
   }
   if (head?.is === "package") await findLenders(service, head, report);
 }
 
-/** Returns the name of the journal entry to go on behind, or undefined when all are done. */
+/** Returns the name of the last journal entry that it handled, or undefined when all are done. */
 export async function reviewSeals(
   service: Service,
   report: Rebuilt,

@@ -16,11 +16,11 @@ import { randomName } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import { checkCopyable } from "../mirror/copy-object.ts";
 import { startRepair } from "./repair-volume.ts";
-import { named, stagingPrefixOf, USE_THE_SOURCE } from "./stage.ts";
+import { ADVISE_FROM_SOURCE, describeVolume, stagingPrefixOf } from "./stage.ts";
 
 const PAGE_VOLUMES = 1000;
 
-/** A volume may come again on a later page. */
+/** One page of a selection's damaged volumes. A volume may appear again on a later page. */
 export async function findDamage(
   table: Table,
   caller: Caller,
@@ -50,7 +50,7 @@ export async function findDamage(
   return { items: [...found.values()] };
 }
 
-export interface RepairCall {
+export interface RepairTarget {
   caller: Caller;
   id: string;
   number: number;
@@ -59,25 +59,28 @@ export interface RepairCall {
 /** The volume that a call names, if the caller may repair it. */
 export async function volumeToRepair(
   table: Table,
-  { caller, id, number }: RepairCall,
-): Promise<[VolumeRef, VerifiedVolume]> {
+  { caller, id, number }: RepairTarget,
+): Promise<{ at: VolumeRef; volume: VerifiedVolume }> {
   const at = { package: (await manageablePackage(table, caller, id)).id, volume: number };
   const [volume] = await getVolumes(table, [at]);
-  if (!volume) throw new FirnError("not-found", `There is no ${named(at)}.`);
+  if (!volume) throw new FirnError("not-found", `There is no ${describeVolume(at)}.`);
   checkCopyable(volume.key, volume.size);
-  return [at, volume];
+  return { at, volume };
 }
 
 /** For a volume that is sound, the job does nothing. */
-export async function repairFromCopy(service: Service, call: RepairCall, tier: Tier): Promise<JobRecord> {
-  const [at, { version }] = await volumeToRepair(service.table, call);
+export async function repairFromCopy(service: Service, call: RepairTarget, tier: Tier): Promise<JobRecord> {
+  const { at, volume } = await volumeToRepair(service.table, call);
   if (!service.mirror)
-    throw new FirnError("not-found", `This service keeps no second copy of ${named(at)}. ${USE_THE_SOURCE}`);
+    throw new FirnError(
+      "not-found",
+      `This service keeps no second copy of ${describeVolume(at)}. ${ADVISE_FROM_SOURCE}`,
+    );
   if (restoreSeconds(service.settings.coldClass, tier) === undefined)
     throw new FirnError("invalid", `${service.settings.coldClass} has no ${tier} tier. Choose standard or bulk.`);
   return startRepair(service, call.caller, {
     ...at,
-    version,
+    version: volume.version,
     staging: stagingPrefixOf(at) + randomName(),
     from: { tier },
   });

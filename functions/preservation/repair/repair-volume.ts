@@ -16,7 +16,15 @@ import type { ObjectInfo } from "../../stores/object-store.ts";
 import { getRow } from "../../stores/rows.ts";
 import { copyObject } from "../mirror/copy-object.ts";
 import { MAX_COPY_ATTEMPTS } from "../mirror/mirror-volume.ts";
-import { copyIn, named, type Repair, type RepairProgress, type RepairStep, stage, stagingPrefixOf } from "./stage.ts";
+import {
+  copyDefaults,
+  describeVolume,
+  type Repair,
+  type RepairProgress,
+  type RepairStep,
+  stage,
+  stagingPrefixOf,
+} from "./stage.ts";
 
 /** Undefined once its package is deleted. */
 async function volumeAt({ table }: Service, at: VolumeRef): Promise<VerifiedVolume | undefined> {
@@ -24,7 +32,7 @@ async function volumeAt({ table }: Service, at: VolumeRef): Promise<VerifiedVolu
   return pack && volume;
 }
 
-async function lockAs(
+async function applyLock(
   service: Service,
   { lockedUntil = "" }: VerifiedVolume,
   object: Pick<ObjectInfo, "key" | "version">,
@@ -32,7 +40,10 @@ async function lockAs(
   if (lockedUntil > timestamp(service)) await service.objects.lock(object, lockedUntil);
 }
 
-/** Undefined when the journal names the new object. */
+/**
+ * Stages the new bytes, copies them to the volume's key and journals the repair. Returns undefined once that is done,
+ * and otherwise the step's outcome.
+ */
 async function replace(
   service: Service,
   step: RepairStep,
@@ -48,15 +59,21 @@ async function replace(
   }
   const { copying = { wrong: input.version }, failures = 0 } = step.job.checkpoint ?? {};
   const source = { store: service.objects, object: staged };
-  const copied = await copyObject({ ...copyIn(service, step, volume, "replacing"), source, key: volume.key }, copying);
+  const copied = await copyObject(
+    { ...copyDefaults(service, step, volume, "replacing"), source, key: volume.key },
+    copying,
+  );
   if (copied.is === "paused") return { checkpoint: { staged, copying: copied.state, failures } };
   if (copied.is !== "checked") {
     if (failures + 1 < MAX_COPY_ATTEMPTS)
       return { checkpoint: { staged, copying: copied.state, failures: failures + 1 } };
-    throw new FirnError("mismatch", `The new ${named(input)} did not read back as written. Check the storage.`);
+    throw new FirnError(
+      "mismatch",
+      `The new ${describeVolume(input)} did not read back as written. Check the storage.`,
+    );
   }
   const { version, checksum: storeChecksum } = copied.object;
-  await lockAs(service, volume, copied.object);
+  await applyLock(service, volume, copied.object);
   await record<PackageChange>(service, owner, async () => {
     if ((await volumeAt(service, input))?.version !== input.version) return undefined;
     return { type: "repaired", package: input.package, volume: input.volume, version, storeChecksum };
@@ -84,7 +101,7 @@ export const repairJob: JobKind<Repair, RepairProgress> = {
     if (!volume || !pack) throw new FirnError("deleted", `${input.package} was deleted during the repair.`);
     if (volume.version !== input.version) {
       // Again, for a date that was set while the table still named the damaged version.
-      await lockAs(service, volume, volume);
+      await applyLock(service, volume, volume);
       await removeReplaced(service, service.objects, { key: volume.key, version: input.version });
     }
     await afterSeal(service, pack);
@@ -104,5 +121,5 @@ export async function startRepair(service: Service, caller: Caller, input: Repai
   const isSame = JSON.stringify(last?.input.from) === JSON.stringify(input.from);
   if (last?.state === "queued" && last.checkpoint?.askedForRestore !== undefined && !isSame)
     await cancelJob(service, last.id);
-  return ensureJob(service, marker, repairJob, { owner: caller.name, subject: named(input), input });
+  return ensureJob(service, marker, repairJob, { owner: caller.name, subject: describeVolume(input), input });
 }

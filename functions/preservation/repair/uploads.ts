@@ -17,9 +17,9 @@ import { type Multipart, URL_SECONDS } from "../../stores/object-store.ts";
 import { getRow, LOST_RACE, randomName, untilWon, upsert } from "../../stores/rows.ts";
 import type { RowKey } from "../../stores/schema.ts";
 import { keyIn } from "../../stores/schema.ts";
-import { type RepairCall, volumeToRepair } from "./damage.ts";
+import { type RepairTarget, volumeToRepair } from "./damage.ts";
 import { startRepair } from "./repair-volume.ts";
-import { named, stagingPrefixOf } from "./stage.ts";
+import { describeVolume, stagingPrefixOf } from "./stage.ts";
 
 const repairUploadsOf = PACKAGE_PARTITIONS.rows<{ multipart: Multipart }>("repair#");
 const uploadKey = (at: VolumeRef): RowKey<{ multipart: Multipart }> =>
@@ -38,16 +38,17 @@ export const abandonRepairJob: JobKind<Multipart, null> = {
 };
 
 /** Keeps the parts that an interrupted run has sent. */
-export async function openRepairUpload(service: Service, call: RepairCall): Promise<RepairUpload> {
-  const [at, volume] = await volumeToRepair(service.table, call);
-  if (!volume.damage) throw new FirnError("conflict", `No damage is known in ${named(at)}. \`firn verify\` checks it.`);
+export async function openRepairUpload(service: Service, call: RepairTarget): Promise<RepairUpload> {
+  const { at, volume } = await volumeToRepair(service.table, call);
+  if (!volume.damage)
+    throw new FirnError("conflict", `No damage is known in ${describeVolume(at)}. \`firn verify\` checks it.`);
   const partSize = partSizeFor(volume.size);
   return untilWon(async () => {
     const row = await getRow(service.table, uploadKey(at));
     const parts = row && (await partsOf(service, row.value));
     if (parts) return { partSize, parts };
     const multipart = await service.objects.createMultipart(stagingPrefixOf(at) + randomName(), partSize);
-    const about = { owner: call.caller.name, subject: named(at), input: multipart };
+    const about = { owner: call.caller.name, subject: describeVolume(at), input: multipart };
     if (await startJob(service, abandonRepairJob, about, () => [upsert(uploadKey(at), row, { multipart })]))
       return { partSize, parts: [] };
     await service.objects.abortMultipart(multipart);
@@ -57,24 +58,27 @@ export async function openRepairUpload(service: Service, call: RepairCall): Prom
 
 async function uploadAt(service: Service, at: VolumeRef): Promise<Multipart> {
   const row = await getRow(service.table, uploadKey(at));
-  if (!row) throw new FirnError("conflict", `No upload is open for the repair of ${named(at)}. Open one first.`);
+  if (!row)
+    throw new FirnError("conflict", `No upload is open for the repair of ${describeVolume(at)}. Open one first.`);
   return row.value.multipart;
 }
 
-export async function signRepairParts(service: Service, call: RepairCall, parts: Part[]): Promise<SignedRequest[]> {
-  const upload = await uploadAt(service, (await volumeToRepair(service.table, call))[0]);
+export async function signRepairParts(service: Service, call: RepairTarget, parts: Part[]): Promise<SignedRequest[]> {
+  const { at } = await volumeToRepair(service.table, call);
+  const upload = await uploadAt(service, at);
   return Promise.all(parts.map((part) => service.objects.signPart(upload, part, URL_SECONDS)));
 }
 
 /** Safe to repeat. */
 export async function repairFromUpload(
   service: Service,
-  call: RepairCall,
+  call: RepairTarget,
   content: CompleteVolume,
 ): Promise<JobRecord> {
-  const [at, { size, sha256, version }] = await volumeToRepair(service.table, call);
+  const { at, volume } = await volumeToRepair(service.table, call);
+  const { size, sha256, version } = volume;
   if (content.size !== size || content.sha256 !== sha256)
-    throw new FirnError("mismatch", `These are not the bytes of ${named(at)}, whose SHA-256 is ${sha256}.`);
+    throw new FirnError("mismatch", `These are not the bytes of ${describeVolume(at)}, whose SHA-256 is ${sha256}.`);
   const upload = await uploadAt(service, at);
   const parts = await partsOf(service, { multipart: upload });
   if (parts) checkParts(call, parts, size, upload.partSize);

@@ -1,3 +1,5 @@
+/** Deleting a package: what forbids it, what it would cost, and the journal entry. purge.ts then removes the bytes. */
+
 import type { DeletionPreview } from "../../../shared/api/keeping.ts";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { GiB } from "../../../shared/limits.ts";
@@ -29,6 +31,7 @@ async function lostEntrySince(table: Table, id: string): Promise<number | undefi
   return (seal?.number ?? 0) < lost ? lost : undefined;
 }
 
+/** Why the package cannot be deleted now, or undefined if it can. */
 async function refusal(service: Service, caller: Caller, pack: PackageRecord): Promise<FirnError | undefined> {
   if (pack.keepUntil && pack.keepUntil > timestamp(service)) {
     return new FirnError("retained", `${pack.id} must be kept until ${pack.keepUntil}, so it cannot be deleted.`);
@@ -70,6 +73,7 @@ async function refusal(service: Service, caller: Caller, pack: PackageRecord): P
   );
 }
 
+/** What S3 charges for deleting cold objects before their class's minimum storage time is over. */
 async function earlyDeletionUsd(service: Service, pack: PackageRecord): Promise<number> {
   const prices = pricesWith(service.settings.prices);
   let usd = 0;
@@ -89,7 +93,8 @@ export async function previewDeletion(service: Service, caller: Caller, id: stri
   const pack = await manageablePackage(service.table, caller, id);
   const linkedFrom: string[] = [];
   for await (const other of linkingPackages(service.table, pack.id)) {
-    if (other.owner === pack.owner && mayRead(caller, other) && linkedFrom.push(other.id) === MAX_NAMED) break;
+    if (other.owner === pack.owner && mayRead(caller, other)) linkedFrom.push(other.id);
+    if (linkedFrom.length === MAX_NAMED) break;
   }
   const why = await refusal(service, caller, pack);
   return {
@@ -110,7 +115,8 @@ function setClosing(table: Table, id: string, next: (closing?: string) => string
 }
 
 /**
- * Holds are not in the journal, so the package is first closed to new borrowers, and then those that it has are counted.
+ * An upload that borrows from a package says so in the table, not in the journal, so the journal cannot order it
+ * against a deletion. The package is therefore first closed to new borrowers, and then those that it has are counted.
  * If this is killed in between, the package stays whole, and its files are merely sent again by the next update.
  */
 export async function deletePackage(service: Service, caller: Caller, id: string, reason?: string): Promise<JobRecord> {

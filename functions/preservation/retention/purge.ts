@@ -1,3 +1,5 @@
+/** The job that follows a deletion, and removes what the package stored. */
+
 import { FirnError } from "../../../shared/errors.ts";
 import { ensureJob, type JobKind, type JobRecord } from "../../core/jobs/job.ts";
 import { isBehind } from "../../core/journal/behind.ts";

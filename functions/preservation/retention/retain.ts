@@ -1,3 +1,5 @@
+/** A package's keep-until date: setting it, and enforcing it with S3 Object Lock. */
+
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { type Caller, SERVICE } from "../../core/access/policy.ts";
 import { type Collecting, collectVolumes, volumesOfJob } from "../../core/folders/selection.ts";
@@ -15,10 +17,10 @@ import { checkKeepUntil, checkMayRetain } from "../../core/sharing/keep-until.ts
 import { drop, scanRows } from "../../stores/rows.ts";
 
 async function lockVolume(service: Service, at: VolumeRef, until: string): Promise<void> {
-  // Noted first, so that a copy or a repair that is made later gets the lock too.
+  // The table is written first, so that a copy or a repair that is made later gets the lock too.
   const volume = await updateVolume(service.table, at, (known) => ({
     ...known,
-    lockedUntil: [known.lockedUntil ?? "", until].sort()[1],
+    lockedUntil: known.lockedUntil && known.lockedUntil > until ? known.lockedUntil : until,
   }));
   if (!volume) return;
   await service.objects.lock(volume, until).catch((error) => {
@@ -70,7 +72,10 @@ export async function startLocking(service: Service, { id, owner }: PackageRecor
   return (await startJob(service, lockJob, { owner, subject: id, input: { id } })) as JobRecord;
 }
 
-/** A package that borrows keeps its lenders from being deleted, so their volumes inherit its date. */
+/**
+ * Sets or extends a package's keep-until date. The volumes that it borrows are kept as long, since a lender cannot be
+ * deleted before its borrowers.
+ */
 export async function retain(service: Service, caller: Caller, id: string, keepUntil: string): Promise<JobRecord> {
   await record<PackageChange>(service, caller.name, async () => {
     const pack = await manageablePackage(service.table, caller, id);

@@ -22,19 +22,19 @@ import { spendingKey } from "../recall/entries.ts";
 const PACKAGES_PER_PAGE = 100;
 const VOLUMES_PER_PAGE = 500;
 
-type Limited = Pick<Account, "name" | "quota">;
+type NameAndQuota = Pick<Account, "name" | "quota">;
 
 const badCursor = (): FirnError => new FirnError("invalid", "The cursor is not the `next` of an earlier page.");
 
-function admitTo(caller: Caller, { kind, name }: AccountName): void {
+function checkMaySee(caller: Caller, { kind, name }: AccountName): void {
   if (caller.admin || (kind === "user" ? caller.name === name : isMember(caller, name))) return;
   throw new FirnError("forbidden", "You can see your own usage and your groups'. Any other needs an administrator.");
 }
 
-const describeGroups = (groups: Limited[]): Account[] =>
+const describeGroups = (groups: NameAndQuota[]): Account[] =>
   groups.map(({ name, quota }) => ({ kind: "group", name, quota }));
 
-async function describeUsers(service: Service, users: Limited[]): Promise<Account[]> {
+async function describeUsers(service: Service, users: NameAndQuota[]): Promise<Account[]> {
   const month = timestamp(service).slice(0, 7);
   const keys = users.map(({ name }) => spendingKey(name, month));
   const spent = await getRows(service.table, keys);
@@ -71,11 +71,11 @@ export async function listAccounts(
     return allAccounts(service, cursor);
   }
   if (group) {
-    admitTo(caller, { kind: "group", name: group });
+    checkMaySee(caller, { kind: "group", name: group });
     return { items: describeGroups([await existingGroup(table, group)]) };
   }
   const name = user ?? caller.name;
-  admitTo(caller, { kind: "user", name });
+  checkMaySee(caller, { kind: "user", name });
   const keys = user ? [] : caller.groups.map((own) => keyIn(GROUPS, own));
   const groups = (await getRows(table, keys)).flatMap((row) => row?.value ?? []);
   return { items: [...(await describeUsers(service, [await existingUser(table, name)])), ...describeGroups(groups)] };
@@ -101,7 +101,7 @@ export async function pageOfStorage(
   cursor = "0:",
 ): Promise<Page<Storage>> {
   const { table } = service;
-  admitTo(caller, account);
+  checkMaySee(caller, account);
   const [, counted, from] = /^(\d{1,6}):(.*)$/.exec(cursor) ?? [];
   if (counted === undefined) throw badCursor();
   const rows = await queryRows(table, holdingsOf(account.kind, account.name), { from, limit: PACKAGES_PER_PAGE + 1 });
