@@ -1,3 +1,5 @@
+/** Routes with which a client learns what it has archived before, so that it need not send it again. */
+
 import { Package } from "../../shared/api/packages.ts";
 import { EarlierQuery, StoredFiles, StoredQuery } from "../../shared/api/uploads.ts";
 import { PAGE_MS } from "../../shared/limits.ts";
@@ -11,8 +13,9 @@ import { folderOf, openSession } from "../deposit/uploads/uploads.ts";
 import { pageOf, type Route, route } from "./route.ts";
 
 /**
- * For clients that say "already archived" of any equal package that is not marked as damaged. One that a request has
- * no time for counts as doubtful: the client then makes a new package, whose seal looks at every volume.
+ * The ids of the packages whose volumes could not all be confirmed within this request. The route marks them as
+ * damaged, because some clients say "already archived" of any equal package without that mark. Such a client then makes
+ * a new package, and sealing that checks every volume.
  */
 async function notProvenWhole(service: Service, caller: Caller, packages: PackageRecord[]): Promise<Set<string>> {
   const endAt = service.now() + PAGE_MS;

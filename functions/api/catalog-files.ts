@@ -12,12 +12,12 @@ import { answerHead } from "./file-urls.ts";
 import { callerOf } from "./route.ts";
 
 const CATALOG_FILE =
-  /^\/catalogs\/([a-z0-9_-]{1,120}?)(_removed)?(?:\/(\d{8}T\d{9}Z))?\.(json|parquet\.json|csv\.gz|parquet|unmatched\.csv\.gz)$/;
+  /^\/catalogs\/(?<name>[a-z0-9_-]{1,120}?)(?<removed>_removed)?(?:\/(?<asked>\d{8}T\d{9}Z))?\.(?<ending>json|parquet\.json|csv\.gz|parquet|unmatched\.csv\.gz)$/;
 
 async function serveCatalogFile(
   service: Service,
   context: Context,
-  [, name = "", removed, asked, ending = ""]: RegExpExecArray,
+  { name = "", removed, asked, ending = "" }: Partial<Record<string, string>>,
 ): Promise<Response> {
   const { table, objects } = service;
   const caller = await callerOf(service, context, "reader");
@@ -52,6 +52,6 @@ export function addCatalogFiles(app: Pick<Hono, "get">, service: Service): void 
   }
   app.get("/catalogs/*", (context, next) => {
     const match = CATALOG_FILE.exec(context.req.path);
-    return match ? serveCatalogFile(service, context, match) : next();
+    return match?.groups ? serveCatalogFile(service, context, match.groups) : next();
   });
 }

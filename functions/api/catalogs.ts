@@ -73,8 +73,8 @@ export const catalogRoutes: Route[] = [
       const { name } = await readableCatalog(service.table, caller, params.name);
       const items = [];
       for await (const stamp of stampsOf(service.objects, name, query.cursor)) {
-        if (items.push({ stamp, url: `${baseUrlOf(service)}/catalogs/${name}/${stamp}.json` }) === STAMPS_PER_PAGE)
-          return { items, next: stamp };
+        items.push({ stamp, url: `${baseUrlOf(service)}/catalogs/${name}/${stamp}.json` });
+        if (items.length === STAMPS_PER_PAGE) return { items, next: stamp };
       }
       return { items };
     },

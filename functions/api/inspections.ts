@@ -8,7 +8,10 @@ import { readablePackage } from "../core/packages/heads.ts";
 import { IdParams } from "./packages.ts";
 import { type Route, route } from "./route.ts";
 
-/** A caller who makes one up deceives only itself: all that is recorded comes from the bucket. */
+/**
+ * The cursor is not signed. A forged one can only make the caller's own inspection skip something: whatever is recorded
+ * about a package is read from the bucket.
+ */
 function decodeInspectionCursor(cursor: string): Position {
   try {
     const position = Position.parse(JSON.parse(Buffer.from(cursor, "base64url").toString()));

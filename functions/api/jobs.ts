@@ -53,12 +53,10 @@ export const jobRoutes: Route[] = [
         listedJobs(caller.admin ? undefined : caller.name),
         query.cursor,
       );
-      return {
-        items: (await getRows(table, values.map(jobKey))).flatMap((row) =>
-          row && maySee(service, caller, row.value) ? describeJob(row.value) : [],
-        ),
-        next,
-      };
+      const items: Job[] = [];
+      for (const row of await getRows(table, values.map(jobKey)))
+        if (row && maySee(service, caller, row.value)) items.push(describeJob(row.value));
+      return { items, next };
     },
   }),
   route({

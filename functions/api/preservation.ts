@@ -1,3 +1,5 @@
+/** Routes for how packages are kept: the cold tier, retention, deletion, and rebuilding the table from the bucket. */
+
 import { z } from "zod";
 import { Selection } from "../../shared/api/files.ts";
 import { Job } from "../../shared/api/jobs.ts";

@@ -1,3 +1,5 @@
+/** Errors as HTTP answers, in the form of RFC 9457. */
+
 import { z } from "zod";
 import { ERROR_CODES, FirnError } from "../../shared/errors.ts";
 import type { Log } from "../core/service.ts";

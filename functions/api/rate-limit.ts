@@ -14,7 +14,7 @@ const BURST_MS = RATE_BURST_SECONDS * 1000;
 
 /** Gives each valid token, and each address without one, `perSecond` requests a second. */
 export function rateLimit(service: Service, perSecond: number): MiddlewareHandler {
-  /** What each caller of the last while has used, which drains at the allowed rate. */
+  /** A leaky bucket for each recent caller: `used` requests as of `at`, draining at the allowed rate. */
   const callers = new Map<string, { used: number; at: number }>();
   let tidiedAt = 0;
   const refusal = new FirnError(
@@ -37,7 +37,7 @@ export function rateLimit(service: Service, perSecond: number): MiddlewareHandle
 
   return async (context, next) => {
     const address: string | undefined = context.env?.incoming?.socket.remoteAddress;
-    // A page's own calls of the API come by no socket, and were counted with the page.
+    // Web pages call the API inside the process, with no socket. The request for the page was already counted.
     if (address === undefined) return next();
     const key = (await validTokenHash(context)) ?? address;
     const now = service.now();

@@ -13,6 +13,7 @@ import type { Service } from "../core/service.ts";
 import { Problem } from "./problems.ts";
 import { baseOf, tokenOf } from "./session.ts";
 
+/** What a route's handler is given. The caller has been admitted, and the input validated. */
 export interface Call<Params, Query, Body> {
   service: Service;
   caller: Caller;
@@ -30,6 +31,7 @@ export interface Route<Params = unknown, Query = unknown, Body = unknown, Answer
   /** Below /v1, with parameters in braces. */
   path: string;
   summary: string;
+  /** Who may call it. Anyone else is refused before `handle` runs. */
   audience: Audience;
   params?: z.ZodObject & z.ZodType<Params>;
   query?: z.ZodObject & z.ZodType<Query>;

@@ -19,14 +19,19 @@ export function cookieOptions(service: Service, context: Context): CookieOptions
   return { prefix, path: "/", httpOnly: true, sameSite: "Lax" };
 }
 
-/** SameSite lets through a request from another host of the same institution, or another port of this machine. */
+/**
+ * Guards against forged requests. The cookie's SameSite is not enough: it lets through requests from another host of
+ * the same institution, or another port of this machine.
+ */
 export function requireSameOrigin(service: Service, context: Context): void {
   const site = context.req.header("sec-fetch-site");
   if (site ? site === "same-origin" : context.req.header("origin") === new URL(baseOf(service, context)).origin) return;
   throw new FirnError("forbidden", "This request came from another site, so it was not carried out.");
 }
 
-/** The bearer token, or else the cookie's, which changes nothing unless the request comes from one of these pages. */
+/**
+ * The bearer token, or else the cookie's. With a cookie, any method but GET and HEAD must come from this site's pages.
+ */
 export function tokenOf(service: Service, context: Context): string | undefined {
   const bearer = /^Bearer +(\S+)$/i.exec(context.req.header("authorization") ?? "")?.[1];
   const cookie = bearer ? undefined : getCookie(context, COOKIE, cookieOptions(service, context).prefix);

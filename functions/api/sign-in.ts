@@ -19,7 +19,10 @@ export const BROWSER_TOKEN = "browser session";
 
 export const terminalPath = (id: string): string => `/sign-in/terminal/${id}`;
 
-/** SameSite does not stop a form on another host of the same institution, so ours proves that it knows the cookie. */
+/**
+ * The value of the form's `proof` field, derived from the cookie. SameSite alone would not stop a form on another host
+ * of the same institution.
+ */
 const csrfTokenOf = (secret: string): string => hashToken(`form ${secret}`);
 
 function setSecretCookie(service: Service, context: Context, secret: string): void {

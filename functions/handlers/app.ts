@@ -1,3 +1,5 @@
+/** Puts all routes and pages together into one HTTP app. */
+
 import { OpenAPIHono } from "@hono/zod-openapi";
 import { bodyLimit } from "hono/body-limit";
 import { z } from "zod";
@@ -35,6 +37,7 @@ import { userRoutes } from "../api/users.ts";
 import type { Service } from "../core/service.ts";
 import { createSite } from "../pages/site.ts";
 
+/** The routes under /v1, by their tag in the OpenAPI document. */
 const RESOURCES: Record<string, Route[]> = {
   packages: [...packageRoutes, ...descriptionRoutes, ...lineageRoutes, ...sharingRoutes],
   files: fileRoutes,

@@ -13,18 +13,21 @@ const WORKERS: Record<Priority, { total: number; perUser: number }> = {
   low: { total: 2, perUser: 1 },
 };
 
-/** A step then saves its checkpoint and goes to the back of the queue. It is also about the most that a kill loses. */
+/**
+ * After this long, a step saves its checkpoint and goes to the back of the queue. So a kill loses about this much work.
+ */
 const TURN_MS = 5000;
 
 function hasRoom(running: MessageGroup[], { user, priority }: MessageGroup): boolean {
   const peers = running.filter((group) => group.priority === priority);
-  // All steps share one thread, so checks make way for deposits. One goes on, or a busy archive would never be checked.
+  // All steps share one thread, so while a high-priority step runs, only one low-priority step may.
+  // With none at all, a busy archive would never be checked.
   const makesWay = priority === "low" && running.some((group) => group.priority === "high");
   const { total, perUser } = WORKERS[priority];
   return peers.length < (makesWay ? 1 : total) && peers.filter((group) => group.user === user).length < perUser;
 }
 
-/** Runs jobs until the signal aborts. Resolves when every step under way has handed on. */
+/** Runs jobs until the signal aborts. Resolves when every running step has ended or saved its checkpoint. */
 export async function runWorkers(service: Service, queue: EmbeddedQueue, stopping: AbortSignal): Promise<void> {
   const running = new Map<Promise<void>, MessageGroup>();
   /** Ends the wait for a message, when a worker comes free or the server stops. */
@@ -36,7 +39,7 @@ export async function runWorkers(service: Service, queue: EmbeddedQueue, stoppin
     await sleep(1000);
   }
 
-  /** There is no deadline here, except that a job hands on when the server is told to stop. */
+  /** There is no deadline here, except that a job saves its checkpoint when the server is told to stop. */
   async function handle(message: Delivery): Promise<void> {
     await handleMessage(service, message.body, () => (stopping.aborted ? 0 : Infinity), TURN_MS);
     message.ack();

@@ -28,10 +28,11 @@ import { callWebhook } from "./webhook.ts";
 
 const SWEEP_EVERY_MS = 30_000;
 /** The sweep starts indexing, which would take the one thread from transfers. So it waits a little for a quiet moment. */
-const [QUIET_MS, MAX_SWEEPS_PUT_OFF] = [5000, 1];
+const QUIET_MS = 5000;
+const MAX_SWEEPS_PUT_OFF = 1;
 const ADMIN_TOKEN_HASH = partition("settings").row<string>("admin-token");
 
-export interface EmbeddedOptions {
+interface EmbeddedOptions {
   dataDir: string;
   host: string;
   port: number;
@@ -57,6 +58,10 @@ export interface EmbeddedServer {
   close(): Promise<void>;
 }
 
+/**
+ * Stores the hash of the administrator's token: the given one, else the one in use, else the remembered or a new one.
+ * `token` is missing from the result if only its hash is known.
+ */
 async function ensureAdminToken(table: Table, options: EmbeddedOptions): Promise<{ token?: string; hash: string }> {
   const stored = (await getRow(table, ADMIN_TOKEN_HASH))?.value;
   const { adminToken, rememberedToken } = options;
@@ -84,7 +89,8 @@ async function listen(server: Server, host: string, port: number): Promise<strin
     const reason = systemCode(cause) === "EADDRINUSE" ? "it is in use. Choose another with --port." : messageOf(cause);
     throw new FirnError("conflict", `Cannot listen on port ${port} of ${host}: ${reason}`, { cause });
   }
-  const name = host === "0.0.0.0" || host === "::" ? "127.0.0.1" : host.includes(":") ? `[${host}]` : host;
+  let name = host.includes(":") ? `[${host}]` : host;
+  if (host === "0.0.0.0" || host === "::") name = "127.0.0.1";
   return `http://${name}:${(server.address() as AddressInfo).port}`;
 }
 
@@ -111,7 +117,7 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
     };
     await openArchive(service, service.mirror);
     const server = createServer({ requestTimeout: 0, keepAliveTimeout: 65_000, maxHeaderSize: 64 * 1024 });
-    // The port is taken first, so that a token is never made by a start that fails and cannot tell it.
+    // Listen first. Otherwise a start that fails here would store a new token's hash without ever showing the token.
     const url = await listen(server, options.host, options.port);
     const admin = await ensureAdminToken(table, options);
     service.ownUrl = url;
@@ -128,7 +134,10 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
     let sweeping = sweep(service);
     let putOff = 0;
     const timer = setInterval(() => {
-      if (Date.now() - transferAt < QUIET_MS && ++putOff <= MAX_SWEEPS_PUT_OFF) return;
+      if (Date.now() - transferAt < QUIET_MS && putOff < MAX_SWEEPS_PUT_OFF) {
+        putOff++;
+        return;
+      }
       putOff = 0;
       sweeping = sweeping.then(() => sweep(service));
     }, SWEEP_EVERY_MS);

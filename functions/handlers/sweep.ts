@@ -1,3 +1,5 @@
+/** The Lambda function that runs the features' chores on a schedule. */
+
 import type { Context } from "aws-lambda";
 import { sweep } from "../core/jobs/sweep.ts";
 import { archiveOpener, beginInvocation, lambdaService } from "./lambda.ts";

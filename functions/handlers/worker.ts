@@ -1,12 +1,17 @@
+/** The Lambda function that runs the steps of jobs, from the queue. */
+
 import type { Context, SQSBatchResponse, SQSEvent } from "aws-lambda";
 import { handleMessage } from "../core/jobs/worker.ts";
 import { noticeObject } from "../preservation/cold/events.ts";
 import { archiveOpener, beginInvocation, lambdaService } from "./lambda.ts";
 import { lambdaDatabase } from "./lambda-database.ts";
 
-/** Kept back for a step to finish its unit of work, save its checkpoint and hand on. */
+/**
+ * Time kept back from Lambda's limit, for a step to finish its unit of work, save its checkpoint and queue the next
+ * step.
+ */
 const MARGIN_MS = 60_000;
-/** A step then yields, so that the queue can give its place to another user. */
+/** After this long a step ends, so that the queue can give its place to another user. */
 const TURN_MS = 120_000;
 
 const service = { ...lambdaService(), database: lambdaDatabase() };
@@ -19,7 +24,10 @@ async function deliver(body: string, msLeft: () => number): Promise<void> {
   else await handleMessage(service, body, msLeft, TURN_MS);
 }
 
-/** Only a message whose job could not even be recorded comes back, and in the end goes to the dead-letter queue. */
+/**
+ * A job records its own failures. A message is reported as failed only if even that was impossible; SQS then delivers
+ * it again, and in the end moves it to the dead-letter queue.
+ */
 export async function handler(event: SQSEvent, context: Context): Promise<SQSBatchResponse> {
   beginInvocation(context);
   await open();

@@ -13,7 +13,7 @@ function tokensCard(request: PageRequest, me: Me, tokens: Token[]): Markup {
     .map(([scope, words]) => html`<option value="${scope}" ${scope === "write" && "selected"}>${words}</option>`);
   const form = secretForm(
     "New token",
-    { call: "POST /v1/tokens", show: ["token", "Copy the token now. It is shown only this once."] },
+    { call: "POST /v1/tokens", show: { member: "token", caption: "Copy the token now. It is shown only this once." } },
     "/account",
     html`<div class="row fields">${field("Name", html`<input name="name" required maxlength="200" placeholder="laptop">`, "grow")}
       ${field("May", html`<select name="scope">${scopes}</select>`)}${lifetimeField("1y")}<button class="primary">Make the token</button></div>`,
@@ -27,7 +27,10 @@ function tokensCard(request: PageRequest, me: Me, tokens: Token[]): Markup {
 function invitationsCard(request: PageRequest, me: Me, invitations: Token[]): Markup {
   const form = secretForm(
     "New invitation",
-    { call: "POST /v1/invitations", show: ["url", "Send this link to your guest. It is shown only this once."] },
+    {
+      call: "POST /v1/invitations",
+      show: { member: "url", caption: "Send this link to your guest. It is shown only this once." },
+    },
     "/account",
     html`<div class="row fields">${field("Guest", html`<input name="name" required maxlength="200">`, "grow")}
       ${field("Into the folder", html`<input name="folder" required value="${me.home}/incoming">`, "grow")}</div>

@@ -25,7 +25,10 @@ function userItem({ name, admin, groups, disabled, quota }: User, self: string):
     : action(call, "Disable", { disabled: true }, `Disable ${name}? Their tokens and links stop; their packages stay.`);
   const firstToken = secretForm(
     `New token for ${name}`,
-    { call: "POST /v1/tokens", show: ["token", "Hand this token over. It is shown only this once."] },
+    {
+      call: "POST /v1/tokens",
+      show: { member: "token", caption: "Hand this token over. It is shown only this once." },
+    },
     "/admin/people",
     html`${hiddenFields({ owner: name, name: `from ${self}` })}<p><button class="primary">Make the token</button></p>`,
   );

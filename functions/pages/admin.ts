@@ -30,7 +30,9 @@ function sumOf(parts: Storage[]): Storage {
 
 const largestFirst = (rows: UsageRow[]): UsageRow[] => [...rows].sort((a, b) => b.bytes - a.bytes);
 
-/** Every package has one owner and at most one group, so what the users hold beyond the groups has no group. */
+/**
+ * Every package has one owner and at most one group, so the row "No group" is the users' total less the groups' total.
+ */
 function usageCard(accounts: Usage[]): Markup {
   const users = accounts.filter(({ kind, packages }) => kind === "user" && packages > 0);
   const groups = accounts.filter(({ kind }) => kind === "group");
@@ -89,7 +91,10 @@ function fixityCard({ service }: PageRequest, damaged: Package[], jobs: Job[]): 
 
 async function recentJobs({ client }: PageRequest): Promise<Job[]> {
   const jobs: Job[] = [];
-  for await (const page of client.jobs()) if (jobs.push(...page) >= JOBS_LOOKED_AT) break;
+  for await (const page of client.jobs()) {
+    jobs.push(...page);
+    if (jobs.length >= JOBS_LOOKED_AT) break;
+  }
   return jobs;
 }
 

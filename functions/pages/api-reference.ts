@@ -57,7 +57,7 @@ function operation(
   const json = (part?: Content): Schema | undefined => part?.content?.["application/json"]?.schema;
   const asked = {
     properties: Object.fromEntries(parameters.map(({ name, schema }) => [name, schema])),
-    required: parameters.flatMap(({ name, required }) => (required ? name : [])),
+    required: parameters.filter(({ required }) => required).map(({ name }) => name),
   };
   return html`<details class="operation"><summary><code><strong>${method.toUpperCase()}</strong> ${path}</code> <span class="quiet">${summary}</span></summary>
     ${parameters.length > 0 && members("Parameter", asked)}${members("Body", json(requestBody))}${members("Answer", json(responses["200"])) ?? html`<p>It answers with no content.</p>`}</details>`;
@@ -74,7 +74,7 @@ export const referencePages: Page[] = [
       const section = (tag: string): Markup =>
         card(
           tag.replace(/^./, (first) => first.toUpperCase()),
-          all.flatMap(({ path, method, one }) => (one.tags[0] === tag ? operation(path, method, one) : [])),
+          all.filter(({ one }) => one.tags[0] === tag).map(({ path, method, one }) => operation(path, method, one)),
         );
       const schemas = Object.entries(components.schemas).map(
         ([name, schema]) =>

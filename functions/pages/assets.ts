@@ -1,7 +1,11 @@
+/** Serves the pages' scripts, styles and icon, under URLs that change with their content. */
+
 import { hash } from "node:crypto";
 import type { Hono } from "hono";
 
-/** The bundlers put it in (scripts/web-assets.ts). Run from source, the pages have no scripts and styles. */
+/**
+ * The files by name, as JSON. It is defined at bundling (scripts/web-assets.ts); run from source, the pages have none.
+ */
 declare const FIRN_WEB_ASSETS: string | undefined;
 
 const TEXT = typeof FIRN_WEB_ASSETS === "string" ? FIRN_WEB_ASSETS : "{}";
@@ -11,7 +15,7 @@ const TYPES: Record<string, string> = { js: "text/javascript", css: "text/css", 
 
 export const assetUrl = (name: string): string => `/assets/${VERSION}/${name}`;
 
-/** A worker is held to the policy of its own script. */
+/** Assets carry the content security policy too, since a web worker obeys that of its own script, not of the page. */
 export function addAssets(app: Hono, policy: () => Promise<string>): void {
   app.get("/assets/:version/:name", async (context, next) => {
     const { version, name } = context.req.param();

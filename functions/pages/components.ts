@@ -21,7 +21,7 @@ export const copyable = (text: string): Markup =>
 export const field = (label: string, control: Markup, more = ""): Markup =>
   html`<label class="field ${more}"><span>${label}</span>${control}</label>`;
 
-/** Those without a value are left out. */
+/** A list of names and values. Pairs without a value are left out. */
 export function facts(pairs: [string, unknown][]): Markup {
   const given = pairs.filter(([, value]) => (Array.isArray(value) ? value.length > 0 : value));
   return html`<dl class="facts">${given.map(([name, value]) => html`<dt>${name}</dt>${[value].flat().map((one) => html`<dd>${one}</dd>`)}`)}</dl>`;
@@ -40,21 +40,20 @@ export interface ApiForm {
   call: string;
   next?: string;
   /** The member of the answer to show, and the words above it. */
-  show?: [member: string, caption: string];
+  show?: { member: string; caption: string };
   /** The answer is a job, which is to be waited for. */
   wait?: boolean;
   confirm?: string;
 }
 
+/** A form that the page's script sends to the API as JSON. */
 export function apiForm({ call, next, show, wait, confirm }: ApiForm, body: unknown): Markup {
-  return html`<form method="post" data-call="${call}" data-then="${next}" data-show="${show?.[0]}" data-confirm="${confirm}" ${wait && "data-wait"}>${body}
-    <div class="note bad" role="alert"></div>${show && html`<div data-output role="status" hidden><p>${show[1]}</p>${copyable("")}</div>`}</form>`;
+  return html`<form method="post" data-call="${call}" data-then="${next}" data-show="${show?.member}" data-confirm="${confirm}" ${wait && "data-wait"}>${body}
+    <div class="note bad" role="alert"></div>${show && html`<div data-output role="status" hidden><p>${show.caption}</p>${copyable("")}</div>`}</form>`;
 }
 
 /** Fields of an API form that the user does not see. */
 export const hiddenFields = (values: Record<string, unknown>): Markup[] =>
-  Object.entries(values).flatMap(([name, value]) =>
-    value === undefined
-      ? []
-      : html`<input type="hidden" name="${name}" data-as="json" value="${JSON.stringify(value)}">`,
-  );
+  Object.entries(values)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => html`<input type="hidden" name="${name}" data-as="json" value="${JSON.stringify(value)}">`);

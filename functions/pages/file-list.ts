@@ -65,8 +65,8 @@ export function fileList(entries: ListedEntry[], target: ListTarget): Markup {
 }
 
 /** Each step of a path, as a link. */
-export function crumbs(top: [string, string], path: string, linkTo: (path: string) => string): Markup {
+export function crumbs([topName, topUrl]: [string, string], path: string, linkTo: (path: string) => string): Markup {
   const names = path.split("/").filter(Boolean);
   const steps = names.map((name, at) => html` / <a href="${linkTo(names.slice(0, at + 1).join("/"))}">${name}</a>`);
-  return html`<nav class="crumbs" aria-label="Path"><a href="${top[1]}">${top[0]}</a>${steps}</nav>`;
+  return html`<nav class="crumbs" aria-label="Path"><a href="${topUrl}">${topName}</a>${steps}</nav>`;
 }

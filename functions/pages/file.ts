@@ -40,11 +40,9 @@ function tagsCard(fields: Fields, file: { package: string; path: string }, edita
 
 function downloadSection(entry: ListedEntry, file: { package: string; path: string }, base: string): Markup {
   if (entry.type !== "file") return html`<p>A symbolic link to <code>${entry.target}</code>.</p>`;
-  const action = isReadable(entry)
-    ? html`<a class="button primary" href="${downloadLink(entry)}" download>Download</a>`
-    : entry.state === "cold"
-      ? html`<a class="button primary" href="${link("/recall", file)}">Recall…</a>`
-      : html`<a class="button" href="/jobs">See the jobs</a>`;
+  let action = html`<a class="button" href="/jobs">See the jobs</a>`;
+  if (isReadable(entry)) action = html`<a class="button primary" href="${downloadLink(entry)}" download>Download</a>`;
+  else if (entry.state === "cold") action = html`<a class="button primary" href="${link("/recall", file)}">Recall…</a>`;
   const words = {
     online: "",
     cold: "It must be recalled before it can be read.",

@@ -17,29 +17,42 @@ function rowsOf({ root, edges }: Lineage): string[][] {
   const seen = new Set([root]);
   const outward = (near: "from" | "to", far: "from" | "to"): string[][] => {
     const rows: string[][] = [];
-    for (let row = [root]; rows.length < MAX_ROWS_EACH_WAY; rows.push(row)) {
+    let row = [root];
+    while (rows.length < MAX_ROWS_EACH_WAY) {
       const reached = edges.filter((edge) => row.includes(edge[near]) && !seen.has(edge[far]));
       row = [...new Set(reached.map((edge) => edge[far]))].slice(0, MAX_BOXES_PER_ROW);
       if (row.length === 0) break;
       for (const id of row) seen.add(id);
+      rows.push(row);
     }
     return rows;
   };
   return [...outward("from", "to").reverse(), [root], ...outward("to", "from")];
 }
 
-function box(node: LineageNode, [x, y]: [number, number], isRoot: boolean): Markup {
+/** The middle of a box's top edge. */
+interface Point {
+  x: number;
+  y: number;
+}
+
+function urlOf({ kind, id }: LineageNode): string {
+  if (kind === "doi") return `https://doi.org/${encodeURI(id.slice(4))}`;
+  return kind === "url" ? id : packageLink(id);
+}
+
+function subtitleOf({ kind, id, title }: LineageNode): string | undefined {
+  if (kind === "deleted") return "deleted";
+  return title ? id : undefined;
+}
+
+function box(node: LineageNode, { x, y }: Point, isRoot: boolean): Markup {
   const first =
     node.kind === "restricted" ? "A restricted source" : (node.title ?? node.id.replace(/^https?:\/\//, ""));
-  const second = node.kind === "deleted" ? "deleted" : node.title ? node.id : undefined;
+  const second = subtitleOf(node);
   const shape = html`<g class="${isRoot && "here"}"><title>${first}</title><rect x="${x - BOX.width / 2}" y="${y}" width="${BOX.width}" height="${BOX.height}" rx="8"/>
     <text x="${x}" y="${y + (second ? 20 : 29)}">${short(first)}</text>${second && html`<text class="second" x="${x}" y="${y + 37}">${short(second)}</text>`}</g>`;
-  const href =
-    node.kind === "doi"
-      ? `https://doi.org/${encodeURI(node.id.slice(4))}`
-      : node.kind === "url"
-        ? node.id
-        : packageLink(node.id);
+  const href = urlOf(node);
   return isRoot || node.kind === "restricted" || !/^(\/|https?:)/i.test(href)
     ? shape
     : html`<a href="${href}" rel="nofollow noreferrer">${shape}</a>`;
@@ -52,21 +65,23 @@ export function lineagePicture(lineage: Lineage): Markup {
   const height = rows.length * (BOX.height + BOX.gapY) - BOX.gapY + 4;
   const places = new Map(
     rows.flatMap((row, y) =>
-      row.map((id, x): [string, [number, number]] => [
+      row.map((id, x): [string, Point] => [
         id,
-        [width / 2 + (x - (row.length - 1) / 2) * step, 2 + y * (BOX.height + BOX.gapY)],
+        { x: width / 2 + (x - (row.length - 1) / 2) * step, y: 2 + y * (BOX.height + BOX.gapY) },
       ]),
     ),
   );
   const arrows = lineage.edges.flatMap(({ from, to, type }) => {
     const [made, source] = [places.get(from), places.get(to)];
-    if (!made || !source || source[1] >= made[1]) return [];
-    const [top, middle] = [source[1] + BOX.height, made[1] - BOX.gapY / 2];
-    return html`<path class="${type}" marker-end="url(#head)" d="M${source[0]} ${top}C${source[0]} ${middle} ${made[0]} ${middle - 6} ${made[0]} ${made[1] - 7}"/>`;
+    if (!made || !source || source.y >= made.y) return [];
+    const [top, middle] = [source.y + BOX.height, made.y - BOX.gapY / 2];
+    return html`<path class="${type}" marker-end="url(#head)" d="M${source.x} ${top}C${source.x} ${middle} ${made.x} ${middle - 6} ${made.x} ${made.y - 7}"/>`;
   });
-  const boxes = lineage.nodes.flatMap((node) =>
-    [places.get(node.id)].flatMap((place) => (place ? box(node, place, node.id === lineage.root) : [])),
-  );
+  const boxes: Markup[] = [];
+  for (const node of lineage.nodes) {
+    const place = places.get(node.id);
+    if (place) boxes.push(box(node, place, node.id === lineage.root));
+  }
   return html`<div class="scroll" tabindex="0" role="group" aria-label="A picture of the lineage"><svg class="lineage ${width > 2 * step && "broad"}" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}">
     <marker id="head" viewBox="0 0 8 8" refX="2" refY="4" markerWidth="6" markerHeight="6" orient="auto"><path d="M0 0 8 4 0 8z"/></marker>${arrows}${boxes}</svg></div>
     <p class="quiet"><small>Sources are above. Solid: derived from it. Dashed: updates it. Dotted: refers to it.${places.size < lineage.nodes.length && " Only the nearest are drawn."}</small></p>

@@ -34,7 +34,7 @@ function tombstoneView({ id, description, sealedAt, deletedAt, deletedBy, reason
   };
 }
 
-/** Its text was taken when the package came in, so it shows while the file is cold. */
+/** A README's text was extracted when the package was archived, so it shows even while the file is cold. */
 async function readmeCard(
   { client }: PageRequest,
   id: string,

@@ -10,7 +10,9 @@ import type { Service } from "../core/service.ts";
 /** Made by the `html` tag, which escapes all that is put into it. */
 export type Markup = ReturnType<typeof html>;
 
+/** What a page is given to answer one request. */
 export interface PageRequest {
+  /** Calls the API with the visitor's token. */
   client: FirnClient;
   /** Undefined for someone who is not signed in. */
   me?: Me;
@@ -22,6 +24,7 @@ export interface PageRequest {
   context: Context;
 }
 
+/** A page's content, which layout.ts puts into the site's frame. */
 export interface View {
   title: string;
   body: Markup;
@@ -32,7 +35,7 @@ export interface View {
 export interface Page {
   path: string;
   method?: "POST";
-  /** An invitee is sent to the upload page from all others. */
+  /** Whether someone who came by an invitation may see it. From any other page they are sent to the upload page. */
   forInvitees?: boolean;
   show(request: PageRequest): Promise<View | Response>;
 }
@@ -56,10 +59,11 @@ export async function allOf<T>(pages: AsyncIterable<T[]>): Promise<T[]> {
   return all;
 }
 
+/** A path with a query string. Empty values are left out, and a list repeats its name. */
 export function link(path: string, query: Record<string, string | number | string[] | undefined> = {}): string {
-  const pairs = Object.entries(query).flatMap(([name, value]) =>
-    [value ?? []].flat().flatMap((one) => (one === "" ? [] : [[name, String(one)]])),
-  );
+  const pairs: string[][] = [];
+  for (const [name, value] of Object.entries(query))
+    for (const one of [value ?? []].flat()) if (one !== "") pairs.push([name, String(one)]);
   return pairs.length > 0 ? `${path}?${new URLSearchParams(pairs)}` : path;
 }
 

@@ -72,7 +72,7 @@ async function show(request: PageRequest, form: URLSearchParams): Promise<View> 
   );
 }
 
-/** Either way only a quote is made. A selection of many files is too long for a URL. */
+/** Both pages only quote a price. The POST is for a selection of many files, which is too long for a URL. */
 export const recallPages: Page[] = [
   { path: "/recall", show: (request) => show(request, request.query) },
   {

@@ -48,7 +48,7 @@ export async function sharingCard(request: PageRequest, pack: Package): Promise<
     "New read link",
     {
       call: `POST /v1${packageRoute(pack.id)}/read-links`,
-      show: ["url", "Whoever has this link can read the package. It is shown only this once."],
+      show: { member: "url", caption: "Whoever has this link can read the package. It is shown only this once." },
     },
     packageLink(pack.id),
     html`${field("Reader", html`<input name="name" required maxlength="200">`)}

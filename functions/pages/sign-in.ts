@@ -32,7 +32,8 @@ async function signInByToken(request: PageRequest): Promise<View | Response> {
   try {
     const caller = await authenticate(service, token);
     beginSession(service, context, token);
-    return context.redirect(caller.invitation ? "/upload" : caller.package ? packageLink(caller.package) : next, 303);
+    if (caller.invitation) return context.redirect("/upload", 303);
+    return context.redirect(caller.package ? packageLink(caller.package) : next, 303);
   } catch (error) {
     if (!hasCode(error, "unauthenticated")) throw error;
     return signInView(request, next, pageMessage(error.message));

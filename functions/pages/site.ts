@@ -1,3 +1,5 @@
+/** Serves the web pages: finds out who the visitor is, runs the page, and turns an error into a page too. */
+
 import { type Context, Hono } from "hono";
 import { html } from "hono/html";
 import type { Me } from "../../shared/api/access.ts";
@@ -50,7 +52,10 @@ const NOT_FOUND: Page = {
   }),
 };
 
-/** Nothing is loaded from elsewhere, and scripts talk only to this service and its object store. */
+/**
+ * The content security policy: nothing is loaded from elsewhere, and scripts talk only to this service and its object
+ * store. The store's origin is learned by presigning a URL.
+ */
 function policyOf(service: Service): () => Promise<string> {
   let policy: string | undefined;
   return async () => {
@@ -98,7 +103,8 @@ export function createSite(service: Service, api: (request: Request) => Response
             .me()
             .catch((error) => {
               if (!hasCode(error, "unauthenticated")) throw error;
-              return void endSession(service, context);
+              endSession(service, context);
+              return undefined;
             });
       if (me?.invitation && !page.forInvitees) return context.redirect("/upload");
       view = await page.show({

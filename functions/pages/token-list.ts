@@ -6,7 +6,7 @@ import { formatSize } from "../../shared/units.ts";
 import { type ApiForm, apiForm, badge, day, field } from "./components.ts";
 import { type Markup, type PageRequest, packageLink } from "./page.ts";
 
-/** The visitor's that still work, newest first. */
+/** The visitor's tokens that are neither revoked nor expired, newest first. */
 export async function liveTokens({ client, service }: PageRequest): Promise<Token[]> {
   const live: Token[] = [];
   for await (const tokens of client.access.tokens())
@@ -44,7 +44,10 @@ export function lifetimeField(usual: keyof typeof LIFETIMES): Markup {
   return field("Lasts", html`<select name="expiresAt" data-as="date">${options}</select>`);
 }
 
-/** The page stays while the secret shows, since it cannot be shown again. "Done" then leads to `here`, with a fresh list. */
+/**
+ * A form that makes a token. The page is not reloaded while the secret shows, since it cannot be shown again. "Done"
+ * then leads to `here`, with a fresh list.
+ */
 export function secretForm(summary: string, form: Pick<ApiForm, "call" | "show">, here: string, body: Markup): Markup {
   return html`<details class="maker"><summary>${summary}</summary>${apiForm(form, body)}<a class="button afterwards" href="${here}">Done</a></details>`;
 }

@@ -1,4 +1,4 @@
-/** The form. All that happens with it is in web/upload. */
+/** The upload page's markup. Its behaviour is in web/upload. */
 
 import { html } from "hono/html";
 import type { Me } from "../../shared/api/access.ts";

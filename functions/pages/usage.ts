@@ -33,7 +33,7 @@ const stateBar = (row: Storage, whole: number): Markup => bar(Object.entries(par
 const legend = (): Markup =>
   html`<p class="legend">${PARTS.map((part) => html`<span><svg aria-hidden="true" width="12" height="12"><rect class="fill-${part}" width="12" height="12" rx="2"/></svg> ${part}</span>`)}</p>`;
 
-/** The bars of the largest. The table that goes with it has every figure. */
+/** Bars for the first rows, which the caller has sorted largest first. */
 export function usageChart(rows: UsageRow[]): Markup {
   const shown = rows.slice(0, BARS_SHOWN);
   const mostBytes = Math.max(...shown.map(({ bytes }) => bytes));

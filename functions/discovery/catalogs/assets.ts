@@ -3,6 +3,7 @@
 import type { Session } from "../../stores/database.ts";
 import { FORMATS } from "./templates.ts";
 
+/** The names of the files that mark a folder as a zarr store, as an SQL list. */
 const ZARR_MARKERS = "('.zmetadata', '.zgroup', '.zarray', 'zarr.json')";
 
 const formatOfName = Object.entries(FORMATS)
@@ -24,7 +25,10 @@ export async function collectAssets(session: Session): Promise<void> {
       CASE WHEN format = 'zarr' THEN folder || name || '/' ELSE folder END AS place
     FROM (SELECT *, CASE ${formatOfName} ELSE ending END AS format
           FROM (SELECT *, CASE WHEN ends_with(name, '.nc') THEN 'nc' ELSE lower(string_split(name, '.')[-1]) END AS ending FROM found))`;
-  if (!marked?.any) return void (await session.rows(`CREATE TEMP VIEW assets AS ${files}`));
+  if (!marked?.any) {
+    await session.rows(`CREATE TEMP VIEW assets AS ${files}`);
+    return;
+  }
   await session.rows(`
     CREATE TEMP TABLE in_store AS
       WITH folders AS (SELECT folder, string_split(folder, '/') AS names FROM (SELECT DISTINCT folder FROM found)),

@@ -34,7 +34,7 @@ function linesOf(rows: string, cells: string[]): string {
 const compress = (text: Uint8Array | string): Promise<Uint8Array> =>
   promisify(gzip)(text, { level: 1, chunkSize: MiB });
 
-/** The columns' names are plain words. */
+/** Yields the file as a series of gzip members. The columns' names are not escaped, so they must be plain words. */
 export async function* gzippedCsv(session: Session, path: string, columns: string[]): AsyncGenerator<Uint8Array> {
   const cells = columns.map((_, at) => `c${at}`);
   const table = `read_parquet(${sqlText(path)}, hive_partitioning = false, file_row_number = true) AS t(${cells}, place)`;
@@ -44,8 +44,10 @@ export async function* gzippedCsv(session: Session, path: string, columns: strin
   for (let done = 0; done < (counted?.rows ?? 0); done += ROWS_AT_ONCE) {
     const lines = linesOf(`${table} WHERE place >= ${done} AND place < ${done + ROWS_AT_ONCE}`, cells);
     await session.rows(`COPY (${lines}) TO ${sqlText(text)} (FORMAT csv, HEADER false, QUOTE '', ESCAPE '')`);
-    for await (const block of createReadStream(text, { highWaterMark: 2 * MiB }))
-      if (pending.push(compress(block)) > BLOCKS_AT_ONCE) yield await (pending.shift() as Promise<Uint8Array>);
+    for await (const block of createReadStream(text, { highWaterMark: 2 * MiB })) {
+      pending.push(compress(block));
+      if (pending.length > BLOCKS_AT_ONCE) yield await (pending.shift() as Promise<Uint8Array>);
+    }
     await rm(text);
   }
   for (const block of pending) yield await block;

@@ -1,3 +1,5 @@
+/** Creates, changes and lists the definitions of catalogs, and says with whose rights each is built. */
+
 import type { Catalog, CatalogRequest } from "../../../shared/api/catalogs.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { parseFullPath } from "../../../shared/names/paths.ts";
@@ -14,7 +16,10 @@ import { resolveTemplate } from "./templates.ts";
 
 const MAX_CATALOGS_PER_USER = 100;
 
-/** Whose eyes a catalog is built with: anyone's if it is public, else its owner's, as far as its scope allows. */
+/**
+ * The caller whose rights decide which packages a catalog lists: an anonymous one if it is public, else its owner. An
+ * owner's rights as administrator count only if the catalog has the scope "admin".
+ */
 export async function audienceOf(service: Service, definition: CatalogDefinition): Promise<Caller> {
   const at = timestamp(service);
   const user = definition.public ? undefined : await getUser(service.table, definition.owner);
@@ -28,7 +33,10 @@ export async function scopeGivenBy(table: Table, caller: Caller, owner: string):
   return caller.admin && (await getUser(table, owner))?.admin ? "admin" : undefined;
 }
 
-/** A catalog with no more rights than its reader has, who is then served only the rows that these rights cover. */
+/**
+ * The definition without its "admin" scope, unless the reader has that scope too. So an administrator's ordinary token
+ * is served only the rows that it could read itself.
+ */
 export function limitedTo(reader: Caller, definition: CatalogDefinition): CatalogDefinition {
   return reader.admin ? definition : { ...definition, scope: undefined };
 }
@@ -45,7 +53,7 @@ export async function listCatalogs(
 ): Promise<CatalogDefinition[]> {
   const found: CatalogDefinition[] = [];
   for await (const rows of scanRows(table, CATALOGS))
-    found.push(...rows.flatMap(({ value }) => (!value.retired && wanted(value) ? value : [])));
+    for (const { value } of rows) if (!value.retired && wanted(value)) found.push(value);
   return found;
 }
 

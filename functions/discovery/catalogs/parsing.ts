@@ -34,15 +34,20 @@ async function findShapes(session: Session, template: Template): Promise<void> {
   );
 }
 
-/** The table `series` gets the template's fields, and `problem` where it does not fit. The file's name has the last word. */
+/**
+ * Fills the table `series` with the template's fields, and with `problem` where the template does not fit. Where the
+ * file's name and its folders give different values for a field, the name's is used.
+ */
 async function parseSeries(session: Session, template: Template): Promise<void> {
   const [path, file] = [pathPattern(template), filePattern(template)];
   const [inPath, inFile] = [path?.fields ?? [], file?.fields ?? []];
   const named = (field: string): string => `n[${inFile.indexOf(field) + 1}]`;
   const placed = (field: string): string => `d${inPath.indexOf(field)}`;
   const fields = templateFields(template).map((field) => {
-    const sources = [inFile.includes(field) ? named(field) : [], inPath.includes(field) ? placed(field) : []];
-    return `coalesce(${sources.flat()}) AS ${quoted(`_${field}`)}`;
+    const sources: string[] = [];
+    if (inFile.includes(field)) sources.push(named(field));
+    if (inPath.includes(field)) sources.push(placed(field));
+    return `coalesce(${sources}) AS ${quoted(`_${field}`)}`;
   });
   const shared = inFile.filter((field) => inPath.includes(field));
   const agree = shared.map((field) => `(${named(field)} IS NOT DISTINCT FROM ${placed(field)})::INTEGER`).join(" + ");

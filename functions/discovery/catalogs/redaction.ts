@@ -28,9 +28,13 @@ import { TableFiles } from "./table-files.ts";
 import { readSnapshot } from "./update.ts";
 
 const WAIT_MS = 15_000;
+/** The file of a redacted copy that is written last. If it is there, the copy is complete. */
 const LAST_WRITTEN = "unmatched.csv.gz";
 
-/** Where the tables that may be served now are, or would be. */
+/**
+ * The prefix of the tables that may be served now: the snapshot's own, or that of a redacted copy, which may not exist
+ * yet.
+ */
 async function currentPrefix(service: Service, definition: CatalogDefinition, stamp: string): Promise<string> {
   const { packages } = await readSnapshot(service.objects, definition.name, stamp);
   const readable = await readableHeads(service.table, await audienceOf(service, definition), packages);
@@ -40,11 +44,14 @@ async function currentPrefix(service: Service, definition: CatalogDefinition, st
   return tablesPrefix(definition.name, stamp) + variant;
 }
 
-/** A snapshot keeps one copy for each scope, or every change of access would let a reader add another. */
+/**
+ * Removes the previous redacted copy for this scope, and notes the new one. Otherwise every change of access would
+ * leave another copy in the bucket.
+ */
 async function replaceLastCopy(service: Service, key: RowKey<string>, prefix: string): Promise<void> {
   const last = (await getRow(service.table, key))?.value;
   if (last !== undefined && last !== prefix) {
-    // This one first, so that what a kill leaves does not pass for a whole copy.
+    // The last file goes first, so that a half-removed copy is never taken for a complete one.
     await removeScratch(service, last + LAST_WRITTEN);
     await removeScratch(service, last);
   }
@@ -82,6 +89,10 @@ export const redactJob: JobKind<{ definition: CatalogDefinition; stamp: string }
   },
 };
 
+/**
+ * The prefix of a snapshot's tables as they may be served now. If a redacted copy is needed and missing, starts the job
+ * that writes it and waits a little; fails with `unavailable` if that was not enough.
+ */
 export async function servablePrefix(service: Service, definition: CatalogDefinition, stamp: string): Promise<string> {
   const { table, objects } = service;
   const { name, owner } = definition;
@@ -89,7 +100,7 @@ export async function servablePrefix(service: Service, definition: CatalogDefini
     getRow(table, ACCESS_CHANGED),
     getRow(table, accessCheckKey(definition, stamp)),
   ]);
-  // A copy is not remembered, since an embargo ends with no change.
+  // Only "nothing is hidden" is cached. A redacted copy can go out of date with no write, when an embargo ends.
   if (cleared && cleared.value.seen === access?.revision) return cleared.value.prefix;
   const prefix = await currentPrefix(service, definition, stamp);
   if (prefix === tablesPrefix(name, stamp))

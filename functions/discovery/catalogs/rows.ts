@@ -20,6 +20,7 @@ const ATTRIBUTES: Record<string, string[]> = {
   realm: ["modeling_realm"],
 };
 
+/** SQL for a column's value as the template's fields give it, or undefined if they do not. */
 function fromTemplate({ template }: Source, column: string): string | undefined {
   const fields = templateFields(template);
   const same = template.same?.[column];
@@ -37,7 +38,9 @@ function fromTemplate({ template }: Source, column: string): string | undefined 
   return column === "time_max" ? "split_part(replace(_time_range, '-clim', ''), '-', -1)" : undefined;
 }
 
-/** Most text has neither character, and `replace` is slow even then. */
+/**
+ * SQL that turns base64 into base64url. It tests first, since DuckDB's replacing is slow even with nothing to replace.
+ */
 const urlSafe = (base64: string): string =>
   `split_part(CASE WHEN contains(${base64}, '+') OR contains(${base64}, '/') THEN translate(${base64}, '+/', '-_') ELSE ${base64} END, '=', 1)`;
 

@@ -1,4 +1,4 @@
-/** What intake and intake-esm open. */
+/** The documents that intake and intake-esm open: one ESM collection for each catalog, and the list of all catalogs. */
 
 import { FirnError } from "../../../shared/errors.ts";
 import { type Caller, mayReadCatalog } from "../../core/access/policy.ts";
@@ -15,7 +15,7 @@ const UPDATE_WAIT_MS = 10_000;
 export async function currentStamp(service: Service, definition: CatalogDefinition): Promise<string> {
   const { table, objects } = service;
   const endAt = Date.now() + UPDATE_WAIT_MS;
-  // The first may have begun before the change.
+  // Twice, since the first job may be one that was already running before the latest change.
   for (const _try of [1, 2]) {
     const job = await updateIfStale(service, definition);
     if (!job || (await awaitJob(table, job.id, endAt - Date.now()))?.state !== "done") break;
@@ -53,7 +53,10 @@ export async function collectionOf(
   };
 }
 
-/** JSON is YAML. Intake runs its values as Jinja templates, so a title loses its braces. */
+/**
+ * The text of catalog.yaml, written as JSON, which is valid YAML. Intake runs its values as Jinja templates, so braces
+ * are removed from titles.
+ */
 export async function topLevelCatalog(service: Service, caller: Caller): Promise<string> {
   const catalogs = await listCatalogs(service.table, (definition) => mayReadCatalog(caller, definition));
   const source = (id: string, description: string): [string, object] => [

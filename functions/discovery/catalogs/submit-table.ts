@@ -1,4 +1,4 @@
-/** The checks of a submission that need nothing but itself. */
+/** Checks the header and the rows of a submitted table. What needs a look into the archive is in submit.ts. */
 
 import { ColumnName } from "../../../shared/api/catalogs.ts";
 import type { SubmissionProblem, SubmissionRequest } from "../../../shared/api/submissions.ts";
@@ -10,12 +10,13 @@ const REQUIRED = ["uri", "format", "project"];
 const MAX_ROW_CHARACTERS = 100_000;
 
 export interface SubmittedRow {
+  /** Where the row is in the submitted file, for messages. */
   at: string;
   /** Without the empty cells. */
   values: Record<string, string>;
 }
 
-export interface SubmittedTable {
+interface SubmittedTable {
   columns: string[];
   rows: SubmittedRow[];
   aggregation?: Aggregation;
@@ -33,13 +34,15 @@ function columnNameInCatalog({ spec: { assets }, columns }: SubmissionRequest, c
 }
 
 function headerProblems({ spec, project, rows }: SubmissionRequest, names: string[]): string[] {
-  const problems = names.flatMap((name, at) => {
+  const problems: string[] = [];
+  for (const [at, name] of names.entries()) {
     // Spreadsheets add empty columns.
-    if (name === "" && rows.every(({ cells }) => !cells[at])) return [];
+    if (name === "" && rows.every(({ cells }) => !cells[at])) continue;
     const issue = ColumnName.safeParse(name).error?.issues[0];
-    if (issue) return `The name of column ${at + 1}, "${name.slice(0, 80)}", ${issue.message}.`;
-    return names.slice(0, at).some((other) => same(name, other)) ? `There are two columns named ${name}.` : [];
-  });
+    if (issue) problems.push(`The name of column ${at + 1}, "${name.slice(0, 80)}", ${issue.message}.`);
+    else if (names.slice(0, at).some((other) => same(name, other)))
+      problems.push(`There are two columns named ${name}.`);
+  }
   if (!names.includes("uri"))
     problems.push(`There is no column uri, nor the column ${spec.assets.column_name} that assets.column_name names.`);
   if (!names.includes("format") && !spec.assets.format)
@@ -72,22 +75,22 @@ export function readSubmitted(request: SubmissionRequest): SubmittedTable {
     ["format", request.spec.assets.format],
     ["project", request.project],
   ];
-  const rows = request.rows
-    .filter(({ cells }) => cells.some(Boolean))
-    .flatMap(({ at, cells }) => {
-      const pairs = [
-        ...defaults,
-        ...names.map((name, place) => [name, cells[place]?.replace(/\p{Surrogate}/gu, "\ufffd")]),
-      ];
-      const values = Object.fromEntries(pairs.filter(([name, value]) => value && name !== "package_id"));
-      const found = REQUIRED.filter((name) => !values[name]).map((name) => `Its ${name} is empty.`);
-      if (cells.slice(names.length).some(Boolean))
-        found.push(
-          `It has ${cells.length} cells, and the header ${names.length}. Put quotes around a cell with a comma.`,
-        );
-      if (cells.join("").length > MAX_ROW_CHARACTERS) found.push(`It has more than ${MAX_ROW_CHARACTERS} characters.`);
-      problems.push(...found.map((problem) => ({ at, problem })));
-      return found.length > 0 ? [] : { at, values };
-    });
+  const rows: SubmittedRow[] = [];
+  for (const { at, cells } of request.rows) {
+    if (!cells.some(Boolean)) continue;
+    const pairs = [
+      ...defaults,
+      ...names.map((name, place) => [name, cells[place]?.replace(/\p{Surrogate}/gu, "\ufffd")]),
+    ];
+    const values = Object.fromEntries(pairs.filter(([name, value]) => value && name !== "package_id"));
+    const found = REQUIRED.filter((name) => !values[name]).map((name) => `Its ${name} is empty.`);
+    if (cells.slice(names.length).some(Boolean))
+      found.push(
+        `It has ${cells.length} cells, and the header ${names.length}. Put quotes around a cell with a comma.`,
+      );
+    if (cells.join("").length > MAX_ROW_CHARACTERS) found.push(`It has more than ${MAX_ROW_CHARACTERS} characters.`);
+    problems.push(...found.map((problem) => ({ at, problem })));
+    if (found.length === 0) rows.push({ at, values });
+  }
   return { columns, rows, aggregation, problems };
 }

@@ -20,7 +20,7 @@ import { readSubmitted, type SubmittedRow } from "./submit-table.ts";
 import { startUpdate } from "./update.ts";
 
 const PROBLEMS_SHOWN = 1000;
-/** They are all looked up within one request. */
+/** Every package that a submission names is looked up within one request. */
 const MAX_PACKAGES = 1000;
 /** The definition is one row of the table, which holds 400 KiB. */
 const MAX_DEFINITION_CHARACTERS = 200_000;
@@ -61,10 +61,13 @@ async function checkUris(service: Service, audience: Caller, rows: SubmittedRow[
   for (const row of rows) {
     const file = locateUri(row.values.uri ?? "", baseUrlOf(service));
     if (file === "outside") continue;
-    if (!file || pathProblem(file.path))
+    if (!file || pathProblem(file.path)) {
       refused.set(row, "Its uri is in this archive, but is not a file's lasting URL.");
-    else if (!byPackage.get(file.package)?.push({ row, path: file.path }))
-      byPackage.set(file.package, [{ row, path: file.path }]);
+      continue;
+    }
+    const references = byPackage.get(file.package) ?? [];
+    references.push({ row, path: file.path });
+    byPackage.set(file.package, references);
   }
   if (byPackage.size > MAX_PACKAGES)
     throw new FirnError("too-large", `A submission names at most ${MAX_PACKAGES} packages. Submit it in parts.`);
@@ -74,7 +77,7 @@ async function checkUris(service: Service, audience: Caller, rows: SubmittedRow[
   return refused;
 }
 
-/** All or nothing. The same rows again add nothing. */
+/** Adds the rows to a catalog, creating it if need be. If any row has a problem, none is added. Safe to repeat. */
 export async function submitCatalog(
   service: Service,
   caller: Caller,
@@ -121,7 +124,7 @@ export async function submitCatalog(
     if (JSON.stringify(merged).length <= MAX_DEFINITION_CHARACTERS) return merged;
     throw new FirnError("too-large", `${name} has no room for another submission. Use another name.`);
   };
-  // Refuses before anything is stored.
+  // A trial, which throws if the definition would be too large, before anything is stored.
   merge(old);
   await service.objects.put(key, lines);
   await changeCatalog(service, caller, name, merge);

@@ -18,13 +18,14 @@ const ROWS_PER_GROUP = 16_384;
 
 const readTable = (path: string): string => `read_parquet(${sqlText(path)}, hive_partitioning = false)`;
 
-/** A folder of the database's in which tables are fetched and written. */
+/** A temporary folder for one build. It downloads tables for DuckDB to read, and uploads those that DuckDB writes. */
 export class TableFiles {
   readonly #service: Service;
   readonly #session: Session;
   readonly #folder: string;
   readonly #written = new Map<string, string>();
 
+  /** Runs `work` with a new folder, and removes the folder afterwards. */
   static async using<T>(service: Service, session: Session, work: (tableFiles: TableFiles) => Promise<T>): Promise<T> {
     const tableFiles = new TableFiles(service, session);
     await mkdir(tableFiles.#folder, { recursive: true });
@@ -58,7 +59,7 @@ export class TableFiles {
     );
   }
 
-  /** Makes a temporary view of a query's rows, which are kept as Parquet and not in memory. It ends with the bench. */
+  /** Makes a temporary view of a query's rows, which are kept as Parquet and not in memory. It lasts until `using` returns. */
   async write(name: string, query: string, parameters?: Parameters): Promise<void> {
     const path = await this.#parquetOf(query, parameters);
     await this.#session.rows(`CREATE TEMP VIEW ${name} AS FROM ${readTable(path)}`);

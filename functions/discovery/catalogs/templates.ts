@@ -10,7 +10,7 @@ export const COMMON_COLUMNS = (
   "variable_id level_type time_min time_max time_range"
 ).split(" ");
 
-/** What Firn says of each row. No template can name them. */
+/** The columns that Firn fills itself. A template may not use these names. */
 export const OWN_COLUMNS = ["format", "uri", "path", "size", "package_id", "checksum", "state"];
 
 const BUILT_IN: Record<string, Template> = {
@@ -68,31 +68,37 @@ export interface Pattern {
   regex: string;
   /** In the order of the regex's groups. */
   fields: string[];
-  /** Matches only text of which the fields are simply the pieces between separators, as `regex` would find them. */
+  /**
+   * A stricter regex. Text that matches it can be split at its separators, which is faster and gives the same fields.
+   */
   plain?: string;
 }
 
+/**
+ * Turns a template into a regex: `{name}` is a field, `[...]` is optional, and `*` is any text. `anything` is the regex
+ * for one character of a field.
+ */
 function compile(template: string, anything: string): Pattern {
   const fields: string[] = [];
   const bad = (why: string): FirnError => new FirnError("invalid", printable(`The template ${template} ${why}.`));
   let open = 0;
   const regex = template.replace(/\{([^{}]*)\}|[^\w]/gu, (piece, field?: string) => {
     if (field === undefined) {
-      open += piece === "[" ? 1 : piece === "]" ? -1 : 0;
+      if (piece === "[") open++;
+      if (piece === "]") open--;
       if (open < 0 || piece === "{" || piece === "}") throw bad(`has a ${piece} without its partner`);
-      return piece === "["
-        ? "(?:"
-        : piece === "]"
-          ? ")?"
-          : piece === "*"
-            ? `${anything}*`
-            : `\\x{${piece.codePointAt(0)?.toString(16)}}`;
+      if (piece === "[") return "(?:";
+      if (piece === "]") return ")?";
+      if (piece === "*") return `${anything}*`;
+      return `\\x{${piece.codePointAt(0)?.toString(16)}}`;
     }
     if (!/^[A-Za-z]\w{0,63}$/.test(field)) throw bad(`has {${field}}, which is not a column's name`);
     if (OWN_COLUMNS.includes(field.toLowerCase())) throw bad(`has {${field}}, a column that Firn fills itself`);
     if (fields.some((other) => other.toLowerCase() === field.toLowerCase())) throw bad(`has {${field}} twice`);
     fields.push(field);
-    return `(${field === "version" ? VERSION : field === "time_range" ? TIME_RANGE : `${anything}+`})`;
+    if (field === "version") return `(${VERSION})`;
+    if (field === "time_range") return `(${TIME_RANGE})`;
+    return `(${anything}+)`;
   });
   if (open > 0) throw bad("has a [ without its partner");
   return { regex, fields };

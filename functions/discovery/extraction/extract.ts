@@ -14,34 +14,28 @@ const MAX_GROWTH_BYTES = 768 * MiB;
 const LIMIT_CHECK_MS = 100;
 const IDLE_MS = 10_000;
 
-export type ReadRange = (offset: number, length: number) => Promise<Uint8Array>;
+type ReadRange = (offset: number, length: number) => Promise<Uint8Array>;
 
 interface Thread extends SharedBlock {
   worker: Worker;
   idle?: NodeJS.Timeout;
 }
 
+/** The one parsing thread. It is reused for the next file, and ended after a failure or when it has been idle. */
 let current: Thread | undefined;
 let queue: Promise<unknown> = Promise.resolve();
 
-/** The entry beside the bundle or above its chunks, or else the source, through tsx. */
-function entry(): URL | string {
+/** The thread's entry file. In a bundle it is beside this code, or one folder up if this code is in a chunk. */
+function entryFile(): URL {
   const near = (path: string): URL => new URL(path, import.meta.url);
-  if (!import.meta.url.endsWith(".ts")) {
-    return existsSync(near("extraction-thread.mjs")) ? near("extraction-thread.mjs") : near("../extraction-thread.mjs");
-  }
-  const [tsx, source] = ["../../../node_modules/tsx/dist/esm/api/index.mjs", "thread.ts"].map((path) =>
-    JSON.stringify(near(path)),
-  );
-  return `import(${tsx}).then((tsx) => tsx.register()).then(() => import(${source}));`;
+  if (import.meta.url.endsWith(".ts")) return near("thread-from-source.mjs");
+  return existsSync(near("extraction-thread.mjs")) ? near("extraction-thread.mjs") : near("../extraction-thread.mjs");
 }
 
 function start(): Thread {
   const bytes = new Uint8Array(new SharedArrayBuffer(BLOCK_BYTES));
   const ready = new Int32Array(new SharedArrayBuffer(4));
-  const code = entry();
-  const worker = new Worker(code, {
-    eval: typeof code === "string",
+  const worker = new Worker(entryFile(), {
     workerData: { bytes, ready },
     execArgv: [],
     env: {},
@@ -100,7 +94,10 @@ async function run(task: Task, read: ReadRange, limitMs: number): Promise<Extrac
   }
 }
 
-/** Whatever is wrong with the file becomes a note. Only a failure of `read` is thrown, since trying again can mend it. */
+/**
+ * Reads one file's metadata. Calls take turns. A file that cannot be parsed gives a result with a `note`; only a
+ * failure of `read` is thrown, since trying again may help.
+ */
 export function extract(task: Task, read: ReadRange, limitMs = MAX_EXTRACTION_MS): Promise<Extracted> {
   const result = queue.then(() => run(task, read, limitMs));
   queue = result.catch(() => undefined);

@@ -1,3 +1,5 @@
+/** Shortens extracted metadata that is larger than MAX_EXTRACTED_BYTES. */
+
 import type { Extracted } from "../../../shared/metadata/fields.ts";
 import { MAX_EXTRACTED_BYTES } from "../../core/packages/metadata-pages.ts";
 

@@ -1,3 +1,5 @@
+/** The size and the EXIF tags of a JPEG or TIFF image, read from its first bytes. */
+
 import exifr from "exifr";
 import { messageOf } from "../../../shared/errors.ts";
 import { KiB } from "../../../shared/limits.ts";
@@ -7,6 +9,7 @@ import { plainFields } from "./plain-fields.ts";
 import type { Source } from "./source.ts";
 
 const NEARBY_BYTES = 512 * KiB;
+/** The JPEG markers from 0xc0 to 0xcf start a frame header, except these. */
 const NOT_FRAMES = [0xc4, 0xc8, 0xcc];
 
 interface ImageHeader {
@@ -14,7 +17,7 @@ interface ImageHeader {
   size?: { Width: number; Height: number };
 }
 
-/** Up to the frame header, which has the true size. exifr knows only the size that EXIF claims. */
+/** The bytes up to the frame header, which has the true size. exifr knows only the size that EXIF states. */
 function jpegHead(source: Source): ImageHeader {
   for (let at = 2; ; ) {
     const segment = source.read(at, 9);
@@ -40,7 +43,7 @@ function tiffHead(source: Source): ImageHeader {
   return { bytes };
 }
 
-/** EXIF's times have no zone, and are given none. */
+/** Decodes Windows's XP tags, and writes times as ISO 8601. EXIF's times have no zone, and are given none. */
 function readableValue(name: string, value: unknown): unknown {
   if (name.startsWith("XP") && value instanceof Uint8Array) return Buffer.from(value).toString("utf16le");
   return typeof value === "string" ? value.replace(/^(\d{4}):(\d\d):(\d\d) (?=\d\d:)/, "$1-$2-$3T") : value;

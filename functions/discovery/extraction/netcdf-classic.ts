@@ -10,23 +10,28 @@ import {
 import { netcdfText } from "./netcdf-fields.ts";
 import type { Source } from "./source.ts";
 
-type ValueType = [name: string, bytes: number, read: (bytes: Buffer, at: number) => number | bigint];
+interface ValueType {
+  name: string;
+  width: number;
+  read(bytes: Buffer, at: number): number | bigint;
+}
 
 /** In the order of their codes, from 1. */
 const TYPES: ValueType[] = [
-  ["byte", 1, (bytes, at) => bytes.readInt8(at)],
-  ["char", 1, (bytes, at) => bytes.readUInt8(at)],
-  ["short", 2, (bytes, at) => bytes.readInt16BE(at)],
-  ["int", 4, (bytes, at) => bytes.readInt32BE(at)],
-  ["float", 4, (bytes, at) => bytes.readFloatBE(at)],
-  ["double", 8, (bytes, at) => bytes.readDoubleBE(at)],
-  ["ubyte", 1, (bytes, at) => bytes.readUInt8(at)],
-  ["ushort", 2, (bytes, at) => bytes.readUInt16BE(at)],
-  ["uint", 4, (bytes, at) => bytes.readUInt32BE(at)],
-  ["int64", 8, (bytes, at) => bytes.readBigInt64BE(at)],
-  ["uint64", 8, (bytes, at) => bytes.readBigUInt64BE(at)],
+  { name: "byte", width: 1, read: (bytes, at) => bytes.readInt8(at) },
+  { name: "char", width: 1, read: (bytes, at) => bytes.readUInt8(at) },
+  { name: "short", width: 2, read: (bytes, at) => bytes.readInt16BE(at) },
+  { name: "int", width: 4, read: (bytes, at) => bytes.readInt32BE(at) },
+  { name: "float", width: 4, read: (bytes, at) => bytes.readFloatBE(at) },
+  { name: "double", width: 8, read: (bytes, at) => bytes.readDoubleBE(at) },
+  { name: "ubyte", width: 1, read: (bytes, at) => bytes.readUInt8(at) },
+  { name: "ushort", width: 2, read: (bytes, at) => bytes.readUInt16BE(at) },
+  { name: "uint", width: 4, read: (bytes, at) => bytes.readUInt32BE(at) },
+  { name: "int64", width: 8, read: (bytes, at) => bytes.readBigInt64BE(at) },
+  { name: "uint64", width: 8, read: (bytes, at) => bytes.readBigUInt64BE(at) },
 ];
 const FORMATS: Record<number, NetcdfFormat> = { 1: "classic", 2: "64-bit offset", 5: "cdf5" };
+/** The tags that start the header's three lists. */
 const [DIMENSIONS, VARIABLES, ATTRIBUTES] = [10, 11, 12];
 
 export function readClassic(source: Source): NetcdfHeader {
@@ -57,7 +62,9 @@ export function readClassic(source: Source): NetcdfHeader {
     return found === tag || length === 0 ? several(item, length) : damaged("has an unknown list");
   };
   const attribute = (): NetcdfAttribute => {
-    const [called, [kind, width, read], length] = [name(), type(), count()];
+    const called = name();
+    const { name: kind, width, read } = type();
+    const length = count();
     const bytes = take(length * width);
     const number = (_: unknown, index: number): string | number => attributeNumber(kind, read(bytes, index * width));
     return { name: called, type: kind, values: kind === "char" ? [netcdfText(bytes)] : Array.from({ length }, number) };
@@ -76,7 +83,7 @@ export function readClassic(source: Source): NetcdfHeader {
       name: name(),
       dimensions: several(() => dimensions[count()]?.name ?? damaged("names an unknown dimension")),
       attributes: list(ATTRIBUTES, attribute),
-      type: type()[0],
+      type: type().name,
     };
     // The size of its data, and where that starts.
     take((version === 5 ? 8 : 4) + (version === 1 ? 4 : 8));

@@ -1,3 +1,5 @@
+/** Turns a netCDF header, of either format, into the fields that can be searched. */
+
 import { isUtf8 } from "node:buffer";
 import type { Extracted, Fields, Scalar } from "../../../shared/metadata/fields.ts";
 import type { NetcdfGroup, NetcdfHeader } from "../../../shared/metadata/netcdf-header.ts";

@@ -35,7 +35,8 @@ const signatureOf = ({ type, size, compound_type, enum_type, vlen_type }: Metada
 function plainType({ type, size, signed, vlen }: Metadata): string | undefined {
   if (type === INTEGER) return `${signed ? "" : "u"}${INTEGERS[size]}`;
   if (type === FLOAT) return size === 8 ? "double" : "float";
-  return type === STRING ? (vlen ? "string" : "char") : undefined;
+  if (type === STRING) return vlen ? "string" : "char";
+  return undefined;
 }
 
 /** h5wasm takes text that is marked as ASCII for Latin-1, but netCDF stores UTF-8 there. */
@@ -112,7 +113,8 @@ class HeaderReader {
         this.#scales.get(dataset.get_attached_scales(axis)[0] ?? "") ??
         inGroup.find((other) => other.size === size && !other.unlimited === !unlimited && !axes.includes(other));
       if (!dimension) {
-        dimension = { name: `phony_dim_${this.#scales.size + this.#phonies++}`, size, ...(unlimited && { unlimited }) };
+        dimension = { name: `phony_dim_${this.#scales.size + this.#phonies}`, size, ...(unlimited && { unlimited }) };
+        this.#phonies++;
         inGroup.push(dimension);
       }
       if (dimension.unlimited) dimension.size = Math.max(dimension.size, size);

@@ -13,12 +13,16 @@ export interface Source {
   read(offset: number, length: number): Buffer;
 }
 
+/** One file for the parsing thread. */
 export interface Task {
   mime: string;
   size: number;
 }
 
-/** The thread asks for the block at an offset, and waits until `ready` holds 1. */
+/**
+ * Memory that both threads share, so that parsers can read synchronously. The parsing thread asks for the block at an
+ * offset, and sleeps until the main thread has filled `bytes` and set `ready` to 1.
+ */
 export interface SharedBlock {
   bytes: Uint8Array;
   ready: Int32Array;
@@ -32,8 +36,12 @@ export function cachedSource(size: number, fetch: (offset: number) => Buffer): S
   let fetched = 0;
   const tooMuch = (): Error => new Error(`More than ${MAX_READ_BYTES / MiB} MiB of it would have to be read.`);
   const blockAt = (start: number): Buffer => {
-    if (!blocks.has(start) && ++fetched * BLOCK_BYTES > MAX_READ_BYTES) throw tooMuch();
+    if (!blocks.has(start)) {
+      fetched++;
+      if (fetched * BLOCK_BYTES > MAX_READ_BYTES) throw tooMuch();
+    }
     const block = blocks.get(start) ?? fetch(start);
+    // A Map keeps the order of insertion, so its first key is the least recently used block.
     blocks.delete(start);
     blocks.set(start, block);
     if (blocks.size > CACHED_BLOCKS) blocks.delete(blocks.keys().next().value as number);

@@ -31,15 +31,22 @@ interface Engine {
   loader: SnapshotLoader;
   /** The names of the tables of covered rows, the one used last at the end. */
   coveredTables: string[];
+  /** Resolves when the last caller has opened the index. Callers open it one at a time. */
   turn: Promise<unknown>;
 }
 
 const engines = new WeakMap<Database, Engine>();
 
-/** Those whose area is, holds or lies in another's. */
+/** The packages that may have paths in common with another: one's area is the same as, above or below the other's. */
 function overlapping(packages: IndexedPackage[]): IndexedPackage[] {
   const byArea = new Map<string, IndexedPackage[]>();
-  for (const one of packages) for (const area of one.areas) if (!byArea.get(area)?.push(one)) byArea.set(area, [one]);
+  for (const one of packages) {
+    for (const area of one.areas) {
+      const here = byArea.get(area) ?? [];
+      here.push(one);
+      byArea.set(area, here);
+    }
+  }
   const found = new Set<IndexedPackage>();
   const met = new Set<string>();
   for (const [area, here] of byArea) {
@@ -79,7 +86,7 @@ async function findCovered(engine: Engine, session: Session, readable: IndexedPa
   return name;
 }
 
-export interface IndexOptions {
+interface IndexOptions {
   visible(pack: PackageRecord): boolean;
   /** Whether to work out `covered`. */
   folderView?: boolean;

@@ -1,4 +1,4 @@
-/** What the index goes without because it is lost or damaged, so that it holds up nothing else. */
+/** Records what is missing from the index because it is lost or damaged, so that indexing can go on with the rest. */
 
 import { messageOf } from "../../../shared/errors.ts";
 import { isLoss, readTagPage, restoreTagPage, type TagChange, tagPageKey } from "../../core/format/tag-pages.ts";
@@ -15,7 +15,7 @@ export async function noteGap({ table, log }: Service, subject: string, problem:
   await table.transact([put(keyIn(INDEX_GAPS, encodeURIComponent(subject)), problem.slice(0, 500))]);
 }
 
-/** A sentence for each, since the index was last made anew. */
+/** One sentence for each thing that was left out since the index was last made anew. */
 export async function* indexGaps(table: Table): AsyncGenerator<string> {
   for await (const rows of scanRows(table, INDEX_GAPS)) yield* rows.map(({ value }) => value);
 }

@@ -13,7 +13,7 @@ import { COLUMNS, needsState, SqlWriter } from "./sql.ts";
 
 const FACET_VALUES = 100;
 
-/** Checked alone, since DuckDB would not look at one that no row reaches. */
+/** Tries each regex by itself, since DuckDB reports a bad one only if some row reaches it. */
 async function checkRegexes({ session }: OpenIndex, query: Query): Promise<void> {
   for (const node of nodesOf(query)) {
     if (node.is !== "field" || node.test.is !== "like") continue;
@@ -45,11 +45,11 @@ async function loadStates(
     sql.parameters,
   );
   const volumes = await currentVolumes(service, wanted);
-  const states = wanted.flatMap((at) =>
-    [volumes.get(volumeName(at))].flatMap((volume) =>
-      volume ? { home: at.package, volume: at.volume, known: stateOf(volume, service.now()) } : [],
-    ),
-  );
+  const states: object[] = [];
+  for (const at of wanted) {
+    const volume = volumes.get(volumeName(at));
+    if (volume) states.push({ home: at.package, volume: at.volume, known: stateOf(volume, service.now()) });
+  }
   await session.rows(
     `CREATE TEMP TABLE states AS SELECT unnest(from_json($1, '[{"home": "VARCHAR", "volume": "INTEGER", "known": "VARCHAR"}]'), recursive := true)`,
     [JSON.stringify(states)],

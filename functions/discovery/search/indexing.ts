@@ -36,6 +36,7 @@ import { databaseOf } from "./snapshot.ts";
 const ROWS_PER_SEGMENT = 1_000_000;
 const PENDING_AT_ONCE = 50;
 
+/** A segment that is being filled, and the `writes` that take its content off the queue when it is listed. */
 interface SegmentInProgress {
   draft: SegmentDraft;
   about: SegmentContents;
@@ -86,7 +87,8 @@ async function addPackage(
     const files: object[] = [];
     const facts: object[] = [];
     for (const entry of entries) {
-      const row = number * ROWS_PER_PACKAGE + done++;
+      const row = number * ROWS_PER_PACKAGE + done;
+      done++;
       const { path, type, size, mtime, uid, gid, sha256, volume, from = pack.id } = entry;
       const name = nameOf(path);
       const place = {
@@ -169,9 +171,11 @@ async function indexPackages(
     );
     for (const gone of rows.filter(({ value }) => !packages.has(value.id)))
       await service.table.transact([remove(gone)]);
-    const work = rows.flatMap((row) =>
-      [packages.get(row.value.id)].flatMap((pack) => (pack && wanted(pack) ? { row, pack } : [])),
-    );
+    const work: QueuedPackage[] = [];
+    for (const row of rows) {
+      const pack = packages.get(row.value.id);
+      if (pack && wanted(pack)) work.push({ row, pack });
+    }
     if (work.length === 0) continue;
     await indexTogether(service, work, stop);
     return true;
@@ -204,7 +208,8 @@ async function indexTags(service: Service, stop: () => boolean): Promise<boolean
       if (building.writes.length > 0 && building.isFull()) break;
       let { done = 0 } = row.value;
       do {
-        const page = await changesToIndex(service, row.value.batch, ++done);
+        done++;
+        const page = await changesToIndex(service, row.value.batch, done);
         const changes = await withOwners(service.table, page, row.value.entry, ownerships);
         const rows = changes.flatMap(({ file: ident, package: id, owner, set }, index) => {
           const seq = row.value.entry * CHANGES_PER_ENTRY + (done - 1) * TAG_CHANGES_PER_PAGE + index;
@@ -233,7 +238,10 @@ async function indexTags(service: Service, stop: () => boolean): Promise<boolean
   return true;
 }
 
-/** Gets some of it done in any case. False if it was told to stop before all that is wanted was in. */
+/**
+ * Indexes the queued tags and the `wanted` packages. It makes some progress even if `stop` is true from the start.
+ * False if it stopped before it was sure that nothing is left.
+ */
 export async function indexPending(
   service: Service,
   stop: () => boolean,

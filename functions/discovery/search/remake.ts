@@ -19,7 +19,7 @@ import {
 
 async function queuePackages(table: Table, except = new Set<string>()): Promise<void> {
   for await (const rows of scanRows(table, PACKAGES, { limit: 1000 }))
-    await table.batch(rows.flatMap(({ value }) => (except.has(value) ? [] : queuePackage(value))));
+    await table.batch(rows.filter(({ value }) => !except.has(value)).map(({ value }) => queuePackage(value)));
 }
 
 async function queueAllTags(table: Table): Promise<void> {
@@ -33,11 +33,11 @@ async function wholeIn(table: Table, contents: SegmentContents[]): Promise<Set<s
   // Of a package that was indexed twice, the higher number counts.
   const latest = new Map(parts.sort((a, b) => (a.number ?? 0) - (b.number ?? 0)).map((part) => [part.id, part]));
   for await (const rows of scanRows(table, PENDING_PACKAGES)) for (const { value } of rows) latest.delete(value.id);
-  return new Set([...latest.values()].flatMap(({ id, whole }) => (whole ? id : [])));
+  return new Set([...latest.values()].filter(({ whole }) => whole).map(({ id }) => id));
 }
 
 /**
- * Takes segments off the list, after queueing all that may have been in them; `abouts` describes the sound ones. Nothing
+ * Takes segments off the list, after queueing all that may have been in them; `contents` describes the sound ones. Nothing
  * says which batches a segment of tags held, so if one is lost all are made again. Safe to repeat.
  */
 export async function remakeSegments(
@@ -45,7 +45,7 @@ export async function remakeSegments(
   listed: Row<Segment>[],
   contents: Map<string, SegmentContents>,
 ): Promise<void> {
-  const lostKinds = new Set(listed.flatMap(({ value }) => (contents.has(value.name) ? [] : value.kind)));
+  const lostKinds = new Set(listed.filter(({ value }) => !contents.has(value.name)).map(({ value }) => value.kind));
   if (lostKinds.has("files")) await queuePackages(table, await wholeIn(table, [...contents.values()]));
   if (lostKinds.has("tags")) await queueAllTags(table);
   const going = listed.filter(({ value }) =>

@@ -26,7 +26,7 @@ import { needsState } from "./sql.ts";
 
 /** A search that is not done by then goes on as a job. */
 const REQUEST_MS = 15_000;
-/** Nor may one hold a worker for longer than a Lambda could. */
+/** The longest that a search may run as a job: just under Lambda's limit, on the embedded server too. */
 const JOB_MS = 14 * 60_000;
 const MAX_QUERY_BYTES = 100 * KiB;
 const KEPT_DAYS = { user: 30, other: 1 };

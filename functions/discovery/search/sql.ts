@@ -61,10 +61,11 @@ export class SqlWriter {
   }
 
   bind(value: string | number): string {
-    return `$${this.parameters.push(typeof value === "string" ? value.toWellFormed() : value)}`;
+    this.parameters.push(typeof value === "string" ? value.toWellFormed() : value);
+    return `$${this.parameters.length}`;
   }
 
-  /** Never NULL, so NOT means what it says. */
+  /** The query as an SQL condition. It is never NULL, so its negation matches exactly the other files. */
   condition(query: Query): string {
     switch (query.is) {
       case "all":

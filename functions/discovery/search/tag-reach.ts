@@ -11,7 +11,7 @@ import type { PackageRecord } from "../../core/packages/records.ts";
 import { CHANGES_PER_ENTRY, type HandOver } from "./records.ts";
 
 /** The changes that were made through this owner's packages, with `since <= seq < until`. */
-export interface TagSpan {
+interface TagSpan {
   owner: string;
   since: number;
   until: number;

@@ -1,3 +1,5 @@
+/** Reads the tags of given files from the index. */
+
 import type { Scalar } from "../../../shared/metadata/fields.ts";
 import type { TagSet } from "../../../shared/metadata/tags.ts";
 import type { StoredEntry } from "../../core/format/stored-entry.ts";
@@ -39,12 +41,9 @@ export async function readTags(
   for (const row of rows) {
     const tags = found[row.file] as TagSet;
     const earlier = tags[row.label];
-    tags[row.label] =
-      row.text === null
-        ? null
-        : earlier === undefined || earlier === null
-          ? scalarOf(row)
-          : [earlier, scalarOf(row)].flat();
+    if (row.text === null) tags[row.label] = null;
+    else if (earlier === undefined || earlier === null) tags[row.label] = scalarOf(row);
+    else tags[row.label] = [earlier, scalarOf(row)].flat();
   }
   return found;
 }

@@ -41,8 +41,9 @@ const isInEffect = async ({ table }: Service, batch: string): Promise<boolean> =
   !!(await getRow(table, keyIn(TAG_BATCHES, batch)));
 
 /**
- * How many files a batch has tagged, if the journal has put it into effect. A job asks before it writes a page, since a
- * restored table runs jobs again that had ended, and they would not select the same files now.
+ * How many files a batch has tagged, or undefined if it is not in the journal yet. A job must ask before it writes a
+ * page: after the table is restored from a backup, a finished job can run again, and would overwrite the committed
+ * pages with a different selection.
  */
 export async function committedFiles(service: Service, batch: string): Promise<number | undefined> {
   await catchUp(service);
@@ -52,7 +53,7 @@ export async function committedFiles(service: Service, batch: string): Promise<n
   return stored.is === "sound" && isOfKind(TAG_ENTRIES, stored.entry) ? stored.entry.change.files : 0;
 }
 
-/** A restored table can also go on with a job that had failed, and whose pages were thrown away. */
+/** After the table is restored from a backup, a job that had failed can resume although its pages were removed. */
 async function checkPagesAreThere({ objects }: Service, batch: string, pages: number): Promise<void> {
   let found = 0;
   for await (const key of objects.list(tagBatchPrefix(batch))) if (key <= tagPageKey(batch, pages)) found++;
@@ -60,7 +61,7 @@ async function checkPagesAreThere({ objects }: Service, batch: string, pages: nu
     throw new FirnError("conflict", "Part of this job's work is gone, so nothing was tagged. Run the command again.");
 }
 
-/** Safe to repeat. */
+/** Puts a batch into effect with one journal entry. Safe to repeat. */
 export function commitBatch(
   service: Service,
   { input: { caller, batch }, subject }: JobRecord<BatchInput>,
@@ -73,7 +74,7 @@ export function commitBatch(
   });
 }
 
-/** A job may fail after its entry has reached the journal, and then the pages must stay. */
+/** Removes a failed job's pages, unless its entry reached the journal before it failed. */
 export async function discardBatch(service: Service, { input: { batch } }: JobRecord<BatchInput>): Promise<void> {
   await removeUnusedTagPages(service, tagBatchPrefix(batch), () => isInEffect(service, batch));
 }

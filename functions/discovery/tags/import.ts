@@ -27,8 +27,11 @@ const PROBLEMS_KEPT = 100;
 /** No file lies deeper. */
 const MAX_DEPTH = MAX_FOLDER_DEPTH + MAX_PATH_BYTES / 2 + 1;
 
+/** The job's checkpoint. */
 interface ImportProgress extends Tagged {
+  /** How many staged pages have been read. */
   read: number;
+  /** How many pages of the batch have been written. */
   pages: number;
 }
 
@@ -48,7 +51,9 @@ function fileOrProblem(caller: Caller, { path, set }: TagRecord, shown: Shown | 
   return mayManage(caller, shown.pack) ? (tagsProblem(set) ?? shown) : notOwnerMessage(shown);
 }
 
-/** Also removes the fields that a file has in the schemas that are written, and that are not written themselves. */
+/**
+ * The changes for an import with `clean`: in each schema that a record writes to, the file's other fields are removed.
+ */
 async function cleaningChanges(service: Service, files: ShownFile[], sets: TagSet[]): Promise<TagChange[]> {
   const changes: TagChange[] = [];
   for await (const [file, { fields }] of taggedMetadata(service, files)) {
@@ -80,10 +85,11 @@ export const importJob: JobKind<BatchInput & ImportRequest & { key: string; seri
     while (state.read < pages) {
       step.report({ phase: "finding the files", done: state.read, total: pages, unit: "pages" });
       const saved = structuredClone(state);
-      const records = await readStagedPage(service, serial, ++state.read);
+      state.read++;
+      const records = await readStagedPage(service, serial, state.read);
       const paths = records.map(({ path }) => fullPath(path));
       const found = await view.resolveAll(
-        paths.flatMap((path) => (path && path.split("/").length <= MAX_DEPTH ? path : [])),
+        paths.filter((path): path is string => !!path && path.split("/").length <= MAX_DEPTH),
       );
       const files: ShownFile[] = [];
       const sets: TagSet[] = [];
@@ -92,18 +98,21 @@ export const importJob: JobKind<BatchInput & ImportRequest & { key: string; seri
         if (typeof verdict !== "string") {
           files.push(verdict);
           sets.push(record.set);
-        } else if (!skipBad)
-          throw new FirnError("invalid", `${describeBadRecord(record, verdict)}. ${NOTHING_IMPORTED}`);
-        else if (state.skipped++ < PROBLEMS_KEPT) state.problems.push(describeBadRecord(record, verdict));
+          continue;
+        }
+        if (!skipBad) throw new FirnError("invalid", `${describeBadRecord(record, verdict)}. ${NOTHING_IMPORTED}`);
+        if (state.skipped < PROBLEMS_KEPT) state.problems.push(describeBadRecord(record, verdict));
+        state.skipped++;
       }
       state.files += files.length;
       if (!dryRun && files.length > 0) {
         const changes = clean
           ? await cleaningChanges(service, files, sets)
           : files.map((file, at) => changeOf(file, sets[at] as TagSet));
-        // A worker that has lost its lease stops here, before it covers its successor's pages.
+        // Saving fails if this worker has lost the lease, so it cannot overwrite the next worker's pages.
         await step.save(saved);
-        await writeTagPage(service.objects, batch, ++state.pages, changes);
+        state.pages++;
+        await writeTagPage(service.objects, batch, state.pages, changes);
       }
       await step.save(structuredClone(state));
       if (step.timeIsUp()) return { checkpoint: state };
@@ -121,7 +130,7 @@ export const importJob: JobKind<BatchInput & ImportRequest & { key: string; seri
   },
 };
 
-/** If the same import is under way, that is the job. */
+/** Starts the job that applies the staged records. If the same import is already running, returns its job. */
 export function startImport(service: Service, caller: Caller, key: string, request: ImportRequest): Promise<JobRecord> {
   const asked = JSON.stringify(request);
   return untilWon(async () => {

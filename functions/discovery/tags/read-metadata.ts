@@ -29,7 +29,7 @@ export const isFile = (shown: Shown): shown is ShownFile => !!shown.entry && sho
 export const indexTags = (service: Service, stop: () => boolean): Promise<boolean> =>
   indexPending(service, stop, () => false);
 
-/** A field keeps the spelling that it was extracted with. */
+/** Lays tags over extracted fields; a null tag removes one. Names ignore case, and the extracted spelling is kept. */
 function merge(extracted: Fields = {}, tags: TagSet = {}): Fields {
   const merged = new Map<string, [string, FieldValue]>();
   for (const [name, value] of [...Object.entries(extracted), ...Object.entries(tags)]) {
@@ -66,9 +66,9 @@ function resourceFields({ pack, entry }: ShownFile, { state }: ListedEntry): Fie
     state,
     smart_pool: state,
   };
-  return Object.fromEntries(
-    Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : [[`resources.${name}`, value]])),
-  );
+  const fields: Fields = {};
+  for (const [name, value] of Object.entries(values)) if (value !== undefined) fields[`resources.${name}`] = value;
+  return fields;
 }
 
 const cursorOf = ({ cursor, path }: Shown): string => cursor ?? path;
@@ -79,7 +79,8 @@ async function nextFiles(
 ): Promise<{ files: ShownFile[]; next?: string }> {
   const files: ShownFile[] = [];
   for await (const { shown, cursor } of batches) {
-    if (files.push(...shown.filter(isFile)) > PAGE_FILES)
+    files.push(...shown.filter(isFile));
+    if (files.length > PAGE_FILES)
       return { files: files.slice(0, PAGE_FILES), next: cursorOf(files[PAGE_FILES - 1] as Shown) };
     if (stop()) return { files, next: cursor };
   }
@@ -109,7 +110,8 @@ export async function readMetadata(
     };
     const item = { path, package: pack.id, member: entry.path, ...found, fields };
     bytes += jsonBytes(item);
-    if (items.push(item) < files.length && (bytes > PAGE_BYTES || stop())) return { items, next: cursorOf(file) };
+    items.push(item);
+    if (items.length < files.length && (bytes > PAGE_BYTES || stop())) return { items, next: cursorOf(file) };
   }
   return { items, next };
 }

@@ -1,4 +1,4 @@
-/** The same tags on all files of a selection. */
+/** The job that sets the same tags on all files of a selection. */
 
 import type { Selection } from "../../../shared/api/files.ts";
 import type { Tagged } from "../../../shared/api/metadata.ts";
@@ -26,6 +26,7 @@ import { isFile } from "./read-metadata.ts";
 const MAX_SET_BYTES = 64 * KiB;
 const PAGE_BYTES = 8 * MiB;
 
+/** The job's checkpoint. `done` means that all pages are written, and only the journal entry is left. */
 interface TagProgress {
   cursor?: string;
   pages: number;
@@ -47,12 +48,13 @@ export const tagJob: JobKind<BatchInput & { selection: Selection; set: TagSet },
     const pageSize = Math.min(TAG_CHANGES_PER_PAGE, Math.floor(PAGE_BYTES / jsonBytes(set)));
     const changes: TagChange[] = [];
     const flush = async (reached: Pick<TagProgress, "cursor" | "done">): Promise<void> => {
-      // A worker that has lost its lease stops here, before it covers its successor's pages.
+      // Saving fails if this worker has lost the lease, so it cannot overwrite the next worker's pages.
       await step.save(progress);
       let { pages, files } = progress;
       files += changes.length;
       while (changes.length > 0) {
-        checkPageCount(++pages);
+        pages++;
+        checkPageCount(pages);
         await writeTagPage(service.objects, batch, pages, changes.splice(0, pageSize));
       }
       progress = { ...reached, pages, files };
