@@ -15,7 +15,7 @@ import type { StackSettings } from "./settings.ts";
 /** Lambda's limit on a function's code, unzipped. */
 const MAX_BUNDLE_BYTES = 250 * MiB;
 
-/** The name of its file in functions/handlers. */
+/** A function, by the name of its file in functions/handlers. */
 type Entry = "api" | "search" | "worker" | "sweep";
 
 export interface Bundle {
@@ -45,7 +45,7 @@ async function checkSize(entry: Entry, folder: string): Promise<void> {
   throw new FirnError("too-large", `The ${entry} function's bundle has ${sizes}. See what grew in ${folder}.`);
 }
 
-/** With the pinned SDK, in a folder of its own. */
+/** Bundles one function into a folder of its own, with our pinned AWS SDK and not the one that Lambda provides. */
 async function bundleHandler(entry: Entry, outdir: string, binding?: Binding): Promise<Omit<Bundle, "architecture">> {
   const folder = join(outdir, "bundles", entry);
   await rm(folder, { recursive: true, force: true });

@@ -11,7 +11,7 @@ import { FirnError, messageOf } from "../shared/errors.ts";
 import type { StackSettings } from "./settings.ts";
 
 export interface Binding {
-  /** The npm package's. */
+  /** The name of the npm package. */
   name: string;
   folder: string;
   integrity: string;

@@ -67,7 +67,7 @@ function asInFinding(value: Resolved): string {
 }
 
 function allowBucket(fn: ServiceFunction, role: Role, bucket: IBucket): void {
-  // For the journal. Without it, too, S3 answers 403 for a key that is not there.
+  // ListBucket is needed to read the journal. Without it, S3 would also answer 403, not 404, for a missing key.
   fn.allow(["s3:ListBucket", ...(role === "sweep" ? [] : LIST_TO_REMOVE)], [bucket.bucketArn]);
   for (const [pattern, { [role]: actions }] of Object.entries(OBJECTS)) {
     if (!actions) continue;

@@ -44,7 +44,7 @@ export class FirnStack extends Stack {
     const jobs = new JobQueue(this, "Jobs", workerTimeout);
     const adminToken = new AdminToken(this, "AdminToken");
     const stores = { bucket, mirror, table, queues: [jobs.queue, jobs.checks] };
-    jobs.hearFrom(bucket);
+    jobs.receiveEventsOf(bucket);
 
     const common = {
       logRetention: settings.logRetentionDays,

@@ -14,7 +14,9 @@ export function scratchFolder(name: string): string {
 /** Works with a new server that keeps all it has in `home`. Commands find it when they are given that FIRN_HOME. */
 export async function withServer<T>(entry: string, home: string, work: (url: string) => Promise<T>): Promise<T> {
   const server = launch(process.execPath, [entry, "serve", "--port", "0"], { env: { FIRN_HOME: home } });
-  const kill = (): void => void server.kill();
+  const kill = (): void => {
+    void server.kill();
+  };
   process.prependListener("exit", kill);
   try {
     return await work(await servedUrl(server));

@@ -1,3 +1,5 @@
+/** `npm start`: builds the command, and runs `firn serve` until npm is stopped. */
+
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:os";
@@ -17,11 +19,15 @@ const server = spawn(process.execPath, [entry, "serve", ...process.argv.slice(2)
   stdio: "inherit",
 });
 // Ctrl-C reaches the server directly too, and a second signal of one kind would cut its orderly stop short.
-const stop = (): boolean => server.killed || server.kill("SIGTERM");
+function stop(): void {
+  if (!server.killed) server.kill("SIGTERM");
+}
 process.on("SIGINT", stop).on("SIGTERM", stop);
 // Killing npm ends only the shell that it started this script with.
 const shell = process.ppid;
-setInterval(() => process.ppid === shell || stop(), 250).unref();
+setInterval(() => {
+  if (process.ppid !== shell) stop();
+}, 250).unref();
 
 const [code, signal] = (await once(server, "exit")) as [number | null, NodeJS.Signals];
 process.exitCode = code ?? 128 + constants.signals[signal];

@@ -1,3 +1,5 @@
+/** The limits that the clients and the service share. docs/limits.md lists them for users. */
+
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 export const GiB = 1024 * MiB;

@@ -1,3 +1,5 @@
+/** Storage states, and sums of the bytes in each. */
+
 import type { ListedEntry } from "./api/files.ts";
 import type { Storage } from "./api/quotas.ts";
 

@@ -1,3 +1,5 @@
+/** Reading and writing sizes, durations, counts, times and prices for people. */
+
 import { FirnError } from "./errors.ts";
 import { printable } from "./names/escape.ts";
 

@@ -15,7 +15,7 @@ import { COLD_TAG } from "../../functions/stores/aws/cold-tag.ts";
 import { COLD_MIN_BYTES } from "../../shared/limits.ts";
 import type { StackSettings } from "../settings.ts";
 
-/** The service counts from an upload's last touch and S3 from its start, so S3 waits longer. */
+/** S3 counts an upload's age from its start, and the service from its last activity, so S3 must wait longer. */
 const UNFINISHED_DAYS = 2 * ABANDONED_DAYS;
 
 interface Props extends Pick<StackSettings, "coldClass" | "objectLock" | "bucketName"> {

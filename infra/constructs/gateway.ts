@@ -15,7 +15,7 @@ import { Construct } from "constructs";
 import type { StackSettings } from "../settings.ts";
 import { CustomDomain } from "./custom-domain.ts";
 
-/** All that needs the database. `{proxy+}` is everything below a path. */
+/** The routes that need DuckDB, and so go to the search function. `{proxy+}` is everything below a path. */
 const SEARCH_PATHS = [
   "/v1/searches",
   "/v1/searches/{proxy+}",

@@ -20,7 +20,7 @@ export class JobQueue extends Construct {
     this.deadLetters = new Queue(this, "DeadLetters", { ...common, retentionPeriod: Duration.days(14) });
     const forJobs = {
       ...common,
-      // AWS's advice. A killed job does not wait for it: its lease has left another message.
+      // Six times the timeout, as AWS advises. A killed job resumes sooner, by the message sent when its lease was taken.
       visibilityTimeout: Duration.seconds(6 * workerTimeout.toSeconds()),
       deadLetterQueue: { queue: this.deadLetters, maxReceiveCount: 5 },
     };
@@ -29,7 +29,7 @@ export class JobQueue extends Construct {
   }
 
   /** Tells the worker when a volume goes cold, is restored, or loses its restored copy. */
-  hearFrom(bucket: IBucket): void {
+  receiveEventsOf(bucket: IBucket): void {
     new Rule(this, "BucketEvents", {
       eventPattern: {
         source: ["aws.s3"],

@@ -19,7 +19,10 @@ import { type Counted, type Counter, withCountedStores } from "./counted-stores.
 import type { Bench, Benchmark, Result } from "./measure.ts";
 import { writeSmallFiles, writeSparseFiles } from "./sources.ts";
 
-type Tally = Map<Counted | "API calls" | "job steps" | "API seconds" | "worker seconds" | "index bytes", number>;
+type BilledAmounts = Map<
+  Counted | "API calls" | "job steps" | "API seconds" | "worker seconds" | "index bytes",
+  number
+>;
 
 /** What a call to a store is taken to last, and Lambda's bandwidth. */
 const [S3_SECONDS, TABLE_SECONDS, BYTES_PER_SECOND] = [0.03, 0.008, 78e6];
@@ -48,11 +51,17 @@ const SECONDS: Partial<Record<Counted, number>> = {
 };
 
 /** Archives, indexes and freezes one source on a new service. With `withCpu`, this machine's CPU time is billed too. */
-async function tallyOf(bench: Bench, name: string, write: (folder: string) => void, withCpu: boolean): Promise<Tally> {
+async function billedAmountsOf(
+  bench: Bench,
+  name: string,
+  write: (folder: string) => void,
+  withCpu: boolean,
+): Promise<BilledAmounts> {
   write(join(bench.folder, name));
-  const tally: Tally = new Map();
-  const add = (what: Parameters<Tally["get"]>[0], amount = 1): void =>
-    void tally.set(what, (tally.get(what) ?? 0) + amount);
+  const amounts: BilledAmounts = new Map();
+  const add = (what: Parameters<BilledAmounts["get"]>[0], amount = 1): void => {
+    amounts.set(what, (amounts.get(what) ?? 0) + amount);
+  };
   const counterOf =
     (role: "API" | "worker"): Counter =>
     (what, amount = 1) => {
@@ -106,27 +115,27 @@ async function tallyOf(bench: Bench, name: string, write: (folder: string) => vo
   await working;
   server.close().closeAllConnections();
   await stores.close();
-  return tally;
+  return amounts;
 }
 
 export const awsCost: Benchmark = async function* (bench) {
   console.log("counted calls, for 1,000 files of 1 GiB (Firn) and for a million small files (peer)");
-  const large = (count: number): Promise<Tally> =>
-    tallyOf(bench, `large${count}`, (folder) => writeSparseFiles(folder, count, GiB), false);
-  const small = (count: number): Promise<Tally> =>
-    tallyOf(bench, `small${count}`, (folder) => writeSmallFiles(folder, count), true);
+  const large = (count: number): Promise<BilledAmounts> =>
+    billedAmountsOf(bench, `large${count}`, (folder) => writeSparseFiles(folder, count, GiB), false);
+  const small = (count: number): Promise<BilledAmounts> =>
+    billedAmountsOf(bench, `small${count}`, (folder) => writeSmallFiles(folder, count), true);
   // The difference of two runs leaves out what a package costs whatever it holds.
-  const scaled = (less: Tally, more: Tally, factor: number): Tally =>
+  const scaled = (less: BilledAmounts, more: BilledAmounts, factor: number): BilledAmounts =>
     new Map([...more].map(([what, amount]) => [what, Math.max(amount - (less.get(what) ?? 0), 0) * factor]));
   const perTb = scaled(await large(1), await large(3), 500);
   const perMillion = scaled(await small(19_000), await small(59_000), 25);
-  const row = (work: string, show: (tally: Tally) => string): Result => ({
+  const row = (work: string, show: (amounts: BilledAmounts) => string): Result => ({
     work,
     firn: show(perTb),
     peer: show(perMillion),
   });
-  for (const what of perMillion.keys()) yield row(what, (tally) => (tally.get(what) ?? 0).toPrecision(3));
-  yield row("USD", (tally) =>
-    [...tally].reduce((usd, [what, amount]) => usd + amount * (USD[what] ?? 0), 0).toFixed(3),
+  for (const what of perMillion.keys()) yield row(what, (amounts) => (amounts.get(what) ?? 0).toPrecision(3));
+  yield row("USD", (amounts) =>
+    [...amounts].reduce((usd, [what, amount]) => usd + amount * (USD[what] ?? 0), 0).toFixed(3),
   );
 };

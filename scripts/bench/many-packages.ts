@@ -8,7 +8,7 @@ import { writeSmallFiles } from "./sources.ts";
 const FOLDER = "/projects/listed/source/d0";
 const RUNS = 300;
 
-/** Through the API. It holds one empty directory, and so needs no volume. */
+/** Makes a package through the API. It holds one empty directory, and so needs no volume. */
 async function addPackage(client: FirnClient, number: number): Promise<void> {
   const name = `run${number}`;
   const upload = await client.openUpload({ id: name, name, source: name, folder: `/projects/p${number % 100}` });
@@ -19,7 +19,7 @@ async function addPackage(client: FirnClient, number: number): Promise<void> {
 
 /** The median, in milliseconds. */
 async function timeListing(client: FirnClient): Promise<number> {
-  // So that indexing is over.
+  // A search waits for indexing, which must not run while the listing is timed.
   await client.searches.run({ query: { "resources.name": "" } });
   const times: number[] = [];
   while (times.length < RUNS) {

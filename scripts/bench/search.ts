@@ -27,7 +27,7 @@ export async function timeSearch(
   return { seconds: times.sort((a, b) => a - b)[Math.floor(runs / 2)] as number, total };
 }
 
-/** Until the tags are found, on files that were really archived. */
+/** Times an import of tags until a search finds them, on files that were really archived. */
 async function importTags(bench: Bench, served: Firn): Promise<Result> {
   const count = Math.ceil(TAG_RECORDS * bench.scale);
   const records = Array.from({ length: count }, (_, file) => {

@@ -30,7 +30,11 @@ interface Result {
 
 /** The most specific route comes first. */
 export function routesOf(stack: Stack, invokedBy: (principal: string, arn: string) => LocalFunction): Route[] {
-  const rank = (key: string): number => (key === "$default" ? 3 : key.includes("+}") ? 2 : Number(key.includes("{")));
+  const rank = (key: string): number => {
+    if (key === "$default") return 3;
+    if (key.includes("+}")) return 2;
+    return key.includes("{") ? 1 : 0;
+  };
   return stack
     .all<{ RouteKey: string; Target: string }>("AWS::ApiGatewayV2::Route")
     .map(({ RouteKey, Target }) => {
@@ -51,8 +55,9 @@ function leadsTo({ key }: Route, method: string, path: string): boolean {
 }
 
 export async function serveHttpApi(routes: Route[], request: IncomingMessage, response: ServerResponse): Promise<void> {
-  const refuse = (status: number, message: string): void =>
-    void response.writeHead(status, { "content-type": "application/json" }).end(JSON.stringify({ message }));
+  const refuse = (status: number, message: string): void => {
+    response.writeHead(status, { "content-type": "application/json" }).end(JSON.stringify({ message }));
+  };
   const { method = "GET", url = "/" } = request;
   const { cookie, ...given } = request.headers;
   const body = await buffer(request);

@@ -31,19 +31,22 @@ function matches(patterns: string | string[], text: string, flags = ""): boolean
   });
 }
 
-function holds({ StringEquals = {}, ...others }: Statement["Condition"] = {}, context: Need["context"] = {}): boolean {
+function conditionHolds(
+  { StringEquals = {}, ...others }: Statement["Condition"] = {},
+  context: Need["context"] = {},
+): boolean {
   return (
     Object.keys(others).length === 0 && Object.entries(StringEquals).every(([key, value]) => context[key] === value)
   );
 }
 
-/** Errs towards no: a Deny ignores its condition, and an Allow knows only StringEquals, and no NotAction or NotResource. */
+/** Refuses when in doubt: a Deny ignores its condition, and an Allow knows only StringEquals, and no NotAction or NotResource. */
 export function allows(statements: Statement[], { action, resource, context }: Need): boolean {
   const applying = statements.filter(
     ({ Action = "*", Resource = "*" }) => matches(Action, action, "i") && matches(Resource, resource),
   );
   return (
     applying.every(({ Effect }) => Effect === "Allow") &&
-    applying.some(({ Action, Resource, Condition }) => Action && Resource && holds(Condition, context))
+    applying.some(({ Action, Resource, Condition }) => Action && Resource && conditionHolds(Condition, context))
   );
 }

@@ -1,4 +1,4 @@
-/** One function's way to the emulators, which enforce no policy. The links that it signs lead here too. */
+/** A proxy that enforces one function's IAM policy, since the emulators do not. Its presigned URLs lead here too. */
 
 import { once } from "node:events";
 import { Agent, request as forward, type IncomingMessage, type ServerResponse } from "node:http";
@@ -47,7 +47,9 @@ export async function startRoleEndpoint(
     if (!needs || !permit(needs)) return deny(response, service);
 
     const outgoing = forward(endpointOf(endpoints, service), { method, path, headers, agent });
-    response.once("close", () => response.writableFinished || outgoing.destroy());
+    response.once("close", () => {
+      if (!response.writableFinished) outgoing.destroy();
+    });
     pipeline(body ? [body] : incoming, outgoing).catch(() => undefined);
     const [answer] = (await once(outgoing, "response")) as [IncomingMessage];
     if (answer.statusCode === 404 && !permit(needsOfNotFound(request))) {

@@ -1,8 +1,10 @@
+/** The API's shapes for who may do what: users, groups, folder grants, tokens and the audit trail. */
+
 import { z } from "zod";
 
 export const Instant = z.iso.datetime({ offset: true }).transform((text) => new Date(text).toISOString());
 
-/** Of a user or a group. */
+/** The name of a user or a group. */
 export const Name = z
   .string()
   .regex(
@@ -60,7 +62,7 @@ export type Group = z.infer<typeof Group>;
 export const GroupChange = z.object({ quota: Quota.nullable().optional() });
 export type GroupChange = z.infer<typeof GroupChange>;
 
-/** Whose a folder is, with all below it that has no grant of its own. */
+/** Gives a folder to a user or a group. It also covers every folder below that has no grant of its own. */
 export const Grant = z
   .object({ folder: z.string().max(4096), user: Name.optional(), group: Name.optional() })
   .meta({ id: "Grant" });

@@ -1,3 +1,5 @@
+/** The API's shapes for entries, and for selecting, listing and downloading them. */
+
 import { z } from "zod";
 import { BATCH_ENTRIES, MAX_FILE_BYTES } from "../limits.ts";
 import { nameProblem, pathProblem } from "../names/paths.ts";

@@ -1,3 +1,5 @@
+/** The API's shapes for verifying a selection of files, and for checking the whole archive. */
+
 import { z } from "zod";
 import { Selection, Tier, VolumeNumber } from "./files.ts";
 
@@ -7,7 +9,7 @@ export const VerifyRequest = Selection.extend({
 });
 export type VerifyRequest = z.infer<typeof VerifyRequest>;
 
-const Checked = z.object({ volumes: z.int(), bytes: z.int() });
+const VolumeCount = z.object({ volumes: z.int(), bytes: z.int() });
 
 export const DamagedFile = z.object({
   path: z.string().describe("The full path"),
@@ -26,8 +28,8 @@ export type DamagedListing = z.infer<typeof DamagedListing>;
 
 export const Verification = z.object({
   files: z.int().describe("How many were selected"),
-  read: Checked.describe("Passed a reading of every byte"),
-  presence: Checked.describe("Cold: passed a comparison of presence, size and stored checksum only"),
+  read: VolumeCount.describe("Passed a reading of every byte"),
+  presence: VolumeCount.describe("Cold: passed a comparison of presence, size and stored checksum only"),
   coldAgain: z.int().describe("How many of those had been recalled for this check, and were cold again too soon"),
   damagedVolumeCount: z.int(),
   damagedVolumes: z
@@ -57,14 +59,16 @@ export const CheckFinding = z.object({
 });
 export type CheckFinding = z.infer<typeof CheckFinding>;
 
-const Looked = z.object({ read: Checked, presence: Checked });
+const CheckedVolumes = z.object({ read: VolumeCount, presence: VolumeCount });
 
 export const CheckReport = z.object({
   packages: z.int(),
   journalEntries: z.int(),
   tagPages: z.int(),
-  volumes: Looked.describe("The sound ones: read whole, or only compared by presence, size and stored checksum"),
-  copies: Looked.describe("The same for the volumes of the second copy"),
+  volumes: CheckedVolumes.describe(
+    "The sound ones: read whole, or only compared by presence, size and stored checksum",
+  ),
+  copies: CheckedVolumes.describe("The same for the volumes of the second copy"),
   findingCount: z.int().describe("Repaired ones included"),
   repairedCount: z.int(),
   findings: z.array(CheckFinding).describe("The first; the service's log has all"),

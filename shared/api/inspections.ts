@@ -1,3 +1,5 @@
+/** The API's shapes for inspections: quick checks of one package that read no volume, and so need no recall. */
+
 import { z } from "zod";
 
 export const FileFault = z.object({

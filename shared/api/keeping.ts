@@ -1,3 +1,5 @@
+/** The API's shapes for storage status, freezing, retention, deletion and rebuilding the table. */
+
 import { z } from "zod";
 import { Instant } from "./access.ts";
 import { Cursor, Selection } from "./files.ts";
@@ -7,7 +9,7 @@ const Amount = z.object({ files: z.int(), bytes: z.int() });
 
 export const StatusQuery = Selection.extend({ cursor: Cursor });
 
-/** The counts of the pages add up. */
+/** One page of a selection's status. Add up the counts of all pages to get the whole. */
 export const Status = z
   .object({
     online: Amount,
@@ -41,15 +43,15 @@ export const DeletionPreview = z
   .meta({ id: "DeletionPreview" });
 export type DeletionPreview = z.infer<typeof DeletionPreview>;
 
-const Findings = z.object({ count: z.int(), first: z.array(z.string()) });
+const FindingList = z.object({ count: z.int(), first: z.array(z.string()) });
 
 export const Rebuilt = z.object({
   packages: z.int(),
   restored: z.int().describe("Packages that the table lacked"),
   deleted: z.int(),
-  orphaned: Findings.describe("Objects that belong to no package or upload"),
-  missing: Findings.describe("Objects that a package names, and the bucket lacks"),
-  problems: Findings,
-  setAside: Findings.optional().describe("Journal entries that can never be applied"),
+  orphaned: FindingList.describe("Objects that belong to no package or upload"),
+  missing: FindingList.describe("Objects that a package names, and the bucket lacks"),
+  problems: FindingList,
+  setAside: FindingList.optional().describe("Journal entries that can never be applied"),
 });
 export type Rebuilt = z.infer<typeof Rebuilt>;

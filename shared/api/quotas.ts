@@ -1,3 +1,5 @@
+/** The API's shapes for usage and quotas, and for invitations and read links. */
+
 import { z } from "zod";
 import { Instant, Invitation, IssuedToken, Name } from "./access.ts";
 

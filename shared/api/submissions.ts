@@ -1,3 +1,5 @@
+/** The API's shapes for submitting rows that were made elsewhere to an intake-esm catalog. */
+
 import { z } from "zod";
 import { Job } from "./jobs.ts";
 

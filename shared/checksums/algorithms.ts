@@ -43,13 +43,19 @@ export function furtherAlgorithms(asked: readonly Algorithm[] = []): Algorithm[]
   return ALGORITHM_NAMES.filter((name) => name !== "sha256" && asked.includes(name));
 }
 
-/** Escaped as a name is. sha256sum wants raw bytes, and marks a line whose name has its own escapes with a backslash. */
+/**
+ * One line of a checksum file, still in Firn's name escaping, which the caller undoes. sha256sum takes names as raw
+ * bytes but for a backslash, LF and CR. It escapes those in its own way, and starts such a line with a backslash.
+ */
 function checksumLine(digest: string, path: string): string {
   if (!path.includes("\\")) return `${digest}  ${path === "-" ? "./-" : path}\n`;
-  // Only coreutils 9 knows \r, so it is used only where a raw one would be taken for a line end.
-  const own = (sequence: string, at: number): string =>
-    sequence === "\\\\" ? "\\\\\\\\" : sequence === "\\x0a" ? "\\\\n" : at + 4 === path.length ? "\\\\r" : sequence;
-  const name = path.replace(/\\\\|\\x0[ad]/g, own);
+  const forSha256sum = (sequence: string, at: number): string => {
+    if (sequence === "\\\\") return "\\\\\\\\";
+    if (sequence === "\\x0a") return "\\\\n";
+    // Only coreutils 9 knows \r, so it is used only where a raw one would be taken for a line end.
+    return at + 4 === path.length ? "\\\\r" : sequence;
+  };
+  const name = path.replace(/\\\\|\\x0[ad]/g, forSha256sum);
   return `${name === path ? "" : "\\\\"}${digest}  ${name}\n`;
 }
 

@@ -1,4 +1,7 @@
-/** Computing the digests of checksums.ts. hash-wasm is slow to load, so the CLI imports this file only when it needs it. */
+/**
+ * Computes the digests of algorithms.ts, either fast or with a state that a job can save and resume.
+ * hash-wasm is slow to load, so the CLI imports this file only when it needs it.
+ */
 
 import {
   createAdler32,
@@ -38,7 +41,7 @@ const WASM = {
 /** A hash that starts again after each digest. */
 export interface RunningHash<Digest = string> {
   update(bytes: Uint8Array | string): void;
-  /** After these last bytes; see Hasher. */
+  /** Gives the digest of all bytes since the last call, with `last` as their end. */
   finish(last?: Uint8Array): Digest;
   /** Its state as text; undefined if it cannot be saved. */
   save(): string | undefined;
@@ -62,14 +65,16 @@ function nativeHash(newHasher: NewHasher): RunningHash {
   };
 }
 
-function wasmHasher(algorithm: Algorithm): Promise<IHasher> {
+function loadHasher(algorithm: Algorithm): Promise<IHasher> {
   const recipe = ALGORITHMS[algorithm];
   return "bits" in recipe ? WASM[recipe.wasm](recipe.bits) : WASM[recipe.wasm]();
 }
 
-function running(hash: IHasher): RunningHash {
+function wasmHash(hash: IHasher): RunningHash {
   return {
-    update: (bytes) => void hash.update(bytes),
+    update: (bytes) => {
+      hash.update(bytes);
+    },
     finish(last) {
       if (last) hash.update(last);
       const digest = hash.digest("hex");
@@ -82,17 +87,17 @@ function running(hash: IHasher): RunningHash {
 
 /** Undefined if the state was saved by another build of hash-wasm, so that the work must start again. */
 export async function resumeHash(algorithm: Algorithm, state?: string): Promise<RunningHash | undefined> {
-  const hash = await wasmHasher(algorithm);
+  const hash = await loadHasher(algorithm);
   try {
     if (state) hash.load(Uint8Array.from(atob(state), (character) => character.charCodeAt(0)));
   } catch {
     return undefined;
   }
-  return running(hash);
+  return wasmHash(hash);
 }
 
 /** `hashes` has SHA-256 first, and then the further ones. */
-function together(further: Algorithm[], hashes: RunningHash[]): RunningHash<Digests> {
+function combinedHash(further: Algorithm[], hashes: RunningHash[]): RunningHash<Digests> {
   return {
     update(bytes) {
       for (const hash of hashes) hash.update(bytes);
@@ -111,18 +116,18 @@ function together(further: Algorithm[], hashes: RunningHash[]): RunningHash<Dige
 
 const withSha256 = (further: Algorithm[]): Algorithm[] => ["sha256", ...further];
 
-/** OpenSSL's where it has them: about three times as fast, but their state cannot be saved. */
+/** Uses OpenSSL for the algorithms that it has. That is about three times as fast, but the state cannot be saved. */
 export async function fastDigests(further: Algorithm[], crypto: NodeCrypto): Promise<RunningHash<Digests>> {
   const hashes = withSha256(further).map(async (algorithm) => {
     const recipe = ALGORITHMS[algorithm];
-    return "node" in recipe ? nativeHash(hashersFrom(crypto, recipe.node)) : running(await wasmHasher(algorithm));
+    return "node" in recipe ? nativeHash(hashersFrom(crypto, recipe.node)) : wasmHash(await loadHasher(algorithm));
   });
-  return together(further, await Promise.all(hashes));
+  return combinedHash(further, await Promise.all(hashes));
 }
 
-/** Undefined if the state cannot be taken up. */
+/** Starts hashes that can be saved, or resumes them from `state`. Undefined if another build of hash-wasm saved it. */
 export async function resumeDigests(further: Algorithm[], state?: string): Promise<RunningHash<Digests> | undefined> {
   const states = state?.split(",") ?? [];
   const hashes = await Promise.all(withSha256(further).map((algorithm, index) => resumeHash(algorithm, states[index])));
-  return hashes.every((hash) => hash !== undefined) ? together(further, hashes) : undefined;
+  return hashes.every((hash) => hash !== undefined) ? combinedHash(further, hashes) : undefined;
 }

@@ -62,7 +62,8 @@ export class Connection {
   /** Every route is safe to call twice, so every call is retried. */
   call<T>(method: HttpRequest["method"], route: string, input: { query?: Query; body?: unknown } = {}): Promise<T> {
     const search = Object.entries(input.query ?? {})
-      .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`))
+      .filter(([, value]) => value !== undefined)
+      .map(([name, value]) => `${name}=${encodeURIComponent(String(value))}`)
       .join("&");
     if (method === "GET" && search.length > LONGEST_QUERY) {
       return this.call("POST", route, { body: Object.fromEntries(new URLSearchParams(search)) });

@@ -4,7 +4,7 @@ import type { Job } from "../api/jobs.ts";
 import type { Connection } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
-/** Proof that the data is still there. */
+/** Verifying that stored data is still intact. */
 export class FixityClient {
   readonly #connection: Connection;
 

@@ -2,7 +2,7 @@ import type { FileFault, Inspection, InspectionKind } from "../api/inspections.t
 import type { Connection, Page } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
-/** Looks at the bucket that read no volume, and so are quick and need no recall. */
+/** Checks of a package that read no volume, and so are quick and need no recall. */
 export class InspectionClient {
   readonly #connection: Connection;
 

@@ -6,7 +6,7 @@ import { packageRoute } from "./routes.ts";
 
 const AMOUNTS = ["online", "cold", "recalling", "recalled", "notYetCold", "damaged"] as const;
 
-/** Where data is kept, for how long, and its end. */
+/** Storage status, freezing, retention, deletion, and rebuilding the table. */
 export class KeepingClient {
   readonly #connection: Connection;
 

@@ -39,7 +39,8 @@ export class MetadataClient {
     const staged = await this.#connection.call<StagedImport>("GET", route);
     let count = 0;
     for await (const records of pages) {
-      if (++count > staged.pages) await this.#connection.call("PUT", `${route}/pages/${count}`, { body: { records } });
+      count++;
+      if (count > staged.pages) await this.#connection.call("PUT", `${route}/pages/${count}`, { body: { records } });
     }
     return count === 0 ? undefined : this.#connection.call("POST", route, { body: { ...request, pages: count } });
   }

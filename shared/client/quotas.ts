@@ -5,7 +5,7 @@ import { packageRoute } from "./routes.ts";
 
 const ACCOUNTS_AT_ONCE = 8;
 
-/** Usage, room, invitations and read links. */
+/** Usage, quotas, invitations and read links. */
 export class QuotaClient {
   readonly #connection: Connection;
 

@@ -1,3 +1,5 @@
+/** Which entries a pattern of `firn get` selects, and where they are written. The CLI and the service both use it. */
+
 import type { ListedEntry } from "../api/files.ts";
 import { compileGlob, globRoots } from "../names/glob.ts";
 import { joinPath, nameOf, parentOf, pathBelow } from "../names/paths.ts";
@@ -32,8 +34,12 @@ export function compileSelector(target: Place, pattern: string): (entry: Located
 export function selectionRoots(target: Place, pattern: string): string[] {
   const roots = globRoots(pattern);
   if (target.package !== undefined) return target.path || pattern.startsWith("/") ? [""] : roots;
-  const below = (top: string, root: string): string[] | string =>
-    pathBelow(root, top) === undefined ? (pathBelow(top, root) ?? []) : "";
-  if (pattern.startsWith("/")) return roots.flatMap((root) => below(target.path, joinPath("/", root)));
-  return [...roots, ...roots.flatMap((root) => below(nameOf(target.path), root))];
+  // A root that holds `top` becomes "", and one that lies elsewhere is left out.
+  const relativeTo = (top: string, paths: string[]): string[] =>
+    paths
+      .map((root) => (pathBelow(root, top) === undefined ? pathBelow(top, root) : ""))
+      .filter((root) => root !== undefined);
+  if (!pattern.startsWith("/")) return [...roots, ...relativeTo(nameOf(target.path), roots)];
+  const fullRoots = roots.map((root) => joinPath("/", root));
+  return relativeTo(target.path, fullRoots);
 }

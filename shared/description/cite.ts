@@ -8,13 +8,13 @@ import type { Package } from "../api/packages.ts";
 import { printable } from "../names/escape.ts";
 import { escapeId } from "../names/ids.ts";
 
-type Cited = Pick<Package, "id" | "owner" | "sealedAt" | "description" | "links" | "totals">;
+type CitedPackage = Pick<Package, "id" | "owner" | "sealedAt" | "description" | "links" | "totals">;
 
 const pageUrl = (base: string, id: string): string => `${base}/packages/${encodeURIComponent(id)}`;
 
 /** What every citation needs. The owner and the id stand in for missing authors and a missing title. */
 function essentials(
-  { id, owner, sealedAt, description }: Cited,
+  { id, owner, sealedAt, description }: CitedPackage,
   base: string,
 ): { authors: Author[] } & Record<"title" | "year" | "publisher" | "url", string> {
   return {
@@ -26,7 +26,7 @@ function essentials(
   };
 }
 
-function asText(pack: Cited, base: string): string {
+function asText(pack: CitedPackage, base: string): string {
   const { authors, title, year, publisher, url } = essentials(pack, base);
   const { version } = pack.description;
   const what = joined([title, version && `(version ${version})`, "[Data set]"], " ");
@@ -54,7 +54,7 @@ const tex = (text: string): string =>
 const texName = ({ name }: Author): string =>
   /^[^,]+,[^,]+$/.test(name) && !/(^|[\s,])and([\s,]|$)/i.test(name) ? tex(name) : `{${tex(name)}}`;
 
-function asBibtex(pack: Cited, base: string): string {
+function asBibtex(pack: CitedPackage, base: string): string {
   const { authors, title, year, publisher, url } = essentials(pack, base);
   const { version = "", licence = "" } = pack.description;
   const fields = Object.entries({
@@ -65,7 +65,9 @@ function asBibtex(pack: Cited, base: string): string {
     publisher: tex(publisher),
     copyright: tex(licence),
     url,
-  }).flatMap(([name, value]) => (value ? `  ${name} = {${value}},\n` : []));
+  })
+    .filter(([, value]) => value)
+    .map(([name, value]) => `  ${name} = {${value}},\n`);
   return `@misc{${escapeId(pack.id).replaceAll("~", ":")},\n${fields.join("")}}`;
 }
 
@@ -89,7 +91,7 @@ function creator({ name, affiliations, orcid }: Author): Fields {
   });
 }
 
-function asDatacite(pack: Cited, base: string): Fields {
+function asDatacite(pack: CitedPackage, base: string): Fields {
   const { authors, title, year, publisher, url } = essentials(pack, base);
   const { contact, description, experiment, publications = [], related = [], ...rest } = pack.description;
   return withoutBlanks({
@@ -120,6 +122,6 @@ function asDatacite(pack: Cited, base: string): Fields {
 }
 
 /** Takes the package as the reader may see it, and the service's public URL without a last slash. */
-export function citationsOf(pack: Cited, base: string): Citations {
+export function citationsOf(pack: CitedPackage, base: string): Citations {
   return { text: asText(pack, base), bibtex: asBibtex(pack, base), datacite: asDatacite(pack, base) };
 }

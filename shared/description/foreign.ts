@@ -26,7 +26,8 @@ function sortRelations(relations: [relation: unknown, identifier: unknown][]): R
     const [relation, identifier] = [textOf(typed).toLowerCase(), textOf(value)];
     const type = LINK_TYPES.get(relation);
     if (type) links.push({ type, [bareDoi(identifier) ? "doi" : "url"]: identifier });
-    else (PUBLISHED.test(relation) && bareDoi(identifier) ? publications : related).push(identifier);
+    else if (PUBLISHED.test(relation) && bareDoi(identifier)) publications.push(identifier);
+    else related.push(identifier);
   }
   return { links, publications, related };
 }

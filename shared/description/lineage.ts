@@ -6,7 +6,7 @@ import { printable } from "../names/escape.ts";
 
 const CUT_NOTE = "This lineage was cut. Ask for that of a package at its edge to see more.";
 
-const WAYS = [
+const DIRECTIONS = [
   { heading: "Sources", near: "from", far: "to", words: LINK_WORDS },
   {
     heading: "Made from it",
@@ -22,11 +22,11 @@ function nodeLabel({ id, kind, title, deletedAt, deletedBy, reason }: LineageNod
   return printable([id, title && `"${title}"`, tombstone].filter(Boolean).join(" "));
 }
 
-/** Each way, a package's links are drawn once; where it comes up again, the line says so. */
+/** In each direction, a package's links are drawn once; where it comes up again, the line says so. */
 export function renderTree({ root, nodes, edges, truncated }: Lineage): string[] {
   const labels = new Map(nodes.map((node) => [node.id, nodeLabel(node)]));
   const lines = [labels.get(root) ?? root];
-  for (const { heading, near, far, words } of WAYS) {
+  for (const { heading, near, far, words } of DIRECTIONS) {
     const edgesOf = (id: string): LineageEdge[] => edges.filter((edge) => edge[near] === id);
     const drawn = new Set([root]);
     const draw = (id: string, indent: string): void => {

@@ -1,4 +1,4 @@
-/** Reads a description file of any of the four formats. */
+/** Reads a description file of any format: Firn's own, CITATION.cff, Zenodo's or DataCite's. */
 
 import { cleanDescription, FIELD_NAMES } from "../api/cleaning/description.ts";
 import { normalLink } from "../api/cleaning/link-targets.ts";
@@ -38,7 +38,7 @@ export interface DescriptionFile {
 }
 
 const LINK_TYPES: Link["type"][] = ["derived-from", "updates", "references"];
-/** The API takes 200, and flags and the service add some. */
+/** Below the API's MAX_LINKS, to leave room for the links that flags and the service add. */
 const MAX_FILE_LINKS = 150;
 const MAX_WARNINGS = 10;
 const TARGETS = ["package", "doi", "url"];
@@ -47,17 +47,22 @@ function cleanLink(value: unknown, complain: Complain): Link | undefined {
   const given = knownFields(fieldsOf(value), ["type", ...TARGETS], complain);
   const type = LINK_TYPES.find((name) => name === textOf(given.type).toLowerCase().replace(/[ _]/, "-"));
   const [target, another] = TARGETS.filter((key) => !isBlank(given[key]));
-  if (!type || !target || another)
-    return void complain(`each needs a type (${LINK_TYPES.join(", ")}) and a package, a doi or a url`);
+  if (!type || !target || another) {
+    complain(`each needs a type (${LINK_TYPES.join(", ")}) and a package, a doi or a url`);
+    return undefined;
+  }
   try {
     return normalLink({ type, [target]: textOf(given[target]) });
   } catch (error) {
-    return void complain(messageOf(error).replace(/\.$/, ""));
+    complain(messageOf(error).replace(/\.$/, ""));
+    return undefined;
   }
 }
 
 function cleanFile(fields: Fields, complain: Complain): Omit<DescriptionFile, "warnings"> {
-  const links = listOf(fields.links).flatMap((link) => cleanLink(link, (why) => complain(`links: ${why}`)) ?? []);
+  const links = listOf(fields.links)
+    .map((link) => cleanLink(link, (why) => complain(`links: ${why}`)))
+    .filter((link) => link !== undefined);
   if (links.length > MAX_FILE_LINKS) complain(`links: there are some past the limit of ${MAX_FILE_LINKS}`);
   return { description: cleanDescription(fields, complain), links: links.slice(0, MAX_FILE_LINKS) };
 }
@@ -93,7 +98,7 @@ function syntaxProblem(error: unknown, text: string): string {
   return line === undefined ? problem : `${problem}, in ${quoted(line.replaceAll("\xa0", "<no-break space>"))}`;
 }
 
-/** The content decides. The name does so only where the content could be either. */
+/** Tells the format by the file's keys, and by its name only where they fit two. Undefined for Firn's own. */
 function formatOf(file: Fields, name: string): ForeignFormat | undefined {
   const has = (...keys: string[]): boolean => keys.some((key) => key in file);
   if (has("cff-version")) return CFF;

@@ -1,3 +1,5 @@
+/** The entries of a package: their fields, the digest of their list, and batches of them that fit a request. */
+
 import { BATCH_ENTRIES, BATCH_TEXT } from "../limits.ts";
 
 export type EntryType = "file" | "directory" | "symlink";
@@ -42,15 +44,15 @@ export function digestLine(entry: Entry): string {
   return `${path}\t${type}\t${size}\t${mode}\t${mtime.toFixed(6)}\t${uid}\t${gid}\t${sha256}\t${target}\t${link}\n`;
 }
 
-type Named = Pick<Entry, "path" | "target" | "link"> & { checksums?: Record<string, string> };
+type EntryText = Pick<Entry, "path" | "target" | "link"> & { checksums?: Record<string, string> };
 
-export function textLength(entry: Named): number {
+export function textLength(entry: EntryText): number {
   const digests = entry.checksums ? JSON.stringify(entry.checksums).length : 0;
   return digests + entry.path.length + (entry.target?.length ?? 0) + (entry.link?.length ?? 0);
 }
 
 /** Regroups a stream of lists into batches that fit one request, or the smaller limits given. */
-export async function* inBatches<T extends Named>(
+export async function* inBatches<T extends EntryText>(
   lists: AsyncIterable<readonly T[]> | Iterable<readonly T[]>,
   most: { entries: number; text: number } = { entries: BATCH_ENTRIES, text: BATCH_TEXT },
 ): AsyncGenerator<T[]> {

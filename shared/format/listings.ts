@@ -19,7 +19,7 @@ export function volumePath({ number, kind }: { number: number; kind: VolumeKind 
   return `volumes/${String(number).padStart(6, "0")}.${kind}`;
 }
 
-/** In a tar, content always follows a header. */
+/** The kind of volume that has a file at this offset. In a tar a header comes first, so the offset is never 0. */
 export const kindAt = (offset: number): VolumeKind => (offset > 0 ? "tar" : "file");
 
 export function indexHeading(subject: string, volumeIs: string): string {
@@ -33,8 +33,10 @@ export function indexHeading(subject: string, volumeIs: string): string {
   ]);
 }
 
+const INDEX_TYPES = { file: "f", directory: "d", symlink: "l" };
+
 export function indexLine(entry: PlacedEntry, volume: string | undefined): string {
-  const type = entry.link ? "h" : entry.type === "symlink" ? "l" : entry.type[0];
+  const type = entry.link ? "h" : INDEX_TYPES[entry.type];
   const where = `${volume ?? "-"}\t${entry.offset ?? "-"}\t${entry.size}`;
   const mode = entry.mode.toString(8).padStart(4, "0");
   return `${type}\t${mode}\t${entry.mtime.toFixed(6)}\t${where}\t${entry.path}\t${entry.link ?? entry.target ?? "-"}`;
@@ -44,12 +46,16 @@ export function indexLine(entry: PlacedEntry, volume: string | undefined): strin
 export const TOC_COLUMNS = `${"Bytes".padStart(15)}  ${"Modified (UTC)".padEnd(19)}  Path`;
 
 export function tocLine({ type, size, mtime, path, target }: Entry): string {
-  const name = type === "directory" ? `${path}/` : type === "symlink" ? `${path} -> ${target}` : path;
+  let name = path;
+  if (type === "directory") name = `${path}/`;
+  if (type === "symlink") name = `${path} -> ${target}`;
   return `${String(type === "file" ? size : "-").padStart(15)}  ${formatMtime(mtime)}  ${name}`;
 }
 
 export function manifestLines(entries: Entry[]): Uint8Array {
-  return checksumLines(entries.flatMap(({ sha256, path }) => (sha256 ? { digest: sha256, path } : [])));
+  const files: { digest: string; path: string }[] = [];
+  for (const { sha256, path } of entries) if (sha256) files.push({ digest: sha256, path });
+  return checksumLines(files);
 }
 
 export const jsonLines = (entries: Entry[]): string => textLines(entries.map((entry) => JSON.stringify(entry)));
@@ -70,7 +76,8 @@ export async function* parseJsonLines<T>(text: AsyncIterable<string>, skip = 0):
     if (partial.length > LONGEST_LINE) throw new SyntaxError("a line is too long");
     for (const line of whole.slice(skip)) {
       length += line.length;
-      if (lines.push(line) < LINES_PER_BATCH && length < TEXT_PER_BATCH) continue;
+      lines.push(line);
+      if (lines.length < LINES_PER_BATCH && length < TEXT_PER_BATCH) continue;
       yield JSON.parse(`[${lines}]`);
       [lines, length] = [[], 0];
     }

@@ -1,4 +1,4 @@
-/** The header of a netCDF file of any kind, as the catalog keeps it. */
+/** The header of a netCDF file of any kind, as it is stored with the file's metadata, and as CDL text. */
 
 /** As `ncdump -k` names them. */
 export type NetcdfFormat = "classic" | "64-bit offset" | "cdf5" | "netCDF-4" | "netCDF-4 classic model";

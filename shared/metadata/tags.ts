@@ -37,7 +37,8 @@ export function tagsProblem(set: Record<string, unknown>, maxBytes = MAX_RECORD_
     const problem = fieldProblem(field);
     if (problem) return problem;
     if (seen.has(foldField(field))) return `${field} is given twice (names ignore letter case)`;
-    if (seen.add(foldField(field)).size > MAX_FIELDS) return `there are more than ${MAX_FIELDS} fields`;
+    seen.add(foldField(field));
+    if (seen.size > MAX_FIELDS) return `there are more than ${MAX_FIELDS} fields`;
     if (value !== null && ![value].flat().every(isScalar))
       return `${field} must be a text, a number, true, false, a list of those, or null`;
   }

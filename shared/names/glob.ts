@@ -16,7 +16,7 @@ const ANY_RUN = Symbol("any run");
 type Step<T> = ((item: T) => boolean) | typeof ANY_RUN;
 
 /** One way to read a pattern: without braces, and either with wildcards or to the letter. */
-interface Reading {
+interface Alternative {
   names: string[];
   anchored: boolean;
   literal: boolean;
@@ -28,7 +28,7 @@ const CHARACTER = /\\\\|\\x[0-9a-f]{2}|./gsu;
 /** An escape counts as one character. */
 const charactersOf = (name: string): ArrayLike<string> => (isPlainName(name) ? name : (name.match(CHARACTER) ?? []));
 
-/** Only the latest run ever has to grow, which is what bounds the work. */
+/** On a mismatch, only the latest `*` or `**` takes one more item. Earlier ones are never retried, which bounds the work. */
 function matchesAll<T>(steps: Step<T>[], items: ArrayLike<T>): boolean {
   let next = 0;
   let lastRun = -1;
@@ -36,14 +36,16 @@ function matchesAll<T>(steps: Step<T>[], items: ArrayLike<T>): boolean {
   for (let at = 0; at < items.length; ) {
     const step = steps[next];
     if (step === ANY_RUN) {
-      lastRun = next++;
+      lastRun = next;
+      next++;
       runEnd = at;
     } else if (step?.(items[at] as T)) {
       next++;
       at++;
     } else if (lastRun >= 0) {
       next = lastRun + 1;
-      at = ++runEnd;
+      runEnd++;
+      at = runEnd;
     } else return false;
   }
   while (steps[next] === ANY_RUN) next++;
@@ -132,10 +134,10 @@ export function expandBraces(pattern: string): Set<string> {
   return expanded;
 }
 
-function readingsOf(typed: string): Reading[] {
+function alternativesOf(typed: string): Alternative[] {
   checkGlobLength(typed);
   if (typed === "") throw new FirnError("invalid", 'A pattern is empty. Write "*" for everything.');
-  const read = (text: string, literal: boolean): Reading => ({
+  const read = (text: string, literal: boolean): Alternative => ({
     names: text.split("/").filter((name) => name !== "" && name !== "."),
     anchored: /\/[^/]/.test(text),
     literal,
@@ -154,7 +156,7 @@ function readingsOf(typed: string): Reading[] {
  * a path matches itself, typed raw or as `firn ls` shows it.
  */
 export function compileGlob(typed: string): (escapedRelativePath: string) => boolean {
-  const alternatives = readingsOf(typed).map(({ names, anchored, literal }) => {
+  const alternatives = alternativesOf(typed).map(({ names, anchored, literal }) => {
     const steps = names.map((name) => nameStep(name, literal));
     // As in .gitignore, `a/**` is what a holds and not a itself.
     if (steps.at(-1) === ANY_RUN) steps.push(() => true);
@@ -170,7 +172,7 @@ export function compileGlob(typed: string): (escapedRelativePath: string) => boo
 
 /** Relative paths such that every match is at or below one of them. "" stands for anywhere. */
 export function globRoots(typed: string): string[] {
-  const roots = readingsOf(typed).map(({ names, anchored, literal }) => {
+  const roots = alternativesOf(typed).map(({ names, anchored, literal }) => {
     const firstWild = literal ? -1 : names.findIndex((name) => WILDCARD.test(name));
     return anchored ? names.slice(0, firstWild < 0 ? undefined : firstWild).join("/") : "";
   });

@@ -1,3 +1,5 @@
+/** Package ids: which are valid, how they are compared and escaped, and how a default one is made. */
+
 import { FirnError } from "../errors.ts";
 import { printable } from "./escape.ts";
 

@@ -1,4 +1,4 @@
-/** Paths are escaped names (see names.ts) joined by "/". Inside a package they are relative; full paths start with "/". */
+/** Paths are escaped names (see escape.ts) joined by "/". Inside a package they are relative; full paths start with "/". */
 
 import { FirnError } from "../errors.ts";
 import { MAX_FOLDER_BYTES, MAX_FOLDER_DEPTH, MAX_PATH_BYTES } from "../limits.ts";
@@ -30,7 +30,10 @@ export function pathBelow(directory: string, path: string): string | undefined {
 }
 
 /** UTF-16 puts surrogates below U+E000; UTF-8, and so DynamoDB, puts them above. */
-const utf8Rank = (unit: number): number => (unit < 0xd800 ? unit : unit < 0xe000 ? unit + 0x2000 : unit - 0x800);
+function utf8Rank(unit: number): number {
+  if (unit < 0xd800) return unit;
+  return unit < 0xe000 ? unit + 0x2000 : unit - 0x800;
+}
 
 /** Orders strings by their UTF-8 bytes. */
 export function compareText(a: string, b: string): number {

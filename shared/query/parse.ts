@@ -14,7 +14,7 @@ const MAX_REGEX_LENGTH = 2000;
 
 export type Order = "<" | "<=" | ">" | ">=";
 
-/** It holds if any of the field's values passes. */
+/** A test of one field. A field with several values passes if any of them does. */
 export type Test =
   | { is: "present" }
   | { is: "oneOf"; values: Scalar[] }
@@ -71,7 +71,8 @@ class Parser {
     if (name === "$and" || name === "$or" || name === "$nor") {
       if (!Array.isArray(operand) || operand.length === 0) throw invalid(`${key} takes a list of one or more queries.`);
       const parts = operand.map((part) => this.query(part, depth + 1));
-      return name === "$and" ? all(parts) : name === "$or" ? { is: "any", parts } : not({ is: "any", parts });
+      if (name === "$and") return all(parts);
+      return name === "$or" ? { is: "any", parts } : not({ is: "any", parts });
     }
     if (name.startsWith("$"))
       throw invalid(`${key} is not an operator for queries. Those are $and, $or, $nor, $not and $text.`);
@@ -114,7 +115,7 @@ class Parser {
     return this.#test(field, { is: "ordered", order, value: TIME_FIELDS.includes(field) ? seconds(bound) : bound });
   }
 
-  /** Null stands for a field that is not there. A time equals a day if it lies in it. */
+  /** Null stands for a field that is not there. `mtime = 2021-09-02` matches any time on that day. */
   #oneOf(field: string, operands: unknown[]): Query {
     this.#values += operands.length;
     if (this.#values > MAX_QUERY_VALUES)
@@ -155,7 +156,8 @@ class Parser {
   }
 
   #counted(query: Query): Query {
-    if (++this.#tests > MAX_QUERY_TESTS)
+    this.#tests++;
+    if (this.#tests > MAX_QUERY_TESTS)
       throw new FirnError("too-large", `A query has at most ${MAX_QUERY_TESTS} comparisons.`);
     return query;
   }
@@ -172,5 +174,7 @@ export function* nodesOf(query: Query): Generator<Query> {
 }
 
 export function fieldsOf(query: Query): string[] {
-  return [...new Set([...nodesOf(query)].flatMap((node) => (node.is === "field" ? node.field : [])))];
+  const fields = new Set<string>();
+  for (const node of nodesOf(query)) if (node.is === "field") fields.add(node.field);
+  return [...fields];
 }

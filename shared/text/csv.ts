@@ -1,4 +1,4 @@
-/** The one reader of CSV as spreadsheets save it. Decode the text with shared/text/decode.ts or shared/text/decode-stream.ts. */
+/** The one reader of CSV as spreadsheets save it. Decode the text with decode.ts or decode-stream.ts. */
 
 import Papa from "papaparse";
 import { FirnError } from "../errors.ts";
@@ -50,7 +50,8 @@ export async function* readCsv(
       const end = rest.indexOf("\n");
       delimiter = headerDelimiter(rest.slice(0, end), isHeader);
       if (delimiter !== undefined) break;
-      if (line++ === LINES_BEFORE_HEADER) return;
+      if (line === LINES_BEFORE_HEADER) return;
+      line++;
       rest = rest.slice(end + 1);
     }
     if (delimiter === undefined) continue;

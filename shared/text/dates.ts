@@ -9,6 +9,7 @@ const TIME = /(?:t|,?\s+)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(?:z|utc|([+-])(
 
 const monthNumber = (name: string): number => MONTHS.findIndex((month) => month.startsWith(name)) + 1;
 
+/** The year, month and day, not yet checked for range. Undefined if the text has none of the known forms. */
 function dayOf(text: string, typed: string): number[] | undefined {
   const yearFirst = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/.exec(text) ?? /^(\d{4})()(\d\d)(\d\d)$/.exec(text);
   if (yearFirst) return [yearFirst[1], yearFirst[3], yearFirst[4]].map(Number);

@@ -1,4 +1,4 @@
-/** shared/text/decode.ts for files that are too big to hold. */
+/** Decodes text files as decode.ts does, but piece by piece, for files that do not fit in memory. */
 
 import { detectEncoding, type TextEncoding } from "./decode.ts";
 

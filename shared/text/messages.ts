@@ -1,4 +1,6 @@
-/** A flag, or a command whose work the pages do too. Advice to run a command that no page replaces still holds. */
+/** Fitting messages to where they are shown: a web page, or a shell. */
+
+/** Advice that a web page leaves out: a flag, or a command whose work the pages do too. Other commands are still named. */
 const TERMINAL_ONLY = /with --[a-z]|`firn (packages|ls|jobs|login|token|admin user|admin group)\b/;
 
 /** An error's message for a web page. The first sentence, which says what happened, always stays. */

@@ -1,3 +1,5 @@
+/** Sending an upload's entry list to the service, after its volumes. */
+
 import type { DeclaredEntry } from "../api/uploads.ts";
 import type { Hasher } from "../checksums/sha256.ts";
 import type { FirnClient, UploadHandle } from "../client/client.ts";
@@ -53,7 +55,8 @@ export async function declareEntries(
     const page = batch.map(({ path, type, size, mode, mtime, uid, gid, sha256, target, link, volume, offset }) => {
       return { path, type, size, mode, mtime, uid, gid, sha256, target, link, volume, offset };
     });
-    return client.declareEntries(upload, ++pages, page);
+    pages++;
+    return client.declareEntries(upload, pages, page);
   });
   return { pages, digest: hasher.hex() };
 }

@@ -10,6 +10,7 @@ import type { LayoutOptions } from "./layout.ts";
 import { type Receiver, type SendEvents, Sender } from "./send.ts";
 import { markStored } from "./skip.ts";
 
+/** The calls that take an upload's volumes and entries: a FirnClient, or the service itself when it unpacks an archive. */
 export type Intake = Receiver<UploadHandle> &
   Pick<FirnClient, "uploadVolumes" | "discardVolume" | "storedFiles" | "declareEntries">;
 

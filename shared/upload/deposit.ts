@@ -13,12 +13,13 @@ export interface DepositPlanOptions extends LayoutOptions {
   mark?<E extends SourceEntry>(entries: List<E>, hash: (entry: E) => Promise<string>): AsyncIterable<Step<E>[]>;
 }
 
+/** All that is needed to send a deposit: its volumes, where their bytes are read, and its entry list. */
 export interface PlannedUpload<E extends SourceEntry = SourceEntry> {
   plan: Plan<E>;
   source: Source<E>;
   /** The entry list, once all is sent; or the one file from which the service makes it. */
   listing: SentFile | ((digests: VolumeDigests) => Iterable<readonly DeclaredEntry[]>);
-  /** Lets go of what reading holds. */
+  /** Closes the files and streams that were opened to read the source. */
   close?(): Promise<void>;
 }
 
@@ -27,7 +28,7 @@ export interface Deposit {
   readonly label: string;
   /** What a default id is made from. */
   readonly name: string;
-  /** The names at the top. */
+  /** The names of the entries at the top of the package. */
   readonly tops: string[];
   readonly totals: Totals;
   readonly entries: List<Entry>;

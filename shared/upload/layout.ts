@@ -17,7 +17,7 @@ export function partSizeFor(size: number, wanted = DEFAULT_PART_BYTES): number {
 
 export interface LayoutOptions {
   tarBytes?: number;
-  /** Lower numbers are taken. */
+  /** The number of the first new volume, if lower numbers are in use. By default 1. */
   firstNumber?: number;
   partBytes?: number;
   /** The volumes of an interrupted run. Their cuts, numbers and part sizes are kept, so that their bytes still fit. */
@@ -35,7 +35,7 @@ export interface PlannedVolume extends Pick<UploadVolume, "number" | "kind" | "p
   verbatim?(): OpenFile | Promise<OpenFile>;
 }
 
-/** Deals the members of a package, in list order, into volumes. */
+/** Assigns the members of a package, in list order, to volumes. */
 export class Layout {
   readonly volumes: PlannedVolume[] = [];
   readonly #options: LayoutOptions;
@@ -95,7 +95,8 @@ export class Layout {
       throw new FirnError("too-large", `A package has at most ${formatCount(MAX_VOLUMES, "volume")}.\n${advice}`);
     }
     while (this.#usedNumbers.has(this.#nextNumber)) this.#nextNumber++;
-    const number = existing?.number ?? this.#nextNumber++;
+    const number = existing?.number ?? this.#nextNumber;
+    if (!existing) this.#nextNumber++;
     const wanted = existing?.partSize ?? this.#options.partBytes ?? DEFAULT_PART_BYTES;
     const partSize = kind === "tar" ? Math.min(wanted, MAX_HELD_PART_BYTES) : wanted;
     const volume = {

@@ -1,3 +1,5 @@
+/** Opening an upload, unless a package already holds exactly what the source has. */
+
 import type { Share } from "../api/access.ts";
 import type { Description } from "../api/description.ts";
 import type { Link } from "../api/links.ts";
@@ -25,13 +27,13 @@ export interface Destination {
 }
 
 /** Either the package that equals the source already, or what a new one needs. A dry run has no upload. */
-export type Opening = { same: Package } | { same?: undefined; upload?: Upload; isUpdate: boolean };
+export type OpenResult = { same: Package } | { same?: undefined; upload?: Upload; isUpdate: boolean };
 
-interface Hooks {
+interface OpenOptions {
   dryRun?: boolean;
   waitFor(job: number, earlier: Upload): Promise<unknown>;
-  /** Hears why a new package is made although one has the same entries. */
-  onPassedOver?(account: string): void;
+  /** Called with the reason why a new package is made although one has the same entries. */
+  onPassedOver?(reason: string): void;
 }
 
 /** Why a package with the source's entries does not make the source archived. Undefined if it does. */
@@ -52,7 +54,7 @@ async function findEqual(
   deposit: Deposit,
   to: Destination,
   packages: Package[],
-  onPassedOver: Hooks["onPassedOver"],
+  onPassedOver: OpenOptions["onPassedOver"],
 ): Promise<Package | undefined> {
   for (const candidate of packages) {
     const fits = candidate.owner === to.owner && candidate.folder === to.folder;
@@ -60,13 +62,13 @@ async function findEqual(
     if (!fits || !named || !(await deposit.equals(candidate))) continue;
     const objection = await objectionTo(client, candidate);
     if (!objection) return candidate;
-    const account = `${candidate.id} has these files, but that is not enough. ${objection}`;
+    const reason = `${candidate.id} has these files, but that is not enough. ${objection}`;
     if (to.id !== undefined) {
       const advice = "Leave --id out, or give another: a new package then sends only what is needed.";
-      throw new FirnError("id-taken", `${account}\n${advice}`);
+      throw new FirnError("id-taken", `${reason}\n${advice}`);
     }
-    onPassedOver?.(account);
-    // The paths give what they give, whichever older package has the same entries.
+    onPassedOver?.(reason);
+    // An older package with the same entries would not help: readers of these paths get the newer one.
     return undefined;
   }
   return undefined;
@@ -86,8 +88,8 @@ export async function openUnlessArchived(
   client: FirnClient,
   deposit: Deposit,
   to: Destination,
-  { dryRun, waitFor, onPassedOver }: Hooks,
-): Promise<Opening> {
+  { dryRun, waitFor, onPassedOver }: OpenOptions,
+): Promise<OpenResult> {
   const { folder, id, description, links, access, keepUntil, checksums } = to;
   for (let awaited: number | undefined; ; await sleep(PAUSE_BETWEEN_OPENS_MS)) {
     const roots = deposit.tops.slice(0, MAX_ROOTS);

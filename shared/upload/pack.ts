@@ -1,3 +1,5 @@
+/** Producing the bytes of a planned volume from the source's files. */
+
 import { BLOCK, paddingBytes } from "../archives/tar/parse.ts";
 import { TAR_END_BYTES, tarHeader } from "../archives/tar/write.ts";
 import type { NewHasher } from "../checksums/sha256.ts";

@@ -8,7 +8,7 @@ const POOL_BYTES = 96 * MiB;
 /** No buffer is smaller, so this also bounds the requests in flight. */
 const SMALLEST_BUFFER = 8 * MiB;
 
-/** Bounds the memory of the parts in flight. It serves one taker at a time. */
+/** Bounds the memory of the parts in flight. Only one call of `take` may be waiting at a time. */
 export class BufferPool {
   #free: Uint8Array[] = [];
   #lent = 0;
@@ -45,7 +45,7 @@ export interface CutterOptions {
   partSize: number;
   pool: BufferPool;
   newHasher: NewHasher;
-  /** Is given every byte too. */
+  /** Also gets every byte, for the digest of the whole volume. */
   whole?: Hasher;
   onPart(cut: CutPart): void;
 }
@@ -88,7 +88,8 @@ export class PartCutter implements Sink {
     const buffer = this.#buffer;
     if (!buffer) return;
     const bytes = this.#drain(buffer);
-    const part = { number: ++this.#parts, size: this.#partBytes, sha256: this.#partHasher.hex() };
+    this.#parts++;
+    const part = { number: this.#parts, size: this.#partBytes, sha256: this.#partHasher.hex() };
     this.#buffer = undefined;
     this.#partBytes = 0;
     this.#partHasher = newHasher();

@@ -1,3 +1,5 @@
+/** Deciding, before any byte is read, which volume holds each entry. */
+
 import { memberBytes } from "../archives/tar/write.ts";
 import type { Entry } from "../format/entries.ts";
 import { OWN_VOLUME_BYTES } from "../limits.ts";
@@ -33,7 +35,7 @@ export interface Plan<E extends SourceEntry> {
   skipped: FileCount;
 }
 
-type Candidates<E extends SourceEntry> = Pick<Step<E>, "entry" | "skipped">[];
+type MarkedEntries<E extends SourceEntry> = Pick<Step<E>, "entry" | "skipped">[];
 
 function emptyDirectories(entries: List<Entry>): Set<string> {
   const empty = new Set<string>();
@@ -48,7 +50,7 @@ export interface PlanOptions<E extends SourceEntry> extends LayoutOptions {
   /** Only for tars that will not be volumes of a package, since a repair counts on the usual size. */
   ownVolumeBytes?: number;
   /** The whole list again, with the files marked that need not be sent. Without it, all are sent. */
-  marked?: AsyncIterable<Candidates<E>> | Iterable<Candidates<E>>;
+  marked?: AsyncIterable<MarkedEntries<E>> | Iterable<MarkedEntries<E>>;
 }
 
 /** Decides which volume holds each entry. The same list and options give the same plan. Fills `steps`. */
@@ -82,12 +84,13 @@ export async function planVolumes<E extends SourceEntry>(
     const tarBytes = (parent ? memberBytes(parent) : 0) + (isMember ? memberBytes(entry) : 0);
     const tar = tarBytes > 0 ? layout.addToTar(index, entry.path, tarBytes) : undefined;
     const standsAlone = !skipped && !original && entry.size >= ownVolumeBytes;
-    const volume = standsAlone ? layout.addFile(index, entry.path, entry.size) : isMember ? tar : undefined;
+    let volume = isMember ? tar : undefined;
+    if (standsAlone) volume = layout.addFile(index, entry.path, entry.size);
     steps.push({ entry, skipped, volume, parent });
     if (entry.type !== "file") return;
-    const tally = skipped ? plan.skipped : plan.sent;
-    tally.files += 1;
-    if (!original) tally.bytes += entry.size;
+    const count = skipped ? plan.skipped : plan.sent;
+    count.files += 1;
+    if (!original) count.bytes += entry.size;
   };
 
   if (!options.marked) for (const entry of recordsOf(entries.read())) place(entry);

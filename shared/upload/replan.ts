@@ -12,26 +12,29 @@ export interface SealedEntry extends SourceEntry {
   at?: { volume: number; offset: number };
 }
 
-type Sealed = Pick<Volume, "number" | "kind" | "size">;
+type SealedVolume = Pick<Volume, "number" | "kind" | "size">;
 type NewList = Source<SealedEntry>["newList"];
 
 const NONE = { files: 0, bytes: 0 };
 
-const membersOf = ({ size }: Sealed): number => size - TAR_END_BYTES;
+const bytesOfMembers = ({ size }: SealedVolume): number => size - TAR_END_BYTES;
 
-/** A package's tars, without their ends, are stretches of the one tar that it would have with no limit on size. */
+/**
+ * Plans the package again as a single tar of unlimited size. Each real tar, less its end marker, is a byte range of
+ * that one, so finding a volume's members means finding where its range starts.
+ */
 export class Replan {
   readonly #steps: List<Step<SealedEntry>>;
-  readonly #tars: Sealed[];
+  readonly #tars: SealedVolume[];
   readonly #newList: NewList;
-  /** Where in that one tar each volume starts that has a file's offset to tell it. */
+  /** Where each volume starts in the single tar. Known only for volumes that hold a file's content. */
   readonly #starts = new Map<number, number>();
   readonly #files = new Map<number, SealedEntry>();
 
   static async of(
     id: string,
     listing: AsyncIterable<ListedEntry[]>,
-    volumes: Sealed[],
+    volumes: SealedVolume[],
     newList: NewList,
   ): Promise<Replan> {
     const entries = newList<SealedEntry>();
@@ -62,7 +65,7 @@ export class Replan {
     return new Replan(steps, volumes, newList);
   }
 
-  private constructor(steps: List<Step<SealedEntry>>, volumes: Sealed[], newList: NewList) {
+  private constructor(steps: List<Step<SealedEntry>>, volumes: SealedVolume[], newList: NewList) {
     this.#steps = steps;
     this.#tars = volumes.filter(({ kind }) => kind === "tar");
     this.#newList = newList;
@@ -75,8 +78,11 @@ export class Replan {
     }
   }
 
-  /** Plans of one volume each. Only its SHA-256 can tell which is right, if any is; one with content has at most one. */
-  *candidates(volume: Sealed): Generator<Plan<SealedEntry>> {
+  /**
+   * The plans that may reproduce this volume; the caller packs each and compares the SHA-256. There can be several
+   * only for a tar that holds no file's content.
+   */
+  *candidates(volume: SealedVolume): Generator<Plan<SealedEntry>> {
     const planOf = (steps: List<Step<SealedEntry>>, start: number, end: number): Plan<SealedEntry> => {
       const { kind, size } = volume;
       const volumes = [{ number: 1, kind, size, partSize: partSizeFor(size), first: "", start, end }];
@@ -91,20 +97,20 @@ export class Replan {
     }
     const known = this.#starts.get(volume.number);
     for (const from of known === undefined ? this.#possibleStarts(volume) : [known]) {
-      const range = this.#stepsBetween(from, from + membersOf(volume));
+      const range = this.#stepsBetween(from, from + bytesOfMembers(volume));
       if (range) yield planOf(this.#steps, ...range);
     }
   }
 
   /** Tars are numbered in their order, unless a resumed upload put a new one between two. */
-  #possibleStarts(volume: Sealed): Set<number> {
-    const total = (tars: Sealed[]): number => tars.reduce((sum, tar) => sum + membersOf(tar), 0);
+  #possibleStarts(volume: SealedVolume): Set<number> {
+    const total = (tars: SealedVolume[]): number => tars.reduce((sum, tar) => sum + bytesOfMembers(tar), 0);
     const besideOthers = this.#tars.flatMap((tar) => {
       const start = this.#starts.get(tar.number);
-      return start === undefined ? [] : [start + membersOf(tar), start - membersOf(volume)];
+      return start === undefined ? [] : [start + bytesOfMembers(tar), start - bytesOfMembers(volume)];
     });
     const inOrder = total(this.#tars.filter(({ number }) => number < volume.number));
-    return new Set([inOrder, 0, total(this.#tars) - membersOf(volume), ...besideOthers].filter((at) => at >= 0));
+    return new Set([inOrder, 0, total(this.#tars) - bytesOfMembers(volume), ...besideOthers].filter((at) => at >= 0));
   }
 
   #stepsBetween(from: number, to: number): [number, number] | undefined {
@@ -120,7 +126,8 @@ export class Replan {
     let [index, position] = [0, 0];
     for (const step of recordsOf(this.#steps.read())) {
       const end = position + (step.parent ? memberBytes(step.parent) : 0) + (step.volume ? memberBytes(step.entry) : 0);
-      yield { step, index: index++, position, end };
+      yield { step, index, position, end };
+      index++;
       position = end;
     }
   }

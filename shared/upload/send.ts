@@ -20,7 +20,7 @@ export interface Receiver<Handle> {
 export interface SendEvents {
   /** The service has these bytes; `earlier` if it had them before this run. */
   onBytes?(count: number, earlier: boolean): void;
-  /** The service has all of a volume. Its verdict comes later. */
+  /** The service has all of a volume. It verifies the volume later. */
   onVolume?(volume: PlannedVolume): void | Promise<void>;
 }
 
@@ -69,7 +69,9 @@ export class Sender<E extends SourceEntry, Handle> {
       .catch((error) => {
         this.#failure ??= { error };
       })
-      .then(() => void this.#underWay.delete(settled));
+      .then(() => {
+        this.#underWay.delete(settled);
+      });
     this.#underWay.add(settled);
   }
 

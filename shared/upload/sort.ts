@@ -1,8 +1,9 @@
 import { compareText } from "../names/paths.ts";
 import { recordsOf, type Source, type SourceEntry } from "./source.ts";
 
-const RUN = 32_768;
+const RECORDS_PER_RUN = 32_768;
 
+/** A pair and not an object, since millions of them may be written to a list on disk. */
 type Keyed<T> = [key: string, record: T];
 
 function* merge<T>(runs: Iterator<Keyed<T>>[]): Generator<Keyed<T>> {
@@ -27,14 +28,17 @@ export function* sorted<T>(
   records: Iterable<T>,
   keyOf: (record: T) => string,
   newList: Source<SourceEntry>["newList"],
-  run = RUN,
+  run = RECORDS_PER_RUN,
 ): Generator<T> {
   const runs = newList<Keyed<T>>();
   const held: Keyed<T>[] = [];
   const endRun = (): void => {
     for (const keyed of held.splice(0).sort((a, b) => compareText(a[0], b[0]))) runs.push(keyed);
   };
-  for (const record of records) if (held.push([keyOf(record), record]) === run) endRun();
+  for (const record of records) {
+    held.push([keyOf(record), record]);
+    if (held.length === run) endRun();
+  }
   endRun();
   const readers = Array.from({ length: Math.ceil(runs.length / run) }, (_, index) =>
     recordsOf(runs.read(index * run, Math.min((index + 1) * run, runs.length))),
@@ -42,4 +46,5 @@ export function* sorted<T>(
   for (const [, record] of merge(readers)) yield record;
 }
 
+/** A key that sorts whole numbers from 0 in their numeric order. */
 export const numberKey = (number: number): string => String(number).padStart(16, "0");

@@ -3,7 +3,7 @@
 import type { NewHasher } from "../checksums/sha256.ts";
 import type { Entry } from "../format/entries.ts";
 
-const WINDOW = 512;
+const RECORDS_PER_WINDOW = 512;
 
 export interface SourceEntry extends Entry {
   /** With `link`: the place of that path in the list. */
@@ -37,9 +37,12 @@ export function* recordsOf<T>(lists: Iterable<readonly T[]>): Generator<T> {
   for (const list of lists) yield* list;
 }
 
-export function* inGroups<T>(records: Iterable<T>, size = WINDOW): Generator<T[]> {
+export function* inGroups<T>(records: Iterable<T>, size = RECORDS_PER_WINDOW): Generator<T[]> {
   const group: T[] = [];
-  for (const record of records) if (group.push(record) === size) yield group.splice(0);
+  for (const record of records) {
+    group.push(record);
+    if (group.length === size) yield group.splice(0);
+  }
   yield group;
 }
 
@@ -49,9 +52,12 @@ export function listOver<T>(records: T[] = []): List<T> {
     get length() {
       return records.length;
     },
-    push: (record) => void records.push(record),
+    push(record) {
+      records.push(record);
+    },
     *read(start = 0, end = records.length) {
-      for (let at = start; at < end; at += WINDOW) yield records.slice(at, Math.min(at + WINDOW, end));
+      for (let at = start; at < end; at += RECORDS_PER_WINDOW)
+        yield records.slice(at, Math.min(at + RECORDS_PER_WINDOW, end));
     },
   };
 }
@@ -62,10 +68,10 @@ const WINDOWS_KEPT = 16;
 export function lookupIn<T>(list: List<T>): (index: number) => T {
   const windows = new Map<number, T[]>();
   return (index) => {
-    const start = index - (index % WINDOW);
+    const start = index - (index % RECORDS_PER_WINDOW);
     let window = windows.get(start);
     if (!window || index - start >= window.length) {
-      window = [...list.read(start, Math.min(start + WINDOW, list.length))].flat() as T[];
+      window = [...list.read(start, Math.min(start + RECORDS_PER_WINDOW, list.length))].flat() as T[];
     }
     windows.delete(start);
     windows.set(start, window);

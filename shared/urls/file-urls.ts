@@ -1,4 +1,4 @@
-/** A file's lasting URL names its path by an opaque key, since API Gateway decodes paths. Fixed for good. */
+/** A file's lasting URL names its path by an opaque key, since API Gateway decodes paths. The form must never change. */
 
 import { escapeText } from "../names/escape.ts";
 import { escapeId, unescapeId } from "../names/ids.ts";

@@ -1,4 +1,4 @@
-/** The rules for a description, for files, flags and the API alike. It has no zod, which the CLI is too slow with. */
+/** Checks a description, whether it comes from a file, flags or the API. Without zod, which would slow the CLI's start. */
 
 import { KiB } from "../../limits.ts";
 import { LINE_END } from "../../text/decode.ts";
@@ -8,10 +8,11 @@ import { asOrcid, asWebUrl } from "./identifiers.ts";
 import { bareDoi } from "./link-targets.ts";
 import { type Complain, type Fields, isBlank, knownFields, listOf, quoted, textOf } from "./values.ts";
 
-/** It shares one item of the table with the package's links. */
+/** The description and the package's links must fit into one row of the table together. */
 const MAX_DESCRIPTION_BYTES = 128 * KiB;
 const MAX_LINE = 1000;
 
+/** Gives a value's stored form. Undefined if it is blank, or if it is wrong, which is also told to `complain`. */
 type Rule<T> = (value: unknown, complain: Complain) => T | undefined;
 
 const paragraphs: Rule<string> = (value, complain) => {
@@ -23,19 +24,25 @@ const paragraphs: Rule<string> = (value, complain) => {
 const line: Rule<string> = (value, complain) => {
   const text = paragraphs(value, complain)?.replace(/\s+/g, (gap) => (gap.includes("\n") ? " " : gap));
   if (!text || text.length <= MAX_LINE) return text;
-  return void complain(`${quoted(text)}... is longer than ${MAX_LINE} characters`);
+  complain(`${quoted(text)}... is longer than ${MAX_LINE} characters`);
+  return undefined;
 };
 
 function identifier(parse: (typed: string) => string | undefined, what: string): Rule<string> {
   return (value, complain) => {
     const text = line(value, complain);
-    return text && (parse(text) ?? void complain(`${quoted(text)} is not ${what}`));
+    if (!text) return text;
+    const parsed = parse(text);
+    if (parsed === undefined) complain(`${quoted(text)} is not ${what}`);
+    return parsed;
   };
 }
 
 function many<T>(rule: Rule<T>): Rule<T[]> {
   return (value, complain) => {
-    const items = listOf(value).flatMap((item) => rule(item, complain) ?? []);
+    const items = listOf(value)
+      .map((item) => rule(item, complain))
+      .filter((item) => item !== undefined);
     return items.length > 0 ? [...new Set(items)] : undefined;
   };
 }
@@ -45,9 +52,9 @@ const orcid = identifier(asOrcid, "an ORCID iD: it needs 16 digits, of which the
 
 const dataSet: Rule<string> = (value, complain) => {
   const text = line(value, complain);
-  return (
-    text && (bareDoi(text) ?? (/^([a-z][\w+.-]*:\/\/|javascript:|data:\S)/i.test(text) ? url(text, complain) : text))
-  );
+  if (!text) return text;
+  const looksLikeUrl = /^([a-z][\w+.-]*:\/\/|javascript:|data:\S)/i.test(text);
+  return bareDoi(text) ?? (looksLikeUrl ? url(text, complain) : text);
 };
 
 /** "Name; affiliation; ORCID", where all but the name may be left out. */
@@ -62,7 +69,10 @@ const author: Rule<Author> = (value, complain) => {
     ? knownFields(value, ["name", "affiliations", "orcid"], complain)
     : splitAuthor(textOf(value));
   const name = line(given.name, complain);
-  if (!name) return void complain("one has no name");
+  if (!name) {
+    complain("one has no name");
+    return undefined;
+  }
   const [affiliations, id] = [many(line)(given.affiliations, complain), orcid(given.orcid, complain)];
   return { name, ...(affiliations && { affiliations }), ...(id && { orcid: id }) };
 };
@@ -88,10 +98,11 @@ const bytesOf = (value: unknown): number => new TextEncoder().encode(JSON.string
 
 /** The stored form: trimmed, in one order, without empty fields. Cleaning it again changes nothing. */
 export function cleanDescription(given: Fields, complain: Complain): Description {
-  const fields = FIELD_NAMES.flatMap((name): [string, unknown][] => {
+  const fields: [string, unknown][] = [];
+  for (const name of FIELD_NAMES) {
     const value = RULES[name](given[name], (problem) => complain(`${name}: ${problem}`));
-    return value === undefined ? [] : [[name, value]];
-  });
+    if (value !== undefined) fields.push([name, value]);
+  }
   const clean = Object.fromEntries(fields);
   for (const [largest] of fields.sort(([, a], [, b]) => bytesOf(b) - bytesOf(a))) {
     if (bytesOf(clean) <= MAX_DESCRIPTION_BYTES) break;

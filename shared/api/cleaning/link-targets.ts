@@ -77,5 +77,5 @@ export function targetName(link: Link): string {
   return link.package ?? link.url ?? (link.doi === undefined ? RESTRICTED_SOURCE : `doi:${link.doi}`);
 }
 
-/** Reads on from the name of the package that has the link. */
+/** Such as "derives from run7", to follow the id of the package that has the link. */
 export const linkInWords = (link: Link): string => `${LINK_WORDS[link.type]} ${targetName(link)}`;

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { DESCRIPTION_FIELDS, Description } from "../description.ts";
 import { cleanDescription } from "./description.ts";
 
-/** As it is sent: checked, and brought into its stored form. */
+/** A description in a request. Parsing checks it and brings it into its stored form. */
 export const NewDescription = z
   .strictObject(DESCRIPTION_FIELDS)
   .partial()

@@ -5,7 +5,7 @@ import { isObject } from "../../text/json.ts";
 
 export type Fields = Record<string, unknown>;
 
-/** Hears of a value that cannot be taken. If it returns, the value is left out. */
+/** Called for each value that is not valid. It may throw; if it returns, the value is left out. */
 export type Complain = (problem: string) => void;
 
 export const fieldsOf = (value: unknown): Fields => (isObject(value) ? value : {});
