@@ -2,7 +2,7 @@ import { z } from "zod";
 import { SignedRequest, VolumeNumber } from "../../shared/api/files.ts";
 import { CheckRequest, VerifyRequest } from "../../shared/api/fixity.ts";
 import { Job } from "../../shared/api/jobs.ts";
-import { signVolume } from "../core/downloads/volume.ts";
+import { signVolume } from "../core/downloads/ranges.ts";
 import { describeJob } from "../core/jobs/job.ts";
 import { readablePackage } from "../core/packages/heads.ts";
 import { startCheck } from "../preservation/check/check.ts";

@@ -3,7 +3,7 @@ import { FileFaults, Inspection, InspectionRequest } from "../../shared/api/insp
 import { FirnError } from "../../shared/errors.ts";
 import { PAGE_MS } from "../../shared/limits.ts";
 import { pathProblem } from "../../shared/names/paths.ts";
-import { faultsOfFiles, INSPECTIONS, Position } from "../core/folders/inspection.ts";
+import { faultsOfFiles, INSPECTIONS, InspectionProgress } from "../core/folders/inspection.ts";
 import { readablePackage } from "../core/packages/heads.ts";
 import { IdParams } from "./packages.ts";
 import { type Route, route } from "./route.ts";
@@ -12,9 +12,9 @@ import { type Route, route } from "./route.ts";
  * The cursor is not signed. A forged one can only make the caller's own inspection skip something: whatever is recorded
  * about a package is read from the bucket.
  */
-function decodeInspectionCursor(cursor: string): Position {
+function decodeInspectionCursor(cursor: string): InspectionProgress {
   try {
-    const position = Position.parse(JSON.parse(Buffer.from(cursor, "base64url").toString()));
+    const position = InspectionProgress.parse(JSON.parse(Buffer.from(cursor, "base64url").toString()));
     if (position.after === undefined || !pathProblem(position.after)) return position;
   } catch {
     // Refused below, like any other cursor that the service did not make.

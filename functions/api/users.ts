@@ -3,7 +3,7 @@ import { AuditEvent, Grant, Group, GroupChange, Me, Name, User, UserChange } fro
 import { describeCaller } from "../core/access/authenticate.ts";
 import { GRANTS, GROUPS, USERS } from "../core/access/records.ts";
 import { describeUser, setGroup, setUser } from "../core/access/users.ts";
-import { AUDIT } from "../core/journal/audit-trail.ts";
+import { AUDIT_TRAIL } from "../core/journal/audit-trail.ts";
 import { setGrant } from "../core/sharing/folders.ts";
 import { pageOfRows } from "../stores/rows.ts";
 import type { RowSet } from "../stores/schema.ts";
@@ -83,5 +83,5 @@ export const userRoutes: Route[] = [
     body: Grant,
     handle: ({ service, caller, body }) => setGrant(service, caller.name, body),
   }),
-  listRoute("/audit", "Who did what, oldest first", AUDIT, AuditEvent, (event) => event),
+  listRoute("/audit", "Who did what, oldest first", AUDIT_TRAIL, AuditEvent, (event) => event),
 ];

@@ -3,7 +3,7 @@ import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs
 import { gunzipSync, gzipSync } from "node:zlib";
 import { beforeAll, beforeEach, describe, expect, it } from "vitest";
 import { decodeEntries, encodeEntries } from "../../functions/core/format/stored-entry.ts";
-import { AUDIT } from "../../functions/core/journal/audit-trail.ts";
+import { AUDIT_TRAIL } from "../../functions/core/journal/audit-trail.ts";
 import { journalPosition } from "../../functions/core/journal/journal.ts";
 import { journalKey } from "../../functions/core/journal/stored-entries.ts";
 import { borrowersOf, headKey, idKeyIn, PACKAGES, volumeRowKey } from "../../functions/core/packages/records.ts";
@@ -29,7 +29,9 @@ const inCopy = (key: string) => pathIn(rig.mirrorStores, key);
 const edit = (path: string, from: string | RegExp, to: string) =>
   writeFileSync(path, readFileSync(path, "utf8").replace(from, to));
 const entryOf = async (action: string) =>
-  journalKey((await queryRows(rig.service.table, AUDIT)).find(({ value }) => value.action === action).value.number);
+  journalKey(
+    (await queryRows(rig.service.table, AUDIT_TRAIL)).find(({ value }) => value.action === action).value.number,
+  );
 const report = async (request = {}) => (await rig.runUntilEnded((await rig.client.fixity.check(request)).id)).result;
 
 /** Each finding as a line. */

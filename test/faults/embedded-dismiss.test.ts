@@ -1,7 +1,7 @@
 /** Losses that nothing can mend are reported until an administrator dismisses them. */
 
 import { expect, it } from "vitest";
-import { AUDIT } from "../../functions/core/journal/audit-trail.ts";
+import { AUDIT_TRAIL } from "../../functions/core/journal/audit-trail.ts";
 import { journalKey } from "../../functions/core/journal/stored-entries.ts";
 import { queryRows } from "../../functions/stores/rows.ts";
 import { submit } from "../support/by-hand.ts";
@@ -20,7 +20,9 @@ it.each(Object.keys(LOSSES))("stops reporting %s once it is dismissed, also on a
   expect((await rig.firn(["tag", "/run/run/a", "ice.Kind=firn"])).code).toBe(0);
   await rig.sweep();
   const { action, prefix } = LOSSES[what];
-  const { number } = (await queryRows(rig.service.table, AUDIT)).find(({ value }) => value.action === action).value;
+  const { number } = (await queryRows(rig.service.table, AUDIT_TRAIL)).find(
+    ({ value }) => value.action === action,
+  ).value;
   await expect(rig.client.keeping.dismissEntry(number)).rejects.toMatchObject({ code: "not-found" });
   for (const key of await rig.keys(prefix(number)))
     for (const { objects } of [rig.stores, rig.mirrorStores]) await objects.delete({ key });

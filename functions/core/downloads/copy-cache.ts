@@ -4,7 +4,7 @@ import { FirnError } from "../../../shared/errors.ts";
 import { getRow, LOST_RACE, untilWon, upsert } from "../../stores/rows.ts";
 import { partition } from "../../stores/schema.ts";
 import { type Caller, mayOnlyRead } from "../access/policy.ts";
-import { catchingUp, isBehind } from "../journal/behind.ts";
+import { isBehind, tableBehindError } from "../journal/behind.ts";
 import { removeScratch } from "../removal/remove.ts";
 import type { Service } from "../service.ts";
 
@@ -69,7 +69,7 @@ export async function reserveCopy(service: Service, caller: Caller, key: string,
   const reserved = await updateCache(service, (cache) => {
     if (cache.copies.some((copy) => copy.key === key && isBeingMade(copy, added.usedAt))) return undefined;
     const changed = withRoomFor(cache, added, service.settings.copyCacheBytes);
-    if (changed.evicted.length > 0 && !mayRemove) throw catchingUp("so no room can be made for this file yet");
+    if (changed.evicted.length > 0 && !mayRemove) throw tableBehindError("so no room can be made for this file yet");
     return changed;
   });
   if (!reserved?.evicted.length) return !!reserved;

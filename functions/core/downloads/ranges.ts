@@ -1,3 +1,4 @@
+import type { SignedRequest } from "../../../shared/api/files.ts";
 import { type DownloadRequest, type Downloads, type Location, MAX_DOWNLOAD_RANGES } from "../../../shared/api/files.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { KiB, MiB } from "../../../shared/limits.ts";
@@ -93,4 +94,17 @@ export async function signDownloads(
     return { ...span, request: await service.objects.signRead({ key, version }, { range, seconds: URL_SECONDS }) };
   });
   return { ranges: await Promise.all(ranges), covered };
+}
+
+/** A package's own volume holds only its own files, so whoever may read the package may have all of it. */
+export async function signVolume(service: Service, pack: PackageRecord, number: number): Promise<SignedRequest> {
+  const at = { package: pack.id, volume: number };
+  const volume = volumeIn(await currentVolumes(service, [at]), at);
+  const state = stateOf(volume, service.now());
+  if (state === "cold" || state === "recalling") {
+    throw new FirnError("cold", `Volume ${number} of ${pack.id} is ${state}. See \`firn recall\`.`, {
+      facts: { state },
+    });
+  }
+  return service.objects.signRead({ key: volume.key, version: volume.version }, { seconds: URL_SECONDS });
 }

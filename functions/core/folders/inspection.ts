@@ -18,26 +18,26 @@ import { type PackageRecord, volumesOf } from "../packages/records.ts";
 import { TocReader } from "../packages/toc.ts";
 import { type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
-import { FolderView, isDirectory, type Shown } from "./view.ts";
+import { FolderView, isDirectory, type ViewEntry } from "./view.ts";
 
 /** How far an inspection has come. It is kept in cursors and checkpoints, so it holds only JSON values. */
-export const Position = z.object({
+export const InspectionProgress = z.object({
   /** The last entry that has been dealt with, and the state of the digest up to there. */
   after: z.string().optional(),
   hash: z.string().optional(),
   /** Once the entries are done, the next of the package's own volumes. */
   volume: z.int().min(1).optional(),
 });
-export type Position = z.infer<typeof Position>;
+export type InspectionProgress = z.infer<typeof InspectionProgress>;
 
 /** With neither, the inspection has ended and all is well. A problem is one or more sentences. */
 export interface Finding {
   problem?: string;
-  next?: Position;
+  next?: InspectionProgress;
 }
 
 export interface Pace {
-  from?: Position;
+  from?: InspectionProgress;
   /** Asked after each piece of work, so every step gets somewhere. */
   stop(): boolean;
 }
@@ -143,7 +143,7 @@ async function inspectEntries(service: Service, pack: PackageRecord, pace: Pace)
 }
 
 /** Any directory will do for a directory, or two sources that share one would take turns at covering each other. */
-function showsAs(entry: StoredEntry, shown: Shown | undefined): boolean {
+function showsAs(entry: StoredEntry, shown: ViewEntry | undefined): boolean {
   if (entry.type === "directory") return !!shown && isDirectory(shown);
   const facts = ["type", "size", "sha256", "target", "mode", "mtime"] as const;
   return facts.every((fact) => shown?.entry?.[fact] === entry[fact]);

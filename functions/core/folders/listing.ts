@@ -14,13 +14,13 @@ import { TocReader } from "../packages/toc.ts";
 import { currentVolumes, stateOf, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { findSearch, savedHits } from "./saved-searches.ts";
-import { FolderView, isDirectory, type Shown } from "./view.ts";
+import { FolderView, isDirectory, type ViewEntry } from "./view.ts";
 
 /** A place that was found, and the way to what it holds. `after` is a full path. */
 export interface Opened {
   /** Undefined at the top of a package. */
-  self?: Shown;
-  below(options: { recursive: boolean; after?: string }): AsyncIterable<Shown[]>;
+  self?: ViewEntry;
+  below(options: { recursive: boolean; after?: string }): AsyncIterable<ViewEntry[]>;
 }
 
 async function openInPackage(table: Table, caller: Caller, id: string, typed: string): Promise<Opened> {
@@ -67,7 +67,7 @@ export function openPlace(table: Table, caller: Caller, place: Place): Promise<O
     : openInPackage(table, caller, place.package, place.path ?? "");
 }
 
-function describeEntry({ path, pack, entry }: Shown): ListedEntry {
+function describeEntry({ path, pack, entry }: ViewEntry): ListedEntry {
   if (!pack || !entry) {
     const mtime = pack ? Date.parse(pack.sealedAt) / 1000 : 0;
     const none = { sha256: null, package: null, member: null };
@@ -95,7 +95,7 @@ function describeEntry({ path, pack, entry }: Shown): ListedEntry {
 }
 
 /** Entries as the API shows them. One with bytes has the state of its volume; all others are always online. */
-export async function describeEntries(service: Service, caller: Caller, shown: Shown[]): Promise<ListedEntry[]> {
+export async function describeEntries(service: Service, caller: Caller, shown: ViewEntry[]): Promise<ListedEntry[]> {
   const entries = shown.map(describeEntry);
   const volumes = await currentVolumes(
     service,
@@ -129,7 +129,7 @@ export async function listPlace(
   const items: ListedEntry[] = [];
   const endAt = Date.now() + PAGE_MS;
   let text = 0;
-  let last: Shown | undefined;
+  let last: ViewEntry | undefined;
   for await (const batch of opened.below(options)) {
     const room = Date.now() > endAt && items.length > 0 ? 0 : (options.limit ?? BATCH_ENTRIES) - items.length;
     const taken = batch.slice(0, room).filter((shown) => {

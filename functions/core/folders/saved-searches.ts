@@ -16,7 +16,7 @@ import { getPackages } from "../packages/heads.ts";
 import { fullPathOf } from "../packages/mounts.ts";
 import { TocReader } from "../packages/toc.ts";
 import type { Service } from "../service.ts";
-import type { Shown } from "./view.ts";
+import type { ViewEntry } from "./view.ts";
 
 export interface SearchRecord extends Search {
   /** Names the pages of the run that ended. */
@@ -95,8 +95,8 @@ async function lookUp(
   hits: [string, string][],
   before: number,
   readers: Map<string, TocReader>,
-): Promise<Shown[]> {
-  const shown: Shown[] = [];
+): Promise<ViewEntry[]> {
+  const shown: ViewEntry[] = [];
   const packages = (await getPackages(table, [...new Set(hits.map(([id]) => id))])).filter((pack) =>
     mayRead(caller, pack),
   );
@@ -121,7 +121,7 @@ export async function* savedHits(
   caller: Caller,
   { id, run, found }: SearchRecord,
   cursor = "/0",
-): AsyncGenerator<Shown[]> {
+): AsyncGenerator<ViewEntry[]> {
   let place = Number(cursor.slice(1));
   if (!Number.isSafeInteger(place) || place < 0)
     throw new FirnError("invalid", "The cursor is not one of this search.");

@@ -14,7 +14,7 @@ import { locationOf } from "../format/stored-entry.ts";
 import { JOB_PARTITIONS } from "../jobs/job.ts";
 import { type VolumeRef, volumeName } from "../packages/volumes.ts";
 import { openPlace } from "./listing.ts";
-import type { Shown } from "./view.ts";
+import type { ViewEntry } from "./view.ts";
 
 export function placeOf(target: Omit<Selection, "patterns">): Place {
   if (target.search !== undefined) return { path: "/", search: target.search };
@@ -47,10 +47,10 @@ export async function* selectedEntries(
   caller: Caller,
   selection: Selection,
   after?: string,
-): AsyncGenerator<{ shown: Shown[]; cursor: string }> {
+): AsyncGenerator<{ shown: ViewEntry[]; cursor: string }> {
   const place = placeOf(selection);
   const selectors = (selection.patterns ?? []).map((pattern) => compileSelector(place, pattern));
-  const selects = ({ path, entry }: Shown): boolean =>
+  const selects = ({ path, entry }: ViewEntry): boolean =>
     !!entry && (selectors.length === 0 || selectors.some((selector) => selector({ path, member: entry.path })));
   const { self, below } = await openPlace(table, caller, place);
   if (self?.entry && self.entry.type !== "directory") {
@@ -61,12 +61,12 @@ export async function* selectedEntries(
     yield { shown: batch.filter(selects), cursor: batch.at(-1)?.cursor ?? batch.at(-1)?.path ?? "" };
 }
 
-export function volumeOf({ pack, entry }: Shown): VolumeRef | undefined {
+export function volumeOf({ pack, entry }: ViewEntry): VolumeRef | undefined {
   return pack && entry && locationOf(pack.id, entry);
 }
 
 /** How far the volumes of a selection have been collected. It survives JSON. */
-export interface Collecting {
+export interface SelectionProgress {
   cursor?: string;
   files: number;
   bytes: number;
@@ -81,8 +81,8 @@ export async function collectVolumes(
   table: Table,
   job: { id: number; caller: Caller; selection: Selection },
   stop: () => boolean,
-  from: Collecting = { files: 0, bytes: 0 },
-): Promise<Collecting> {
+  from: SelectionProgress = { files: 0, bytes: 0 },
+): Promise<SelectionProgress> {
   const state = { ...from };
   const noted = new Set<string>();
   for await (const { shown, cursor } of selectedEntries(table, job.caller, job.selection, from.cursor)) {

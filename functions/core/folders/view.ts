@@ -13,12 +13,12 @@ import { queryRows, scanRows } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import type { StoredEntry } from "../format/stored-entry.ts";
 import { getPackages } from "../packages/heads.ts";
-import { ageOf, fullPathOf, type Mount, mountsIn, named, newestFirst, stepsTo } from "../packages/mounts.ts";
+import { fullPathOf, type Mount, mountsIn, named, newestFirst, newestFirstKey, stepsTo } from "../packages/mounts.ts";
 import type { PackageRecord } from "../packages/records.ts";
 import { TocReader } from "../packages/toc.ts";
 
 /** What shows at a full path. Without an entry it is a folder that only leads to `pack`; the root has neither. */
-export interface Shown {
+export interface ViewEntry {
   path: string;
   pack?: PackageRecord;
   entry?: StoredEntry;
@@ -34,7 +34,7 @@ interface Claim {
   entry?: StoredEntry;
 }
 
-export interface ViewNode extends Shown {
+export interface ViewNode extends ViewEntry {
   /** The packages that have a directory here, and its path in each. */
   layers: { pack: PackageRecord; directory: string }[];
   /** Whether packages sit in this folder or below it. */
@@ -51,7 +51,7 @@ type Names = { after?: string; only?: undefined } | { only: string; after?: unde
 
 const NAMES_PER_RUN = 500;
 
-export const isDirectory = (shown: Shown): boolean => (shown.entry?.type ?? "directory") === "directory";
+export const isDirectory = (shown: ViewEntry): boolean => (shown.entry?.type ?? "directory") === "directory";
 
 function nodeOf(directory: string, claims: Claim[]): ViewNode {
   const [newest] = claims.sort(newestFirst) as [Claim];
@@ -106,7 +106,7 @@ export class FolderView {
   }
 
   /** All below a directory in list order, after the full path `after` if one is given. */
-  async *walk(node: ViewNode, after?: string): AsyncGenerator<Shown[]> {
+  async *walk(node: ViewNode, after?: string): AsyncGenerator<ViewEntry[]> {
     const rest = after === undefined ? undefined : pathBelow(node.path, after);
     const [only, ...others] = node.layers;
     if (only && others.length === 0 && !node.mounted) {
@@ -145,7 +145,7 @@ export class FolderView {
   }
 
   async #layerRun(pack: PackageRecord, directory: string, names: Names): Promise<Run> {
-    const age = ageOf(pack);
+    const age = newestFirstKey(pack);
     const claim = (entry: StoredEntry): Claim => ({ name: nameOf(entry.path), age, pack, entry });
     if (names.only !== undefined) {
       const entry = await this.#toc(pack).find(joinPath(directory, names.only));

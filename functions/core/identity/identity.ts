@@ -12,7 +12,7 @@ import { getRow, LOST_RACE, untilWon, upsert } from "../../stores/rows.ts";
 import { keyIn, partition } from "../../stores/schema.ts";
 import { idOfKey, PACKAGES_PREFIX, tombstoneKey } from "../format/keys.ts";
 import { storedPackage } from "../format/stored-package.ts";
-import { AUDIT } from "../journal/audit-trail.ts";
+import { AUDIT_TRAIL } from "../journal/audit-trail.ts";
 import { markBehind } from "../journal/behind.ts";
 import { journalPosition } from "../journal/journal.ts";
 import { entryName, entryNumbers, journalKey, readEntry } from "../journal/stored-entries.ts";
@@ -57,7 +57,7 @@ async function idIn(store: ObjectStore): Promise<string | null | undefined> {
 /** Whether the bucket's entry of this number is the one that the table has applied. Undefined if either lacks it. */
 async function tableAgreesOn(service: Service, number: number): Promise<boolean | undefined> {
   const [event, stored] = await Promise.all([
-    getRow(service.table, keyIn(AUDIT, entryName(number))),
+    getRow(service.table, keyIn(AUDIT_TRAIL, entryName(number))),
     readEntry(service, number),
   ]);
   return event && stored.is === "sound" ? event.value.at === stored.entry.at : undefined;

@@ -3,8 +3,7 @@
 import { FirnError } from "../../../shared/errors.ts";
 import { getRow, LOST_RACE, put, replace, untilWon } from "../../stores/rows.ts";
 import { type Service, timestamp } from "../service.ts";
-import { type Cancellation, isOpen, type JobRecord, jobKey, openJobKey, wakeJob } from "./job.ts";
-import { kindOf } from "./kinds.ts";
+import { type Cancellation, isOpen, type JobRecord, jobKey, kindOf, openJobKey, wakeJob } from "./job.ts";
 
 function cancellationOf(service: Service, job: JobRecord): Cancellation {
   const kind = kindOf(service, job);

@@ -1,4 +1,5 @@
 import type { Failure, Job, JobProgress } from "../../../shared/api/jobs.ts";
+import { sleep } from "../../../shared/retry.ts";
 import type { Priority, Queue } from "../../stores/queue.ts";
 import { create, drop, getRow, LOST_RACE, put, replace, untilWon, upsert } from "../../stores/rows.ts";
 import type { RowKey, RowSet } from "../../stores/schema.ts";
@@ -217,4 +218,21 @@ export function ensureJob<Input>(
     if (job && isOpen(job)) return wakeJob(service.queue, job).then(() => job);
     return (await startJob(service, kind, about, (id) => [upsert(marker, row, id)])) ?? LOST_RACE;
   });
+}
+
+/** For a request whose client cannot poll. Returns the job when it has ended, or as it is when the time is up. */
+export async function awaitJob(table: Table, id: number, ms: number): Promise<JobRecord | undefined> {
+  const began = Date.now();
+  for (;;) {
+    const job = await getJob(table, id);
+    if ((job?.state !== "queued" && job?.state !== "running") || Date.now() - began >= ms) return job;
+    await sleep(Math.min(20 + (Date.now() - began) / 10, 500));
+  }
+}
+
+export type AnyKind = JobKind<unknown, unknown>;
+
+/** Undefined for a job that a newer Firn started. */
+export function kindOf({ features }: Service, job: JobRecord): AnyKind | undefined {
+  return features.flatMap(({ jobs = [] }) => jobs).find(({ name }) => name === job.kind) as AnyKind | undefined;
 }

@@ -5,17 +5,18 @@ import { drop, getRow, put } from "../../stores/rows.ts";
 import { keyIn } from "../../stores/schema.ts";
 import type { Service } from "../service.ts";
 import {
+  type AnyKind,
   dueName,
   type JobMessage,
   type JobRecord,
   jobKey,
+  kindOf,
   listingWrites,
   openJobKey,
   SLEEPING_JOBS,
   type Step,
   wakeJob,
 } from "./job.ts";
-import { type AnyKind, kindOf } from "./kinds.ts";
 import { JobCancelled, Lease, LeaseLost } from "./lease.ts";
 
 const MAX_TRIES = 6;

@@ -4,7 +4,7 @@ import type { AuditEvent } from "../../../shared/api/access.ts";
 import { partition } from "../../stores/schema.ts";
 import type { EntryKind, JournalEntry } from "./entry-kind.ts";
 
-export const AUDIT = partition("audit").rows<AuditEvent>();
+export const AUDIT_TRAIL = partition("audit").rows<AuditEvent>();
 
 export function auditEventOf(kind: EntryKind, { number, at, actor, change }: JournalEntry): AuditEvent {
   const [subject, ...details] = kind.describe(change);

@@ -19,6 +19,6 @@ export async function isBehind(table: Table): Promise<boolean> {
 }
 
 /** `consequence` completes the sentence, as in "so nothing can be deleted yet". */
-export function catchingUp(consequence: string): FirnError {
+export function tableBehindError(consequence: string): FirnError {
   return new FirnError("unavailable", `The service's table is behind its bucket and is catching up, ${consequence}.`);
 }

@@ -10,7 +10,7 @@ import { keyIn, partition } from "../../stores/schema.ts";
 import { TABLE_LIMITS, type Table, type Write } from "../../stores/table.ts";
 import { encodeTransaction } from "../../stores/table-encoding.ts";
 import { type Service, timestamp } from "../service.ts";
-import { AUDIT, auditEventOf } from "./audit-trail.ts";
+import { AUDIT_TRAIL, auditEventOf } from "./audit-trail.ts";
 import { markBehind } from "./behind.ts";
 import type { Change, EntryKind, JournalEntry } from "./entry-kind.ts";
 import { kindOfChange } from "./entry-kind.ts";
@@ -35,15 +35,15 @@ export interface JournalPosition {
   behind?: boolean;
 }
 
-export const POSITION = partition("journal").row<JournalPosition>("position");
+export const JOURNAL_POSITION = partition("journal").row<JournalPosition>("position");
 
 export async function journalPosition(table: Table): Promise<JournalPosition> {
-  return (await getRow(table, POSITION))?.value ?? { applied: 0 };
+  return (await getRow(table, JOURNAL_POSITION))?.value ?? { applied: 0 };
 }
 
 /** The size of the largest row. Fails with `too-large` or `invalid` unless the writes fit beside the journal's position. */
 function measure(writes: Write[]): number {
-  return Math.max(...encodeTransaction([put(POSITION, { applied: 0 }), ...writes]).map(({ bytes }) => bytes));
+  return Math.max(...encodeTransaction([put(JOURNAL_POSITION, { applied: 0 }), ...writes]).map(({ bytes }) => bytes));
 }
 
 /** Gives the message of an error that the table's limits will always cause, and throws any other. */
@@ -53,7 +53,7 @@ function limitBroken(error: unknown): string {
 }
 
 async function checkedWrites(service: Service, kind: EntryKind, entry: JournalEntry): Promise<Write[]> {
-  const event = put(keyIn(AUDIT, entryName(entry.number)), auditEventOf(kind, entry));
+  const event = put(keyIn(AUDIT_TRAIL, entryName(entry.number)), auditEventOf(kind, entry));
   const writes = [event, ...(await kind.writes(service, entry))];
   measure(writes);
   return writes;
@@ -82,13 +82,13 @@ async function effectOf(
 function apply(service: Service, number: number, stored: StoredJournalEntry, behind?: boolean): Promise<void> {
   const { table, log } = service;
   return untilWon(async () => {
-    const row = await getRow(table, POSITION);
+    const row = await getRow(table, JOURNAL_POSITION);
     const { applied = 0, lost } = row?.value ?? {};
     if (applied >= number) return undefined;
     const effect = await effectOf(service, stored);
     const gap = applied < number - 1 ? number - 1 : undefined;
     const missing = effect ? gap : number;
-    const position = upsert(POSITION, row, { applied: number, lost: missing ?? lost, behind });
+    const position = upsert(JOURNAL_POSITION, row, { applied: number, lost: missing ?? lost, behind });
     // A lost entry may have announced a package that the table lacks.
     if (missing) await table.transact([markBehind(journalKey(missing))]);
     if (!(await table.transact([position, ...(effect?.writes ?? [])]))) return LOST_RACE;

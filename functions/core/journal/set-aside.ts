@@ -10,7 +10,7 @@ import { drop, getRow, put, scanRows } from "../../stores/rows.ts";
 import { keyIn, partition, partitions } from "../../stores/schema.ts";
 import type { Table, Write } from "../../stores/table.ts";
 import type { Service } from "../service.ts";
-import { AUDIT } from "./audit-trail.ts";
+import { AUDIT_TRAIL } from "./audit-trail.ts";
 import { ACCESS_CHANGED, CHANGED, touch } from "./change-marks.ts";
 import type { EntryKind, EntryOutline, FailSafe } from "./entry-kind.ts";
 import { entryKinds, nothingToMakeSafe, Stored } from "./entry-kind.ts";
@@ -68,7 +68,7 @@ export async function settingAside(
   const [at, actor] = [entry.at.slice(0, 100), entry.actor.slice(0, 200)];
   const sets = found.package ? [SET_ASIDE, setAsideOf(found.package)] : [SET_ASIDE];
   const writes = [
-    put(keyIn(AUDIT, entryName(number)), { number, at, actor, action: "set-aside", subject, detail: reason }),
+    put(keyIn(AUDIT_TRAIL, entryName(number)), { number, at, actor, action: "set-aside", subject, detail: reason }),
     ...sets.map((set) => put(keyIn(set, entryName(number)), note)),
     touch(ACCESS_CHANGED),
     touch(CHANGED),

@@ -8,7 +8,7 @@ import { escapeId, isId } from "../../../shared/names/ids.ts";
 import { getRow, getRows, pageOfRows, type Row, scanRows } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
-import { catchingUp, isBehind } from "../journal/behind.ts";
+import { isBehind, tableBehindError } from "../journal/behind.ts";
 import type { PackageEntry } from "./changes.ts";
 import type { UploadRecord } from "./records.ts";
 import {
@@ -55,7 +55,7 @@ export async function readablePackage(table: Table, caller: Caller, id: string):
       facts: { tombstone },
     });
   }
-  if (await isBehind(table)) throw catchingUp("so it cannot tell yet whether there is such a package");
+  if (await isBehind(table)) throw tableBehindError("so it cannot tell yet whether there is such a package");
   const unfinished = head?.is === "upload" && mayManage(caller, head);
   throw new FirnError(
     "not-found",

@@ -40,7 +40,7 @@ export function hideIfInDoubt(table: Table, id: string): Promise<boolean> {
 /**
  * The writes that make a package visible in place of `row`, as it was sealed and then changed by its history.
  */
-export async function showingWrites(
+export async function writesToPublish(
   service: Service,
   sealed: PackageRecord,
   row: Row<Head> | undefined,

@@ -15,14 +15,14 @@ import { encodedPages } from "./toc.ts";
 export const LISTING_FILES: PackageFile[] = ["files.jsonl.gz", ...TEXT_FILES.map(({ name }) => name)];
 
 /** How far each listing has come. It survives JSON. */
-export type Writings = Partial<Record<PackageFile, Writing>>;
+export type ListingFilesProgress = Partial<Record<PackageFile, Writing>>;
 
 async function* writeFrom(
   { table, objects }: Service,
   pack: PackageRecord,
   names: PackageFile[],
-  from: Writings,
-): AsyncGenerator<Writings> {
+  from: ListingFilesProgress,
+): AsyncGenerator<ListingFilesProgress> {
   const files = names.map((name) => ({
     name,
     text: TEXT_FILES.find((file) => file.name === name),
@@ -48,12 +48,12 @@ async function* writeFrom(
 }
 
 /** Writes listings of a package in one pass over its table of contents, yielding the state to go on from after each part. */
-export async function* writeListings(
+export async function* writeListingFiles(
   service: Service,
   pack: PackageRecord,
   names: PackageFile[],
-  from?: Writings,
-): AsyncGenerator<Writings> {
+  from?: ListingFilesProgress,
+): AsyncGenerator<ListingFilesProgress> {
   try {
     yield* writeFrom(service, pack, names, from ?? {});
   } catch (error) {

@@ -36,7 +36,7 @@ export const mountsIn = (kind: MountKind, folder: string): RowSet<Mount> => MOUN
 /** The bounds of the rows of one name. */
 export const named = (name: string): { from: string; to: string } => ({ from: `${name}\x01`, to: `${name}\x02` });
 
-export function ageOf(pack: PackageRecord): string {
+export function newestFirstKey(pack: PackageRecord): string {
   return `${String(1e14 - Date.parse(pack.sealedAt)).padStart(14, "0")}${pack.toc}`;
 }
 
@@ -65,8 +65,8 @@ export async function mountRows(table: Table, pack: PackageRecord): Promise<{ ke
     name: string,
     entry?: StoredEntry,
   ): { key: RowKey<Mount>; mount: Mount } => ({
-    key: keyIn(mountsIn(kind, folder), `${name}\x01${ageOf(pack)}`),
-    mount: { name, package: pack.id, age: ageOf(pack), entry },
+    key: keyIn(mountsIn(kind, folder), `${name}\x01${newestFirstKey(pack)}`),
+    mount: { name, package: pack.id, age: newestFirstKey(pack), entry },
   });
   const top = await topEntries(table, pack.toc);
   const wide = top.length > MAX_ROOTS || top.some(({ path }) => !isFolderSized(path));

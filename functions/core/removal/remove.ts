@@ -14,7 +14,7 @@ import { encodeTombstone } from "../format/package-json.ts";
 import { storedPackage } from "../format/stored-package.ts";
 import { confirmIdentity } from "../identity/identity.ts";
 import { type JobKind, startJob } from "../jobs/job.ts";
-import { catchingUp, isBehind, markBehind } from "../journal/behind.ts";
+import { isBehind, markBehind, tableBehindError } from "../journal/behind.ts";
 import { catchUp, journalPosition } from "../journal/journal.ts";
 import { SET_ASIDE } from "../journal/set-aside.ts";
 import { getHead } from "../packages/heads.ts";
@@ -38,7 +38,7 @@ const never: Stop = () => false;
 async function requireCurrentTable(service: Service, store = service.objects): Promise<void> {
   await confirmIdentity(service, store === service.objects ? undefined : store);
   await catchUp(service);
-  if (await isBehind(service.table)) throw catchingUp("so nothing can be removed yet");
+  if (await isBehind(service.table)) throw tableBehindError("so nothing can be removed yet");
 }
 
 /** False if it was told to stop early. */
@@ -81,7 +81,7 @@ export async function requireUnsealed(service: Service, id: string): Promise<voi
   await catchUp(service);
   if (!(await wasSealed(service, id))) return;
   if (!(await isBehind(service.table))) await service.table.transact([markBehind(id)]);
-  throw catchingUp(`and ${id}, which it shows as unfinished, has been sealed`);
+  throw tableBehindError(`and ${id}, which it shows as unfinished, has been sealed`);
 }
 
 /** Removes objects that an upload has stored, provided that no package was ever sealed under its id. */
@@ -133,7 +133,7 @@ async function hasObjects(store: ObjectStore, id: string): Promise<boolean> {
 }
 
 /** How far the removal of a deleted package has come: the last journal entry that was looked at. */
-export interface Purging {
+export interface PurgeProgress {
   checked?: number;
 }
 
@@ -144,9 +144,9 @@ export interface Purging {
 export async function removeDeletedPackage(
   service: Service,
   tombstone: Tombstone,
-  from: Purging,
+  from: PurgeProgress,
   stop: Stop,
-): Promise<Purging | undefined> {
+): Promise<PurgeProgress | undefined> {
   const { id, sealedAt } = tombstone;
   await requireCurrentTable(service, service.mirror);
   const stores: ObjectStore[] = [];

@@ -58,7 +58,11 @@ function notYours(caller: Caller, folder: string): FirnError {
 }
 
 /** The grant under which the caller may put a package into a folder, made now if the folder was free. */
-export async function enterFolder(service: Service, caller: Caller, folder: string): Promise<Grant | undefined> {
+export async function requireWritableFolder(
+  service: Service,
+  caller: Caller,
+  folder: string,
+): Promise<Grant | undefined> {
   const { table, settings } = service;
   if (caller.invitation && pathBelow(caller.invitation.folder, folder) === undefined) throw notYours(caller, folder);
   if (!(await nearestGrant(table, folder)) && caller.kind === "user" && (settings.claimFolders || caller.admin)) {
@@ -73,7 +77,7 @@ export async function enterFolder(service: Service, caller: Caller, folder: stri
 }
 
 /** A package reaches down into the folders below its own. It must not enter, or cover with a file, one that is not the caller's. */
-export async function checkReach(
+export async function checkSubfolders(
   table: Table,
   caller: Caller,
   folder: string,

@@ -10,7 +10,7 @@ import { type Caller, mayWriteUnder } from "../access/policy.ts";
 import { issueToken } from "../access/tokens.ts";
 import { readablePackage } from "../packages/heads.ts";
 import type { Service } from "../service.ts";
-import { enterFolder } from "./folders.ts";
+import { requireWritableFolder } from "./folders.ts";
 
 const DEFAULT_BYTES = 10 * GiB;
 const DEFAULT_MS = 14 * DAY_MS;
@@ -22,7 +22,7 @@ function expiryOf(service: Service, { expiresAt }: NewReadLink): string {
 export async function invite(service: Service, caller: Caller, request: NewInvitation): Promise<IssuedToken> {
   const { name = "invitation", maxBytes = DEFAULT_BYTES } = request;
   const folder = parseFolder(request.folder);
-  const grant = await enterFolder(service, caller, folder);
+  const grant = await requireWritableFolder(service, caller, folder);
   if (!grant || !mayWriteUnder({ ...caller, admin: false }, grant)) {
     throw new FirnError(
       "forbidden",

@@ -12,7 +12,7 @@ import { getPackages, manageablePackage } from "../packages/heads.ts";
 import type { PackageRecord } from "../packages/records.ts";
 import { TocReader } from "../packages/toc.ts";
 import type { Service } from "../service.ts";
-import { checkReach, enterFolder } from "./folders.ts";
+import { checkSubfolders, requireWritableFolder } from "./folders.ts";
 import { checkMayHandOver } from "./keep-until.ts";
 
 /** The access that results from a change. A package counts against its group's quota, so only members can name a group. */
@@ -61,10 +61,10 @@ export async function movePackage(service: Service, caller: Caller, id: string, 
   const { table } = service;
   const folder = parseFolder(typed);
   const toc = new TocReader(table, (await manageablePackage(table, caller, id)).toc);
-  await enterFolder(service, caller, folder);
+  await requireWritableFolder(service, caller, folder);
   await record<PackageChange>(service, caller.name, async () => {
     const pack = await manageablePackage(table, caller, id);
-    await checkReach(table, caller, folder, async (path) => (await toc.find(path))?.type);
+    await checkSubfolders(table, caller, folder, async (path) => (await toc.find(path))?.type);
     return pack.folder === folder ? undefined : { type: "moved", package: pack.id, folder };
   });
   return reread(table, id);

@@ -9,7 +9,7 @@ import { CHANGED, touch } from "../../core/journal/change-marks.ts";
 import { record } from "../../core/journal/journal.ts";
 import type { PackageChange } from "../../core/packages/changes.ts";
 import { describePackage, getHead, historyOfPackage, uploadOfJob } from "../../core/packages/heads.ts";
-import { showingWrites } from "../../core/packages/history.ts";
+import { writesToPublish } from "../../core/packages/history.ts";
 import { type PackageRecord, type UploadRecord, volumesOf } from "../../core/packages/records.ts";
 import { removeScratch } from "../../core/removal/remove.ts";
 import type { Service } from "../../core/service.ts";
@@ -101,7 +101,7 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
       throw notPublished(pack);
     }
     const writes = [
-      ...(await showingWrites(service, pack, upload)),
+      ...(await writesToPublish(service, pack, upload)),
       ...service.features.flatMap((feature) => feature.onSeal?.(pack) ?? []),
       touch(CHANGED),
       ...(await unlistUpload(table, upload.value)),

@@ -1,12 +1,12 @@
 /** Compares the entry list that the client declared with the files that the service found, and writes the result. */
 
 import type { Digests, RunningHash } from "../../../shared/checksums/resumable.ts";
+import { resumeHash } from "../../../shared/checksums/resumable.ts";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { addToTotals, digestLine, type Totals } from "../../../shared/format/entries.ts";
 import { MAX_ENTRIES } from "../../../shared/limits.ts";
 import { comparePaths, parentOf } from "../../../shared/names/paths.ts";
 import { declaredPageKey } from "../../core/format/keys.ts";
-import { resumableHash } from "../../core/format/resumable-hash.ts";
 import type { StoredEntry } from "../../core/format/stored-entry.ts";
 import { type UploadRecord, type VolumeRecord, volumeRowKey } from "../../core/packages/records.ts";
 import { appendToToc, TocReader } from "../../core/packages/toc.ts";
@@ -67,7 +67,7 @@ export class Reconciler {
   #unordered: { number: number; files?: FilesByOffset } | undefined;
 
   static async resume(service: Service, upload: UploadRecord, toc: string, from: Reconciled): Promise<Reconciler> {
-    const hash = await resumableHash(from.hash);
+    const hash = await resumeHash("sha256", from.hash);
     if (!hash) return Reconciler.resume(service, upload, toc, NOT_STARTED);
     const reconciler = new Reconciler(service, upload, toc, structuredClone(from), hash);
     const volume = from.tar && (await reconciler.#volume(from.tar.volume));

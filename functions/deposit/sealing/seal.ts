@@ -3,12 +3,12 @@
 import type { CompleteUpload, SentFile } from "../../../shared/api/uploads.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { formatCount } from "../../../shared/units.ts";
-import { inspectBorrowed, type Position } from "../../core/folders/inspection.ts";
+import { type InspectionProgress, inspectBorrowed } from "../../core/folders/inspection.ts";
 import { sixDigits } from "../../core/format/keys.ts";
 import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../../core/jobs/job.ts";
 import { describePackage, uploadOfJob } from "../../core/packages/heads.ts";
 import { afterSeal } from "../../core/packages/history.ts";
-import { LISTING_FILES, type Writings, writeListings } from "../../core/packages/listing-files.ts";
+import { LISTING_FILES, type ListingFilesProgress, writeListingFiles } from "../../core/packages/listing-files.ts";
 import { topEntries } from "../../core/packages/mounts.ts";
 import {
   type PackageRecord,
@@ -20,7 +20,7 @@ import {
 import { TocReader, tocPages } from "../../core/packages/toc.ts";
 import { requireUnsealed } from "../../core/removal/remove.ts";
 import type { Service } from "../../core/service.ts";
-import { checkReach } from "../../core/sharing/folders.ts";
+import { checkSubfolders } from "../../core/sharing/folders.ts";
 import { dropRows, getRow, LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../../stores/rows.ts";
 import { checkRoomAtSeal } from "../quotas/quotas.ts";
 import { predecessor } from "../uploads/borrowing.ts";
@@ -42,9 +42,9 @@ type Checkpoint =
   | { phase: "wait"; from: number; pages?: number }
   | Listing
   | { phase: "reconcile"; state: Reconciled; pages: number }
-  | { phase: "listings"; pack: PackageRecord; writings?: Writings }
+  | { phase: "listings"; pack: PackageRecord; writings?: ListingFilesProgress }
   | { phase: "check"; pack: PackageRecord; from: number }
-  | { phase: "borrowed"; pack: PackageRecord; from?: Position }
+  | { phase: "borrowed"; pack: PackageRecord; from?: InspectionProgress }
   /** From here on the package.json may exist, so the upload can no longer be reopened or aborted. */
   | { phase: "publish"; pack: PackageRecord }
   | { phase: "tidy"; pack: PackageRecord };
@@ -132,7 +132,7 @@ async function reconcile(
   if (found.differenceCount > 0) await refuse(service, upload, found);
   const { caller, sponsor, access, links } = upload.value;
   const written = new TocReader(service.table, toc);
-  await checkReach(service.table, caller, upload.value.folder, async (path) => (await written.find(path))?.type);
+  await checkSubfolders(service.table, caller, upload.value.folder, async (path) => (await written.find(path))?.type);
   await checkRoomAtSeal(service.table, upload.value, storedBytes, found.totals);
   const { id, owner, folder, description, keepUntil, importedFrom } = upload.value;
   const roots = (await topEntries(service.table, toc)).map(({ path }) => path);
@@ -172,7 +172,7 @@ async function describeInBucket(
   // This job may have come back with an old table, and must not cover the listings of what was sealed since.
   await requireUnsealed(service, pack.id);
   step.report({ phase: "sealing", done: 0, total: LISTING_FILES.length, unit: "listings" });
-  for await (const writings of writeListings(service, pack, LISTING_FILES, at.writings)) {
+  for await (const writings of writeListingFiles(service, pack, LISTING_FILES, at.writings)) {
     if (step.timeIsUp()) return { checkpoint: { ...at, writings } };
     await step.save({ ...at, writings });
   }

@@ -5,7 +5,7 @@ import { printable } from "../../../shared/names/escape.ts";
 import { escapeId, numberedId } from "../../../shared/names/ids.ts";
 import { type Caller, mayManage } from "../../core/access/policy.ts";
 import { PACKAGES_PREFIX, packagePrefix, parseVolumeKey } from "../../core/format/keys.ts";
-import { catchingUp, isBehind } from "../../core/journal/behind.ts";
+import { isBehind, tableBehindError } from "../../core/journal/behind.ts";
 import { journalPosition } from "../../core/journal/journal.ts";
 import { entriesSetAside } from "../../core/journal/set-aside.ts";
 import { getHead } from "../../core/packages/heads.ts";
@@ -62,7 +62,7 @@ export async function clearForgottenUpload(service: Service, id: string): Promis
     queryRows(table, historyOf(id), { limit: 1 }),
   ]);
   if (lost || history.length > 0 || (await entriesSetAside(table, id)).length > 0) return;
-  if (await isBehind(table)) throw catchingUp(`so it cannot tell yet whether the id ${id} is free`);
+  if (await isBehind(table)) throw tableBehindError(`so it cannot tell yet whether the id ${id} is free`);
   const { found, more } = await objectsUnder(objects, id);
   // Objects that were seen while the id was nobody's cannot be a rival request's, and they go by their versions.
   if (await getHead(table, id)) return;

@@ -10,14 +10,14 @@ import { defaultId, parseId } from "../../../shared/names/ids.ts";
 import { parseFolder } from "../../../shared/names/paths.ts";
 import { type Caller, homeOf, mayManage } from "../../core/access/policy.ts";
 import { retryJob } from "../../core/jobs/job.ts";
-import { catchingUp, isBehind } from "../../core/journal/behind.ts";
+import { isBehind, tableBehindError } from "../../core/journal/behind.ts";
 import { catchUp } from "../../core/journal/journal.ts";
 import { checkLinks } from "../../core/lineage/check.ts";
 import { getHead } from "../../core/packages/heads.ts";
 import { headKey, idKeyIn, UPLOADS, type UploadRecord } from "../../core/packages/records.ts";
 import { requireUnsealed } from "../../core/removal/remove.ts";
 import { type Service, timestamp } from "../../core/service.ts";
-import { checkReach, enterFolder } from "../../core/sharing/folders.ts";
+import { checkSubfolders, requireWritableFolder } from "../../core/sharing/folders.ts";
 import { checkKeepUntil } from "../../core/sharing/keep-until.ts";
 import { changedAccess } from "../../core/sharing/sharing.ts";
 import {
@@ -91,8 +91,8 @@ async function termsOf(service: Service, caller: Caller, folder: string, request
     throw new FirnError("forbidden", "Who may read it and how long it is kept is for the one who invited you to say.");
   }
   const links = await checkLinks(table, caller, request.links ?? []);
-  const grant = await enterFolder(service, caller, folder);
-  await checkReach(table, caller, folder, async (path) => (path === request.name ? "directory" : undefined));
+  const grant = await requireWritableFolder(service, caller, folder);
+  await checkSubfolders(table, caller, folder, async (path) => (path === request.name ? "directory" : undefined));
   const access = await changedAccess(
     table,
     caller,
@@ -113,7 +113,8 @@ export async function openUpload(service: Service, caller: Caller, request: Open
   checkKeepUntil(service, request.keepUntil);
   const asked = request.id === undefined ? undefined : parseId(request.id);
   const endAt = Date.now() + CATCH_UP_MS;
-  if ((await catchUp(service, () => Date.now() > endAt)) === undefined) throw catchingUp("so no upload can start yet");
+  if ((await catchUp(service, () => Date.now() > endAt)) === undefined)
+    throw tableBehindError("so no upload can start yet");
   const terms = await termsOf(service, caller, origin.folder, request);
   return untilWon(async () => {
     const pointer = asked ? undefined : await getRow(table, originKey(origin));

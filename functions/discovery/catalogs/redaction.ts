@@ -5,8 +5,7 @@
 
 import { createHash } from "node:crypto";
 import { FirnError } from "../../../shared/errors.ts";
-import { ensureJob, hasJustFailed, type JobKind } from "../../core/jobs/job.ts";
-import { awaitJob } from "../../core/jobs/wait.ts";
+import { awaitJob, ensureJob, hasJustFailed, type JobKind } from "../../core/jobs/job.ts";
 import { ACCESS_CHANGED } from "../../core/journal/change-marks.ts";
 import { readableHeads } from "../../core/packages/heads.ts";
 import { removeScratch } from "../../core/removal/remove.ts";

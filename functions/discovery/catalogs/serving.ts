@@ -2,7 +2,7 @@
 
 import { FirnError } from "../../../shared/errors.ts";
 import { type Caller, mayReadCatalog } from "../../core/access/policy.ts";
-import { awaitJob } from "../../core/jobs/wait.ts";
+import { awaitJob } from "../../core/jobs/job.ts";
 import { baseUrlOf, type Service } from "../../core/service.ts";
 import { getRow } from "../../stores/rows.ts";
 import { listCatalogs } from "./definitions.ts";

@@ -2,7 +2,7 @@
 
 import { inParallel } from "../../../shared/parallel.ts";
 import { tokenKey } from "../../core/access/records.ts";
-import { AUDIT } from "../../core/journal/audit-trail.ts";
+import { AUDIT_TRAIL } from "../../core/journal/audit-trail.ts";
 import { entryName } from "../../core/journal/stored-entries.ts";
 import { getHead, historyOfPackage } from "../../core/packages/heads.ts";
 import { getRow, put, scanRows } from "../../stores/rows.ts";
@@ -55,7 +55,7 @@ export function ownerAt({ firstOwner, handOvers }: Ownership, entry: number): st
 async function noteHandOvers(table: Table): Promise<void> {
   const after = (await getRow(table, HAND_OVERS_CURSOR))?.value;
   // A table of the first release has another row behind the events. As the position, it would hide all later ones.
-  for await (const events of scanRows(table, AUDIT, { after, to: LAST_ENTRY_NAME, limit: 1000 })) {
+  for await (const events of scanRows(table, AUDIT_TRAIL, { after, to: LAST_ENTRY_NAME, limit: 1000 })) {
     const shared = new Set(events.flatMap(({ value }) => (value.action === "shared" ? value.subject : [])));
     await inParallel([...shared], 16, async (id) => {
       const { handOvers } = await ownershipOf(table, id);

@@ -6,11 +6,11 @@ import { MAX_ROOTS } from "../../../shared/limits.ts";
 import { foldField } from "../../../shared/metadata/fields.ts";
 import { joinPath } from "../../../shared/names/paths.ts";
 import { inParallel } from "../../../shared/parallel.ts";
-import { AUDIT } from "../../core/journal/audit-trail.ts";
+import { AUDIT_TRAIL } from "../../core/journal/audit-trail.ts";
 import { journalPosition } from "../../core/journal/journal.ts";
 import { entryName } from "../../core/journal/stored-entries.ts";
 import { getPackages } from "../../core/packages/heads.ts";
-import { ageOf, newestFirst } from "../../core/packages/mounts.ts";
+import { newestFirst, newestFirstKey } from "../../core/packages/mounts.ts";
 import type { PackageRecord } from "../../core/packages/records.ts";
 import type { Service } from "../../core/service.ts";
 import type { Database, Session } from "../../stores/database.ts";
@@ -88,7 +88,9 @@ function indexedPackages(
     });
   }
   for (const { id, fields } of all) for (const field of fields) found.get(id)?.fields.push(field);
-  return [...found.values()].sort((a, b) => newestFirst({ age: ageOf(a.pack) }, { age: ageOf(b.pack) }));
+  return [...found.values()].sort((a, b) =>
+    newestFirst({ age: newestFirstKey(a.pack) }, { age: newestFirstKey(b.pack) }),
+  );
 }
 
 export class SnapshotLoader {
@@ -124,7 +126,7 @@ export class SnapshotLoader {
     );
     for (const id of stale) if (this.#records.has(id) && !fresh.has(id)) stale.delete(id);
     if (old.version > 0 && applied !== this.#journal) {
-      for await (const rows of scanRows(service.table, AUDIT, {
+      for await (const rows of scanRows(service.table, AUDIT_TRAIL, {
         after: entryName(Math.min(this.#journal, applied)),
         limit: 1000,
       })) {

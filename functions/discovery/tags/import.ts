@@ -14,7 +14,7 @@ import {
 import { printable } from "../../../shared/names/escape.ts";
 import { parseFullPath } from "../../../shared/names/paths.ts";
 import { type Caller, mayManage, mayRead } from "../../core/access/policy.ts";
-import { FolderView, type Shown } from "../../core/folders/view.ts";
+import { FolderView, type ViewEntry } from "../../core/folders/view.ts";
 import { type TagChange, writeTagPage } from "../../core/format/tag-pages.ts";
 import { getJob, isOpen, type JobKind, type JobRecord, startJob } from "../../core/jobs/job.ts";
 import type { Service } from "../../core/service.ts";
@@ -45,7 +45,7 @@ function fullPath(typed: string): string | undefined {
 }
 
 /** The file that a record is for, or why it is bad. */
-function fileOrProblem(caller: Caller, { path, set }: TagRecord, shown: Shown | undefined): ShownFile | string {
+function fileOrProblem(caller: Caller, { path, set }: TagRecord, shown: ViewEntry | undefined): ShownFile | string {
   if (!shown) return fullPath(path) ? "there is no such file" : 'a path must start with "/" and hold no ".."';
   if (!isFile(shown)) return "it is a folder, and only files and links have tags";
   return mayManage(caller, shown.pack) ? (tagsProblem(set) ?? shown) : notOwnerMessage(shown);

@@ -9,7 +9,7 @@ import { nameOf } from "../../../shared/names/paths.ts";
 import type { Caller } from "../../core/access/policy.ts";
 import { describeEntries } from "../../core/folders/listing.ts";
 import { checkSelection, selectedEntries } from "../../core/folders/selection.ts";
-import type { Shown } from "../../core/folders/view.ts";
+import type { ViewEntry } from "../../core/folders/view.ts";
 import { MetadataReader } from "../../core/packages/metadata-pages.ts";
 import type { Service } from "../../core/service.ts";
 import { withIndex } from "../search/engine.ts";
@@ -21,9 +21,9 @@ const PAGE_FILES = 1000;
 const PAGE_BYTES = 1.5 * MiB;
 
 /** A file or a link. Directories have no metadata. */
-export type ShownFile = Shown & Required<Pick<Shown, "pack" | "entry">>;
+export type ShownFile = ViewEntry & Required<Pick<ViewEntry, "pack" | "entry">>;
 
-export const isFile = (shown: Shown): shown is ShownFile => !!shown.entry && shown.entry.type !== "directory";
+export const isFile = (shown: ViewEntry): shown is ShownFile => !!shown.entry && shown.entry.type !== "directory";
 
 /** Makes all acknowledged tags readable. False if it was told to stop first. */
 export const indexTags = (service: Service, stop: () => boolean): Promise<boolean> =>
@@ -71,7 +71,7 @@ function resourceFields({ pack, entry }: ShownFile, { state }: ListedEntry): Fie
   return fields;
 }
 
-const cursorOf = ({ cursor, path }: Shown): string => cursor ?? path;
+const cursorOf = ({ cursor, path }: ViewEntry): string => cursor ?? path;
 
 async function nextFiles(
   batches: ReturnType<typeof selectedEntries>,
@@ -81,7 +81,7 @@ async function nextFiles(
   for await (const { shown, cursor } of batches) {
     files.push(...shown.filter(isFile));
     if (files.length > PAGE_FILES)
-      return { files: files.slice(0, PAGE_FILES), next: cursorOf(files[PAGE_FILES - 1] as Shown) };
+      return { files: files.slice(0, PAGE_FILES), next: cursorOf(files[PAGE_FILES - 1] as ViewEntry) };
     if (stop()) return { files, next: cursor };
   }
   return { files };

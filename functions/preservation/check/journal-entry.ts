@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { AuditEvent } from "../../../shared/api/access.ts";
 import { isId } from "../../../shared/names/ids.ts";
 import { packageFileKey, tombstoneKey } from "../../core/format/keys.ts";
-import { AUDIT, auditEventOf } from "../../core/journal/audit-trail.ts";
+import { AUDIT_TRAIL, auditEventOf } from "../../core/journal/audit-trail.ts";
 import type { JournalEntry } from "../../core/journal/entry-kind.ts";
 import { isOfKind, kindOfChange } from "../../core/journal/entry-kind.ts";
 import { entryName, journalKey, schemaProblem } from "../../core/journal/stored-entries.ts";
@@ -39,7 +39,7 @@ export function inspectEntry(store: ObjectStore, number: number): Promise<Inspec
 
 async function readTableTrace(service: Service, number: number): Promise<TableTrace> {
   const { table } = service;
-  const event = (await getRow(table, keyIn(AUDIT, entryName(number))))?.value;
+  const event = (await getRow(table, keyIn(AUDIT_TRAIL, entryName(number))))?.value;
   if (!event || !isId(event.subject)) return { service, event };
   return { service, event, whole: (await getRow(table, keyIn(historyOf(event.subject), entryName(number))))?.value };
 }

@@ -1,7 +1,7 @@
 /** Goes through the journal by number: each entry in the bucket, then its tag pages, then its second copy. */
 
 import { type TagBatch, TaggedChange, tagPageKey } from "../../core/format/tag-pages.ts";
-import { AUDIT } from "../../core/journal/audit-trail.ts";
+import { AUDIT_TRAIL } from "../../core/journal/audit-trail.ts";
 import { journalPosition } from "../../core/journal/journal.ts";
 import { describeSetAside, SET_ASIDE } from "../../core/journal/set-aside.ts";
 import { entryName, entryNumbers, JOURNAL_PREFIX, journalKey } from "../../core/journal/stored-entries.ts";
@@ -29,7 +29,7 @@ async function numberAfter(store: ObjectStore | undefined, after: number): Promi
 /** A run of entries that nothing has is one finding, however long. Returns the number that follows it. */
 async function reportGap(run: CheckRun, first: number, applied: number): Promise<number> {
   const { table, objects, mirror } = run.service;
-  const [event] = await queryRows(table, AUDIT, { after: entryName(first), to: entryName(applied), limit: 1 });
+  const [event] = await queryRows(table, AUDIT_TRAIL, { after: entryName(first), to: entryName(applied), limit: 1 });
   const inStores = await Promise.all([numberAfter(objects, first), numberAfter(mirror, first)]);
   const next = Math.min(event?.value.number ?? applied + 1, ...inStores);
   const which = next > first + 1 ? `Entries ${first} to ${next - 1} are` : `Entry ${first} is`;

@@ -3,7 +3,7 @@
 import { formatCount } from "../../../shared/units.ts";
 import { type PackageFile, packageFileKey } from "../../core/format/keys.ts";
 import { TABLE_OF_CONTENTS } from "../../core/format/text-files.ts";
-import { LISTING_FILES, type Writings, writeListings } from "../../core/packages/listing-files.ts";
+import { LISTING_FILES, type ListingFilesProgress, writeListingFiles } from "../../core/packages/listing-files.ts";
 import { idKeyIn, STALE_HEADINGS } from "../../core/packages/records.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { put } from "../../stores/rows.ts";
@@ -50,7 +50,7 @@ interface Cursor {
   isDue?: boolean;
   /** Once the faults are reported: the listings that are still to be made again, and how far that is. */
   toRepair?: PackageFile[];
-  writings?: Writings;
+  writings?: ListingFilesProgress;
   copying?: ListingCopyProgress;
 }
 
@@ -128,7 +128,7 @@ export const LISTINGS: Stage<Cursor> = {
     const { service, pack, learnt } = run;
     if (!areAllRead(at.reading)) return readNext(run, service.objects, at);
     if (!at.toRepair) return judgeBucket(run, at);
-    for await (const writings of writeListings(service, pack, at.toRepair, at.writings))
+    for await (const writings of writeListingFiles(service, pack, at.toRepair, at.writings))
       if (run.timeIsUp()) return { ...at, writings };
     await afterWriting(run, at.toRepair);
     learnt.soundListings = [...(learnt.soundListings ?? []), ...at.toRepair];

@@ -5,7 +5,7 @@ import type { Frozen } from "../../../shared/api/keeping.ts";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { DAY_SECONDS } from "../../../shared/units.ts";
 import { type Caller, mayManage } from "../../core/access/policy.ts";
-import { type Collecting, collectVolumes, volumesOfJob } from "../../core/folders/selection.ts";
+import { collectVolumes, type SelectionProgress, volumesOfJob } from "../../core/folders/selection.ts";
 import { sixDigits } from "../../core/format/keys.ts";
 import type { JobKind, JobRecord } from "../../core/jobs/job.ts";
 import { ensureJob } from "../../core/jobs/job.ts";
@@ -99,7 +99,10 @@ export const coolJob: JobKind<{ id: string }, { from: number; again?: "held" | "
 };
 
 /** The job behind `firn freeze`: sends a selection's volumes cold without waiting for `coldAfter`. */
-export const freezeJob: JobKind<{ caller: Caller; selection: Selection }, { found: Collecting; counts: Frozen }> = {
+export const freezeJob: JobKind<
+  { caller: Caller; selection: Selection },
+  { found: SelectionProgress; counts: Frozen }
+> = {
   name: "freeze",
   cancellation: () => ({ stops: true, note: "Volumes that it has sent cold stay cold." }),
   onFailure: ({ table }, job) => dropRows(table, volumesOfJob(job.id)),

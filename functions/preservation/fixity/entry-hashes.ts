@@ -1,8 +1,8 @@
 /** Hashes of a package's entry list, by which the table and the listings are compared in bounded memory. */
 
 import type { RunningHash } from "../../../shared/checksums/resumable.ts";
+import { resumeHash } from "../../../shared/checksums/resumable.ts";
 import { digestLine } from "../../../shared/format/entries.ts";
-import { resumableHash } from "../../core/format/resumable-hash.ts";
 import type { StoredEntry } from "../../core/format/stored-entry.ts";
 
 /** One way to turn entries into the bytes that are hashed. */
@@ -33,7 +33,7 @@ export async function entryHasher(
 ): Promise<EntryHasher | undefined> {
   const parts: { name: string; render: Rendering; hash: RunningHash }[] = [];
   for (const [name, render] of Object.entries(renderings)) {
-    const hash = await resumableHash(saved[name]);
+    const hash = await resumeHash("sha256", saved[name]);
     if (!hash) return undefined;
     parts.push({ name, render, hash });
   }

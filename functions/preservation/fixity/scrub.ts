@@ -17,7 +17,7 @@ import {
   type Step,
   startJob,
 } from "../../core/jobs/job.ts";
-import { AUDIT } from "../../core/journal/audit-trail.ts";
+import { AUDIT_TRAIL } from "../../core/journal/audit-trail.ts";
 import { PACKAGES, type VerifiedVolume, volumesOf } from "../../core/packages/records.ts";
 import { currentVolumes, stateOf, type VolumeRef, volumeName } from "../../core/packages/volumes.ts";
 import type { Service } from "../../core/service.ts";
@@ -38,7 +38,7 @@ const TRIES_PER_VOLUME = 3;
 
 const LAST_SCRUB = partition("fixity").row<number>("audit-job");
 /** Where earlier versions kept LAST_SCRUB: among the events of the audit trail. */
-const FORMER_LAST_SCRUB = keyIn(AUDIT as RowSet<unknown>, "job") as RowKey<number>;
+const FORMER_LAST_SCRUB = keyIn(AUDIT_TRAIL as RowSet<unknown>, "job") as RowKey<number>;
 const roundOf = JOB_PARTITIONS.rows<VolumeRef>("due#");
 
 type DueVolume = [checkedAt: string, id: string, volume: number];

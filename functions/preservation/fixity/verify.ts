@@ -5,10 +5,10 @@ import type { Verification, VerifyRequest } from "../../../shared/api/fixity.ts"
 import { FirnError, isErrorCode } from "../../../shared/errors.ts";
 import type { Caller } from "../../core/access/policy.ts";
 import {
-  type Collecting,
   checkSelection,
   collectVolumes,
   describeSelection,
+  type SelectionProgress,
   volumesOfJob,
 } from "../../core/folders/selection.ts";
 import { type Allowance, admitWork } from "../../core/jobs/allowance.ts";
@@ -39,7 +39,7 @@ interface Input {
 type VolumeCounts = Omit<Verification, "files" | "damagedFiles" | "damagedFileCount" | "damagedListings">;
 
 interface Checkpoint {
-  found: Collecting;
+  found: SelectionProgress;
   tally: VolumeCounts;
   paused?: PausedRead;
   /** The search for the files that lie in damaged volumes. */

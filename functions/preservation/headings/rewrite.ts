@@ -8,7 +8,7 @@ import { TABLE_OF_CONTENTS } from "../../core/format/text-files.ts";
 import { confirmIdentity } from "../../core/identity/identity.ts";
 import { ensureJob, isOpen, type JobKind, type Step } from "../../core/jobs/job.ts";
 import { getHead } from "../../core/packages/heads.ts";
-import { type Writings, writeListings } from "../../core/packages/listing-files.ts";
+import { type ListingFilesProgress, writeListingFiles } from "../../core/packages/listing-files.ts";
 import { idKeyIn, jobMarker, type PackageRecord, STALE_HEADINGS } from "../../core/packages/records.ts";
 import { removeLateWrites } from "../../core/removal/remove.ts";
 import { type Service, timestamp } from "../../core/service.ts";
@@ -24,7 +24,7 @@ interface Checkpoint {
    */
   revision: string;
   pack: PackageRecord;
-  writings?: Writings;
+  writings?: ListingFilesProgress;
   listing?: ListingCopyProgress;
 }
 
@@ -40,7 +40,7 @@ async function isCurrent(store: ObjectStore, pack: PackageRecord): Promise<boole
 async function rewrite(service: Service, step: RewriteStep, at: Checkpoint): Promise<Checkpoint | undefined> {
   const { revision, pack } = at;
   if (!(await isCurrent(service.objects, pack))) {
-    for await (const writings of writeListings(service, pack, [TABLE_OF_CONTENTS.name], at.writings)) {
+    for await (const writings of writeListingFiles(service, pack, [TABLE_OF_CONTENTS.name], at.writings)) {
       if (step.timeIsUp()) return { revision, pack, writings };
       await step.save({ revision, pack, writings });
     }

@@ -1,15 +1,15 @@
 /** Puts one package back into the table from its package.json, its files.jsonl.gz and its history. No volume is read. */
 
+import { resumeHash } from "../../../shared/checksums/resumable.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { digestLine } from "../../../shared/format/entries.ts";
 import { packageFileKey } from "../../core/format/keys.ts";
 import type { PackageJson, SealedVolume } from "../../core/format/package-json.ts";
-import { resumableHash } from "../../core/format/resumable-hash.ts";
 import { readEntries } from "../../core/format/stored-entry.ts";
-import { POSITION } from "../../core/journal/journal.ts";
+import { JOURNAL_POSITION } from "../../core/journal/journal.ts";
 import { changedVolume } from "../../core/packages/changes.ts";
 import { getHead, historyOfPackage } from "../../core/packages/heads.ts";
-import { showingWrites } from "../../core/packages/history.ts";
+import { writesToPublish } from "../../core/packages/history.ts";
 import { restoreMetadata } from "../../core/packages/metadata-in-listing.ts";
 import {
   borrowersOf,
@@ -68,7 +68,7 @@ export async function restoreToc(
   from: TocProgress,
   stop: () => boolean,
 ): Promise<TocProgress | undefined> {
-  const hash = await resumableHash(from.hash);
+  const hash = await resumeHash("sha256", from.hash);
   if (!hash) return { toc: from.toc, entries: 0, pages: 0 };
   const key = packageFileKey(document.id, "files.jsonl.gz");
   let { entries, pages } = from;
@@ -88,10 +88,10 @@ export function restoreHead(service: Service, document: PackageJson, toc: string
   const { table } = service;
   const { format: _format, formatVersion: _version, volumes, ...sealed } = document;
   return untilWon(async () => {
-    const [position, row] = await Promise.all([getRow(table, POSITION), getHead(table, sealed.id)]);
+    const [position, row] = await Promise.all([getRow(table, JOURNAL_POSITION), getHead(table, sealed.id)]);
     const pack: PackageRecord = { is: "package", ...sealed, volumes: volumes.length, toc };
-    const sameJournal = position ? unchanged(position) : { check: POSITION, expect: null };
-    const writes = [sameJournal, ...(await showingWrites(service, pack, row))];
+    const sameJournal = position ? unchanged(position) : { check: JOURNAL_POSITION, expect: null };
+    const writes = [sameJournal, ...(await writesToPublish(service, pack, row))];
     return (await table.transact(writes)) ? undefined : LOST_RACE;
   });
 }

@@ -4,7 +4,7 @@ import type { AuditEvent } from "../../../shared/api/access.ts";
 import type { Rebuilt } from "../../../shared/api/keeping.ts";
 import { packageFileKey, packagePrefix } from "../../core/format/keys.ts";
 import { storedPackage } from "../../core/format/stored-package.ts";
-import { AUDIT } from "../../core/journal/audit-trail.ts";
+import { AUDIT_TRAIL } from "../../core/journal/audit-trail.ts";
 import { journalPosition } from "../../core/journal/journal.ts";
 import { noteLoss } from "../../core/journal/losses.ts";
 import { getHead } from "../../core/packages/heads.ts";
@@ -52,7 +52,7 @@ export async function reviewSeals(
   after: string | undefined,
   stop: () => boolean,
 ): Promise<string | undefined> {
-  for await (const events of scanRows(service.table, AUDIT, { after })) {
+  for await (const events of scanRows(service.table, AUDIT_TRAIL, { after })) {
     for (const { sk, value } of events) {
       if (value.action === "archived") await visitSeal(service, value, report);
       if (stop()) return sk;

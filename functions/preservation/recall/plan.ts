@@ -3,7 +3,7 @@
 import type { Quote } from "../../../shared/api/recalls.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { DAY_MS } from "../../../shared/units.ts";
-import { type Collecting, collectVolumes, volumesOfJob } from "../../core/folders/selection.ts";
+import { collectVolumes, type SelectionProgress, volumesOfJob } from "../../core/folders/selection.ts";
 import type { JobKind, Step } from "../../core/jobs/job.ts";
 import { currentVolumes, stateOf, type VolumeRef, volumeName } from "../../core/packages/volumes.ts";
 import type { Service } from "../../core/service.ts";
@@ -27,7 +27,7 @@ interface VolumeTotals {
   done?: boolean;
 }
 
-type PlanProgress = { found: Collecting; tally?: VolumeTotals };
+type PlanProgress = { found: SelectionProgress; tally?: VolumeTotals };
 
 /** The names of the volumes that a request is narrowed to. */
 export function namedVolumes(only: RecallInput["only"]): Set<string> | undefined {

@@ -7,7 +7,7 @@ import { DAY_MS } from "../../../shared/units.ts";
 import { type Caller, mayManage, mayRead } from "../../core/access/policy.ts";
 import { confirmIdentity } from "../../core/identity/identity.ts";
 import type { JobRecord } from "../../core/jobs/job.ts";
-import { catchingUp, isBehind } from "../../core/journal/behind.ts";
+import { isBehind, tableBehindError } from "../../core/journal/behind.ts";
 import { journalPosition, record } from "../../core/journal/journal.ts";
 import { entriesSetAside } from "../../core/journal/set-aside.ts";
 import type { PackageChange } from "../../core/packages/changes.ts";
@@ -36,7 +36,7 @@ async function refusal(service: Service, caller: Caller, pack: PackageRecord): P
   if (pack.keepUntil && pack.keepUntil > timestamp(service)) {
     return new FirnError("retained", `${pack.id} must be kept until ${pack.keepUntil}, so it cannot be deleted.`);
   }
-  if (await isRebuildingByItself(service.table)) return catchingUp("so nothing can be deleted yet");
+  if (await isRebuildingByItself(service.table)) return tableBehindError("so nothing can be deleted yet");
   if (await isRebuilding(service.table)) {
     return new FirnError(
       "conflict",
@@ -128,7 +128,7 @@ export async function deletePackage(service: Service, caller: Caller, id: string
   const mark = randomName();
   try {
     await record<PackageChange>(service, caller.name, async () => {
-      if (await isBehind(table)) throw catchingUp("so nothing can be deleted yet");
+      if (await isBehind(table)) throw tableBehindError("so nothing can be deleted yet");
       await setClosing(table, id, () => mark);
       const pack = await manageablePackage(table, caller, id);
       const why = await refusal(service, caller, pack);

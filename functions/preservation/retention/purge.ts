@@ -8,7 +8,7 @@ import { borrowingHeads, describeTombstone, getHead } from "../../core/packages/
 import { metadataPages } from "../../core/packages/metadata-pages.ts";
 import { idKeyIn, jobMarker, lendersOf, UNPURGED, volumesOf } from "../../core/packages/records.ts";
 import { tocPages } from "../../core/packages/toc.ts";
-import { CATCH_UP_WAIT_SECONDS, type Purging, removeDeletedPackage } from "../../core/removal/remove.ts";
+import { CATCH_UP_WAIT_SECONDS, type PurgeProgress, removeDeletedPackage } from "../../core/removal/remove.ts";
 import type { Service } from "../../core/service.ts";
 import { releaseHolds } from "../../deposit/uploads/borrowing.ts";
 import { drop, dropRows, getRows, scanRows } from "../../stores/rows.ts";
@@ -25,7 +25,7 @@ async function purgeDeletedLenders(service: Service, id: string): Promise<void> 
 }
 
 /** Removes the objects and rows of a deleted package, and leaves its tombstone in their place. */
-export const purgeJob: JobKind<{ id: string }, Purging | null> = {
+export const purgeJob: JobKind<{ id: string }, PurgeProgress | null> = {
   name: "purge",
   cancellation: () => ({ stops: false, note: "The package is deleted, and part of it may be gone already." }),
   async run(service, step) {

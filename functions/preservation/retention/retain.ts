@@ -2,7 +2,7 @@
 
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { type Caller, SERVICE } from "../../core/access/policy.ts";
-import { type Collecting, collectVolumes, volumesOfJob } from "../../core/folders/selection.ts";
+import { collectVolumes, type SelectionProgress, volumesOfJob } from "../../core/folders/selection.ts";
 import { PACKAGE_FILES, packageFileKey } from "../../core/format/keys.ts";
 import { type JobKind, type JobRecord, startJob } from "../../core/jobs/job.ts";
 import { record } from "../../core/journal/journal.ts";
@@ -30,7 +30,7 @@ async function lockVolume(service: Service, at: VolumeRef, until: string): Promi
 }
 
 /** Backs a package's date by Object Lock: on its volumes, those that it borrows, and its listings. */
-export const lockJob: JobKind<{ id: string }, Collecting> = {
+export const lockJob: JobKind<{ id: string }, SelectionProgress> = {
   name: "lock",
   internal: true,
   async run(service, step) {
