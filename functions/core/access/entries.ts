@@ -62,11 +62,8 @@ function describe(change: AccessChange): ChangeInWords {
       return [change.folder, `to ${change.user ?? change.group ?? "nobody"}`];
     case "issued": {
       const { id, owner, scope, invitation, package: pack } = change.token;
-      return [
-        `token ${id}`,
-        `of ${owner}`,
-        invitation ? `to upload into ${invitation.folder}` : pack ? `to read ${pack}` : scope,
-      ];
+      const rights = pack ? `to read ${pack}` : scope;
+      return [`token ${id}`, `of ${owner}`, invitation ? `to upload into ${invitation.folder}` : rights];
     }
     case "revoked":
       return [`token ${change.id}`, `of ${change.owner}`];

@@ -3,7 +3,7 @@
 import type { Access, Grant, Scope, Token } from "../../../shared/api/access.ts";
 import { FirnError } from "../../../shared/errors.ts";
 
-/** It survives JSON, so a job keeps the rights that it was started with. */
+/** Who makes a request. It holds only JSON values, since a job stores it to keep the rights that it was started with. */
 export interface Caller {
   /** A user's name, or "anonymous", "invitation:<token id>" or "link:<token id>", which no user can have. */
   name: string;
@@ -22,7 +22,7 @@ export interface Caller {
 
 export const ANONYMOUS = "anonymous";
 
-/** The service acting by itself, as in an audit. It may read everything. */
+/** The service acting by itself, as in a scrub. It may read everything. */
 export const SERVICE: Caller = { name: "firn", kind: "user", admin: true, groups: [], scope: "admin", at: "" };
 
 const isUser = (caller: Caller): boolean => caller.kind === "user";

@@ -91,7 +91,10 @@ export async function copyOf(service: Service, caller: Caller, original: Origina
   const key = dayPrefix(service.now()) + digest(JSON.stringify(source));
   for (const endAt = Date.now() + WAIT_MS; Date.now() < endAt; await sleep(200)) {
     const found = await service.objects.head({ key });
-    if (found) return touchCopy(service, key).then(() => found);
+    if (found) {
+      await touchCopy(service, key);
+      return found;
+    }
     const isOurs = await reserveCopy(service, caller, key, bytes);
     if (!isOurs) continue;
     const made = await makeCopy(service, key, original).finally(() => settleCopy(service, key, bytes));

@@ -58,7 +58,10 @@ function withRoomFor(cache: Cache, added: Copy, cap: number): Cache {
   if (isGreedy || !fitIn(kept, cap, MAX_COPIES)) throw busy();
   const idle = others.filter((copy) => !kept.includes(copy)).sort((a, b) => a.usedAt - b.usedAt);
   const evicted = cache.evicted.filter((key) => key !== added.key);
-  while (!fitIn([...idle, ...kept], cap, MAX_COPIES)) evicted.push((idle.shift() as Copy).key);
+  while (!fitIn([...idle, ...kept], cap, MAX_COPIES)) {
+    const oldest = idle.shift() as Copy;
+    evicted.push(oldest.key);
+  }
   return { ...cache, copies: [...idle, ...kept], evicted };
 }
 

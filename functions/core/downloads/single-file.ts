@@ -28,7 +28,7 @@ export interface FileRef {
   path: string;
 }
 
-export interface Downloadable {
+interface Downloadable {
   entry: StoredEntry;
   /** An empty file has no volume. */
   stored?: { volume: VerifiedVolume; offset: number };

@@ -30,34 +30,34 @@ export const InspectionProgress = z.object({
 });
 export type InspectionProgress = z.infer<typeof InspectionProgress>;
 
-/** With neither, the inspection has ended and all is well. A problem is one or more sentences. */
-export interface Finding {
+/** With neither field, the inspection has ended and all is well. A problem is one or more sentences. */
+export interface InspectionResult {
   problem?: string;
   next?: InspectionProgress;
 }
 
-export interface Pace {
+export interface StepOptions {
   from?: InspectionProgress;
-  /** Asked after each piece of work, so every step gets somewhere. */
+  /** Whether to pause. It is asked only after a piece of work, so every step makes progress. */
   stop(): boolean;
 }
 
-/** Gives the entries page by page to `look`, until that names a problem. */
+/** Gives the entries page by page to `inspectPage`, until that names a problem. */
 async function throughEntries(
   { table }: Service,
   pack: PackageRecord,
-  { from, stop }: Pace,
-  look: (entries: StoredEntry[]) => Promise<string | undefined>,
-): Promise<Finding> {
+  { from, stop }: StepOptions,
+  inspectPage: (entries: StoredEntry[]) => Promise<string | undefined>,
+): Promise<InspectionResult> {
   for await (const entries of new TocReader(table, pack.toc).below("", { recursive: true, after: from?.after })) {
-    const problem = await look(entries);
+    const problem = await inspectPage(entries);
     if (problem) return { problem };
     if (stop()) return { next: { after: entries.at(-1)?.path } };
   }
   return {};
 }
 
-/** Names the first file whose volume has a fault. `sound` has the volumes that need no second look, and gains these. */
+/** Names the first file whose volume has a fault. `sound` has the volumes that need no second inspectPage, and gains these. */
 async function firstFault(
   service: Service,
   files: { path: string; at: VolumeRef }[],
@@ -77,10 +77,14 @@ async function firstFault(
 }
 
 /** Looks at every volume of another package that holds one of this package's files. It need not be sealed yet. */
-export async function inspectBorrowed(service: Service, pack: PackageRecord, pace: Pace): Promise<Finding> {
+export async function inspectBorrowed(
+  service: Service,
+  pack: PackageRecord,
+  options: StepOptions,
+): Promise<InspectionResult> {
   if (pack.borrowsFrom.length === 0) return {};
   const sound = new Set<string>();
-  return throughEntries(service, pack, pace, (entries) => {
+  return throughEntries(service, pack, options, (entries) => {
     const borrowed = entries.flatMap((entry) => {
       const at = entry.from === undefined ? undefined : locationOf(pack.id, entry);
       return at ? { path: entry.path, at } : [];
@@ -89,7 +93,11 @@ export async function inspectBorrowed(service: Service, pack: PackageRecord, pac
   });
 }
 
-async function inspectOwn(service: Service, pack: PackageRecord, { from, stop }: Pace): Promise<Finding> {
+async function inspectOwn(
+  service: Service,
+  pack: PackageRecord,
+  { from, stop }: StepOptions,
+): Promise<InspectionResult> {
   const range = { from: sixDigits(from?.volume ?? 1), limit: 256 };
   for await (const rows of scanRows(service.table, volumesOf(pack.id), range)) {
     const own = rows.map(({ value }) => ({ package: pack.id, volume: value.number }));
@@ -104,17 +112,17 @@ async function inspectOwn(service: Service, pack: PackageRecord, { from, stop }:
 }
 
 /** The entries lead to the volumes that `get` needs, even if their rows are gone. The rows add tars that hold no file. */
-async function inspectVolumes(service: Service, pack: PackageRecord, pace: Pace): Promise<Finding> {
+async function inspectVolumes(service: Service, pack: PackageRecord, options: StepOptions): Promise<InspectionResult> {
   const sound = new Set<string>();
-  const look = (entries: StoredEntry[]): Promise<string | undefined> => {
+  const inspectPage = (entries: StoredEntry[]): Promise<string | undefined> => {
     const files = entries.flatMap((entry) => {
       const at = locationOf(pack.id, entry);
       return at ? { path: entry.path, at } : [];
     });
     return firstFault(service, files, sound);
   };
-  const found = pace.from?.volume === undefined ? await throughEntries(service, pack, pace, look) : {};
-  return found.problem || found.next ? found : inspectOwn(service, pack, pace);
+  const found = options.from?.volume === undefined ? await throughEntries(service, pack, options, inspectPage) : {};
+  return found.problem || found.next ? found : inspectOwn(service, pack, options);
 }
 
 async function digestProblem({ objects }: Service, id: string, digest: string): Promise<string | undefined> {
@@ -130,11 +138,11 @@ async function digestProblem({ objects }: Service, id: string, digest: string): 
   }
 }
 
-async function inspectEntries(service: Service, pack: PackageRecord, pace: Pace): Promise<Finding> {
-  const hash = await resumeHash("sha256", pace.from?.hash);
+async function inspectEntries(service: Service, pack: PackageRecord, options: StepOptions): Promise<InspectionResult> {
+  const hash = await resumeHash("sha256", options.from?.hash);
   // The state was saved by another version of the service, so the digest starts again.
   if (!hash) return { next: {} };
-  const { next } = await throughEntries(service, pack, pace, async (entries) => {
+  const { next } = await throughEntries(service, pack, options, async (entries) => {
     hash.update(entries.map(digestLine).join(""));
     return undefined;
   });
@@ -150,10 +158,15 @@ function showsAs(entry: StoredEntry, shown: ViewEntry | undefined): boolean {
 }
 
 /** A later package may show the same file from other bytes. Those are then what the path gives, so they are looked at. */
-function inspectPaths(service: Service, pack: PackageRecord, pace: Pace, caller: Caller): Promise<Finding> {
+function inspectPaths(
+  service: Service,
+  pack: PackageRecord,
+  options: StepOptions,
+  caller: Caller,
+): Promise<InspectionResult> {
   const view = new FolderView(service.table, (other) => mayRead(caller, other));
   const sound = new Set<string>();
-  return throughEntries(service, pack, pace, async (entries) => {
+  return throughEntries(service, pack, options, async (entries) => {
     const roots = [...new Set(entries.map(({ path }) => rootOf(path)))].sort(compareText);
     const [newest] = await packagesAround(service.table, pack.folder, roots, Infinity);
     if (newest === pack.id) return undefined;
@@ -172,7 +185,7 @@ function inspectPaths(service: Service, pack: PackageRecord, pace: Pace, caller:
 
 export const INSPECTIONS: Record<
   InspectionKind,
-  (service: Service, pack: PackageRecord, pace: Pace, caller: Caller) => Promise<Finding>
+  (service: Service, pack: PackageRecord, options: StepOptions, caller: Caller) => Promise<InspectionResult>
 > = { volumes: inspectVolumes, entries: inspectEntries, paths: inspectPaths };
 
 /** Those of these files whose volumes are missing or damaged. In a volume that is cut short, only some are lost. */

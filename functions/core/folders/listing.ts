@@ -1,3 +1,5 @@
+/** Lists a folder, a package or a saved search, a page at a time. */
+
 import type { ListedEntry, Listing } from "../../../shared/api/files.ts";
 import type { Place } from "../../../shared/client/client.ts";
 import { FirnError } from "../../../shared/errors.ts";
@@ -16,14 +18,14 @@ import type { Service } from "../service.ts";
 import { findSearch, savedHits } from "./saved-searches.ts";
 import { FolderView, isDirectory, type ViewEntry } from "./view.ts";
 
-/** A place that was found, and the way to what it holds. `after` is a full path. */
-export interface Opened {
+/** A path, package or saved search that exists for the caller. `below` lists its entries, and `after` is a full path. */
+export interface OpenPlace {
   /** Undefined at the top of a package. */
   self?: ViewEntry;
   below(options: { recursive: boolean; after?: string }): AsyncIterable<ViewEntry[]>;
 }
 
-async function openInPackage(table: Table, caller: Caller, id: string, typed: string): Promise<Opened> {
+async function openInPackage(table: Table, caller: Caller, id: string, typed: string): Promise<OpenPlace> {
   const pack = await readablePackage(table, caller, id);
   const toc = new TocReader(table, pack.toc);
   const directory = parseFullPath(`/${typed}`).slice(1);
@@ -40,7 +42,7 @@ async function openInPackage(table: Table, caller: Caller, id: string, typed: st
   };
 }
 
-async function openInView(table: Table, caller: Caller, typed: string): Promise<Opened> {
+async function openInView(table: Table, caller: Caller, typed: string): Promise<OpenPlace> {
   const view = new FolderView(table, (pack) => mayRead(caller, pack));
   const path = parseFullPath(typed);
   const node = await view.resolve(path);
@@ -54,13 +56,13 @@ async function openInView(table: Table, caller: Caller, typed: string): Promise<
   };
 }
 
-async function openSearch(table: Table, caller: Caller, id: number): Promise<Opened> {
+async function openSearch(table: Table, caller: Caller, id: number): Promise<OpenPlace> {
   const search = await findSearch(table, caller, id);
   if (!search.found) throw new FirnError("conflict", `The search ${id} has no result yet. See \`firn jobs ${id}\`.`);
   return { below: ({ after }) => savedHits(table, caller, search, after) };
 }
 
-export function openPlace(table: Table, caller: Caller, place: Place): Promise<Opened> {
+export function openPlace(table: Table, caller: Caller, place: Place): Promise<OpenPlace> {
   if (place.package === undefined && place.search !== undefined) return openSearch(table, caller, place.search);
   return place.package === undefined
     ? openInView(table, caller, place.path)

@@ -19,7 +19,7 @@ import type { Service } from "../service.ts";
 import type { ViewEntry } from "./view.ts";
 
 export interface SearchRecord extends Search {
-  /** Names the pages of the run that ended. */
+  /** Each attempt at a search writes its own pages of hits. This names those of the attempt that finished. */
   run?: string;
   /** Set if it ran with an administrator's rights. */
   scope?: "admin";
@@ -76,7 +76,8 @@ export async function saveHits(table: Table, id: number, run: string, hits: Asyn
   for await (const page of inBatches(hits, { entries: 1000, text: 60_000 })) {
     place += page.length;
     const blob = gzipSync(JSON.stringify(page.map((hit) => [hit.id, hit.path])), { level: 2 });
-    if (writes.push(put(keyIn(pagesOf(id, run), placeName(place)), null, blob)) < 25) continue;
+    writes.push(put(keyIn(pagesOf(id, run), placeName(place)), null, blob));
+    if (writes.length < 25) continue;
     await table.batch(writes);
     writes = [];
   }

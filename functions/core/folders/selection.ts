@@ -41,7 +41,7 @@ export async function checkSelection(table: Table, caller: Caller, selection: Se
   await openPlace(table, caller, placeOf(selection));
 }
 
-/** The selected entries in list order. A batch may be empty; giving its cursor as `after` goes on behind it. */
+/** The selected entries in list order. A batch may be empty; giving its cursor as `after` continues after it. */
 export async function* selectedEntries(
   table: Table,
   caller: Caller,
@@ -65,7 +65,7 @@ export function volumeOf({ pack, entry }: ViewEntry): VolumeRef | undefined {
   return pack && entry && locationOf(pack.id, entry);
 }
 
-/** How far the volumes of a selection have been collected. It survives JSON. */
+/** How far the volumes of a selection have been collected. Saved in a job's checkpoint, so it holds only JSON values. */
 export interface SelectionProgress {
   cursor?: string;
   files: number;

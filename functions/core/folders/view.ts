@@ -22,44 +22,52 @@ export interface ViewEntry {
   path: string;
   pack?: PackageRecord;
   entry?: StoredEntry;
-  /** What to give as `after` to go on behind it, where its path will not do. */
+  /** Set for a saved search's hit: give this as `after`, in place of the path, to list what follows it. */
   cursor?: string;
 }
 
-/** One package's say about a path. */
-interface Claim {
+/** What one package has at a path. Of all candidates for a path, the newest is item. */
+interface Candidate {
   name: string;
   age: string;
   pack: PackageRecord;
   entry?: StoredEntry;
 }
 
-export interface ViewNode extends ViewEntry {
+interface ViewNode extends ViewEntry {
   /** The packages that have a directory here, and its path in each. */
   layers: { pack: PackageRecord; directory: string }[];
   /** Whether packages sit in this folder or below it. */
   mounted: boolean;
 }
 
-/** Some claims in name order. If there may be more, those up to the name `complete` are all here. */
-interface Run {
-  claims: Claim[];
+/** Some candidates in name order. If there may be more, those up to the name `complete` are all here. */
+interface Batch {
+  candidates: Candidate[];
   complete?: string;
 }
 
 type Names = { after?: string; only?: undefined } | { only: string; after?: undefined };
 
-const NAMES_PER_RUN = 500;
+const NAMES_PER_BATCH = 500;
 
-export const isDirectory = (shown: ViewEntry): boolean => (shown.entry?.type ?? "directory") === "directory";
+export const isDirectory = (item: ViewEntry): boolean => (item.entry?.type ?? "directory") === "directory";
 
-function nodeOf(directory: string, claims: Claim[]): ViewNode {
-  const [newest] = claims.sort(newestFirst) as [Claim];
-  const layers = claims.flatMap(({ pack, entry }) =>
+function nodeOf(directory: string, candidates: Candidate[]): ViewNode {
+  const [newest] = candidates.sort(newestFirst) as [Candidate];
+  const layers = candidates.flatMap(({ pack, entry }) =>
     entry?.type === "directory" ? { pack, directory: entry.path } : [],
   );
-  const { pack, entry } = newest.entry ? newest : (claims.find((claim) => claim.entry?.type === "directory") ?? newest);
-  return { path: joinPath(directory, newest.name), pack, entry, layers, mounted: claims.some((claim) => !claim.entry) };
+  const { pack, entry } = newest.entry
+    ? newest
+    : (candidates.find((candidate) => candidate.entry?.type === "directory") ?? newest);
+  return {
+    path: joinPath(directory, newest.name),
+    pack,
+    entry,
+    layers,
+    mounted: candidates.some((candidate) => !candidate.entry),
+  };
 }
 
 /** Lives for one request or job step, and keeps the packages and pages that it has read. */
@@ -77,7 +85,7 @@ export class FolderView {
   async resolve(path: string): Promise<ViewNode | undefined> {
     let node: ViewNode | undefined = { path: "/", layers: [], mounted: true };
     for (const { name } of stepsTo(path)) {
-      node = node && isDirectory(node) ? (await this.#run(node, { only: name })).nodes[0] : undefined;
+      node = node && isDirectory(node) ? (await this.#batch(node, { only: name })).nodes[0] : undefined;
     }
     return node;
   }
@@ -88,9 +96,9 @@ export class FolderView {
     const find = async (path: string): Promise<ViewNode | undefined> => {
       if (found.has(path)) return found.get(path);
       const parent = await find(parentOf(path) || "/");
-      const run = parent && isDirectory(parent) ? await this.#run(parent, { only: nameOf(path) }) : undefined;
-      found.set(path, run?.nodes[0]);
-      return run?.nodes[0];
+      const batch = parent && isDirectory(parent) ? await this.#batch(parent, { only: nameOf(path) }) : undefined;
+      found.set(path, batch?.nodes[0]);
+      return batch?.nodes[0];
     };
     for (const path of paths.toSorted(comparePaths)) await find(path);
     return found;
@@ -99,7 +107,7 @@ export class FolderView {
   /** What a directory holds, by name. */
   async *children(node: ViewNode, after?: string): AsyncGenerator<ViewNode[]> {
     do {
-      const { nodes, complete } = await this.#run(node, { after });
+      const { nodes, complete } = await this.#batch(node, { after });
       if (nodes.length > 0) yield nodes;
       after = complete;
     } while (after !== undefined);
@@ -120,7 +128,7 @@ export class FolderView {
     const inside = rest?.includes("/") ? rest.slice(0, rest.indexOf("/")) : undefined;
     if (inside === undefined) yield* this.children(node, rest || undefined);
     else {
-      const [child] = (await this.#run(node, { only: inside })).nodes;
+      const [child] = (await this.#batch(node, { only: inside })).nodes;
       if (child && isDirectory(child)) yield* this.walk(child, after);
     }
     for await (const children of this.children(node, inside)) {
@@ -128,45 +136,50 @@ export class FolderView {
     }
   }
 
-  async #run(node: ViewNode, names: Names): Promise<{ nodes: ViewNode[]; complete?: string }> {
+  async #batch(node: ViewNode, names: Names): Promise<{ nodes: ViewNode[]; complete?: string }> {
     const layers = node.mounted ? [...node.layers, ...(await this.#wideLayers(node.path))] : node.layers;
-    const runs = await Promise.all([
-      ...layers.map(({ pack, directory }) => this.#layerRun(pack, directory, names)),
-      ...(node.mounted ? [this.#mountRun("roots", node.path, names), this.#mountRun("below", node.path, names)] : []),
+    const batches = await Promise.all([
+      ...layers.map(({ pack, directory }) => this.#layerBatch(pack, directory, names)),
+      ...(node.mounted
+        ? [this.#mountBatch("roots", node.path, names), this.#mountBatch("below", node.path, names)]
+        : []),
     ]);
-    const [complete] = runs.flatMap((run) => run.complete ?? []).sort(compareText);
-    const byName = new Map<string, Claim[]>();
-    for (const claim of runs.flatMap((run) => run.claims)) {
-      if (complete !== undefined && compareText(claim.name, complete) > 0) continue;
-      if (!byName.get(claim.name)?.push(claim)) byName.set(claim.name, [claim]);
+    const [complete] = batches.flatMap((batch) => batch.complete ?? []).sort(compareText);
+    const byName = new Map<string, Candidate[]>();
+    for (const candidate of batches.flatMap((batch) => batch.candidates)) {
+      if (complete !== undefined && compareText(candidate.name, complete) > 0) continue;
+      const sameName = byName.get(candidate.name);
+      if (sameName) sameName.push(candidate);
+      else byName.set(candidate.name, [candidate]);
     }
     const sorted = [...byName].sort(([a], [b]) => compareText(a, b));
-    return { nodes: sorted.map(([, claims]) => nodeOf(node.path, claims)), complete };
+    return { nodes: sorted.map(([, candidates]) => nodeOf(node.path, candidates)), complete };
   }
 
-  async #layerRun(pack: PackageRecord, directory: string, names: Names): Promise<Run> {
+  async #layerBatch(pack: PackageRecord, directory: string, names: Names): Promise<Batch> {
     const age = newestFirstKey(pack);
-    const claim = (entry: StoredEntry): Claim => ({ name: nameOf(entry.path), age, pack, entry });
+    const candidate = (entry: StoredEntry): Candidate => ({ name: nameOf(entry.path), age, pack, entry });
     if (names.only !== undefined) {
       const entry = await this.#toc(pack).find(joinPath(directory, names.only));
-      return { claims: entry ? [claim(entry)] : [] };
+      return { candidates: entry ? [candidate(entry)] : [] };
     }
-    const claims: Claim[] = [];
+    const candidates: Candidate[] = [];
     const after = names.after === undefined ? undefined : joinPath(directory, names.after);
     for await (const entries of this.#toc(pack).below(directory, { recursive: false, after })) {
-      if (claims.push(...entries.map(claim)) >= NAMES_PER_RUN) return { claims, complete: claims.at(-1)?.name };
+      candidates.push(...entries.map(candidate));
+      if (candidates.length >= NAMES_PER_BATCH) return { candidates, complete: candidates.at(-1)?.name };
     }
-    return { claims };
+    return { candidates };
   }
 
-  /** Every root of a name is a layer, but of the packages below a name the newest readable one is enough. */
-  async #mountRun(kind: "roots" | "below", folder: string, names: Names): Promise<Run> {
-    if (names.only !== undefined && !isFolderSized(names.only)) return { claims: [] };
+  /** All packages with an entry of a name count, as their directories merge. Of those that only sit below it, one is enough. */
+  async #mountBatch(kind: "roots" | "below", folder: string, names: Names): Promise<Batch> {
+    if (names.only !== undefined && !isFolderSized(names.only)) return { candidates: [] };
     const set = mountsIn(kind, folder);
     const limit = kind === "below" && names.only !== undefined ? 8 : 100;
     const first = names.after === undefined ? undefined : named([...names.after].slice(0, 240).join("")).from;
     const bounds = names.only === undefined ? { from: first } : named(names.only);
-    const claims: Claim[] = [];
+    const candidates: Candidate[] = [];
     for (let after = names.after && isFolderSized(names.after) ? named(names.after).to : undefined; ; ) {
       const rows = await queryRows(this.#table, set, { ...bounds, after, limit });
       const mounts = rows.map((row) => row.value);
@@ -174,15 +187,15 @@ export class FolderView {
       for (const { name, age, entry, package: id } of mounts) {
         const pack = this.#packages.get(id);
         const wanted = names.after === undefined || compareText(name, names.after) > 0;
-        if (pack && wanted && (kind === "roots" || claims.at(-1)?.name !== name))
-          claims.push({ name, age, pack, entry });
+        if (pack && wanted && (kind === "roots" || candidates.at(-1)?.name !== name))
+          candidates.push({ name, age, pack, entry });
       }
       const last = rows.at(-1);
-      if (!last || rows.length < limit) return { claims };
-      const settled = kind === "below" && claims.at(-1)?.name === last.value.name;
-      if (settled && names.only !== undefined) return { claims };
-      const complete = settled ? last.value.name : claims.findLast(({ name }) => name !== last.value.name)?.name;
-      if (claims.length >= NAMES_PER_RUN && complete !== undefined) return { claims, complete };
+      if (!last || rows.length < limit) return { candidates };
+      const settled = kind === "below" && candidates.at(-1)?.name === last.value.name;
+      if (settled && names.only !== undefined) return { candidates };
+      const complete = settled ? last.value.name : candidates.findLast(({ name }) => name !== last.value.name)?.name;
+      if (candidates.length >= NAMES_PER_BATCH && complete !== undefined) return { candidates, complete };
       after = settled ? named(last.value.name).to : last.sk;
     }
   }

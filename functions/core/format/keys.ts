@@ -42,7 +42,7 @@ export function parseVolumeKey(key: string): { package: string; volume: number }
   return id === undefined || number === undefined ? undefined : { package: id, volume: Number(number) };
 }
 
-/** The working papers of an unfinished upload, which go when it is sealed or aborted. */
+/** The temporary objects of an unfinished upload, which go when it is sealed or aborted. */
 export const stagingPrefix = (serial: string): string => `uploads/${serial}/`;
 
 export function declaredPageKey(upload: { serial: string; session: string }, page: number): string {

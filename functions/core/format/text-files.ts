@@ -18,7 +18,7 @@ import { type PackageFile, volumeKey } from "./keys.ts";
 import { FORMAT_VERSION } from "./package-json.ts";
 import { locationOf, type StoredEntry } from "./stored-entry.ts";
 
-export interface TextFile {
+interface TextFile {
   name: PackageFile;
   heading(pack: Package): string;
   body(pack: Package, entries: StoredEntry[]): Uint8Array;

@@ -9,7 +9,7 @@ import type { RowKey } from "../../stores/schema.ts";
 import { keyIn, partitions } from "../../stores/schema.ts";
 import { type Caller, mayOnlyRead } from "../access/policy.ts";
 import type { Service } from "../service.ts";
-import { getJob, isOpen, JOB_PARTITIONS, type JobRecord, jobKey, listingKeys, nextJobNumber } from "./job.ts";
+import { getJob, isOpen, JOB_PARTITIONS, type JobRecord, jobKey, jobListKeys, nextJobNumber } from "./job.ts";
 
 export interface Allowance {
   /** In the plural, such as "searches". It is shown, and is part of a stored key. */
@@ -26,57 +26,57 @@ export interface Allowance {
 }
 
 /** `at` is when it began or, once it has, ended. */
-interface Entry {
+interface CountedWork {
   id: number;
   at: number;
   size?: number;
 }
 
-/** Both lists are oldest first. */
-interface Ledger {
+/** The jobs or searches that count against one reader's allowance. Both lists are oldest first. */
+interface AllowanceUsage {
   version: 1;
-  open: Entry[];
-  ended: Entry[];
+  open: CountedWork[];
+  ended: CountedWork[];
 }
 
 /** A number that has no job after this long belongs to a request that was cut off. */
 const LONGEST_REQUEST_MS = 60_000;
 
-const ledgersOf = partitions("allowance#").rows<Ledger>();
-const ledgerKey = (caller: Caller, { name }: Allowance): RowKey<Ledger> => keyIn(ledgersOf(caller.name), name);
+const usagesOf = partitions("allowance#").rows<AllowanceUsage>();
+const usageKey = (caller: Caller, { name }: Allowance): RowKey<AllowanceUsage> => keyIn(usagesOf(caller.name), name);
 
-function updateLedger(
+function updateUsage(
   { table }: Service,
-  key: RowKey<Ledger>,
-  change: (ledger: Ledger) => Ledger | Promise<Ledger>,
-): Promise<Ledger> {
+  key: RowKey<AllowanceUsage>,
+  change: (usage: AllowanceUsage) => AllowanceUsage | Promise<AllowanceUsage>,
+): Promise<AllowanceUsage> {
   return untilWon(async () => {
     const row = await getRow(table, key);
-    const ledger = await change(row?.value ?? { version: 1, open: [], ended: [] });
-    return (await table.transact([upsert(key, row, ledger)])) ? ledger : LOST_RACE;
+    const usage = await change(row?.value ?? { version: 1, open: [], ended: [] });
+    return (await table.transact([upsert(key, row, usage)])) ? usage : LOST_RACE;
   });
 }
 
-async function withEndedMoved({ table, now }: Service, ledger: Ledger): Promise<Ledger> {
+async function withEndedMoved({ table, now }: Service, usage: AllowanceUsage): Promise<AllowanceUsage> {
   const jobs = await getRows(
     table,
-    ledger.open.map(({ id }) => jobKey(id)),
+    usage.open.map(({ id }) => jobKey(id)),
   );
-  const [open, ended]: [Entry[], Entry[]] = [[], [...ledger.ended]];
-  for (const [index, entry] of ledger.open.entries()) {
+  const [open, ended]: [CountedWork[], CountedWork[]] = [[], [...usage.ended]];
+  for (const [index, entry] of usage.open.entries()) {
     const job = jobs[index]?.value;
     if (job ? isOpen(job) : now() - entry.at < LONGEST_REQUEST_MS) open.push(entry);
     else ended.push({ ...entry, at: job ? Date.parse(job.updatedAt) : entry.at });
   }
-  return { ...ledger, open, ended };
+  return { ...usage, open, ended };
 }
 
-/** The entries that must go, and may, for the ledger to be within its allowance. */
-function surplusOf({ open, ended }: Ledger, allowance: Allowance, now: number): Entry[] {
+/** The entries that must go, and may, for the usage to be within its allowance. */
+function surplusOf({ open, ended }: AllowanceUsage, allowance: Allowance, now: number): CountedWork[] {
   const { maxKept, maxSize = Infinity, minKeptMs } = allowance;
   let count = open.length + ended.length;
   let size = ended.reduce((sum, entry) => sum + (entry.size ?? 0), 0);
-  const surplus: Entry[] = [];
+  const surplus: CountedWork[] = [];
   for (const entry of ended.slice(0, -1)) {
     if (count <= maxKept && size <= maxSize) break;
     if (minKeptMs && now - entry.at < minKeptMs) continue;
@@ -87,18 +87,23 @@ function surplusOf({ open, ended }: Ledger, allowance: Allowance, now: number): 
   return surplus;
 }
 
-/** An entry leaves the ledger last, so what a killed request left of it is removed by the next. */
-async function evict(service: Service, key: RowKey<Ledger>, allowance: Allowance, ledger: Ledger): Promise<void> {
+/** An entry leaves the usage last, so what a killed request left of it is removed by the next. */
+async function evict(
+  service: Service,
+  key: RowKey<AllowanceUsage>,
+  allowance: Allowance,
+  usage: AllowanceUsage,
+): Promise<void> {
   const { table } = service;
-  const ids = surplusOf(ledger, allowance, service.now()).map(({ id }) => id);
+  const ids = surplusOf(usage, allowance, service.now()).map(({ id }) => id);
   if (ids.length === 0) return;
   for (const id of ids) {
     const job = await getJob(table, id);
     await allowance.forget?.(service, id, job);
-    if (job) await table.transact([jobKey(id), ...listingKeys(job)].map(drop));
+    if (job) await table.transact([jobKey(id), ...jobListKeys(job)].map(drop));
     await dropRows(table, JOB_PARTITIONS.all(id));
   }
-  await updateLedger(service, key, (now) => ({ ...now, ended: now.ended.filter(({ id }) => !ids.includes(id)) }));
+  await updateUsage(service, key, (now) => ({ ...now, ended: now.ended.filter(({ id }) => !ids.includes(id)) }));
 }
 
 function refusal(caller: Caller, limit: string, advice: string): FirnError {
@@ -111,14 +116,14 @@ export async function admitWork(service: Service, caller: Caller, allowance: All
   const id = await nextJobNumber(service.table);
   if (!mayOnlyRead(caller)) return id;
   const { name, maxOpen, maxKept } = allowance;
-  const key = ledgerKey(caller, allowance);
-  const admitted = await updateLedger(service, key, async (stored) => {
-    const ledger = await withEndedMoved(service, stored);
-    if (ledger.open.length >= maxOpen) throw refusal(caller, `${maxOpen} ${name} under way`, "Wait for one to end");
-    ledger.open.push({ id, at: service.now() });
-    if (ledger.open.length + ledger.ended.length - surplusOf(ledger, allowance, service.now()).length > maxKept)
+  const key = usageKey(caller, allowance);
+  const admitted = await updateUsage(service, key, async (stored) => {
+    const usage = await withEndedMoved(service, stored);
+    if (usage.open.length >= maxOpen) throw refusal(caller, `${maxOpen} ${name} under way`, "Wait for one to end");
+    usage.open.push({ id, at: service.now() });
+    if (usage.open.length + usage.ended.length - surplusOf(usage, allowance, service.now()).length > maxKept)
       throw refusal(caller, `${maxKept} recent ${name}`, "Try again tomorrow");
-    return ledger;
+    return usage;
   });
   await evict(service, key, allowance, admitted);
   return id;
@@ -129,15 +134,15 @@ export async function noteEnded(
   service: Service,
   caller: Caller,
   allowance: Allowance,
-  { id, size }: Omit<Entry, "at">,
+  { id, size }: Omit<CountedWork, "at">,
 ): Promise<void> {
   if (!mayOnlyRead(caller)) return;
-  const key = ledgerKey(caller, allowance);
-  const others = (entries: Entry[]): Entry[] => entries.filter((entry) => entry.id !== id);
-  const ledger = await updateLedger(service, key, ({ version, open, ended }) => ({
+  const key = usageKey(caller, allowance);
+  const others = (entries: CountedWork[]): CountedWork[] => entries.filter((entry) => entry.id !== id);
+  const usage = await updateUsage(service, key, ({ version, open, ended }) => ({
     version,
     open: others(open),
     ended: [...others(ended), { id, at: service.now(), size }],
   }));
-  await evict(service, key, allowance, ledger);
+  await evict(service, key, allowance, usage);
 }

@@ -1,3 +1,5 @@
+/** Jobs: long work that runs in steps, from checkpoint to checkpoint. Their rows, their contract, and how to start one. */
+
 import type { Failure, Job, JobProgress } from "../../../shared/api/jobs.ts";
 import { sleep } from "../../../shared/retry.ts";
 import type { Priority, Queue } from "../../stores/queue.ts";
@@ -10,13 +12,13 @@ import { type Service, timestamp } from "../service.ts";
 export interface JobRecord<Input = unknown, Checkpoint = unknown> extends Job {
   input: Input;
   checkpoint?: Checkpoint;
-  /** How often it has been claimed. */
+  /** How often it has been taken by a worker. */
   steps: number;
   /** How many of those steps worked for a whole turn. */
   yields?: number;
-  /** Its kind's, kept here for whoever wakes it. */
+  /** Copied from its kind, so that it can be woken without looking the kind up. */
   priority?: Priority;
-  /** Claims since it last got anywhere. */
+  /** How often it has been taken since it last made progress. */
   tries: number;
   /** While running, the end of the lease; while queued, when it should be woken. In milliseconds. */
   dueAt: number;
@@ -24,12 +26,12 @@ export interface JobRecord<Input = unknown, Checkpoint = unknown> extends Job {
 
 export const isOpen = (job: Job | undefined): boolean => job?.state === "queued" || job?.state === "running";
 
-/** One claim of a job by a worker. Once the lease is lost or the job is cancelled, `save` and `commit` throw. */
+/** One run of a job, by the worker that has its lease. Once the lease is lost or the job is cancelled, `save` and `commit` throw. */
 export interface Step<Input, Checkpoint> {
   readonly job: JobRecord<Input, Checkpoint>;
   /** Aborts when the lease is lost or the job is cancelled, for work that cannot ask `timeIsUp`. */
   readonly signal: AbortSignal;
-  /** Until the step must have handed on, even if work is lost by it; Infinity on a running embedded server. */
+  /** The time until the step must return, even if that loses work; Infinity on a running embedded server. */
   msLeft(): number;
   /**
    * When this is true, return a checkpoint soon. Get some work done first, or the job never ends. It comes true at the
@@ -79,14 +81,14 @@ export interface JobKind<Input, Checkpoint> {
 /** As much of a kind as it takes to start a job. */
 type StartableKind<Input> = Pick<JobKind<Input, never>, "name" | "internal" | "priority">;
 
-/** A message with a step is stale once the job has been claimed again; one without is always heard. */
+/** A message with a step is stale once the job has been taken again; one without is never stale. */
 export interface JobMessage {
   version: 1;
   job: number;
   step?: number;
 }
 
-/** Old scripts cut job numbers out by column. */
+/** Job numbers wrap around after nine digits, because scripts read them from fixed columns of the output. */
 const JOB_NUMBERS = 999_999_999;
 
 /** Jobs that have not ended, for the sweep. */
@@ -103,11 +105,11 @@ const jobsOfOwner = partitions("jobs#of#").rows<number>();
 /** The listed jobs of one owner, or of all, newest first. */
 export const listedJobs = (owner?: string): RowSet<number> => (owner === undefined ? ALL_JOBS : jobsOfOwner(owner));
 
-export function listingKeys({ id, owner }: Job): RowKey<number>[] {
+export function jobListKeys({ id, owner }: Job): RowKey<number>[] {
   return [listedJobs(), listedJobs(owner)].map((set) => keyIn(set, String(JOB_NUMBERS - id).padStart(9, "0")));
 }
 
-export const listingWrites = (job: Job): Write[] => listingKeys(job).map((key) => put(key, job.id));
+export const jobListWrites = (job: Job): Write[] => jobListKeys(job).map((key) => put(key, job.id));
 
 /** One for each job: its own row, and the lists that it works through. */
 export const JOB_PARTITIONS = partitions("job#", (id: number) => id);
@@ -163,7 +165,7 @@ export async function startJob<Input>(
   const writes = [
     create(jobKey(id), job),
     put(openJobKey(id), id),
-    ...(kind.internal ? [] : listingWrites(job)),
+    ...(kind.internal ? [] : jobListWrites(job)),
     ...writesFor(id),
   ];
   if (!(await service.table.transact(writes))) return undefined;
@@ -215,7 +217,10 @@ export function ensureJob<Input>(
   return untilWon(async () => {
     const row = await getRow(service.table, marker);
     const job = row && (await getJob(service.table, row.value));
-    if (job && isOpen(job)) return wakeJob(service.queue, job).then(() => job);
+    if (job && isOpen(job)) {
+      await wakeJob(service.queue, job);
+      return job;
+    }
     return (await startJob(service, kind, about, (id) => [upsert(marker, row, id)])) ?? LOST_RACE;
   });
 }

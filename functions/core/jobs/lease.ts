@@ -14,8 +14,8 @@ export class LeaseLost extends Error {}
 export class JobCancelled extends Error {}
 
 /**
- * A worker's hold on a job. Every write to the job is conditional on the worker's own last one.
- * The only change by another that leaves the hold in place is a request to cancel.
+ * A worker's exclusive right to run a job, for a limited time. Every write to the job is conditional on the worker's own last one.
+ * The only change by another that leaves the lease in place is a request to cancel.
  */
 export class Lease {
   readonly #service: Service;
@@ -27,7 +27,7 @@ export class Lease {
   pending: Partial<JobRecord> = {};
 
   /** Undefined if another worker was quicker. */
-  static async claim(service: Service, row: Row<JobRecord>): Promise<Lease | undefined> {
+  static async take(service: Service, row: Row<JobRecord>): Promise<Lease | undefined> {
     const { steps, tries } = row.value;
     const dueAt = service.now() + LEASE_SECONDS * 1000;
     const write = replace<JobRecord>(row, {

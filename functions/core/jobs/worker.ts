@@ -1,3 +1,5 @@
+/** Runs one step of a job for each queue message, and then finishes, requeues, fails or cancels the job. */
+
 import type { Failure } from "../../../shared/api/jobs.ts";
 import { FirnError, messageOf } from "../../../shared/errors.ts";
 import { QUEUE_LIMITS } from "../../stores/queue.ts";
@@ -10,8 +12,8 @@ import {
   type JobMessage,
   type JobRecord,
   jobKey,
+  jobListWrites,
   kindOf,
-  listingWrites,
   openJobKey,
   SLEEPING_JOBS,
   type Step,
@@ -49,12 +51,14 @@ function stepOf(service: Service, lease: Lease, clock: Clock): Step<unknown, unk
       reportedAt = service.now();
       lease.write({}).catch(() => undefined);
     },
-    save: async (checkpoint) => void (await commit(checkpoint, [])),
+    async save(checkpoint) {
+      await commit(checkpoint, []);
+    },
     commit,
   };
 }
 
-async function handOn(service: Service, lease: Lease, change: Partial<JobRecord>, waitSeconds: number): Promise<void> {
+async function requeue(service: Service, lease: Lease, change: Partial<JobRecord>, waitSeconds: number): Promise<void> {
   const { id, steps } = lease.job;
   const seconds = Math.ceil(waitSeconds);
   const dueAt = service.now() + seconds * 1000;
@@ -69,7 +73,7 @@ async function end(lease: Lease, change: Partial<JobRecord>): Promise<void> {
   lease.stopRenewing();
   await lease.write(change, [
     drop(openJobKey(lease.job.id)),
-    ...(change.state === "failed" ? listingWrites(lease.job) : []),
+    ...(change.state === "failed" ? jobListWrites(lease.job) : []),
   ]);
 }
 
@@ -113,7 +117,7 @@ async function runStep(service: Service, lease: Lease, kind: AnyKind | undefined
     const outcome = await kind.run(service, stepOf(service, lease, clock));
     if ("result" in outcome) return await finish(service, lease, kind, outcome.result);
     const { checkpoint, waitSeconds = 0 } = outcome;
-    await handOn(service, lease, { checkpoint, tries: 0, yields: yields + Number(clock.turnIsOver()) }, waitSeconds);
+    await requeue(service, lease, { checkpoint, tries: 0, yields: yields + Number(clock.turnIsOver()) }, waitSeconds);
   } catch (error) {
     if (error instanceof LeaseLost || lease.job.state !== "running") throw error;
     if (lease.job.cancelledBy) return cancel(service, lease, kind);
@@ -122,7 +126,7 @@ async function runStep(service: Service, lease: Lease, kind: AnyKind | undefined
     }
     service.log.error("job step failed", { job: id, kind: kind.name, tries: lease.job.tries, error });
     if (lease.job.tries >= MAX_TRIES) return giveUp(`failed ${MAX_TRIES} times, last with: ${messageOf(error)}`);
-    await handOn(service, lease, {}, 2 ** (lease.job.tries - 1));
+    await requeue(service, lease, {}, 2 ** (lease.job.tries - 1));
   }
 }
 
@@ -158,10 +162,10 @@ export async function handleMessage(
   const row = await getRow(service.table, jobKey(message.job));
   if (!row || (message.step !== undefined && message.step !== row.value.steps)) return;
   const { state, dueAt } = row.value;
-  const claimable = state === "running" ? dueAt <= service.now() : state === "queued";
+  const isFree = state === "running" ? dueAt <= service.now() : state === "queued";
   // The watchdog of a step that has since gone to wait must not start a second chain of timers.
-  if (!claimable || (message.step !== undefined && dueAt > service.now() + 2000)) return;
-  const lease = await Lease.claim(service, row);
+  if (!isFree || (message.step !== undefined && dueAt > service.now() + 2000)) return;
+  const lease = await Lease.take(service, row);
   const turnEndsAt = performance.now() + turnMs;
   try {
     if (lease) await runOrCancel(service, lease, { msLeft, turnIsOver: () => performance.now() >= turnEndsAt });

@@ -16,7 +16,7 @@ import type { Change, EntryKind, JournalEntry } from "./entry-kind.ts";
 import { kindOfChange } from "./entry-kind.ts";
 import { lossState } from "./losses.ts";
 import type { Dismissal } from "./set-aside.ts";
-import { SET_ASIDE, type SetAside, settingAside } from "./set-aside.ts";
+import { SET_ASIDE, type SetAside, writesToSetAside } from "./set-aside.ts";
 import {
   entryName,
   entryNumbers,
@@ -42,7 +42,7 @@ export async function journalPosition(table: Table): Promise<JournalPosition> {
 }
 
 /** The size of the largest row. Fails with `too-large` or `invalid` unless the writes fit beside the journal's position. */
-function measure(writes: Write[]): number {
+function largestRowBytes(writes: Write[]): number {
   return Math.max(...encodeTransaction([put(JOURNAL_POSITION, { applied: 0 }), ...writes]).map(({ bytes }) => bytes));
 }
 
@@ -55,7 +55,7 @@ function limitBroken(error: unknown): string {
 async function checkedWrites(service: Service, kind: EntryKind, entry: JournalEntry): Promise<Write[]> {
   const event = put(keyIn(AUDIT_TRAIL, entryName(entry.number)), auditEventOf(kind, entry));
   const writes = [event, ...(await kind.writes(service, entry))];
-  measure(writes);
+  largestRowBytes(writes);
   return writes;
 }
 
@@ -68,9 +68,9 @@ async function effectOf(
   const outcome =
     stored.is === "sound" ? await checkedWrites(service, stored.kind, stored.entry).catch(limitBroken) : stored.reason;
   if (typeof outcome !== "string") return { writes: outcome };
-  const instead = await settingAside(service, stored.entry, outcome);
+  const instead = await writesToSetAside(service, stored.entry, outcome);
   try {
-    measure(instead?.writes ?? []);
+    largestRowBytes(instead?.writes ?? []);
     return instead;
   } catch (error) {
     limitBroken(error);
@@ -123,7 +123,7 @@ async function checkApplicable(service: Service, entry: JournalEntry): Promise<E
     refuse(hasCode(error, "invalid") ? "invalid" : "too-large", limitBroken(error)),
   );
   const room = TABLE_LIMITS.itemBytes - (kind.reservedBytes?.(entry.change) ?? 0);
-  const bytes = measure(writes);
+  const bytes = largestRowBytes(writes);
   if (bytes > room) refuse("too-large", `The package's record would have ${bytes} bytes, and ${room} is the most.`);
   return kind;
 }
@@ -155,7 +155,7 @@ export function record<C extends Change = never>(
   });
 }
 
-/** An administrator's word that an entry which was set aside, or a loss that was reported of it, has been dealt with. */
+/** Records that an entry which was set aside, or a loss that was reported of it, has been dealt with. */
 export function dismissEntry(service: Service, actor: string, number: number): Promise<void> {
   return record<Dismissal>(service, actor, async () => {
     const isSetAside = await getRow(service.table, keyIn(SET_ASIDE, entryName(number)));

@@ -55,7 +55,7 @@ async function failSafeOf(service: Service, entry: EntryOutline): Promise<FailSa
 }
 
 /** The writes that stand in for an entry. Undefined if its subject cannot be told, so that it must count as lost. */
-export async function settingAside(
+export async function writesToSetAside(
   service: Service,
   entry: EntryOutline,
   why: string,
@@ -78,7 +78,7 @@ export async function settingAside(
 }
 
 /** The subject stays in its safe state until someone changes it, but a package can be deleted again. */
-async function dismissing(table: Table, number: number): Promise<Write[]> {
+async function writesToDismiss(table: Table, number: number): Promise<Write[]> {
   const row = await getRow(table, keyIn(SET_ASIDE, entryName(number)));
   if (!row) return [lossDismissal(number)];
   const note = row.value;
@@ -95,6 +95,6 @@ export const DISMISSAL_ENTRIES: EntryKind<Dismissal> = {
   types: ["dismissed"],
   schema: Dismissal,
   describe: ({ entry }) => [`entry ${entry}`],
-  writes: ({ table }, { change }) => dismissing(table, change.entry),
+  writes: ({ table }, { change }) => writesToDismiss(table, change.entry),
   failSafe: async (_table, entry) => nothingToMakeSafe(entry, "dismissed"),
 };

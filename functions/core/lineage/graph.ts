@@ -9,7 +9,7 @@ import type { Caller } from "../access/policy.ts";
 import { readableHeads, readablePackage } from "../packages/heads.ts";
 import { linkersOf, type PackageRecord, type TombstoneRecord } from "../packages/records.ts";
 
-/** Each way has its own allowance, so that a much-used package still shows its sources. */
+/** Each way has its own limit, so that a much-used package still shows its sources. */
 const MAX_EDGES_EACH_WAY = 500;
 
 type Known = PackageRecord | TombstoneRecord;
@@ -70,20 +70,24 @@ class Walk {
 
   /** Each link to a restricted package gets its own node, which hides even that two lead to the same. */
   #leaf(link: Link): LineageNode {
-    if (link.package !== undefined) return { id: `restricted:${++this.#restricted}`, kind: "restricted" };
+    if (link.package !== undefined) {
+      this.#restricted++;
+      return { id: `restricted:${this.#restricted}`, kind: "restricted" };
+    }
     const node = this.#outside.get(targetKey(link)) ?? { id: targetName(link), kind: link.doi ? "doi" : "url" };
     this.#outside.set(targetKey(link), node);
     return node;
   }
 }
 
-/** Nearest first. It stops one step past the allowance, which shows that there is more. */
+/** Nearest first. It stops one step past the limit, which shows that there is more. */
 async function follow(root: Known, stepsFrom: (head: Known) => AsyncGenerator<Step>): Promise<Step[]> {
   const steps: Step[] = [];
   const reached = new Map([[root.id, root]]);
   for (const head of reached.values()) {
     for await (const step of stepsFrom(head)) {
-      if (steps.push(step) > MAX_EDGES_EACH_WAY) return steps;
+      steps.push(step);
+      if (steps.length > MAX_EDGES_EACH_WAY) return steps;
       if (step.head && !reached.has(step.head.id)) reached.set(step.head.id, step.head);
     }
   }

@@ -83,7 +83,7 @@ export function attachBrowser(service: Service, id: string, user: string, secret
   });
 }
 
-/** Without a code, cancels. Returns the login as it now is; undefined if it has ended. No guess is judged uncounted. */
+/** Without a code, cancels. Returns the login as it now is; undefined if it has ended. Each guess is counted before it is answered. */
 export function answerLogin(
   service: Service,
   id: string,

@@ -1,3 +1,5 @@
+/** Reads a package's head: the one row that says whether an id is an upload, a sealed package or a tombstone. */
+
 import type { Link } from "../../../shared/api/links.ts";
 import type { Package, Tombstone } from "../../../shared/api/packages.ts";
 import type { Page } from "../../../shared/client/connection.ts";
@@ -39,8 +41,8 @@ export async function historyOfPackage(table: Table, id: string): Promise<Packag
 
 /** All that borrow from a package and are not deleted. One is undefined if the table lacks its head. */
 export async function* borrowingHeads(table: Table, id: string): AsyncGenerator<Head | undefined> {
-  for await (const holds of scanRows(table, borrowersOf(id))) {
-    const keys = holds.map(({ value }) => headKey(value));
+  for await (const borrowers of scanRows(table, borrowersOf(id))) {
+    const keys = borrowers.map(({ value }) => headKey(value));
     for (const row of await getRows(table, keys)) if (row?.value.is !== "tombstone") yield row?.value;
   }
 }

@@ -14,7 +14,7 @@ import { encodedPages } from "./toc.ts";
 /** The files that are made from the table of contents. */
 export const LISTING_FILES: PackageFile[] = ["files.jsonl.gz", ...TEXT_FILES.map(({ name }) => name)];
 
-/** How far each listing has come. It survives JSON. */
+/** How much of each file is written. Saved in a job's checkpoint, so it holds only JSON values. */
 export type ListingFilesProgress = Partial<Record<PackageFile, Writing>>;
 
 async function* writeFrom(

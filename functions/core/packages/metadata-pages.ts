@@ -17,7 +17,7 @@ const PAGE_BYTES = 320 * KiB;
 
 export type MetadataAt = [offset: number, metadata: Extracted];
 
-/** Of one sending of one volume. Each page is keyed by its last offset. */
+/** A volume that is uploaded again gets new pages. Each page is keyed by its last offset. */
 export const metadataPages = partitions(
   "metadata#",
   (volume: Pick<VolumeRecord, "attempt">) => volume.attempt,
@@ -28,11 +28,14 @@ const offsetName = (offset: number): string => String(offset).padStart(15, "0");
 function pagesOf(volume: Pick<VolumeRecord, "attempt">, files: MetadataAt[]): Put[] {
   const pages: { last: number; lines: string[]; bytes: number }[] = [];
   for (const file of files) {
+    const [offset] = file;
     const line = JSON.stringify(file);
     const bytes = Buffer.byteLength(line);
     if ((pages.at(-1)?.bytes ?? Infinity) + bytes > PAGE_BYTES) pages.push({ last: 0, lines: [], bytes: 0 });
     const page = pages.at(-1) as (typeof pages)[number];
-    Object.assign(page, { last: file[0], bytes: page.bytes + bytes }).lines.push(line);
+    page.last = offset;
+    page.bytes += bytes;
+    page.lines.push(line);
   }
   return pages.map(({ last, lines }) =>
     put(keyIn(metadataPages(volume), offsetName(last)), null, gzipSync(`[${lines}]`)),
@@ -48,10 +51,11 @@ export async function mergeMetadata(
   const byOffset = ([a]: MetadataAt, [b]: MetadataAt): number => a - b;
   let left = [...files].sort(byOffset);
   while (left[0]) {
-    const [row] = await queryRows(table, metadataPages(volume), { from: offsetName(left[0][0]), limit: 1 });
+    const [firstOffset] = left[0];
+    const [row] = await queryRows(table, metadataPages(volume), { from: offsetName(firstOffset), limit: 1 });
     if (!row?.blob) return table.batch(pagesOf(volume, left));
     const there: MetadataAt[] = JSON.parse(gunzipSync(row.blob).toString());
-    const last = there.at(-1)?.[0] ?? Infinity;
+    const [last] = there.at(-1) ?? [Infinity];
     const merged = [...new Map([...there, ...left.filter(([offset]) => offset <= last)])].sort(byOffset);
     // One by one, so that the page is replaced only once those that it sheds are written.
     if (merged.length > there.length) for (const page of pagesOf(volume, merged)) await table.batch([page]);

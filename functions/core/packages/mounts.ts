@@ -23,7 +23,7 @@ export interface Mount {
   entry?: StoredEntry;
 }
 
-export type MountKind = "roots" | "below" | "wide";
+type MountKind = "roots" | "below" | "wide";
 
 const MOUNTS = {
   roots: partitions("roots#").rows<Mount>(),
@@ -40,8 +40,10 @@ export function newestFirstKey(pack: PackageRecord): string {
   return `${String(1e14 - Date.parse(pack.sealedAt)).padStart(14, "0")}${pack.toc}`;
 }
 
-export const newestFirst = (a: { age: string }, b: { age: string }): number =>
-  a.age < b.age ? -1 : a.age > b.age ? 1 : 0;
+export const newestFirst = (a: { age: string }, b: { age: string }): number => {
+  if (a.age === b.age) return 0;
+  return a.age < b.age ? -1 : 1;
+};
 
 /** Each folder above a path, with the name in it that leads there. */
 export function stepsTo(path: string): { folder: string; name: string }[] {
@@ -52,7 +54,8 @@ export function stepsTo(path: string): { folder: string; name: string }[] {
 export async function topEntries(table: Table, toc: string): Promise<StoredEntry[]> {
   const top: StoredEntry[] = [];
   for await (const entries of new TocReader(table, toc).below("", { recursive: false })) {
-    if (top.push(...entries) > MAX_ROOTS) break;
+    top.push(...entries);
+    if (top.length > MAX_ROOTS) break;
   }
   return top.slice(0, MAX_ROOTS + 1);
 }

@@ -25,7 +25,8 @@ const cutKey = (key: string): string =>
 export async function appendToToc(table: Table, toc: string, pages: number, entries: StoredEntry[]): Promise<number> {
   const writes: Promise<{ put: Row<null> }>[] = [];
   for await (const page of inBatches([entries], PAGE_LIMITS)) {
-    const key = keyIn(tocPages(toc), `${cutKey(pathKey(page.at(-1)?.path ?? ""))}\x01${sixDigits(++pages)}`);
+    pages++;
+    const key = keyIn(tocPages(toc), `${cutKey(pathKey(page.at(-1)?.path ?? ""))}\x01${sixDigits(pages)}`);
     writes.push(encodeEntries(page).then((blob) => put(key, null, blob)));
   }
   await table.batch(await Promise.all(writes));
@@ -93,7 +94,9 @@ export class TocReader {
         }
         next = page ? search(page.entries, key) : 0;
       }
-      found.push(page?.entries[next]?.path === path ? page.entries[next++] : undefined);
+      const entry = page?.entries[next]?.path === path ? page.entries[next] : undefined;
+      found.push(entry);
+      if (entry) next++;
     }
     return found;
   }

@@ -13,12 +13,12 @@ export const PriceOverrides = z
   .partial();
 export type PriceOverrides = z.infer<typeof PriceOverrides>;
 
-export interface TierPrices {
+interface TierPrices {
   perGb: number;
   perThousandRequests: number;
 }
 
-export type ClassPrices = { perGbMonth: number } & Partial<Record<Tier, TierPrices>>;
+type ClassPrices = { perGbMonth: number } & Partial<Record<Tier, TierPrices>>;
 
 export type Prices = { onlinePerGbMonth: number; downloadPerGb: number } & Record<ColdClass, ClassPrices>;
 

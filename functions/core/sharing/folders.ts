@@ -76,7 +76,7 @@ export async function requireWritableFolder(
   throw notYours(caller, folder);
 }
 
-/** A package reaches down into the folders below its own. It must not enter, or cover with a file, one that is not the caller's. */
+/** If /arch/a/b is someone else's, the caller can archive into /arch/a, but not anything named b. */
 export async function checkSubfolders(
   table: Table,
   caller: Caller,

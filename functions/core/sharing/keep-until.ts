@@ -18,8 +18,8 @@ async function* withBorrowers(table: Table, pack: PackageRecord): AsyncGenerator
   // A Set's iterator also visits what is added on the way.
   const ids = new Set([pack.id]);
   for (const id of ids) {
-    for await (const holds of scanRows(table, borrowersOf(id))) {
-      const unseen = holds.map(({ value }) => value).filter((borrower) => !ids.has(borrower));
+    for await (const borrowers of scanRows(table, borrowersOf(id))) {
+      const unseen = borrowers.map(({ value }) => value).filter((borrower) => !ids.has(borrower));
       for (const row of await getRows(table, unseen.map(headKey))) {
         if (!row || row.value.is === "tombstone") continue;
         ids.add(row.value.id);
