@@ -35,3 +35,15 @@ it("removes objects in one file alone", () => {
   );
   expect(removers).toEqual(["core/removal/remove.ts"]);
 });
+
+it("has every file and folder that the architecture page names", () => {
+  const tracked = ["cli", "functions", "infra", "shared", "web"].flatMap((part) =>
+    readdirSync(join(ROOT, part), { recursive: true, encoding: "utf8" }).map((name) => `/${part}/${name}/`),
+  );
+  const page = readFileSync(join(ROOT, "docs/architecture.md"), "utf8");
+  const inTheBucket = ["index/", "copies/", "repairs/"];
+  const named = [...page.matchAll(/`([a-z][\w/-]*(?:\/|\.ts))`/g)].map(([, path]) => path);
+  expect(named.length).toBeGreaterThan(80);
+  const exists = (path: string) => tracked.some((one) => one.includes(`/${path.replace(/\/$/, "")}/`));
+  expect(named.filter((path) => !exists(path) && !inTheBucket.includes(path))).toEqual([]);
+});
