@@ -57,7 +57,7 @@ async function throughEntries(
   return {};
 }
 
-/** Names the first file whose volume has a fault. `sound` has the volumes that need no second inspectPage, and gains these. */
+/** Names the first file whose volume has a fault. `sound` has the volumes that need no second look, and gains these. */
 async function firstFault(
   service: Service,
   files: { path: string; at: VolumeRef }[],

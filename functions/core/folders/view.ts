@@ -26,7 +26,7 @@ export interface ViewEntry {
   cursor?: string;
 }
 
-/** What one package has at a path. Of all candidates for a path, the newest is item. */
+/** What one package has at a path. Of all candidates for a path, the newest is shown. */
 interface Candidate {
   name: string;
   age: string;

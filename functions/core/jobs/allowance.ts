@@ -71,7 +71,7 @@ async function withEndedMoved({ table, now }: Service, usage: AllowanceUsage): P
   return { ...usage, open, ended };
 }
 
-/** The entries that must go, and may, for the usage to be within its allowance. */
+/** The entries that must go, and may, for the reader to be within the allowance. */
 function surplusOf({ open, ended }: AllowanceUsage, allowance: Allowance, now: number): CountedWork[] {
   const { maxKept, maxSize = Infinity, minKeptMs } = allowance;
   let count = open.length + ended.length;
@@ -87,7 +87,7 @@ function surplusOf({ open, ended }: AllowanceUsage, allowance: Allowance, now: n
   return surplus;
 }
 
-/** An entry leaves the usage last, so what a killed request left of it is removed by the next. */
+/** Work stops being counted only after its rows are gone, so what a killed request left of it is removed by the next. */
 async function evict(
   service: Service,
   key: RowKey<AllowanceUsage>,
