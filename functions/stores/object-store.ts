@@ -62,6 +62,12 @@ export interface WriteOptions {
  */
 export interface ObjectStore {
   put(key: string, body: Uint8Array, options?: WriteOptions): Promise<ObjectInfo>;
+  /**
+   * Writes an object of any size in bounded memory, within one step of a job. Chunks must not be overwritten once they
+   * are given. If they fail, their error is thrown, and the key keeps what it had. To write over several steps, use
+   * PartWriter.
+   */
+  putStream(key: string, chunks: AsyncIterable<Uint8Array>): Promise<ObjectInfo>;
   head(ref: ObjectRef): Promise<ObjectInfo | undefined>;
   /**
    * Fails, at the latest when first read, with `not-found`; never ends early without an error. Chunks may be kept, unless

@@ -23,6 +23,37 @@ async function uploadOf(...parts: Uint8Array[]) {
   return upload;
 }
 
+describe("an object that is streamed", () => {
+  async function* repeated(chunk: Uint8Array, times: number, failure?: Error) {
+    for (let count = 0; count < times; count++) yield chunk;
+    if (failure) throw failure;
+  }
+
+  it.each([
+    ["no bytes", DIGITS, 0],
+    ["a few bytes", DIGITS, 3],
+    ["several parts", FULL, 4],
+  ])("is stored whole with %s", async (_, chunk, times) => {
+    const key = newKey();
+    const info = await objects.putStream(key, repeated(chunk, times));
+    expect(info).toMatchObject({ key, size: chunk.length * times });
+    expect(await objects.head({ key })).toMatchObject(info);
+    expect(sha256(await bytesOf(objects.read(info)))).toBe(sha256(Buffer.concat(Array(times).fill(chunk))));
+  });
+
+  it.each([1, 4])("leaves the old object and no upload if its source fails after %i chunks", async (times) => {
+    const { key } = await objects.put(newKey(), TAIL);
+    const failure = new Error("the source broke");
+    await expect(objects.putStream(key, repeated(FULL, times, failure))).rejects.toBe(failure);
+    expect(await text({ key })).toBe("the tail");
+    expect(await all(objects.listMultiparts(key))).toEqual([]);
+  });
+
+  it("is refused under a key that is not valid", async () => {
+    await expect(objects.putStream("a/../b", repeated(DIGITS, 1))).rejects.toMatchObject(code("invalid"));
+  });
+});
+
 describe("the cold tier", () => {
   const WEEK = { tier: "standard", days: 7 } as const;
   const volume = (size: number) => objects.put(`packages/${randomUUID()}`, Buffer.alloc(size, "v"));

@@ -1,7 +1,7 @@
 import { hasCode } from "../../../shared/errors.ts";
 import { compareText } from "../../../shared/names/paths.ts";
 import { inParallel } from "../../../shared/parallel.ts";
-import { PartWriter, type Writing } from "../../stores/write-in-parts.ts";
+import { PartWriter, type WriteProgress } from "../../stores/part-writer.ts";
 import { type PackageFile, packageFileKey } from "../format/keys.ts";
 import { decodeEntries, encodeEntries } from "../format/stored-entry.ts";
 import { TEXT_FILES } from "../format/text-files.ts";
@@ -15,7 +15,7 @@ import { encodedPages } from "./toc.ts";
 export const LISTING_FILES: PackageFile[] = ["files.jsonl.gz", ...TEXT_FILES.map(({ name }) => name)];
 
 /** How much of each file is written. Saved in a job's checkpoint, so it holds only JSON values. */
-export type ListingFilesProgress = Partial<Record<PackageFile, Writing>>;
+export type ListingFilesProgress = Partial<Record<PackageFile, WriteProgress>>;
 
 async function* writeFrom(
   { table, objects }: Service,
@@ -42,7 +42,7 @@ async function* writeFrom(
       const bytes = text ? text.body(pack, entries) : ((await withMetadata(metadata, pack.id, entries)) ?? page);
       if (await writer.add({ cursor, bytes })) advanced = true;
     }
-    if (advanced) yield Object.fromEntries(files.map(({ name, writer }) => [name, writer.writing]));
+    if (advanced) yield Object.fromEntries(files.map(({ name, writer }) => [name, writer.progress]));
   }
   await inParallel(files, files.length, ({ writer }) => writer.finish());
 }
@@ -57,7 +57,7 @@ export async function* writeListingFiles(
   try {
     yield* writeFrom(service, pack, names, from ?? {});
   } catch (error) {
-    // A multipart upload is gone: completed just before a kill, or dropped. Writing the files again is right for both.
+    // A multipart upload is gone: completed just before a kill, or dropped. WriteProgress the files again is right for both.
     if (!from || !hasCode(error, "not-found")) throw error;
     for (const writing of Object.values(from)) if (writing) await service.objects.abortMultipart(writing.upload);
     yield* writeFrom(service, pack, names, {});

@@ -8,7 +8,6 @@ import { MiB } from "../../../shared/limits.ts";
 import type { Service } from "../../core/service.ts";
 import type { Parameters, Session } from "../../stores/database.ts";
 import { randomName } from "../../stores/rows.ts";
-import { writeInParts } from "../../stores/write-in-parts.ts";
 import { sqlText } from "../search/segment-files.ts";
 import { databaseOf } from "../search/snapshot.ts";
 import { gzippedCsv } from "./csv.ts";
@@ -71,8 +70,8 @@ export class TableFiles {
     const path = this.#written.get(relation) ?? (await this.#parquetOf(`FROM ${relation}`));
     const columns = await this.columnsOf(relation);
     const { objects } = this.#service;
-    await writeInParts(objects, `${key}.parquet`, createReadStream(path, { highWaterMark: MiB }));
-    await writeInParts(objects, `${key}.csv.gz`, gzippedCsv(this.#session, path, columns));
+    await objects.putStream(`${key}.parquet`, createReadStream(path, { highWaterMark: MiB }));
+    await objects.putStream(`${key}.csv.gz`, gzippedCsv(this.#session, path, columns));
   }
 
   async #parquetOf(query: string, parameters?: Parameters): Promise<string> {

@@ -10,7 +10,6 @@ import type { Service } from "../../core/service.ts";
 import type { Database, Session } from "../../stores/database.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { randomName } from "../../stores/rows.ts";
-import { writeInParts } from "../../stores/write-in-parts.ts";
 import { PARQUET_FILES, type Segment, type SegmentContents, segmentKey } from "./records.ts";
 
 const VALUE = { field: "VARCHAR", text: "VARCHAR", num: "DOUBLE", is_text: "BOOLEAN" };
@@ -133,8 +132,7 @@ export class SegmentDraft {
       rows ??= copied?.Count;
       await rm(this.#path(`${table}.jsonl`));
       sha256[`${table}.parquet`] = await digestOfFile(path);
-      await writeInParts(
-        objects,
+      await objects.putStream(
         segmentKey(this.name, `${table}.parquet`),
         createReadStream(path, { highWaterMark: 1 << 20 }),
       );

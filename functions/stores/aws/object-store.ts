@@ -10,7 +10,7 @@ import {
   listParts,
   putPart,
 } from "./multiparts.ts";
-import { deleteObject, headObject, listKeys, putObject } from "./objects.ts";
+import { deleteObject, headObject, listKeys, putObject, putStream } from "./objects.ts";
 import { signPart, signRead } from "./presign.ts";
 import { readObject } from "./read.ts";
 
@@ -18,6 +18,7 @@ import { readObject } from "./read.ts";
 export function s3ObjectStore(bucket: Bucket): ObjectStore {
   return {
     put: (key, body, options) => putObject(bucket, key, body, options),
+    putStream: (key, chunks) => putStream(bucket, key, chunks),
     head: (ref) => headObject(bucket, ref),
     read: (ref, range) => readObject(bucket, ref, range),
     list: (prefix, after) => listKeys(bucket, prefix, after),

@@ -1,5 +1,6 @@
 /** Whole objects and their versions. */
 
+import { Readable } from "node:stream";
 import {
   DeleteObjectCommand,
   HeadObjectCommand,
@@ -8,7 +9,8 @@ import {
   ListObjectVersionsCommand,
   PutObjectCommand,
 } from "@aws-sdk/client-s3";
-import { MAX_PART_BYTES } from "../../../shared/limits.ts";
+import { Upload } from "@aws-sdk/lib-storage";
+import { MAX_PART_BYTES, MiB } from "../../../shared/limits.ts";
 import { backoffMs, sleep } from "../../../shared/retry.ts";
 import { checkWhole } from "../object-checks.ts";
 import type { ObjectInfo, ObjectRef, WriteOptions } from "../object-store.ts";
@@ -25,6 +27,9 @@ import {
 import { nameOf, unavailable } from "./failures.ts";
 
 const RACE_TRIES = 6;
+/** A streamed object has about this many parts of this size in memory, and one more that is being filled. */
+const STREAM_PARTS_AT_ONCE = 2;
+const STREAM_PART_BYTES = 8 * MiB;
 
 export async function putObject(
   bucket: Bucket,
@@ -44,6 +49,28 @@ export async function putObject(
       await sleep(backoffMs(tries, 20));
     }
   }
+}
+
+/** The SDK sends one part as a PutObject and more as a multipart upload, which it aborts if anything fails. */
+export async function putStream(bucket: Bucket, key: string, chunks: AsyncIterable<Uint8Array>): Promise<ObjectInfo> {
+  const location = locate(bucket, { key });
+  let size = 0;
+  async function* counted(): AsyncGenerator<Uint8Array> {
+    for await (const chunk of chunks) {
+      size += chunk.length;
+      yield chunk;
+    }
+  }
+  const upload = new Upload({
+    // Joining the parts may take minutes.
+    client: bucket.patientClient,
+    // Outside object mode the stream reads ahead by one chunk, not by sixteen.
+    params: { ...location, Body: Readable.from(counted(), { objectMode: false }), ChecksumAlgorithm: "SHA256" },
+    partSize: STREAM_PART_BYTES,
+    queueSize: STREAM_PARTS_AT_ONCE,
+  });
+  const answer = await answerFor(key, upload.done());
+  return { key, version: versionOf(key, answer), size };
 }
 
 function coldState({ StorageClass: coldClass, Restore = "" }: HeadObjectOutput): Partial<ObjectInfo> {

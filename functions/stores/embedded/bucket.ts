@@ -3,9 +3,10 @@ import { type FileHandle, open, readdir, rename, rm, rmdir, stat } from "node:fs
 import { dirname, join, relative } from "node:path";
 import { FirnError, systemCode } from "../../../shared/errors.ts";
 import { MAX_PART_BYTES } from "../../../shared/limits.ts";
+import { checkKey } from "../object-checks.ts";
 import type { ObjectInfo, ObjectRef, WriteOptions } from "../object-store.ts";
 import type { ColdTier, Tiering } from "./cold-tier.ts";
-import { ifPresent, makeDirectory, readJson, syncDirectory, writeNewFile } from "./disk.ts";
+import { ifPresent, makeDirectory, readJson, syncDirectory, withFile, writeAt, writeNewFile } from "./disk.ts";
 import type { Layout } from "./layout.ts";
 import { readChunks } from "./read-chunks.ts";
 import { Turns } from "./turns.ts";
@@ -72,6 +73,25 @@ export class Bucket {
       });
       return { key, version: createHash("sha256").update(body).digest("hex"), size: body.length };
     });
+  }
+
+  /** The key is locked only for the rename, so a slow source holds up no reader of the earlier object. */
+  async putStream(key: string, chunks: AsyncIterable<Uint8Array>): Promise<ObjectInfo> {
+    checkKey(key);
+    const hash = createHash("sha256");
+    let size = 0;
+    await this.#layout.withTemporary(async (staged) => {
+      await withFile(staged, "wx", async (file) => {
+        for await (const chunk of chunks) {
+          await writeAt(file, [chunk], size);
+          hash.update(chunk);
+          size += chunk.length;
+        }
+        await file.datasync();
+      });
+      await this.#turn(key, () => this.#install(key, staged));
+    });
+    return { key, version: hash.digest("hex"), size };
   }
 
   /** Renames a staged file to its key. `finish` runs first, once the key is known to be free, and must sync it. */

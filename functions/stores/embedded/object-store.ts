@@ -27,6 +27,7 @@ function readerOf(open: Bucket["open"]): ObjectStore["read"] {
 export function fileObjectStore(signer: Signer, bucket: Bucket, uploads: Multiparts): ObjectStore {
   const store: ObjectStore = {
     put: (key, body, options) => bucket.put(key, body, options).catch(rethrow),
+    putStream: (key, chunks) => bucket.putStream(key, chunks).catch(rethrow),
     head: (ref) => bucket.head(ref).catch(rethrow),
     list: (prefix, after) => bucket.list(prefix, after),
     delete: (ref) => bucket.delete(ref).catch(rethrow),
