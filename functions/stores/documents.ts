@@ -1,5 +1,6 @@
-/** Small objects that are read and written whole. */
+/** Small objects that are read and written whole, and the check of what is read back from the bucket. */
 
+import { z } from "zod";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import type { ByteRange, ObjectRef, ObjectStore, WriteOptions } from "./object-store.ts";
 
@@ -24,11 +25,41 @@ export async function putDocument(
   await objects.put(key, encodeDocument(content), options);
 }
 
-/** Fails with a SyntaxError if the object is no such document, and with `conflict` if a newer Firn wrote it. */
-export async function readDocument<T>(objects: ObjectStore, key: string): Promise<T> {
-  const { version, content } = JSON.parse((await readWhole(objects, { key })).toString()) ?? {};
-  if (version === DOCUMENT_VERSION) return content;
-  if (!Number.isInteger(version) || version < DOCUMENT_VERSION) throw new SyntaxError(`${key} has no valid version.`);
+/** Compiled on first use, since zod's interpreter is several times slower on a long list of entries. */
+const compiledSchemas = new WeakMap<z.ZodType, z.ZodType>();
+
+/**
+ * Returns the value itself, with any fields that the schema does not know, so the schema must not transform. It should
+ * check structure and no limits: what an earlier Firn stored under other limits must still open.
+ * Fails with a SyntaxError, which callers take for damage, as they do when an object is not JSON.
+ */
+export function checkStored<T>(key: string, schema: z.ZodType<T>, value: unknown): T {
+  const compiled = compiledSchemas.get(schema) ?? z.compile(schema);
+  compiledSchemas.set(schema, compiled);
+  if (z.validate(compiled, value)) return value as T;
+  const issue = schema.safeParse(value).error?.issues[0];
+  const place = z.core.toDotPath(issue?.path ?? []);
+  throw new SyntaxError(`${key} is damaged${place && ` at ${place}`}: ${issue?.message}.`);
+}
+
+/** As checkStored, for JSON text. */
+export function parseStored<T>(key: string, schema: z.ZodType<T>, text: string): T {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (cause) {
+    throw new SyntaxError(`${key} is damaged: it is not JSON.`, { cause });
+  }
+  return checkStored(key, schema, value);
+}
+
+const Document = z.object({ version: z.int(), content: z.unknown().optional() });
+
+/** Reads what putDocument wrote. Fails as checkStored does, and with `conflict` if a newer Firn wrote it. */
+export async function readDocument<T>(objects: ObjectStore, key: string, schema: z.ZodType<T>): Promise<T> {
+  const { version, content } = parseStored(key, Document, (await readWhole(objects, { key })).toString());
+  if (version === DOCUMENT_VERSION) return checkStored(key, schema, content);
+  if (version < DOCUMENT_VERSION) throw new SyntaxError(`${key} is damaged: it has no valid version.`);
   throw new FirnError("conflict", `${key} has version ${version}, which needs a newer Firn.`);
 }
 

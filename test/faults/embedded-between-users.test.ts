@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { beforeAll, describe, expect, it } from "vitest";
+import { z } from "zod";
 import { record } from "../../functions/core/journal/journal.ts";
 import { catalogKey } from "../../functions/discovery/catalogs/records.ts";
 import { putDocument, readDocument } from "../../functions/stores/documents.ts";
@@ -99,7 +100,7 @@ describe("tags", () => {
 
   it("are told apart in pages that name no owner, as the first release wrote them", async () => {
     for (const key of await rig.keys("tags/")) {
-      const changes = await readDocument(rig.service.objects, key);
+      const changes = await readDocument(rig.service.objects, key, z.array(z.looseObject({})));
       await putDocument(
         rig.service.objects,
         key,

@@ -1,11 +1,13 @@
 import { pipeline, Readable } from "node:stream";
 import { promisify } from "node:util";
 import { createGunzip, gunzipSync, gzip } from "node:zlib";
+import { z } from "zod";
 import type { Location } from "../../../shared/api/files.ts";
 import type { Checksums } from "../../../shared/checksums/algorithms.ts";
 import { FirnError, messageOf, systemCode } from "../../../shared/errors.ts";
 import { jsonLines, type PlacedEntry, parseJsonLines } from "../../../shared/format/listings.ts";
 import type { Extracted } from "../../../shared/metadata/fields.ts";
+import { checkStored } from "../../stores/documents.ts";
 
 /** An entry of the table of contents. Every file that is not empty has a volume and an offset. */
 export interface StoredEntry extends PlacedEntry {
@@ -20,6 +22,32 @@ export interface StoredEntry extends PlacedEntry {
 export interface ListedEntry extends StoredEntry {
   metadata?: Extracted;
 }
+
+const ENTRY_FIELDS = {
+  path: z.string(),
+  type: z.enum(["file", "directory", "symlink"]),
+  size: z.number(),
+  mode: z.number(),
+  mtime: z.number(),
+  uid: z.number(),
+  gid: z.number(),
+  sha256: z.string().optional(),
+  target: z.string().optional(),
+  link: z.string().optional(),
+  volume: z.number().optional(),
+  offset: z.number().optional(),
+  checksums: z.record(z.string(), z.string()).optional(),
+  from: z.string().optional(),
+  mime: z.string().optional(),
+};
+
+/** A page of the entry list that a client declared. */
+export const StoredEntries: z.ZodType<StoredEntry[]> = z.array(z.object(ENTRY_FIELDS));
+
+/** Some lines of files.jsonl.gz. What the extracted fields hold is up to the file that they came from. */
+export const ListedEntries: z.ZodType<ListedEntry[]> = z.array(
+  z.object({ ...ENTRY_FIELDS, metadata: z.object({ fields: z.object({}) }).optional() }),
+);
 
 export function locationOf(id: string, entry: StoredEntry): Location | undefined {
   const { from = id, volume, offset } = entry;
@@ -54,7 +82,8 @@ export async function* readEntries(
     "utf8",
   );
   try {
-    yield* parseJsonLines<ListedEntry>(text, skip);
+    for await (const batch of parseJsonLines(text, skip))
+      yield checkStored("a batch of its lines", ListedEntries, batch);
   } catch (error) {
     if (!(error instanceof SyntaxError) && !systemCode(error)?.startsWith("Z_")) throw error;
     throw new FirnError("invalid", `${key} is damaged: ${messageOf(error)}`);

@@ -46,7 +46,7 @@ function foreignCopy(): FirnError {
 /** The id in a store. `null` if the object is damaged, and undefined if there is none. */
 async function idIn(store: ObjectStore): Promise<string | null | undefined> {
   try {
-    return Identity.safeParse(await readDocument(store, IDENTITY_KEY)).data?.id ?? null;
+    return (await readDocument(store, IDENTITY_KEY, Identity)).id;
   } catch (error) {
     if (error instanceof SyntaxError) return null;
     if (hasCode(error, "not-found")) return undefined;

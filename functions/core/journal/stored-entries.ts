@@ -62,7 +62,8 @@ export async function readEntry(
   number: number,
   store = service.objects,
 ): Promise<StoredJournalEntry> {
-  const content = await readDocument<unknown>(store, journalKey(number)).catch((error) => {
+  // It is checked below, in two steps, since an entry whose outline is sound is not wholly lost.
+  const content = await readDocument(store, journalKey(number), z.unknown()).catch((error) => {
     if (!(error instanceof SyntaxError) && !hasCode(error, "not-found")) throw error;
   });
   const outline = Outline.safeParse(content).data;

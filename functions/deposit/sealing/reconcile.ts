@@ -1,21 +1,20 @@
 /** Compares the entry list that the client declared with the files that the service found, and writes the result. */
 
-import type { Digests, RunningHash } from "../../../shared/checksums/resumable.ts";
 import { resumeHash } from "../../../shared/checksums/resumable.ts";
+import type { RunningHash } from "../../../shared/checksums/resumable.ts";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { addToTotals, digestLine, type Totals } from "../../../shared/format/entries.ts";
 import { MAX_ENTRIES } from "../../../shared/limits.ts";
 import { comparePaths, parentOf } from "../../../shared/names/paths.ts";
 import { declaredPageKey } from "../../core/format/keys.ts";
-import type { StoredEntry } from "../../core/format/stored-entry.ts";
+import { StoredEntries, type StoredEntry } from "../../core/format/stored-entry.ts";
 import { type UploadRecord, type VolumeRecord, volumeRowKey } from "../../core/packages/records.ts";
 import { appendToToc, TocReader } from "../../core/packages/toc.ts";
 import type { Service } from "../../core/service.ts";
 import { readDocument } from "../../stores/documents.ts";
 import { getRow } from "../../stores/rows.ts";
 import { checkOrder } from "../uploads/declare.ts";
-import { FilesByOffset, ObservedFiles, type ObservedPosition } from "../verification/observed.ts";
-import type { ObservedFile } from "../verification/read-volume.ts";
+import { FilesByOffset, type ObservedFile, ObservedFiles, type ObservedPosition } from "../verification/observed.ts";
 
 const MAX_NAMED = 10;
 
@@ -48,11 +47,7 @@ export const NOT_STARTED: Reconciled = {
   faulty: [],
 };
 
-type Finding = Digests & { size: number; offset: number; mime?: string };
-
-function described([, size, sha256, offset, checksums, mime]: ObservedFile): Finding {
-  return { size, sha256, offset, checksums: checksums ?? undefined, mime };
-}
+type FoundContent = Omit<ObservedFile, "path">;
 
 /** Takes the declared pages one by one. A tar holds one unbroken run of the list, unless its files give their offsets. */
 export class Reconciler {
@@ -148,7 +143,7 @@ export class Reconciler {
   }
 
   #declared(page: number): Promise<StoredEntry[]> {
-    return readDocument<StoredEntry[]>(this.#service.objects, declaredPageKey(this.#upload, page)).catch((error) => {
+    return readDocument(this.#service.objects, declaredPageKey(this.#upload, page), StoredEntries).catch((error) => {
       throw hasCode(error, "not-found")
         ? new FirnError("invalid", `Page ${page} of the entry list was not declared.`)
         : error;
@@ -193,7 +188,7 @@ export class Reconciler {
         this.#used |= 1n << BigInt(number);
       }
       const found = await this.#unordered.files?.at(offset);
-      if (found) this.#compare(entry, number, described(found));
+      if (found) this.#compare(entry, number, found);
       else this.#differ(number, `${path} was not found in volume ${number}.`);
     }
   }
@@ -207,23 +202,23 @@ export class Reconciler {
       if (volume.kind === "file") {
         if (volume.state !== "verified") return this.#compare(entry, number, undefined);
         const file = await new ObservedFiles(this.#service.objects, this.#upload.serial, volume).peek();
-        return this.#compare(entry, number, { ...volume, offset: 0, mime: file?.[5] });
+        return this.#compare(entry, number, { ...volume, offset: 0, mime: file?.mime });
       }
       await this.#leaveTar();
       this.#tar = new ObservedFiles(this.#service.objects, this.#upload.serial, volume);
     }
     const tar = this.#tar;
     let found = tar.ready ?? (await tar.peek());
-    for (; found && found[0] !== entry.path && comparePaths(found[0], entry.path) < 0; found = await tar.peek()) {
-      this.#differ(number, `${found[0]} is in volume ${number}, but is not listed.`);
+    for (; found && found.path !== entry.path && comparePaths(found.path, entry.path) < 0; found = await tar.peek()) {
+      this.#differ(number, `${found.path} is in volume ${number}, but is not listed.`);
       tar.advance();
     }
-    if (found?.[0] !== entry.path) return this.#differ(number, `${entry.path} was not found in volume ${number}.`);
+    if (found?.path !== entry.path) return this.#differ(number, `${entry.path} was not found in volume ${number}.`);
     tar.advance();
-    this.#compare(entry, number, described(found));
+    this.#compare(entry, number, found);
   }
 
-  #compare(entry: StoredEntry, number: number, found: Finding | undefined): void {
+  #compare(entry: StoredEntry, number: number, found: FoundContent | undefined): void {
     if (found?.size !== entry.size || found.sha256 !== entry.sha256) {
       this.#differ(number, `${entry.path} did not arrive as declared: its SHA-256 is not ${entry.sha256}.`);
       return;
@@ -237,7 +232,7 @@ export class Reconciler {
   async #leaveTar(): Promise<void> {
     const left = await this.#tar?.peek();
     if (left && this.#tar)
-      this.#differ(this.#tar.volume.number, `${left[0]} is in volume ${this.#tar.volume.number}, but is not listed.`);
+      this.#differ(this.#tar.volume.number, `${left.path} is in volume ${this.#tar.volume.number}, but is not listed.`);
     this.#tar = undefined;
   }
 

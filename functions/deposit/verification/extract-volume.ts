@@ -30,7 +30,7 @@ export async function extractVolume(
     const file = files.ready ?? (await files.peek());
     if (!file) break;
     files.advance();
-    const [, size, , start, , mime] = file;
+    const { size, offset: start, mime } = file;
     if (!mime) continue;
     const metadata = await extractor.extract({ mime, size }, (at, length) =>
       readWhole(objects, object, { offset: start + at, length }),

@@ -9,22 +9,13 @@ import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { textLength } from "../../../shared/format/entries.ts";
 import { BATCH_ENTRIES, BATCH_TEXT, GiB, MiB } from "../../../shared/limits.ts";
 import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
+import type { ObservedFile } from "./observed.ts";
 import { HEAD_BYTES, recognise } from "./recognise.ts";
 
 /** A quarter of Lambda's bandwidth. A volume that surely fits the step at this rate needs no state that can be saved. */
 const SURE_BYTES_PER_MS = (20 * MiB) / 1000;
 /** Such a read cannot yield, and a kill loses all of it. So it is only for what takes seconds, or a minute at worst. */
 const MAX_UNSAVED_BYTES = 4 * GiB;
-
-/** A regular file as the service found it in a tar. A file volume has one, with no path, if it was recognised. */
-export type ObservedFile = [
-  path: string,
-  size: number,
-  sha256: string,
-  offset: number,
-  checksums?: Checksums | null,
-  mime?: string,
-];
 
 export interface Reading {
   offset: number;
@@ -118,8 +109,7 @@ export async function readVolume(
         const mime = recognise(head, path);
         head = [];
         if (mime) recognised++;
-        if (mime) files.push([path, size, sha256, offset, checksums ?? null, mime]);
-        else files.push(checksums ? [path, size, sha256, offset, checksums] : [path, size, sha256, offset]);
+        files.push({ path, size, sha256, offset, checksums, mime });
         text += textLength({ path, checksums });
       },
     },
@@ -168,7 +158,10 @@ export async function readVolume(
   problem ??= problemIn(() => scanner.finish());
   const digests = volumeHash.finish();
   const mime = kind === "file" && recognise(head, "");
-  if (mime) recognised = files.push(["", object.size, digests.sha256, 0, null, mime]);
+  if (mime) {
+    files.push({ path: "", size: object.size, sha256: digests.sha256, offset: 0, mime });
+    recognised = 1;
+  }
   await handOver();
   return problem ? { pages, problem } : { pages, recognised, ...digests };
 }

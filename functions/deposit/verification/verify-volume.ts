@@ -14,10 +14,10 @@ import {
   volumeRowKey,
 } from "../../core/packages/records.ts";
 import { type Service, timestamp } from "../../core/service.ts";
-import { putDocument } from "../../stores/documents.ts";
 import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
 import { dropRows, getRow, type Row, replace, unchanged } from "../../stores/rows.ts";
 import { type Extracting, extractVolume } from "./extract-volume.ts";
+import { writeObservedPage } from "./observed.ts";
 import { type Reading, readVolume, type VolumeRead } from "./read-volume.ts";
 import { rejectVolume } from "./reject.ts";
 
@@ -124,7 +124,8 @@ export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
             msLeft: step.msLeft,
             timeIsUp: step.timeIsUp,
             onProgress: (done) => step.report({ phase: "verifying", done, total: object.size, unit: "bytes" }),
-            onPage: (page, files) => putDocument(objects, observedPageKey(input.serial, input.attempt, page), files),
+            onPage: (page, files) =>
+              writeObservedPage(objects, observedPageKey(input.serial, input.attempt, page), files),
           }).catch(orMissing)));
       const extractor = service.features.find((feature) => feature.extractor)?.extractor;
       if (extractor && object && !("paused" in read) && read.recognised && isAsDeclared(row.value, object, read)) {

@@ -1,11 +1,12 @@
 /** Makes a catalog's next snapshot. */
 
+import { readFile } from "node:fs/promises";
 import { parseQuery } from "../../../shared/query/parse.ts";
 import type { Caller } from "../../core/access/policy.ts";
 import { readableHeads } from "../../core/packages/heads.ts";
 import { baseUrlOf, type Service, timestamp } from "../../core/service.ts";
 import type { Session } from "../../stores/database.ts";
-import { putDocument } from "../../stores/documents.ts";
+import { parseStored, putDocument } from "../../stores/documents.ts";
 import type { OpenIndex } from "../search/engine.ts";
 import { findHits } from "../search/hits.ts";
 import { quoted, readJsonLines } from "../search/segment-files.ts";
@@ -15,6 +16,7 @@ import {
   type Aggregation,
   type CatalogDefinition,
   type SnapshotDocument,
+  SubmittedLine,
   snapshotKey,
   tablesPrefix,
 } from "./records.ts";
@@ -75,6 +77,13 @@ async function ownRows(
   return superseded;
 }
 
+/** DuckDB would read a line of another shape as a row of nulls. A submission came in one request, so it fits in memory. */
+async function checkSubmission(key: string, path: string): Promise<void> {
+  for (const line of (await readFile(path, "utf8")).split("\n")) {
+    if (line) parseStored(key, SubmittedLine, line);
+  }
+}
+
 /** The view `current` adds the submitted rows whose file is not there yet; the first to be submitted wins. */
 async function addSubmissions(
   service: Service,
@@ -86,7 +95,9 @@ async function addSubmissions(
   const parts: string[] = [`${noRows(["uri", "package_id"])}`];
   for (const [place, { key, columns }] of submissions.entries()) {
     const types = Object.fromEntries(columns.map((column) => [column, "VARCHAR"]));
-    parts.push(`SELECT *, ${place} AS _place FROM ${readJsonLines(await tableFiles.fetch(key), types)}`);
+    const path = await tableFiles.fetch(key);
+    await checkSubmission(key, path);
+    parts.push(`SELECT *, ${place} AS _place FROM ${readJsonLines(path, types)}`);
   }
   if (submissions.length === 0) return void (await session.rows("CREATE TEMP VIEW current AS FROM own"));
   const file = "regexp_replace(uri, '^(simplecache|filecache)::', '')";

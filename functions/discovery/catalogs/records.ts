@@ -1,4 +1,5 @@
-import type { CatalogSnapshot, Template } from "../../../shared/api/catalogs.ts";
+import { z } from "zod";
+import { CatalogSnapshot, type Template } from "../../../shared/api/catalogs.ts";
 import type { RowKey } from "../../stores/schema.ts";
 import { keyIn, partition, partitions } from "../../stores/schema.ts";
 
@@ -7,6 +8,9 @@ export interface Submission {
   key: string;
   columns: string[];
 }
+
+/** A line of a submission's object: the row's cells by column. */
+export const SubmittedLine = z.record(z.string(), z.string());
 
 /** What intake-esm needs to join files into data sets. */
 export interface Aggregation {
@@ -32,15 +36,17 @@ export interface CatalogDefinition {
 }
 
 /** A snapshot's snapshot.json, which is written last. */
-export interface SnapshotDocument extends Omit<CatalogSnapshot, "url"> {
-  columns: string[];
-  removedColumns: string[];
-  aggregation?: Aggregation;
+export const SnapshotDocument = CatalogSnapshot.omit({ url: true }).extend({
+  columns: z.array(z.string()),
+  removedColumns: z.array(z.string()),
+  /** It may be a submitter's own, and is only passed on to intake-esm. */
+  aggregation: z.custom<Aggregation>((value) => typeof value === "object").optional(),
   /** All that its tables name. */
-  packages: string[];
+  packages: z.array(z.string()),
   /** Equal for equal rows. */
-  content: string;
-}
+  content: z.string(),
+});
+export type SnapshotDocument = z.infer<typeof SnapshotDocument>;
 
 /** What the last update knew. It can be lost. */
 export interface CatalogState {

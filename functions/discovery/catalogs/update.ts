@@ -21,7 +21,7 @@ import {
   type CatalogState,
   catalogJobKey,
   catalogKey,
-  type SnapshotDocument,
+  SnapshotDocument,
   snapshotKey,
   snapshotsPrefix,
   stateKey,
@@ -44,7 +44,7 @@ export async function latestStamp(objects: ObjectStore, name: string, known?: st
 }
 
 export const readSnapshot = (objects: ObjectStore, name: string, stamp: string): Promise<SnapshotDocument> =>
-  readDocument(objects, snapshotKey(name, stamp));
+  readDocument(objects, snapshotKey(name, stamp), SnapshotDocument);
 
 function describeSnapshot(
   service: Service,

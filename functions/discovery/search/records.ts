@@ -1,5 +1,6 @@
 /** What the table holds about the search index. All of it can be made again. */
 
+import { z } from "zod";
 import type { TagBatch } from "../../core/format/tag-pages.ts";
 import type { Put } from "../../stores/rows.ts";
 import { put } from "../../stores/rows.ts";
@@ -18,17 +19,20 @@ export interface Segment {
 }
 
 /** A segment's about.json. */
-export interface SegmentContents {
+export const SegmentContents = z.object({
   /** Each package in it, with the fields that its files have. Only a segment of files gives the number. */
-  packages: {
-    id: string;
-    number?: number;
-    fields: string[];
-    tops?: string[];
-    /** No other segment has rows with this number. */
-    whole?: boolean;
-  }[];
-}
+  packages: z.array(
+    z.object({
+      id: z.string(),
+      number: z.number().optional(),
+      fields: z.array(z.string()),
+      tops: z.array(z.string()).optional(),
+      /** No other segment has rows with this number. */
+      whole: z.boolean().optional(),
+    }),
+  ),
+});
+export type SegmentContents = z.infer<typeof SegmentContents>;
 
 export const PARQUET_FILES = { files: ["files", "facts"], tags: ["tags"] } as const;
 

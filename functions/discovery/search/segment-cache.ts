@@ -5,9 +5,10 @@ import { mkdir, readdir, readFile, rename, rm, stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { hasCode, systemCode } from "../../../shared/errors.ts";
 import type { Database } from "../../stores/database.ts";
+import { parseStored } from "../../stores/documents.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { randomName } from "../../stores/rows.ts";
-import { type Segment, type SegmentContents, segmentKey } from "./records.ts";
+import { type Segment, SegmentContents, segmentKey } from "./records.ts";
 import { digestOfFile, localPath } from "./segment-files.ts";
 
 /** Longer than any step, so no running query loses a file. */
@@ -44,7 +45,8 @@ export class SegmentCache {
       const isSound = local === digest || (await this.#fetch(objects, name, file, digest));
       if (!isSound) return undefined;
     }
-    const about: SegmentContents = JSON.parse(await readFile(localPath(this.#database, name, "about.json"), "utf8"));
+    const text = await readFile(localPath(this.#database, name, "about.json"), "utf8");
+    const about = parseStored(segmentKey(name, "about.json"), SegmentContents, text);
     this.#checked.set(name, { stamp: await this.#stampOf(segment), about });
     return about;
   }

@@ -1,5 +1,6 @@
 /** The records of an import, from their arrival until they are applied or abandoned. */
 
+import { z } from "zod";
 import type { StagedImport, TagRecord } from "../../../shared/api/metadata.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { DAY_MS } from "../../../shared/units.ts";
@@ -33,6 +34,16 @@ export interface StagedRecords {
   job?: { id: number; request: string };
 }
 
+const Scalar = z.union([z.string(), z.number(), z.boolean()]);
+/** TagRecords without the API's limits. */
+const StagedPage: z.ZodType<TagRecord[]> = z.array(
+  z.object({
+    at: z.string(),
+    path: z.string(),
+    set: z.record(z.string(), z.union([Scalar, z.array(Scalar), z.null()])),
+  }),
+);
+
 const IMPORTS = partition("tag-imports").rows<StagedRecords>();
 
 /** Apart for an administrator's token, so that it never applies records that a lesser one has sent. */
@@ -45,7 +56,7 @@ export function findStaged({ table }: Service, caller: Caller, key: string): Pro
 }
 
 export function readStagedPage({ objects }: Service, serial: string, page: number): Promise<TagRecord[]> {
-  return readDocument(objects, pageKey(serial, page));
+  return readDocument(objects, pageKey(serial, page), StagedPage);
 }
 
 /** Pages come in order. One that has arrived before is left as it is. */

@@ -4,12 +4,14 @@ import { hasCode, systemCode } from "../../../shared/errors.ts";
 import { storedHeading } from "../../core/descriptions/table-of-contents.ts";
 import { gzipMembers } from "../../core/format/gzip-members.ts";
 import { type PackageFile, packageFileKey } from "../../core/format/keys.ts";
+import { ListedEntries } from "../../core/format/stored-entry.ts";
 import { TABLE_OF_CONTENTS } from "../../core/format/text-files.ts";
 import { getHead } from "../../core/packages/heads.ts";
 import { LISTING_FILES } from "../../core/packages/listing-files.ts";
 import { MISSING } from "../../core/packages/presence.ts";
 import type { PackageRecord } from "../../core/packages/records.ts";
 import { idKeyIn, STALE_HEADINGS } from "../../core/packages/records.ts";
+import { parseStored } from "../../stores/documents.ts";
 import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
 import { getRow } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
@@ -62,7 +64,7 @@ async function judgeEntryList(
   let offset = from?.offset ?? 0;
   for await (const { content, length } of gzipMembers(store.read(object, { offset, length: size - offset }))) {
     try {
-      hasher.add(JSON.parse(`[${content.toString().trimEnd().replaceAll("\n", ",")}]`));
+      hasher.add(parseStored(object.key, ListedEntries, `[${content.toString().trimEnd().replaceAll("\n", ",")}]`));
     } catch {
       return damaged("A line of it is not an entry.");
     }
