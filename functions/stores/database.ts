@@ -10,7 +10,7 @@ export interface Session {
   close(): void;
 }
 
-/** DuckDB, with nothing of its own to lose. It loads no extension, and can open no file outside `folder`. */
+/** DuckDB, as a query engine over cached files: nothing in it has to last. It loads no extension, and can open no file outside `folder`. */
 export interface Database {
   folder: string;
   connect(): Promise<Session>;

@@ -43,7 +43,7 @@ export interface Multipart {
   partSize: number;
 }
 
-export interface ReadGrant {
+export interface SignReadOptions {
   range?: ByteRange;
   seconds: number;
   /** The file name that a browser offers. */
@@ -115,5 +115,5 @@ export interface ObjectStore {
   /** A PUT that takes only a body of this size and SHA-256. A URL that starts with "/" is on the service's own origin. */
   signPart(upload: Multipart, part: Part, seconds: number): Promise<SignedRequest>;
   /** A GET. With a range it serves that range and no other; without, the holder may ask for any. */
-  signRead(ref: ObjectRef, options: ReadGrant): Promise<SignedRequest>;
+  signRead(ref: ObjectRef, options: SignReadOptions): Promise<SignedRequest>;
 }

@@ -1,3 +1,5 @@
+/** How long a restore from the cold tier takes, on S3 and in the simulation. */
+
 import type { ColdClass, Tier } from "../../shared/api/files.ts";
 
 const HOUR = 3600;

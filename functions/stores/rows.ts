@@ -65,14 +65,17 @@ export interface Put<T = unknown> {
   put: Row<T>;
 }
 
+/** A write that succeeds whatever is there. */
 export function put<T>(key: RowKey<T>, value: NoInfer<T>, blob?: Uint8Array): Put<T> {
   return { put: { pk: key.pk, sk: key.sk, revision: randomName(), value, blob } as Row<T> };
 }
 
+/** A write that succeeds only if there is no such row yet. */
 export function create<T>(key: RowKey<T>, value: NoInfer<T>): Write & Put<T> {
   return { ...put(key, value), expect: null };
 }
 
+/** A write that succeeds only if the row is still as it was read. */
 export function replace<T>(row: Row<unknown>, value: T): Write & Put<T> {
   return { ...put(row as Row<T>, value), expect: row.revision };
 }
@@ -82,14 +85,17 @@ export function upsert<T>(key: RowKey<T>, row: Row<T> | undefined, value: NoInfe
   return row ? replace(row, value) : create(key, value);
 }
 
+/** Deletes a row, whatever it holds. */
 export function drop(key: Key): { delete: Key } {
   return { delete: { pk: key.pk, sk: key.sk } };
 }
 
+/** Deletes a row only if it is still as it was read. */
 export function remove(row: Row<unknown>): Write {
   return { ...drop(row), expect: row.revision };
 }
 
+/** Writes nothing, but fails the transaction if the row has changed since it was read. */
 export function unchanged(row: Row<unknown>): Write {
   return { check: { pk: row.pk, sk: row.sk }, expect: row.revision };
 }

@@ -31,8 +31,10 @@ export const encodePartition = (pk: string): Buffer =>
 export const encodeSort = (sk: string): Buffer => encodeKeyPart("A sort key", sk, TABLE_LIMITS.sortBytes);
 export const encodeKey = ({ pk, sk }: Key): [Buffer, Buffer] => [encodePartition(pk), encodeSort(sk)];
 
-export const keyOf = (write: Write): Key =>
-  "put" in write ? write.put : "delete" in write ? write.delete : write.check;
+export function keyOf(write: Write): Key {
+  if ("put" in write) return write.put;
+  return "delete" in write ? write.delete : write.check;
+}
 
 function encodeWrite(write: Write): EncodedWrite {
   const key = encodeKey(keyOf(write));

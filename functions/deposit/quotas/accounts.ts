@@ -9,25 +9,25 @@ import type { UploadRecord } from "../../core/packages/records.ts";
 import { getRow } from "../../stores/rows.ts";
 import { keyIn } from "../../stores/schema.ts";
 import type { Table } from "../../stores/table.ts";
-import { type Ledger, type Load, type Measure, sumOf } from "./records.ts";
+import { type Amounts, type Measure, type QuotaLedger, sumOf } from "./records.ts";
 
 export interface Account {
   kind: "user" | "group" | "invitation";
   name: string;
   /** The quota, or the invitation's size. */
   bytes: number;
-  /** Its figures are not the caller's to see. */
+  /** Set on an inviter's accounts: a refusal must not tell the invitee their quota or how much of it is used. */
   hidden?: boolean;
 }
 
 /** Lets even the smallest limit take some tens of thousands of tiny files. */
 const OVERHEAD_BYTES = 64 * MiB;
-/** A claim for each must fit the ledger's row. */
+/** Unfinished uploads at a time. Each has a reservation, and all of those must fit in the ledger's one row. */
 const MAX_UPLOADS = { invitation: 10, user: 100, group: 500 };
 const MAX_DEPOSITS = 1000;
 const MIN_VOLUMES = 1000;
 
-export function limitsOf({ kind, bytes }: Account): Load {
+export function limitsOf({ kind, bytes }: Account): Amounts {
   const overhead = OVERHEAD_BYTES + Math.floor(bytes / 4);
   const volumes = MIN_VOLUMES + Math.floor(bytes / (64 * MiB));
   const common = { listed: overhead, volumes, uploads: MAX_UPLOADS[kind] };
@@ -36,18 +36,20 @@ export function limitsOf({ kind, bytes }: Account): Load {
     : { ...common, stored: bytes };
 }
 
-/** Those of the two that have a quota. */
+/** The accounts of this user and this group, leaving out any that has no quota. */
 export async function limitedAmong(table: Table, names: { user?: string; group?: string }): Promise<Account[]> {
   const [user, group] = await Promise.all([
     names.user === undefined ? undefined : getUser(table, names.user),
     names.group === undefined ? undefined : getRow(table, keyIn(GROUPS, names.group)),
   ]);
-  return (["user", "group"] as const).flatMap((kind) => {
-    const found = kind === "user" ? user : group?.value;
-    return found?.quota === undefined ? [] : { kind, name: found.name, bytes: found.quota };
-  });
+  const accounts: Account[] = [];
+  if (user?.quota !== undefined) accounts.push({ kind: "user", name: user.name, bytes: user.quota });
+  if (group?.value.quota !== undefined)
+    accounts.push({ kind: "group", name: group.value.name, bytes: group.value.quota });
+  return accounts;
 }
 
+/** The limited accounts that an upload counts against. */
 export async function accountsOf(table: Table, { owner, sponsor, access, caller }: UploadRecord): Promise<Account[]> {
   const limited = await limitedAmong(table, { user: sponsor ?? owner, group: access.group });
   if (!caller.invitation) return limited;
@@ -57,7 +59,7 @@ export async function accountsOf(table: Table, { owner, sponsor, access, caller 
   ];
 }
 
-const WORDS: Record<Measure, (count: number) => string> = {
+const FORMAT_MEASURE: Record<Measure, (count: number) => string> = {
   stored: formatSize,
   content: (bytes) => `${formatSize(bytes)} of files`,
   listed: (bytes) => `${formatSize(bytes)} of unfinished entry lists`,
@@ -66,8 +68,8 @@ const WORDS: Record<Measure, (count: number) => string> = {
   packages: (count) => formatCount(count, "package"),
 };
 
-function adviceFor({ kind }: Account, measure: Measure, others: Ledger): string {
-  const unfinished = others.claims.filter((claim) => claim.serial).map((claim) => claim.id);
+function adviceFor({ kind }: Account, measure: Measure, others: QuotaLedger): string {
+  const unfinished = others.claims.filter((reservation) => reservation.serial).map((reservation) => reservation.id);
   if (kind !== "invitation") {
     return measure === "stored"
       ? "Delete packages, abort unfinished uploads (`firn uploads`), or ask an administrator for a larger quota."
@@ -78,21 +80,21 @@ function adviceFor({ kind }: Account, measure: Measure, others: Ledger): string 
   return `${tar}Send less, or ask for another invitation.${abort}`;
 }
 
-/** `others` is the ledger without the claim that is refused. */
-export function overLimit(account: Account, measure: Measure, needed: number, others: Ledger): FirnError {
+/** `others` is the ledger without the reservation that is refused. */
+export function overLimit(account: Account, measure: Measure, needed: number, others: QuotaLedger): FirnError {
   if (account.hidden)
     return new FirnError("over-budget", "The one who invited you has no room left for this. Please tell them.");
   const { kind, name } = account;
   const limit = limitsOf(account)[measure] ?? 0;
-  const pending = sumOf(others.claims.map((claim) => claim.load))[measure] ?? 0;
+  const pending = sumOf(others.claims.map((reservation) => reservation.load))[measure] ?? 0;
   const used = (others.held[measure] ?? 0) + pending;
-  const say = WORDS[measure];
+  const format = FORMAT_MEASURE[measure];
   const whose =
     kind === "invitation" ? "This invitation" : `The quota of ${kind === "group" ? "the group " : ""}${name}`;
-  const unfinished = pending > 0 && measure === "stored" ? ` (${say(pending)} by unfinished uploads)` : "";
+  const unfinished = pending > 0 && measure === "stored" ? ` (${format(pending)} by unfinished uploads)` : "";
   return new FirnError(
     "over-budget",
-    `${whose} allows ${say(limit)}. Already taken: ${say(used)}${unfinished}. This needs at least ${say(needed)}.\n` +
+    `${whose} allows ${format(limit)}. Already taken: ${format(used)}${unfinished}. This needs at least ${format(needed)}.\n` +
       adviceFor(account, measure, others),
     { facts: { account: { kind, name }, measure, limit, used, needed } },
   );

@@ -1,4 +1,4 @@
-/** Taking room in an account. */
+/** Reserves room in an account's ledger, and counts the account's packages again when that is needed. */
 
 import { FirnError } from "../../../shared/errors.ts";
 import { journalPosition } from "../../core/journal/journal.ts";
@@ -8,59 +8,66 @@ import { dropRows, getRow, getRows, scanRows, upsert } from "../../stores/rows.t
 import type { Table, Write } from "../../stores/table.ts";
 import { type Account, limitsOf, overLimit } from "./accounts.ts";
 import {
-  type Claim,
+  type Amounts,
   chargesOf,
   depositsOf,
   holdingsOf,
-  type Ledger,
-  type Load,
   ledgerKey,
   type Measure,
+  type QuotaLedger,
+  type Reservation,
   sumOf,
 } from "./records.ts";
 
 const HOLDINGS_AT_ONCE = 1000;
 
-async function liveClaims(table: Table, claims: Claim[]): Promise<Claim[]> {
-  const keys = claims.map(({ id }) => headKey(id));
+/** The reservations whose upload or transfer is still under way. Also drops the charges of uploads that have ended. */
+async function liveReservations(table: Table, reservations: Reservation[]): Promise<Reservation[]> {
+  const keys = reservations.map(({ id }) => headKey(id));
   const [heads, journal] = await Promise.all([getRows(table, keys), journalPosition(table)]);
-  const live = claims.filter(({ serial, after }, index) => {
+  const live = reservations.filter(({ serial, after }, index) => {
     const head = heads[index]?.value;
     return after === undefined ? head?.is === "upload" && head.serial === serial : journal.applied <= after;
   });
-  for (const claim of claims) if (claim.serial && !live.includes(claim)) await dropRows(table, chargesOf(claim.serial));
+  for (const reservation of reservations)
+    if (reservation.serial && !live.includes(reservation)) await dropRows(table, chargesOf(reservation.serial));
   return live;
 }
 
-/** The claims are looked at first, so one that becomes a package meanwhile is counted as one or the other. */
-async function recount(table: Table, { kind, name }: Account, old: Claim[], except: string): Promise<Ledger> {
+/** Reads the reservations before the packages, so an upload that is sealed meanwhile is counted exactly once. */
+async function recount(
+  table: Table,
+  { kind, name }: Account,
+  old: Reservation[],
+  except: string,
+): Promise<QuotaLedger> {
   if (kind === "invitation" && (await isRebuilding(table)))
     throw new FirnError(
       "unavailable",
       "The catalog is being rebuilt, so the room left in this invitation is not known.",
     );
-  const claims = await liveClaims(table, old);
-  const claimed = new Set([except, ...claims.map(({ id }) => id)]);
+  const reservations = await liveReservations(table, old);
+  const reserved = new Set([except, ...reservations.map(({ id }) => id)]);
   const packages: ReturnType<typeof depositsOf> = kind === "invitation" ? depositsOf(name) : holdingsOf(kind, name);
-  let held: Load = {};
+  let held: Amounts = {};
   for await (const rows of scanRows(table, packages, { limit: HOLDINGS_AT_ONCE })) {
-    const loads = rows.flatMap(({ value: { id, bytes, content } }) =>
-      claimed.has(id) ? [] : { stored: bytes, content, packages: 1 },
-    );
+    const loads = rows
+      .filter(({ value }) => !reserved.has(value.id))
+      .map(({ value }) => ({ stored: value.bytes, content: value.content, packages: 1 }));
     held = sumOf([held, ...loads]);
   }
-  return { held, claims };
+  return { held, claims: reservations };
 }
 
-export interface Demand {
-  claim: Claim;
+interface RoomRequest {
+  reservation: Reservation;
   /** What must fit. Other measures may be past their limit, as after a quota was lowered. */
-  needs: Load;
+  needs: Amounts;
   /** Without it, packages are counted again only before a refusal, so signing a part does not read them all. */
   exact?: boolean;
 }
 
-function exceeded(account: Account, others: Ledger, needs: Load): Measure | undefined {
+function exceeded(account: Account, others: QuotaLedger, needs: Amounts): Measure | undefined {
   const limits = limitsOf(account);
   const taken = sumOf([others.held, ...others.claims.map(({ load }) => load), needs]);
   return (Object.keys(needs) as Measure[]).find(
@@ -68,22 +75,27 @@ function exceeded(account: Account, others: Ledger, needs: Load): Measure | unde
   );
 }
 
-/** The writes that put a claim in place of its earlier self, or `over-budget`. They hold only if nobody claimed since. */
-export async function claimWrites(
+/**
+ * The writes that add a reservation to each account, in place of an earlier one for the same upload. Fails with
+ * `over-budget` if it does not fit. Their transaction fails if a ledger has changed since it was read here.
+ */
+export async function reservationWrites(
   table: Table,
   accounts: Account[],
-  { claim, needs, exact }: Demand,
+  { reservation, needs, exact }: RoomRequest,
 ): Promise<Write[]> {
   const writes: Write[] = [];
   for (const account of accounts) {
     const key = ledgerKey(account.kind, account.name);
     const row = await getRow(table, key);
-    const claims = row?.value.claims.filter(({ id, serial }) => id !== claim.id || serial !== claim.serial) ?? [];
-    const known = row && !exact ? { held: row.value.held, claims } : undefined;
-    const others = known && !exceeded(account, known, needs) ? known : await recount(table, account, claims, claim.id);
+    const reservations =
+      row?.value.claims.filter(({ id, serial }) => id !== reservation.id || serial !== reservation.serial) ?? [];
+    const known = row && !exact ? { held: row.value.held, claims: reservations } : undefined;
+    const others =
+      known && !exceeded(account, known, needs) ? known : await recount(table, account, reservations, reservation.id);
     const measure = exceeded(account, others, needs);
     if (measure) throw overLimit(account, measure, needs[measure] ?? 0, others);
-    writes.push(upsert(key, row, { held: others.held, claims: [...others.claims, claim] }));
+    writes.push(upsert(key, row, { held: others.held, claims: [...others.claims, reservation] }));
   }
   return writes;
 }

@@ -8,16 +8,16 @@ import type { RowKey } from "../../stores/schema.ts";
 import { keyIn } from "../../stores/schema.ts";
 import type { Table, Write } from "../../stores/table.ts";
 import { accountsOf, limitedAmong } from "./accounts.ts";
-import { claimWrites } from "./ledger.ts";
-import { type Claim, chargesOf, type Load, MEASURES, sumOf } from "./records.ts";
+import { reservationWrites } from "./ledger.ts";
+import { type Amounts, chargesOf, MEASURES, type Reservation, sumOf } from "./records.ts";
 
-const sumKey = ({ serial }: UploadRecord): RowKey<Load> => keyIn(chargesOf(serial), "sum");
+const sumKey = ({ serial }: UploadRecord): RowKey<Amounts> => keyIn(chargesOf(serial), "sum");
 
-function claimOf({ id, serial }: UploadRecord, load: Load = {}): Claim {
+function reservationOf({ id, serial }: UploadRecord, load: Amounts = {}): Reservation {
   return { id, serial, load: { ...load, uploads: 1, packages: 1 } };
 }
 
-/** `plan` may run more than once. */
+/** Commits the writes that `plan` gives, and calls it again whenever another request got in first. */
 export function commitCharges(table: Table, plan: () => Promise<Write[]>): Promise<void> {
   return untilWon(async () => {
     const writes = await plan();
@@ -32,14 +32,18 @@ export function commitCharges(table: Table, plan: () => Promise<Write[]>): Promi
 export async function openingWrites(table: Table, upload: UploadRecord, how: "new" | "resumed"): Promise<Write[]> {
   const accounts = await accountsOf(table, upload);
   if (accounts.length === 0) return [];
-  const claim = claimOf(upload, (await getRow(table, sumKey(upload)))?.value);
+  const reservation = reservationOf(upload, (await getRow(table, sumKey(upload)))?.value);
   const needs = { content: upload.totals?.bytes, ...(how === "new" && { stored: 1, uploads: 1, packages: 1 }) };
-  return claimWrites(table, accounts, { claim, needs, exact: true });
+  return reservationWrites(table, accounts, { reservation, needs, exact: true });
 }
 
 /** Refuses an upload whose volumes, at this size together, would not fit. It takes no room. */
 export async function checkRoomForPlan(table: Table, upload: UploadRecord, stored: number): Promise<void> {
-  await claimWrites(table, await accountsOf(table, upload), { claim: claimOf(upload), needs: { stored }, exact: true });
+  await reservationWrites(table, await accountsOf(table, upload), {
+    reservation: reservationOf(upload),
+    needs: { stored },
+    exact: true,
+  });
 }
 
 /**
@@ -51,13 +55,13 @@ export async function chargeWrites(
   upload: UploadRecord,
   item: string,
   how: "raise" | "set",
-  load: Load,
+  load: Amounts,
 ): Promise<Write[]> {
   const accounts = await accountsOf(table, upload);
   if (accounts.length === 0) return [];
   const key = keyIn(chargesOf(upload.serial), item);
   const [row, sumRow] = await getRows(table, [key, sumKey(upload)]);
-  const [charge, change, needs]: [Load, Load, Load] = [{}, {}, {}];
+  const [charge, change, needs]: [Amounts, Amounts, Amounts] = [{}, {}, {}];
   for (const name of MEASURES) {
     const old = row?.value[name] ?? 0;
     const next = Math.max(load[name] ?? 0, how === "raise" ? old : 0);
@@ -67,22 +71,22 @@ export async function chargeWrites(
   }
   if (Object.keys(change).length === 0) return [];
   const sum = sumOf([sumRow?.value ?? {}, change]);
-  const claims = await claimWrites(table, accounts, { claim: claimOf(upload, sum), needs });
-  return [upsert(key, row, charge), upsert(sumKey(upload), sumRow, sum), ...claims];
+  const reservations = await reservationWrites(table, accounts, { reservation: reservationOf(upload, sum), needs });
+  return [upsert(key, row, charge), upsert(sumKey(upload), sumRow, sum), ...reservations];
 }
 
-/** With the verified size of its volumes, which it then holds until it is a package. May run twice. */
+/** Reserves the verified size of an upload's volumes until it is a package, or fails with `over-budget`. Safe to repeat. */
 export function checkRoomAtSeal(table: Table, upload: UploadRecord, stored: number, totals: Totals): Promise<void> {
   const needs = { stored, content: totals.bytes };
   return commitCharges(table, async () => {
     const accounts = await accountsOf(table, upload);
     if (accounts.length === 0) return [];
-    const claim = claimOf(upload, { ...(await getRow(table, sumKey(upload)))?.value, ...needs });
-    return claimWrites(table, accounts, { claim, needs, exact: true });
+    const reservation = reservationOf(upload, { ...(await getRow(table, sumKey(upload)))?.value, ...needs });
+    return reservationWrites(table, accounts, { reservation, needs, exact: true });
   });
 }
 
-/** While the journal entry is decided that gives a package to another owner or group. */
+/** Reserves room for a package with its next owner or group. Called just before the transfer's journal entry is written. */
 export function checkRoomForTransfer(
   table: Table,
   pack: PackageRecord,
@@ -95,7 +99,7 @@ export function checkRoomForTransfer(
       group: next.group === pack.group ? undefined : next.group,
     });
     if (accounts.length === 0) return [];
-    const claim = { id: pack.id, load: needs, after: (await journalPosition(table)).applied };
-    return claimWrites(table, accounts, { claim, needs, exact: true });
+    const reservation = { id: pack.id, load: needs, after: (await journalPosition(table)).applied };
+    return reservationWrites(table, accounts, { reservation, needs, exact: true });
   });
 }

@@ -13,33 +13,37 @@ export type Measure = (typeof MEASURES)[number];
  * `stored` is the bytes of volumes, `content` those of the files in them, and `listed` those of declared pages of
  * entries. `listed`, `volumes` and `uploads` count only while an upload is unfinished.
  */
-export type Load = Partial<Record<Measure, number>>;
+export type Amounts = Partial<Record<Measure, number>>;
 
-export function sumOf(loads: Load[]): Load {
+export function sumOf(loads: Amounts[]): Amounts {
   return Object.fromEntries(MEASURES.map((name) => [name, loads.reduce((sum, load) => sum + (load[name] ?? 0), 0)]));
 }
 
-/** Room that is taken for what is not among an account's packages yet. It lapses by itself, so a kill leaks nothing. */
-export interface Claim {
+/** Room that is set aside for what is not among an account's packages yet. It ends with its cause, so a killed process leaks none. */
+export interface Reservation {
+  /** Of the upload or the package. */
   id: string;
-  load: Load;
-  /** Of an upload: the claim lasts as long as that does. */
+  load: Amounts;
+  /** Of an upload: the reservation lasts as long as that does. */
   serial?: string;
-  /** Of a transfer: the claim lasts until the journal has gone past this entry. */
+  /** Of a transfer: the reservation lasts until the journal has gone past this entry. */
   after?: number;
 }
 
-/** One row an account, so that of two who want the last room one loses its transaction. */
-export interface Ledger {
-  /** Its packages when they were last counted. Those since then still have their claims. */
-  held: Load;
-  claims: Claim[];
+/** What an account uses. It is one row, so when two requests race for the last room, only one transaction succeeds. */
+export interface QuotaLedger {
+  /** The sum of its packages when they were last counted. Packages sealed since then still have their reservations. */
+  held: Amounts;
+  /** The reservations. The field's name is stored. */
+  claims: Reservation[];
 }
 
-export const ledgerKey = partitions("ledger#", (kind: string, name: string) => `${kind}#${name}`).row<Ledger>("ledger");
+export const ledgerKey = partitions("ledger#", (kind: string, name: string) => `${kind}#${name}`).row<QuotaLedger>(
+  "ledger",
+);
 
 /** What each volume and page of an upload is charged, and their sum. */
-export const chargesOf = partitions("charges#").rows<Load>();
+export const chargesOf = partitions("charges#").rows<Amounts>();
 
 /** The packages that came through an invitation, whoever owns them now. */
 export const depositsOf = partitions("deposits#").rows<{ id: string; bytes: number; content?: number }>();

@@ -1,3 +1,5 @@
+/** Lets the service add volumes and entries to an upload with the client's own code, when it unpacks a sent archive. */
+
 import type { Intake } from "../../../shared/upload/deliver.ts";
 import { type UploadRecord, volumesOf } from "../../core/packages/records.ts";
 import type { Service } from "../../core/service.ts";
@@ -17,16 +19,16 @@ import {
 /** The volume that holds the one file of an upload without an entry list. */
 export const SENT_VOLUME = 1;
 
-export const listerCall = ({ caller, id, lister }: UploadRecord): UploadCall => ({ caller, id, lister });
+export const callAsLister = ({ caller, id, lister }: UploadRecord): UploadCall => ({ caller, id, lister });
 
 /** A client's calls, made from inside the service, with the same checks and charges. It does not show the sent volume. */
 export function serviceIntake(service: Service, upload: UploadRecord): Intake {
   const { table, objects } = service;
-  const call = listerCall(upload);
+  const call = callAsLister(upload);
   return {
     async *uploadVolumes(id) {
       for await (const rows of scanRows(table, volumesOf(id))) {
-        yield rows.flatMap(({ value }) => (value.number === SENT_VOLUME ? [] : describeUploadVolume(value)));
+        yield rows.filter(({ value }) => value.number !== SENT_VOLUME).map(({ value }) => describeUploadVolume(value));
       }
     },
     async storedFiles({ files }) {

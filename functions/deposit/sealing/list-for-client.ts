@@ -6,13 +6,13 @@ import type { UploadRecord } from "../../core/packages/records.ts";
 import type { Service } from "../../core/service.ts";
 import { type Row, randomName, replace } from "../../stores/rows.ts";
 import { discardVolume } from "../uploads/volumes.ts";
-import { listerCall, SENT_VOLUME } from "./intake.ts";
-import { type Listed, listSentFile } from "./sent-file.ts";
+import { callAsLister, SENT_VOLUME } from "./intake.ts";
+import { listSentFile, type MadeEntryList } from "./sent-file.ts";
 
-export interface Listing {
+export interface ListPhase {
   phase: "list";
-  /** Once it is saved, the archive that was unpacked can go. */
-  listed?: Listed;
+  /** Set once the entry list is declared. Only after it is saved may the volume of an unpacked archive be discarded. */
+  listed?: MadeEntryList;
 }
 
 /**
@@ -21,18 +21,18 @@ export interface Listing {
  */
 export async function listForClient(
   service: Service,
-  step: Pick<Step<unknown, Listing>, "commit" | "save" | "report">,
+  step: Pick<Step<unknown, ListPhase>, "commit" | "save" | "report">,
   upload: Row<UploadRecord>,
   file: SentFile,
-  at: Listing,
+  at: ListPhase,
 ): Promise<number | undefined> {
   const admit = replace(upload, { ...upload.value, lister: randomName() });
   if (!(await step.commit(at, [admit]))) return undefined;
   const admitted = admit.put;
   const listed = at.listed ?? (await listSentFile(service, admitted.value, file, step.report));
-  const done: Listing = { phase: "list", listed };
+  const done: ListPhase = { phase: "list", listed };
   await step.save(done);
-  if (file.unpack) await discardVolume(service, { ...listerCall(admitted.value), number: SENT_VOLUME });
+  if (file.unpack) await discardVolume(service, { ...callAsLister(admitted.value), number: SENT_VOLUME });
   const { pages, importedFrom } = listed;
   return (await step.commit(done, [replace(admitted, { ...upload.value, lister: undefined, importedFrom })]))
     ? pages

@@ -95,7 +95,7 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
     const upload = await uploadOfJob(table, { id: pack.id, serial });
     if (!upload) return requirePublished(service, pack);
     if (!(await writePackageJson(service, pack))) {
-      // A later seal has used the id. A rebuild drops this upload, once that no longer claims to be publishing.
+      // A later seal has used the id. A rebuild drops this upload, once it is no longer marked as publishing.
       const outdated = replace<UploadRecord>(upload, { ...upload.value, publishing: undefined });
       if (!(await table.transact([outdated, markBehind(pack.id)]))) return LOST_RACE;
       throw notPublished(pack);
@@ -110,7 +110,7 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
   });
 }
 
-/** False if it had to stop early. */
+/** Releases the packages that nothing was borrowed from after all, and removes the staged pages. False if it had to stop early. */
 export async function tidyAfterSeal(
   service: Service,
   pack: PackageRecord,

@@ -1,7 +1,7 @@
 /** Compares the entry list that the client declared with the files that the service found, and writes the result. */
 
-import { resumeHash } from "../../../shared/checksums/resumable.ts";
 import type { RunningHash } from "../../../shared/checksums/resumable.ts";
+import { resumeHash } from "../../../shared/checksums/resumable.ts";
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { addToTotals, digestLine, type Totals } from "../../../shared/format/entries.ts";
 import { MAX_ENTRIES } from "../../../shared/limits.ts";
@@ -16,19 +16,23 @@ import { getRow } from "../../stores/rows.ts";
 import { checkOrder } from "../uploads/declare.ts";
 import { FilesByOffset, type ObservedFile, ObservedFiles, type ObservedPosition } from "../verification/observed.ts";
 
+/** How many differences the error spells out. */
 const MAX_NAMED = 10;
+/** Keeps the checkpoint small enough for its row. */
+const MAX_FAULTY_VOLUMES = 10_000;
 
-/** How far the comparison has come. It survives JSON. */
-export interface Reconciled {
+/** How far the comparison has come. Saved in the job's checkpoint, so it holds only JSON values. */
+export interface ReconcileProgress {
   /** Declared pages done, and pages of the table of contents written. */
   pages: number;
   tocPages: number;
   lastPath?: string;
   totals: Totals;
   hash?: string;
+  /** The packages whose volumes hold files that were not sent again. */
   lenders: string[];
   tar?: ObservedPosition;
-  /** A bit for each volume that an entry was found in. */
+  /** A bit set in hex: bit n is set once an entry was found in volume n. */
   used: string;
   /** The first few differences, how many there are, and the volumes that have them. */
   differences: string[];
@@ -36,7 +40,7 @@ export interface Reconciled {
   faulty: number[];
 }
 
-export const NOT_STARTED: Reconciled = {
+export const NOT_STARTED: ReconcileProgress = {
   pages: 0,
   tocPages: 0,
   totals: { entries: 0, files: 0, bytes: 0 },
@@ -55,13 +59,18 @@ export class Reconciler {
   readonly #upload: UploadRecord;
   readonly #toc: string;
   readonly #written: TocReader;
-  readonly #state: Reconciled;
+  readonly #state: ReconcileProgress;
   readonly #hash: RunningHash;
   #used: bigint;
   #tar: ObservedFiles | undefined;
   #unordered: { number: number; files?: FilesByOffset } | undefined;
 
-  static async resume(service: Service, upload: UploadRecord, toc: string, from: Reconciled): Promise<Reconciler> {
+  static async resume(
+    service: Service,
+    upload: UploadRecord,
+    toc: string,
+    from: ReconcileProgress,
+  ): Promise<Reconciler> {
     const hash = await resumeHash("sha256", from.hash);
     if (!hash) return Reconciler.resume(service, upload, toc, NOT_STARTED);
     const reconciler = new Reconciler(service, upload, toc, structuredClone(from), hash);
@@ -70,7 +79,13 @@ export class Reconciler {
     return reconciler;
   }
 
-  private constructor(service: Service, upload: UploadRecord, toc: string, state: Reconciled, hash: RunningHash) {
+  private constructor(
+    service: Service,
+    upload: UploadRecord,
+    toc: string,
+    state: ReconcileProgress,
+    hash: RunningHash,
+  ) {
     this.#service = service;
     this.#upload = upload;
     this.#toc = toc;
@@ -84,7 +99,7 @@ export class Reconciler {
     return this.#state.pages;
   }
 
-  save(): Reconciled {
+  save(): ReconcileProgress {
     return structuredClone({
       ...this.#state,
       hash: this.#hash.save(),
@@ -132,13 +147,13 @@ export class Reconciler {
     if (volume.state !== "verified") {
       const reason = volume.state === "rejected" ? volume.failure?.message : undefined;
       if (!this.#state.faulty.includes(volume.number))
-        this.#differ(volume.number, reason ?? `Volume ${volume.number} was not sent.`);
+        this.#noteDifference(volume.number, reason ?? `Volume ${volume.number} was not sent.`);
     } else if (!this.#isUsed(volume.number) && (volume.kind === "file" || volume.pages > 0)) {
-      this.#differ(volume.number, `Volume ${volume.number} holds files that are not listed.`);
+      this.#noteDifference(volume.number, `Volume ${volume.number} holds files that are not listed.`);
     }
   }
 
-  finish(): Reconciled & { digest: string } {
+  finish(): ReconcileProgress & { digest: string } {
     return { ...this.save(), digest: this.#hash.finish() };
   }
 
@@ -189,15 +204,16 @@ export class Reconciler {
       }
       const found = await this.#unordered.files?.at(offset);
       if (found) this.#compare(entry, number, found);
-      else this.#differ(number, `${path} was not found in volume ${number}.`);
+      else this.#noteDifference(number, `${path} was not found in volume ${number}.`);
     }
   }
 
   async #locate(entry: StoredEntry, number: number): Promise<void> {
     if (this.#tar?.volume.number !== number) {
       const volume = await this.#volume(number);
-      if (!volume) return this.#differ(number, `${entry.path} is in volume ${number}, which was not sent.`);
-      if (this.#isUsed(number)) return this.#differ(number, `${entry.path} is out of place in volume ${number}.`);
+      if (!volume) return this.#noteDifference(number, `${entry.path} is in volume ${number}, which was not sent.`);
+      if (this.#isUsed(number))
+        return this.#noteDifference(number, `${entry.path} is out of place in volume ${number}.`);
       this.#used |= 1n << BigInt(number);
       if (volume.kind === "file") {
         if (volume.state !== "verified") return this.#compare(entry, number, undefined);
@@ -210,29 +226,34 @@ export class Reconciler {
     const tar = this.#tar;
     let found = tar.ready ?? (await tar.peek());
     for (; found && found.path !== entry.path && comparePaths(found.path, entry.path) < 0; found = await tar.peek()) {
-      this.#differ(number, `${found.path} is in volume ${number}, but is not listed.`);
+      this.#noteDifference(number, `${found.path} is in volume ${number}, but is not listed.`);
       tar.advance();
     }
-    if (found?.path !== entry.path) return this.#differ(number, `${entry.path} was not found in volume ${number}.`);
+    if (found?.path !== entry.path)
+      return this.#noteDifference(number, `${entry.path} was not found in volume ${number}.`);
     tar.advance();
     this.#compare(entry, number, found);
   }
 
   #compare(entry: StoredEntry, number: number, found: FoundContent | undefined): void {
     if (found?.size !== entry.size || found.sha256 !== entry.sha256) {
-      this.#differ(number, `${entry.path} did not arrive as declared: its SHA-256 is not ${entry.sha256}.`);
+      this.#noteDifference(number, `${entry.path} did not arrive as declared: its SHA-256 is not ${entry.sha256}.`);
       return;
     }
     if (found.checksums) entry.checksums = found.checksums;
     if (found.mime) entry.mime = found.mime;
-    if (entry.size === 0) [entry.volume, entry.offset] = [undefined, undefined];
-    else entry.offset = found.offset;
+    // An empty file has no bytes, and so no location.
+    if (entry.size === 0) entry.volume = undefined;
+    entry.offset = entry.size === 0 ? undefined : found.offset;
   }
 
   async #leaveTar(): Promise<void> {
     const left = await this.#tar?.peek();
     if (left && this.#tar)
-      this.#differ(this.#tar.volume.number, `${left.path} is in volume ${this.#tar.volume.number}, but is not listed.`);
+      this.#noteDifference(
+        this.#tar.volume.number,
+        `${left.path} is in volume ${this.#tar.volume.number}, but is not listed.`,
+      );
     this.#tar = undefined;
   }
 
@@ -244,9 +265,10 @@ export class Reconciler {
     return (await getRow(this.#service.table, volumeRowKey(this.#upload.id, number)))?.value;
   }
 
-  #differ(volume: number, message: string): void {
+  #noteDifference(volume: number, message: string): void {
     const state = this.#state;
-    if (++state.differenceCount <= MAX_NAMED) state.differences.push(message);
-    if (!state.faulty.includes(volume) && state.faulty.length < 10_000) state.faulty.push(volume);
+    state.differenceCount++;
+    if (state.differenceCount <= MAX_NAMED) state.differences.push(message);
+    if (!state.faulty.includes(volume) && state.faulty.length < MAX_FAULTY_VOLUMES) state.faulty.push(volume);
   }
 }

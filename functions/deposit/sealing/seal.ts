@@ -27,9 +27,9 @@ import { predecessor } from "../uploads/borrowing.ts";
 import { rejectVolume } from "../verification/reject.ts";
 import { startVerifying } from "../verification/verify-volume.ts";
 import { SENT_VOLUME } from "./intake.ts";
-import { type Listing, listForClient } from "./list-for-client.ts";
+import { type ListPhase, listForClient } from "./list-for-client.ts";
 import { checkVolumesAreThere, publishPackage, tidyAfterSeal } from "./publish.ts";
-import { NOT_STARTED, type Reconciled, Reconciler } from "./reconcile.ts";
+import { NOT_STARTED, type ReconcileProgress, Reconciler } from "./reconcile.ts";
 
 export interface SealInput extends CompleteUpload {
   id: string;
@@ -40,8 +40,8 @@ export interface SealInput extends CompleteUpload {
 type Checkpoint =
   /** Without `pages`, the entry list is still to be made. */
   | { phase: "wait"; from: number; pages?: number }
-  | Listing
-  | { phase: "reconcile"; state: Reconciled; pages: number }
+  | ListPhase
+  | { phase: "reconcile"; state: ReconcileProgress; pages: number }
   | { phase: "listings"; pack: PackageRecord; writings?: ListingFilesProgress }
   | { phase: "check"; pack: PackageRecord; from: number }
   | { phase: "borrowed"; pack: PackageRecord; from?: InspectionProgress }
@@ -94,7 +94,8 @@ async function waitForVolumes(
   };
 }
 
-async function refuse(service: Service, upload: Row<UploadRecord>, found: Reconciled): Promise<never> {
+/** Rejects the volumes that differ from the entry list, so that the next run sends them again, and fails the seal. */
+async function refuse(service: Service, upload: Row<UploadRecord>, found: ReconcileProgress): Promise<never> {
   for (const number of found.faulty) {
     const row = await getRow(service.table, volumeRowKey(upload.value.id, number));
     const failure = { code: "mismatch", message: `Volume ${number} does not hold what was declared.` };
@@ -112,7 +113,8 @@ async function reconcile(
   upload: Row<UploadRecord>,
   at: Checkpoint & { phase: "reconcile" },
 ): Promise<Next> {
-  const [{ pages }, { toc }] = [at, step.job.input];
+  const { pages } = at;
+  const { toc } = step.job.input;
   const reconciler = await Reconciler.resume(service, upload.value, toc, at.state);
   while (reconciler.pages < pages) {
     await reconciler.nextPage();
@@ -163,7 +165,7 @@ async function reconcile(
   return { checkpoint: { phase: "listings", pack } };
 }
 
-async function describeInBucket(
+async function storeListingFiles(
   service: Service,
   step: SealStep,
   at: Checkpoint & { phase: "listings" },
@@ -179,7 +181,7 @@ async function describeInBucket(
   return { checkpoint: { phase: "check", pack, from: 0 } };
 }
 
-/** The files were skipped when the upload was planned, which may be days ago. */
+/** Checks that borrowed bytes are still there: the client chose not to send them when it planned, which may be days ago. */
 async function checkBorrowed(service: Service, step: SealStep, at: Checkpoint & { phase: "borrowed" }): Promise<Next> {
   const { problem, next } = await inspectBorrowed(service, at.pack, { from: at.from, stop: step.timeIsUp });
   if (problem) {
@@ -214,7 +216,7 @@ async function advance(service: Service, step: SealStep, at: Checkpoint): Promis
     return { checkpoint: pages === undefined ? (step.job.checkpoint ?? at) : { phase: "wait", from: 0, pages } };
   }
   if (at.phase === "reconcile") return reconcile(service, step, upload, at);
-  if (at.phase === "listings") return describeInBucket(service, step, at);
+  if (at.phase === "listings") return storeListingFiles(service, step, at);
   if (at.phase === "borrowed") return checkBorrowed(service, step, at);
   const from = await checkVolumesAreThere(service, upload, at.from, step.timeIsUp);
   return { checkpoint: from === undefined ? { phase: "borrowed", pack: at.pack } : { ...at, from } };

@@ -22,7 +22,7 @@ import { getRow } from "../../stores/rows.ts";
 import { earlierPackages } from "../uploads/borrowing.ts";
 import { SENT_VOLUME, serviceIntake } from "./intake.ts";
 
-export interface Listed {
+export interface MadeEntryList {
   pages: number;
   importedFrom?: ImportedFrom;
 }
@@ -63,7 +63,8 @@ function withinLimits(file: SentFile, packed: number): Pick<ReadingOptions & Ope
   const onEntry = (entry: CheckedMember): void => {
     seen.bytes += entry.size;
     seen.text += textLength(entry);
-    if (++seen.entries > entries) throw tooMuch(file, `has over ${formatCount(entries, "entry", "entries")}`);
+    seen.entries++;
+    if (seen.entries > entries) throw tooMuch(file, `has over ${formatCount(entries, "entry", "entries")}`);
     if (seen.text > text) throw tooMuch(file, `has over ${formatSize(text)} of names`);
     if (seen.bytes > bytes) throw tooMuch(file, `holds over ${formatSize(bytes)}`);
     if (seen.bytes > Math.max(freeBytes, packed * ratio)) throw tooMuch(file, `holds over ${ratio} times its size`);
@@ -77,7 +78,7 @@ async function unpack(
   file: SentFile,
   volume: VerifiedVolume,
   report: Report,
-): Promise<Listed> {
+): Promise<MadeEntryList> {
   const { name } = file;
   const bytes: ArchiveBytes = {
     size: volume.size,
@@ -116,7 +117,7 @@ export async function listSentFile(
   upload: UploadRecord,
   file: SentFile,
   report: Report,
-): Promise<Listed> {
+): Promise<MadeEntryList> {
   const volume = await sentVolume(service, upload, file);
   if (volume.state !== "verified") throw new FirnError("unavailable", `${file.name} is still being verified.`);
   if (file.unpack) return unpack(service, upload, file, volume, report);

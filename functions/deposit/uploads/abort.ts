@@ -1,3 +1,5 @@
+/** Ends an upload without sealing it: on request, when it is abandoned, or when an old table still has it. */
+
 import { FirnError } from "../../../shared/errors.ts";
 import { DAY_MS } from "../../../shared/units.ts";
 import { packagePrefix, stagingPrefix } from "../../core/format/keys.ts";

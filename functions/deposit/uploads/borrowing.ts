@@ -1,4 +1,7 @@
-/** Finding files that their owner has already stored, and holding those bytes for an upload. */
+/**
+ * An upload need not send a file that its owner has already stored: it "borrows" the bytes from the earlier package,
+ * the "lender". A "hold" is the pair of rows that keeps a lender from being deleted meanwhile.
+ */
 
 import type { Location } from "../../../shared/api/files.ts";
 import type { StoredQuery } from "../../../shared/api/uploads.ts";
@@ -53,7 +56,7 @@ async function mayLend(table: Table, lender: PackageRecord, { caller, keepUntil 
   return !caller || !keepUntil || !(await keptAtOthersCost(table, caller, lender, keepUntil));
 }
 
-/** The names of those that the bucket lacks, that are damaged, or whose package may not lend them. */
+/** The names of the volumes at these locations that the bucket lacks, that are damaged, or whose package may not lend them. */
 async function unfitVolumes(service: Service, to: Destination, locations: Location[]): Promise<Set<string>> {
   const refs = distinctVolumes(locations);
   const [faults, lenders] = await Promise.all([
@@ -125,11 +128,8 @@ export async function holdStored(
   for (const lender of lenders.filter((_, index) => !held[index])) {
     const head = await getHead(table, lender);
     const holds = [put(idKeyIn(lendersOf(id), lender), lender), put(idKeyIn(borrowersOf(lender), id), id)];
-    if (
-      head?.value.is !== "package" ||
-      head.value.closing ||
-      !(await table.transact([unchanged(head), unchanged(upload), ...holds]))
-    ) {
+    const mayBeHeld = head?.value.is === "package" && !head.value.closing;
+    if (!mayBeHeld || !(await table.transact([unchanged(head), unchanged(upload), ...holds]))) {
       throw new FirnError("unavailable", `The package ${lender} changed while its files were being borrowed.`);
     }
   }

@@ -1,3 +1,5 @@
+/** Takes the pages of a client's entry list, and keeps them in the bucket for the seal. */
+
 import type { DeclaredEntry } from "../../../shared/api/uploads.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { KiB } from "../../../shared/limits.ts";

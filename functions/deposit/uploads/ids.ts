@@ -64,7 +64,8 @@ export async function clearForgottenUpload(service: Service, id: string): Promis
   if (lost || history.length > 0 || (await entriesSetAside(table, id)).length > 0) return;
   if (await isBehind(table)) throw tableBehindError(`so it cannot tell yet whether the id ${id} is free`);
   const { found, more } = await objectsUnder(objects, id);
-  // Objects that were seen while the id was nobody's cannot be a rival request's, and they go by their versions.
+  // If the id is still free after the objects were listed, no other request can have written them. They are removed by
+  // version, so anything that is written from now on is safe.
   if (await getHead(table, id)) return;
   await removeUnsealed(service, id, found);
   if (more) throw new FirnError("unavailable", `The volumes of a lost upload ${id} are being removed.`);

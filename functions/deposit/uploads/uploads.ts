@@ -40,19 +40,21 @@ import type { Table, Write } from "../../stores/table.ts";
 import { openingWrites } from "../quotas/quotas.ts";
 import { clearForgottenUpload, freeId, idTaken } from "./ids.ts";
 
-type Origin = Pick<Upload, "owner" | "folder" | "source">;
+/** What makes a later run the same upload, so that it resumes. */
+type UploadOrigin = Pick<Upload, "owner" | "folder" | "source">;
 
-type Terms = Pick<UploadRecord, "caller" | "sponsor" | "access" | "links">;
+/** What each run sets anew, from its caller and its request. */
+type UploadTerms = Pick<UploadRecord, "caller" | "sponsor" | "access" | "links">;
 
 /** An upload is opened only on a table that has followed the journal. A request helps with that for this long. */
 const CATCH_UP_MS = 5000;
 
 /** Holds the id of the unfinished upload that was started from here without an id. */
-const originKey = partitions("origin#", ({ owner, folder, source }: Origin) =>
+const originKey = partitions("origin#", ({ owner, folder, source }: UploadOrigin) =>
   hash("sha256", JSON.stringify([owner, folder, source])),
 ).row<string>("upload");
 
-function isUploadFrom(row: Row<unknown> | undefined, origin: Origin): row is Row<UploadRecord> {
+function isUploadFrom(row: Row<unknown> | undefined, origin: UploadOrigin): row is Row<UploadRecord> {
   const head = row?.value as UploadRecord | undefined;
   return head?.is === "upload" && originKey(head).pk === originKey(origin).pk;
 }
@@ -61,7 +63,7 @@ async function resume(
   service: Service,
   row: Row<UploadRecord>,
   request: OpenUpload,
-  terms: Terms,
+  terms: UploadTerms,
 ): Promise<UploadRecord | typeof LOST_RACE> {
   if (!row.value.publishing && (await isBehind(service.table))) await requireUnsealed(service, row.value.id);
   if (row.value.state !== "open") {
@@ -80,12 +82,12 @@ async function resume(
     checksums: furtherAlgorithms([...(row.value.checksums ?? []), ...(request.checksums ?? [])]),
     description: description ?? {},
   };
-  const claims = await openingWrites(service.table, upload, "resumed");
-  return (await service.table.transact([replace(row, upload), ...claims])) ? upload : LOST_RACE;
+  const reservations = await openingWrites(service.table, upload, "resumed");
+  return (await service.table.transact([replace(row, upload), ...reservations])) ? upload : LOST_RACE;
 }
 
-/** Checks all that can be checked before a byte is sent. The last run's terms hold, so nothing is public or kept by a leftover. */
-async function termsOf(service: Service, caller: Caller, folder: string, request: OpenUpload): Promise<Terms> {
+/** Checks all that can be checked before a byte is sent. The last run's terms apply, so an earlier run's flags make nothing public. */
+async function termsOf(service: Service, caller: Caller, folder: string, request: OpenUpload): Promise<UploadTerms> {
   const { table } = service;
   if (caller.kind === "invitee" && (request.access || request.keepUntil)) {
     throw new FirnError("forbidden", "Who may read it and how long it is kept is for the one who invited you to say.");
@@ -109,7 +111,7 @@ export function folderOf(caller: Caller, typed: string | undefined): string {
 /** Starts an upload, or hands the unfinished one of the same owner, folder and source to a new session. */
 export async function openUpload(service: Service, caller: Caller, request: OpenUpload): Promise<UploadRecord> {
   const { table } = service;
-  const origin: Origin = { owner: caller.name, folder: folderOf(caller, request.folder), source: request.source };
+  const origin: UploadOrigin = { owner: caller.name, folder: folderOf(caller, request.folder), source: request.source };
   checkKeepUntil(service, request.keepUntil);
   const asked = request.id === undefined ? undefined : parseId(request.id);
   const endAt = Date.now() + CATCH_UP_MS;
@@ -208,8 +210,6 @@ export function describeUpload(upload: UploadRecord): Upload {
 export async function listUploads(table: Table, caller: Caller, cursor?: string): Promise<Page<Upload>> {
   const { values, next } = await pageOfRows(table, UPLOADS, cursor);
   const heads = (await getRows(table, values.map(headKey))).map((row) => row?.value);
-  return {
-    items: heads.flatMap((head) => (head?.is === "upload" && mayManage(caller, head) ? describeUpload(head) : [])),
-    next,
-  };
+  const uploads = heads.filter((head) => head?.is === "upload");
+  return { items: uploads.filter((upload) => mayManage(caller, upload)).map(describeUpload), next };
 }

@@ -36,7 +36,10 @@ export function describeUploadVolume(volume: VolumeRecord): UploadVolume {
 
 const chargeName = ({ number }: VolumeCall): string => `volume#${number}`;
 
-function readBoth(service: Service, call: VolumeCall): Promise<[Row<UploadRecord>, Row<VolumeRecord> | undefined]> {
+function readUploadAndVolume(
+  service: Service,
+  call: VolumeCall,
+): Promise<[Row<UploadRecord>, Row<VolumeRecord> | undefined]> {
   return Promise.all([openSession(service.table, call), getRow(service.table, volumeRowKey(call.id, call.number))]);
 }
 
@@ -87,7 +90,7 @@ export function openVolume(service: Service, call: VolumeCall, request: OpenVolu
     );
   }
   return untilWon(async () => {
-    const [upload, found] = await readBoth(service, call);
+    const [upload, found] = await readUploadAndVolume(service, call);
     const old = found?.value;
     const sameShape = old?.state === "open" && old.kind === request.kind && old.partSize === request.partSize;
     const kept = sameShape && (await partsOf(service, old)) ? old : undefined;
@@ -119,7 +122,7 @@ export function openVolume(service: Service, call: VolumeCall, request: OpenVolu
 
 export function discardVolume(service: Service, call: VolumeCall): Promise<void> {
   return untilWon(async () => {
-    const [upload, row] = await readBoth(service, call);
+    const [upload, row] = await readUploadAndVolume(service, call);
     if (!row) return undefined;
     const rejected = await rejectVolume(service, row, { conditions: [unchanged(upload)] });
     if (!rejected) return LOST_RACE;
@@ -129,13 +132,13 @@ export function discardVolume(service: Service, call: VolumeCall): Promise<void>
 }
 
 export async function arrivedParts(service: Service, call: VolumeCall): Promise<Part[]> {
-  const [, row] = await readBoth(service, call);
+  const [, row] = await readUploadAndVolume(service, call);
   mustBeOpen(call, row);
   return (await partsOf(service, row.value)) ?? [];
 }
 
 /** Where the furthest of these parts ends. No part is larger than the part size, so the volume holds no more than that. */
-function reachOf(parts: Part[], partSize: number): number {
+function endOfParts(parts: Part[], partSize: number): number {
   const oversized = parts.find((part) => part.size > partSize);
   if (oversized) {
     throw new FirnError(
@@ -150,9 +153,9 @@ function reachOf(parts: Part[], partSize: number): number {
 export async function admitParts(service: Service, call: VolumeCall, parts: Part[]): Promise<Multipart> {
   const { table } = service;
   const { multipart } = await untilWon(async () => {
-    const [upload, row] = await readBoth(service, call);
+    const [upload, row] = await readUploadAndVolume(service, call);
     mustBeOpen(call, row);
-    const stored = reachOf(parts, row.value.multipart.partSize);
+    const stored = endOfParts(parts, row.value.multipart.partSize);
     const charges = await chargeWrites(table, upload.value, chargeName(call), "raise", { stored });
     const paid = charges.length === 0 || (await table.transact([...charges, unchanged(upload), unchanged(row)]));
     return paid ? row.value : LOST_RACE;
@@ -186,7 +189,7 @@ export function checkParts(
 /** Starts the job that joins the parts and reads the volume back. Safe to repeat. */
 export function completeVolume(service: Service, call: VolumeCall, content: CompleteVolume): Promise<VolumeRecord> {
   return untilWon(async () => {
-    const [upload, row] = await readBoth(service, call);
+    const [upload, row] = await readUploadAndVolume(service, call);
     const known = row?.value;
     // A rejection is reported by the seal, which can name the files.
     if (known?.state === "rejected" && known.failure) return known;

@@ -9,7 +9,7 @@ import { readWhole } from "../../stores/documents.ts";
 import type { ObjectInfo } from "../../stores/object-store.ts";
 import { ObservedFiles, type ObservedPosition } from "./observed.ts";
 
-export interface Extracting {
+export interface ExtractProgress {
   done: number;
   position?: ObservedPosition;
 }
@@ -20,8 +20,8 @@ export async function extractVolume(
   extractor: Extractor,
   step: Pick<Step<unknown, unknown>, "timeIsUp" | "msLeft" | "report">,
   found: { serial: string; volume: VerifyingVolume; object: ObjectInfo; pages: number; recognised: number },
-  from: Extracting = { done: 0 },
-): Promise<Extracting | undefined> {
+  from: ExtractProgress = { done: 0 },
+): Promise<ExtractProgress | undefined> {
   const { serial, volume, object, pages, recognised } = found;
   const files = new ObservedFiles(objects, serial, { ...volume, pages }, from.position && { ...from.position });
   const writer = new MetadataWriter(table, volume);
@@ -36,7 +36,8 @@ export async function extractVolume(
       readWhole(objects, object, { offset: start + at, length }),
     );
     await writer.add([start, metadata]);
-    step.report({ phase: "reading metadata", done: ++done, total: recognised, unit: "files" });
+    done++;
+    step.report({ phase: "reading metadata", done, total: recognised, unit: "files" });
     if (done < recognised && (step.timeIsUp() || step.msLeft() < 2 * extractor.maxMs)) {
       await writer.flush();
       return { done, position: files.position };

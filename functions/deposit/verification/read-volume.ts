@@ -14,12 +14,13 @@ import { HEAD_BYTES, recognise } from "./recognise.ts";
 
 /** A quarter of Lambda's bandwidth. A volume that surely fits the step at this rate needs no state that can be saved. */
 const SURE_BYTES_PER_MS = (20 * MiB) / 1000;
-/** Such a read cannot yield, and a kill loses all of it. So it is only for what takes seconds, or a minute at worst. */
+/** A read without such a state cannot pause, and a kill loses all of it. So it is only for what takes seconds, or a minute at worst. */
 const MAX_UNSAVED_BYTES = 4 * GiB;
 
-export interface Reading {
+/** Where a paused read goes on. Saved in the job's checkpoint, so it holds only JSON values. */
+export interface ReadProgress {
   offset: number;
-  /** How many pages of files have been handed over. */
+  /** How many pages of files `onPage` has been given. */
   pages: number;
   volumeHash?: string;
   fileHash?: string;
@@ -29,7 +30,7 @@ export interface Reading {
   recognised?: number;
 }
 
-export interface VolumeRead {
+export interface ReadResult {
   /** Undefined if reading stopped at a problem. */
   sha256?: string;
   checksums?: Checksums;
@@ -40,7 +41,7 @@ export interface VolumeRead {
 }
 
 export interface ReadOptions {
-  from?: Reading;
+  from?: ReadProgress;
   /** Algorithms besides SHA-256; the same in every step. */
   further?: Algorithm[];
   msLeft(): number;
@@ -50,12 +51,16 @@ export interface ReadOptions {
   onPage(page: number, files: ObservedFile[]): Promise<void>;
 }
 
-const START: Reading = { offset: 0, pages: 0 };
+const START: ReadProgress = { offset: 0, pages: 0 };
 
-async function begin(
+/**
+ * Where to start, and the hashes for the volume and for the current file. Native hashes are faster but cannot be saved,
+ * so they are used only if the volume surely fits in this step. Saved hashes that cannot be resumed mean a fresh start.
+ */
+async function startHashes(
   size: number,
   options: ReadOptions,
-): Promise<[Reading, RunningHash<Digests>, RunningHash<Digests>]> {
+): Promise<[ReadProgress, RunningHash<Digests>, RunningHash<Digests>]> {
   const { further = [] } = options;
   const fitsStep = size * (1 + further.length) < options.msLeft() * SURE_BYTES_PER_MS;
   if (!options.from && fitsStep && size <= MAX_UNSAVED_BYTES) {
@@ -66,7 +71,7 @@ async function begin(
     resumeDigests(further, from.volumeHash),
     resumeDigests(further, from.fileHash),
   ]);
-  return volume && file ? [from, volume, file] : begin(size, { ...options, from: START });
+  return volume && file ? [from, volume, file] : startHashes(size, { ...options, from: START });
 }
 
 export async function readVolume(
@@ -74,8 +79,8 @@ export async function readVolume(
   object: ObjectInfo,
   kind: VolumeKind,
   options: ReadOptions,
-): Promise<VolumeRead | { paused: Reading }> {
-  const [from, volumeHash, fileHash] = await begin(object.size, options);
+): Promise<ReadResult | { paused: ReadProgress }> {
+  const [from, volumeHash, fileHash] = await startHashes(object.size, options);
   let { offset, pages, recognised = 0 } = from;
   let head = [...(from.head ?? [])];
   const keepHead = (bytes: Uint8Array): void => {
@@ -83,12 +88,16 @@ export async function readVolume(
   };
   let files: ObservedFile[] = [];
   let text = 0;
-  const handOver = async (): Promise<void> => {
-    if (files.length > 0) await options.onPage(++pages, files);
-    [files, text] = [[], 0];
+  const flushPage = async (): Promise<void> => {
+    if (files.length > 0) {
+      pages++;
+      await options.onPage(pages, files);
+    }
+    files = [];
+    text = 0;
   };
   let memberSize: number | undefined;
-  /** A member that came in one piece, until its end, which follows at once. */
+  /** The content of a member that came in one chunk. It is hashed in one call when the member ends, which is faster. */
   let whole: Uint8Array | undefined;
   const scanner = new TarScanner(
     {
@@ -136,13 +145,14 @@ export async function readVolume(
     if (problem) break;
     offset += chunk.length;
     options.onProgress(offset);
-    if (files.length >= BATCH_ENTRIES || text >= BATCH_TEXT) await handOver();
+    if (files.length >= BATCH_ENTRIES || text >= BATCH_TEXT) await flushPage();
     if (!options.timeIsUp() || offset >= object.size) continue;
-    // What cannot be saved is read past the end of a turn. If it must stop, the next step starts again with a state.
+    // With hashes that cannot be saved, reading goes on for as long as the step may last. If even that is too short,
+    // the next step starts from the beginning, with hashes that can be saved.
     if (!canBeSaved && options.msLeft() <= 0) return { paused: START };
     const state = canBeSaved && scanner.save();
     if (!state) continue;
-    await handOver();
+    await flushPage();
     return {
       paused: {
         offset,
@@ -162,6 +172,6 @@ export async function readVolume(
     files.push({ path: "", size: object.size, sha256: digests.sha256, offset: 0, mime });
     recognised = 1;
   }
-  await handOver();
+  await flushPage();
   return problem ? { pages, problem } : { pages, recognised, ...digests };
 }

@@ -1,4 +1,4 @@
-/** Which files have metadata. This runs for every file that is archived. */
+/** Tells from its first bytes and name whether a file has metadata to extract. It runs for every file, so it must be cheap. */
 
 export const HEAD_BYTES = 8;
 

@@ -1,3 +1,5 @@
+/** The job that checks a volume which a client has sent, by reading it back from the bucket. */
+
 import type { CompleteVolume } from "../../../shared/api/uploads.ts";
 import type { Algorithm } from "../../../shared/checksums/algorithms.ts";
 import { hasCode } from "../../../shared/errors.ts";
@@ -16,9 +18,9 @@ import {
 import { type Service, timestamp } from "../../core/service.ts";
 import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
 import { dropRows, getRow, type Row, replace, unchanged } from "../../stores/rows.ts";
-import { type Extracting, extractVolume } from "./extract-volume.ts";
+import { type ExtractProgress, extractVolume } from "./extract-volume.ts";
 import { writeObservedPage } from "./observed.ts";
-import { type Reading, readVolume, type VolumeRead } from "./read-volume.ts";
+import { type ReadProgress, type ReadResult, readVolume } from "./read-volume.ts";
 import { rejectVolume } from "./reject.ts";
 
 interface Input {
@@ -31,10 +33,10 @@ interface Input {
 
 interface Checkpoint {
   object: ObjectInfo;
-  reading?: Reading;
+  reading?: ReadProgress;
   /** Once the whole volume has been read. */
-  read?: VolumeRead;
-  extracting?: Extracting;
+  read?: ReadResult;
+  extracting?: ExtractProgress;
 }
 
 /**
@@ -57,14 +59,14 @@ async function joinParts(
   }
 }
 
-const isAsDeclared = (volume: VerifyingVolume, object: ObjectInfo, read: VolumeRead): boolean =>
+const isAsDeclared = (volume: VerifyingVolume, object: ObjectInfo, read: ReadResult): boolean =>
   read.sha256 !== undefined && read.sha256 === (volume.sha256 ?? read.sha256) && object.size === volume.size;
 
-async function judge(
+async function recordVerdict(
   service: Service,
   row: Row<VerifyingVolume>,
   object: ObjectInfo | undefined,
-  read: VolumeRead,
+  read: ReadResult,
 ): Promise<void> {
   const { job: _job, partsChecksum: _parts, ...volume } = row.value;
   if (object && read.sha256 && isAsDeclared(row.value, object, read)) {
@@ -110,8 +112,8 @@ export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
     if (current.value.state === "verifying") {
       const row = current as Row<VerifyingVolume>;
       const object = checkpoint?.object ?? (await joinParts(objects, row.value));
-      const missing: VolumeRead = { pages: 0, problem: "Its parts are no longer there." };
-      const orMissing = (error: unknown): VolumeRead => {
+      const missing: ReadResult = { pages: 0, problem: "Its parts are no longer there." };
+      const orMissing = (error: unknown): ReadResult => {
         if (hasCode(error, "not-found")) return missing;
         throw error;
       };
@@ -138,13 +140,13 @@ export const verifyVolumeJob: JobKind<Input, Checkpoint> = {
           recognised: read.recognised,
         };
         const left = await extractVolume(service, extractor, step, found, checkpoint?.extracting).catch(orMissing);
-        // A rejection in the meantime has not seen what was written after it.
+        // If the volume was rejected or replaced meanwhile, its clean-up missed the metadata that was written since.
         const now = (await getRow<VolumeRecord>(table, row))?.value;
         if (now?.attempt !== input.attempt || now.state === "rejected") await dropRows(table, metadataPages(input));
         if (left && "done" in left) return { checkpoint: { object, read, extracting: left } };
         read = left ?? read;
       }
-      if (!("paused" in read)) await judge(service, row, object, read);
+      if (!("paused" in read)) await recordVerdict(service, row, object, read);
       else if (object) return { checkpoint: { object, reading: read.paused } };
     }
     const upload = (await uploadOfJob(table, input))?.value;

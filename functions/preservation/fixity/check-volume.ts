@@ -9,7 +9,7 @@ import { differenceOf, MISSING } from "../../core/packages/presence.ts";
 import type { VerifiedVolume } from "../../core/packages/records.ts";
 import { getVolumes, observeVolume, updateVolume, type VolumeRef } from "../../core/packages/volumes.ts";
 import { type Service, timestamp } from "../../core/service.ts";
-import { type Reading, type ReadOptions, readVolume } from "../../deposit/verification/read-volume.ts";
+import { type ReadOptions, type ReadProgress, readVolume } from "../../deposit/verification/read-volume.ts";
 import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
 
 /**
@@ -18,7 +18,7 @@ import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
  */
 export interface PausedRead {
   version: string;
-  reading: Reading;
+  reading: ReadProgress;
 }
 
 /** How long a read may go on in this step, and where it resumes. */

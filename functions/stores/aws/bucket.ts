@@ -11,7 +11,7 @@ export interface Bucket {
   name: string;
   client: S3Client;
   /** For calls that S3 may work on for minutes. */
-  patientClient: S3Client;
+  slowCallClient: S3Client;
 }
 
 const MISSING: [ErrorCode, string] = ["not-found", "is not stored"];

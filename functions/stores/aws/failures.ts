@@ -1,6 +1,8 @@
+/** Tells the AWS SDK's transient failures from the rest. */
+
 import { FirnError, systemCode } from "../../../shared/errors.ts";
 
-const PASSING_NAMES =
+const TRANSIENT_NAMES =
   /Throttl|Timeout|^(SlowDown|RequestLimitExceeded|ProvisionedThroughputExceededException|OperationAborted|BadDigest)$/;
 const NETWORK_CODES = /^(ECONN\w+|EPIPE|ETIMEDOUT|ENOTFOUND|EAI_AGAIN|E(HOST|NET)(UNREACH|DOWN))$/;
 
@@ -15,13 +17,13 @@ export function unavailable(service: string, why: string, cause?: unknown): Firn
 }
 
 /**
- * What to throw once the SDK has given up: `unavailable` for what may pass. The rest, such as a missing bucket or a
+ * What to throw once the SDK has given up: `unavailable` for a transient failure. The rest, such as a missing bucket or a
  * denied action, is a fault of the deployment and stays as it is, so that no caller takes it for an answer.
  */
 export function failureOf(service: string, error: unknown): unknown {
   const status = statusOf(error) ?? 0;
   const code = systemCode(error) ?? "";
   if (NETWORK_CODES.test(code)) return unavailable(service, code, error);
-  const passing = status >= 500 || status === 429 || PASSING_NAMES.test(nameOf(error));
-  return passing ? unavailable(service, nameOf(error), error) : error;
+  const isTransient = status >= 500 || status === 429 || TRANSIENT_NAMES.test(nameOf(error));
+  return isTransient ? unavailable(service, nameOf(error), error) : error;
 }

@@ -74,7 +74,7 @@ export async function copyPart(
     CopySource: VersionId ? `${path}?versionId=${encodeURIComponent(VersionId)}` : path,
     CopySourceRange: rangeHeader(range),
   });
-  await answerFor(Key, bucket.patientClient.send(command));
+  await answerFor(Key, bucket.slowCallClient.send(command));
 }
 
 async function storedParts(bucket: Bucket, upload: UploadRef): Promise<StoredPart[]> {
@@ -128,7 +128,7 @@ export async function completeMultipart(
       Parts: parts.map(({ PartNumber, ETag, ChecksumSHA256 }) => ({ PartNumber, ETag, ChecksumSHA256 })),
     },
   });
-  const answer = await answerFor(key, bucket.patientClient.send(command));
+  const answer = await answerFor(key, bucket.slowCallClient.send(command));
   return { key, version: versionOf(key, answer), size, checksum: answer.ChecksumSHA256 };
 }
 

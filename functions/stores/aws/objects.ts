@@ -63,7 +63,7 @@ export async function putStream(bucket: Bucket, key: string, chunks: AsyncIterab
   }
   const upload = new Upload({
     // Joining the parts may take minutes.
-    client: bucket.patientClient,
+    client: bucket.slowCallClient,
     // Outside object mode the stream reads ahead by one chunk, not by sixteen.
     params: { ...location, Body: Readable.from(counted(), { objectMode: false }), ChecksumAlgorithm: "SHA256" },
     partSize: STREAM_PART_BYTES,

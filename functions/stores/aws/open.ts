@@ -12,7 +12,7 @@ const CONNECT_MS = 3000;
 const ATTEMPTS = 4;
 
 /** `answerMs` bounds the wait for an answer's headers, and `silenceMs` any pause before or after them. */
-function patience(answerMs: number, silenceMs = answerMs) {
+function timeoutsOf(answerMs: number, silenceMs = answerMs) {
   const timeouts = { connectionTimeout: CONNECT_MS, requestTimeout: answerMs, socketTimeout: silenceMs };
   return { maxAttempts: ATTEMPTS, requestHandler: { ...timeouts, throwOnRequestTimeout: true } };
 }
@@ -30,12 +30,12 @@ export function openAwsStores(
 ): { objects: ObjectStore; table: Table; queue: Queue } {
   const bucket = {
     name: names.bucket,
-    client: new S3Client({ ...patience(60_000, 15_000), ...clients.s3, ...OWN_CHECKSUMS }),
-    patientClient: new S3Client({ ...patience(300_000, 120_000), ...clients.s3, ...OWN_CHECKSUMS }),
+    client: new S3Client({ ...timeoutsOf(60_000, 15_000), ...clients.s3, ...OWN_CHECKSUMS }),
+    slowCallClient: new S3Client({ ...timeoutsOf(300_000, 120_000), ...clients.s3, ...OWN_CHECKSUMS }),
   };
   return {
     objects: s3ObjectStore(bucket),
-    table: new DynamoTable(new DynamoDBClient({ ...patience(5000), ...clients.dynamodb }), names.table),
-    queue: sqsQueue(new SQSClient({ ...patience(5000), ...clients.sqs }), names.queueUrl, names.checkQueueUrl),
+    table: new DynamoTable(new DynamoDBClient({ ...timeoutsOf(5000), ...clients.dynamodb }), names.table),
+    queue: sqsQueue(new SQSClient({ ...timeoutsOf(5000), ...clients.sqs }), names.queueUrl, names.checkQueueUrl),
   };
 }

@@ -4,12 +4,12 @@ import type { SignedRequest } from "../../../shared/api/files.ts";
 import type { Part } from "../../../shared/api/uploads.ts";
 import { attachment } from "../attachment.ts";
 import { checkRange, checkUrlSeconds } from "../object-checks.ts";
-import type { Multipart, ObjectRef, ReadGrant } from "../object-store.ts";
+import type { Multipart, ObjectRef, SignReadOptions } from "../object-store.ts";
 import { type Bucket, locate, rangeHeader } from "./bucket.ts";
 import { partCommand } from "./multiparts.ts";
 
 /** The headers stay headers: by default the presigner moves a checksum to the query, where S3 may ignore it. */
-async function grant(
+async function presign(
   headers: Record<string, string>,
   seconds: number,
   sign: (options: Parameters<typeof getSignedUrl>[2]) => Promise<string>,
@@ -32,13 +32,13 @@ export async function signPart(bucket: Bucket, upload: Multipart, part: Part, se
     "content-length": String(part.size),
     "x-amz-checksum-sha256": String(command.input.ChecksumSHA256),
   };
-  return grant(headers, seconds, (options) => getSignedUrl(bucket.client, command, options));
+  return presign(headers, seconds, (options) => getSignedUrl(bucket.client, command, options));
 }
 
 export async function signRead(
   bucket: Bucket,
   ref: ObjectRef,
-  { range, seconds, saveAs }: ReadGrant,
+  { range, seconds, saveAs }: SignReadOptions,
 ): Promise<SignedRequest> {
   if (range) checkRange(range);
   const headers: Record<string, string> = range ? { range: rangeHeader(range) } : {};
@@ -49,5 +49,5 @@ export async function signRead(
     ResponseContentType: "application/octet-stream",
     ResponseContentDisposition: attachment(saveAs),
   });
-  return grant(headers, seconds, (options) => getSignedUrl(bucket.client, command, options));
+  return presign(headers, seconds, (options) => getSignedUrl(bucket.client, command, options));
 }

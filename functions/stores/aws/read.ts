@@ -10,15 +10,15 @@ import { unavailable } from "./failures.ts";
 
 const CHUNK_BYTES = MiB;
 /** Answers in a row that may break without giving a byte. */
-const FRUITLESS_TRIES = 4;
+const TRIES_WITHOUT_PROGRESS = 4;
 
-interface Opened {
+interface OpenBody {
   body: Readable;
   version: string;
   length: number;
 }
 
-async function open(bucket: Bucket, ref: ObjectRef, range?: ByteRange): Promise<Opened> {
+async function open(bucket: Bucket, ref: ObjectRef, range?: ByteRange): Promise<OpenBody> {
   const command = new GetObjectCommand({ ...locate(bucket, ref), Range: range && rangeHeader(range) });
   const answer = await answerFor(ref.key, bucket.client.send(command));
   const body = answer.Body as Readable;
@@ -38,25 +38,26 @@ async function open(bucket: Bucket, ref: ObjectRef, range?: ByteRange): Promise<
 }
 
 /** The SDK retries a request until its headers arrive, but not a body that breaks. */
-async function* resuming(bucket: Bucket, ref: ObjectRef, range?: ByteRange): AsyncGenerator<Buffer> {
+async function* readWithRetries(bucket: Bucket, ref: ObjectRef, range?: ByteRange): AsyncGenerator<Buffer> {
   let { body, version, length } = await open(bucket, ref, range);
   let offset = range?.offset ?? 0;
   const end = offset + length;
-  for (let fruitless = 0; ; ) {
+  for (let stalls = 0; ; ) {
     let cause: unknown = "the answer ended early";
     try {
       for await (const piece of body) {
         offset += piece.length;
-        fruitless = 0;
+        stalls = 0;
         yield piece;
       }
     } catch (error) {
       cause = error;
     }
     if (offset === end) return;
-    if (++fruitless > FRUITLESS_TRIES)
+    stalls++;
+    if (stalls > TRIES_WITHOUT_PROGRESS)
       throw unavailable("S3", `${ref.key} at byte ${offset}: ${messageOf(cause)}`, cause);
-    await sleep(backoffMs(fruitless, 10));
+    await sleep(backoffMs(stalls, 10));
     ({ body } = await open(bucket, { key: ref.key, version }, { offset, length: end - offset }));
   }
 }
@@ -64,14 +65,15 @@ async function* resuming(bucket: Bucket, ref: ObjectRef, range?: ByteRange): Asy
 /** A socket gives pieces of 16 to 64 KiB, and callers do work for each chunk, so the pieces are joined. */
 export async function* readObject(bucket: Bucket, ref: ObjectRef, range?: ByteRange): AsyncGenerator<Uint8Array> {
   if (range) checkRange(range);
-  let held: Buffer[] = [];
-  let heldBytes = 0;
-  for await (const piece of resuming(bucket, ref, range)) {
-    held.push(piece);
-    heldBytes += piece.length;
-    if (heldBytes < CHUNK_BYTES) continue;
-    yield Buffer.concat(held);
-    [held, heldBytes] = [[], 0];
+  let pieces: Buffer[] = [];
+  let pieceBytes = 0;
+  for await (const piece of readWithRetries(bucket, ref, range)) {
+    pieces.push(piece);
+    pieceBytes += piece.length;
+    if (pieceBytes < CHUNK_BYTES) continue;
+    yield Buffer.concat(pieces);
+    pieces = [];
+    pieceBytes = 0;
   }
-  if (heldBytes > 0) yield Buffer.concat(held);
+  if (pieceBytes > 0) yield Buffer.concat(pieces);
 }

@@ -17,7 +17,7 @@ import { transact } from "./transact.ts";
 const GET_KEYS = 100;
 const BATCH_WRITES = 25;
 /** Answers in a row that may leave everything unprocessed. */
-const FRUITLESS_TRIES = 6;
+const TRIES_WITHOUT_PROGRESS = 6;
 /** `Limit` is a 32-bit number, and no page holds this many. */
 const PAGE_ITEMS = 1_000_000;
 
@@ -31,11 +31,11 @@ function rethrow(error: unknown): never {
 async function inBatches<T>(requests: T[], size: number, send: (batch: T[]) => Promise<T[]>): Promise<void> {
   for (let at = 0; at < requests.length; at += size) {
     let batch = requests.slice(at, at + size);
-    for (let round = 0, fruitless = 0; batch.length > 0; round++) {
+    for (let round = 0, stalls = 0; batch.length > 0; round++) {
       if (round > 0) await sleep(backoffMs(round, 10, 500));
       const left = await send(batch).catch(rethrow);
-      fruitless = left.length < batch.length ? 0 : fruitless + 1;
-      if (fruitless === FRUITLESS_TRIES) throw unavailable("DynamoDB", `${left.length} items stay unprocessed`);
+      stalls = left.length < batch.length ? 0 : stalls + 1;
+      if (stalls === TRIES_WITHOUT_PROGRESS) throw unavailable("DynamoDB", `${left.length} items stay unprocessed`);
       batch = left;
     }
   }

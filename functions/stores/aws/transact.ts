@@ -1,3 +1,5 @@
+/** Table.transact on DynamoDB, with the cheapest request that keeps its promise. */
+
 import { randomUUID } from "node:crypto";
 import {
   DeleteItemCommand,
@@ -22,13 +24,15 @@ const CONTENTION =
 
 type Condition = Pick<Put, "ConditionExpression" | "ExpressionAttributeNames" | "ExpressionAttributeValues">;
 
-/** A put also passes over its own revision, which it meets when it is sent again after its answer was lost. */
+/** A put's condition also accepts the put's own revision: it finds that when it is sent again after its answer was lost. */
 function conditionOf(write: Write): Condition {
   if (write.expect === undefined) return {};
   const revisions = Object.entries({
     ":expected": write.expect,
     ":own": "put" in write ? write.put.revision : null,
-  }).flatMap(([name, S]) => (S === null ? [] : [[name, { S }] as const]));
+  })
+    .filter((entry): entry is [string, string] => entry[1] !== null)
+    .map(([name, S]) => [name, { S }] as const);
   const terms = revisions.map(([name]) => `#revision = ${name}`);
   if (write.expect === null) terms.unshift("attribute_not_exists(#revision)");
   return {
@@ -48,11 +52,11 @@ function actionOf(TableName: string, write: Write): TransactWriteItem {
 function reasonsOf(error: unknown): string[] {
   if (nameOf(error) !== "TransactionCanceledException") return [nameOf(error)];
   const reasons = (error as TransactionCanceledException).CancellationReasons ?? [];
-  return reasons.flatMap(({ Code }) => (Code && Code !== "None" ? Code : []));
+  return reasons.map(({ Code }) => Code || "None").filter((code) => code !== "None");
 }
 
 /** Repeats an attempt while it meets other transactions. False only if it says so, or if a condition failed. */
-async function decide(attempt: () => Promise<boolean>): Promise<boolean> {
+async function retryOnContention(attempt: () => Promise<boolean>): Promise<boolean> {
   for (let tries = 1; ; tries++) {
     try {
       return await attempt();
@@ -81,7 +85,7 @@ async function writeOne(client: DynamoDBClient, { Put, Delete }: TransactWriteIt
         throw error;
       });
   const eachAttempt = { step: "finalizeRequest", priority: "low" } as const;
-  const written = await decide(async () => {
+  const written = await retryOnContention(async () => {
     if (Put) {
       const command = new PutItemCommand(Put);
       command.middlewareStack.add(watch, eachAttempt);
@@ -100,7 +104,7 @@ async function writeOne(client: DynamoDBClient, { Put, Delete }: TransactWriteIt
 /** Checks alone need no write: a transactional read sees all the items at one moment, for less. */
 function checkAll(client: DynamoDBClient, TableName: string, checks: Write[]): Promise<boolean> {
   const TransactItems = checks.map((check) => ({ Get: { TableName, Key: keyAttributes(keyOf(check)) } }));
-  return decide(async () => {
+  return retryOnContention(async () => {
     const { Responses } = await client.send(new TransactGetItemsCommand({ TransactItems }));
     return checks.every(({ expect }, at) => (Responses?.[at]?.Item?.revision?.S ?? null) === expect);
   });
@@ -113,5 +117,5 @@ export async function transact(client: DynamoDBClient, table: string, writes: Wr
   if (writes.every((write) => "check" in write)) return checkAll(client, table, writes);
   if (writes.length === 1) return writeOne(client, actionOf(table, first));
   const input = { TransactItems: writes.map((write) => actionOf(table, write)), ClientRequestToken: randomUUID() };
-  return decide(() => client.send(new TransactWriteItemsCommand(input)).then(() => true));
+  return retryOnContention(() => client.send(new TransactWriteItemsCommand(input)).then(() => true));
 }

@@ -26,17 +26,17 @@ async function start(folder: string, memoryMb: number): Promise<[DuckDb, DuckDBI
   return [duckdb, instance];
 }
 
-function plain<T>(row: Record<string, unknown>): T {
+function withoutBigints<T>(row: Record<string, unknown>): T {
   for (const name in row) if (typeof row[name] === "bigint") row[name] = Number(row[name]);
   return row as T;
 }
 
 function sessionOn(duckdb: DuckDb, connection: DuckDBConnection): Session {
-  let nagging: NodeJS.Timeout | undefined;
+  let interruptTimer: NodeJS.Timeout | undefined;
   const types = (parameters: Parameters): (typeof duckdb.DOUBLE | typeof duckdb.VARCHAR)[] =>
     parameters.map((value) => (typeof value === "number" ? duckdb.DOUBLE : duckdb.VARCHAR));
   const check = (): void => {
-    if (nagging) throw new FirnError("unavailable", "The query was interrupted.");
+    if (interruptTimer) throw new FirnError("unavailable", "The query was interrupted.");
   };
   const explain = (error: unknown): never => {
     check();
@@ -50,13 +50,13 @@ function sessionOn(duckdb: DuckDb, connection: DuckDBConnection): Session {
       const reader = await connection
         .runAndReadAll(sql, parameters.length > 0 ? parameters : undefined, types(parameters))
         .catch(explain);
-      return reader.getRowObjectsJS().map(plain<T>);
+      return reader.getRowObjectsJS().map(withoutBigints<T>);
     },
     async *stream<T>(sql: string, parameters: Parameters = []) {
       check();
       try {
         const result = await connection.stream(sql, parameters.length > 0 ? parameters : undefined, types(parameters));
-        for await (const rows of result.yieldRowObjectJs()) yield rows.map(plain<T>);
+        for await (const rows of result.yieldRowObjectJs()) yield rows.map(withoutBigints<T>);
       } catch (error) {
         explain(error);
       }
@@ -64,11 +64,11 @@ function sessionOn(duckdb: DuckDb, connection: DuckDBConnection): Session {
       check();
     },
     interrupt() {
-      // A statement that is still being prepared does not hear the first one.
-      nagging ??= setInterval(() => connection.interrupt(), 20);
+      // Repeated, since DuckDB ignores an interrupt that comes while a statement is still being prepared.
+      interruptTimer ??= setInterval(() => connection.interrupt(), 20);
     },
     close() {
-      clearInterval(nagging);
+      clearInterval(interruptTimer);
       connection.closeSync();
     },
   };

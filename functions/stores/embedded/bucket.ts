@@ -7,12 +7,12 @@ import { checkKey } from "../object-checks.ts";
 import type { ObjectInfo, ObjectRef, WriteOptions } from "../object-store.ts";
 import type { ColdTier, Tiering } from "./cold-tier.ts";
 import { ifPresent, makeDirectory, readJson, syncDirectory, withFile, writeAt, writeNewFile } from "./disk.ts";
+import { KeyedMutex } from "./keyed-mutex.ts";
 import type { Layout } from "./layout.ts";
 import { readChunks } from "./read-chunks.ts";
-import { Turns } from "./turns.ts";
 
 /** What is kept beside an object's file. An object without one has the SHA-256 of its content as its version. */
-export interface Sidecar extends Tiering {
+interface Sidecar extends Tiering {
   key: string;
   version: string;
   checksum?: string;
@@ -42,9 +42,9 @@ async function versionOf({ file, size, sidecar }: OpenObject): Promise<string> {
 /** Whole objects, as plain files. A key has one version: unlike in S3, writing it again drops the earlier one. */
 export class Bucket {
   readonly #layout: Layout;
-  readonly #keys = new Turns();
+  readonly #keys = new KeyedMutex();
   /** Keeps a directory from being pruned while it is filled, or relied on before it is synced. */
-  readonly #tree = new Turns();
+  readonly #tree = new KeyedMutex();
   /** Keys that may have a move on record. */
   readonly #moving = new Set<string>();
 
@@ -64,7 +64,7 @@ export class Bucket {
   }
 
   put(key: string, body: Uint8Array, options?: WriteOptions): Promise<ObjectInfo> {
-    return this.#turn(key, async () => {
+    return this.#withLock(key, async () => {
       if (body.length > MAX_PART_BYTES) throw new FirnError("invalid", `${key} is too big to be put in one piece.`);
       await this.#checkFree(key, options);
       await this.#layout.withTemporary(async (staged) => {
@@ -89,14 +89,14 @@ export class Bucket {
         }
         await file.datasync();
       });
-      await this.#turn(key, () => this.#install(key, staged));
+      await this.#withLock(key, () => this.#install(key, staged));
     });
     return { key, version: hash.digest("hex"), size };
   }
 
   /** Renames a staged file to its key. `finish` runs first, once the key is known to be free, and must sync it. */
   adopt(staged: string, sidecar: Sidecar, finish: () => Promise<void>, options?: WriteOptions): Promise<void> {
-    return this.#turn(sidecar.key, async () => {
+    return this.#withLock(sidecar.key, async () => {
       await this.#checkFree(sidecar.key, options);
       await finish();
       await this.#install(sidecar.key, staged, sidecar);
@@ -104,7 +104,7 @@ export class Bucket {
   }
 
   openEvenIfCold(ref: ObjectRef): Promise<OpenObject | undefined> {
-    return this.#turn(ref.key, () => this.#open(ref));
+    return this.#withLock(ref.key, () => this.#open(ref));
   }
 
   /** For reading: `cold` unless the object is online or restored. */
@@ -121,7 +121,7 @@ export class Bucket {
 
   /** Changes an object's class, restore or lock, and returns what `change` gives beside it. */
   retier<T>(ref: Required<ObjectRef>, change: (tiering: Tiering, size: number) => [Tiering, T]): Promise<T> {
-    return this.#turn(ref.key, async () => {
+    return this.#withLock(ref.key, async () => {
       const object = await this.#open(ref);
       if (!object) throw new FirnError("not-found", `${ref.key} is not stored in that version.`);
       await object.file.close();
@@ -134,7 +134,7 @@ export class Bucket {
   }
 
   async head(ref: ObjectRef): Promise<ObjectInfo | undefined> {
-    const object = await this.#turn(ref.key, () => this.#open(ref));
+    const object = await this.#withLock(ref.key, () => this.#open(ref));
     if (!object) return undefined;
     try {
       const checksum = object.sidecar?.checksum;
@@ -172,7 +172,7 @@ export class Bucket {
   }
 
   delete(ref: ObjectRef): Promise<void> {
-    return this.#turn(ref.key, async () => {
+    return this.#withLock(ref.key, async () => {
       const path = this.#layout.object(ref.key);
       if (await this.#exists(ref.key)) {
         const object = await this.#open(ref);
@@ -181,7 +181,7 @@ export class Bucket {
         this.cold.checkDeletable(ref.key, object.sidecar);
         await rm(path);
       }
-      await this.#tree.take("", () => this.#prune(dirname(path)));
+      await this.#tree.run("", () => this.#prune(dirname(path)));
       // If this is lost, the next write of the key replaces it; without a file it means nothing.
       await rm(this.#layout.sidecar(ref.key), { force: true });
     });
@@ -191,8 +191,8 @@ export class Bucket {
     return this.#keys.close();
   }
 
-  #turn<T>(key: string, work: () => Promise<T>): Promise<T> {
-    return this.#keys.take(key, async () => {
+  #withLock<T>(key: string, work: () => Promise<T>): Promise<T> {
+    return this.#keys.run(key, async () => {
       if (this.#moving.has(key)) await this.#settle(key);
       return work();
     });
@@ -235,7 +235,7 @@ export class Bucket {
 
   #rename(staged: string, key: string): Promise<void> {
     const path = this.#layout.object(key);
-    return this.#tree.take("", async () => {
+    return this.#tree.run("", async () => {
       try {
         await makeDirectory(dirname(path));
         await rename(staged, path);

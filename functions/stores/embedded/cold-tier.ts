@@ -50,10 +50,12 @@ export class ColdTier {
     if ((tiering?.lockedUntil ?? 0) > this.#now()) throw new FirnError("retained", `${key} is locked.`);
   }
 
+  /** The state after markCold. As in S3, a small object stays online. */
   frozen(tiering: Tiering, size: number): Tiering {
     return size < COLD_MIN_BYTES ? tiering : { coldClass: this.#options.coldClass ?? "DEEP_ARCHIVE", ...tiering };
   }
 
+  /** The state after a restore request, and the reply that S3 would give. */
   restored(tiering: Tiering, { tier, days }: RestoreOptions): [Tiering, RestoreReply] {
     const { coldClass, restoring, restoredUntil } = this.describe(tiering);
     const old = tiering.restore;

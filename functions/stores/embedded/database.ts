@@ -121,6 +121,8 @@ export function lockFolder(dataDir: string): () => void {
   }
   heldLocks.add(lock);
   return () => {
-    if (heldLocks.delete(lock)) lock.close();
+    if (!heldLocks.has(lock)) return;
+    heldLocks.delete(lock);
+    lock.close();
   };
 }

@@ -9,18 +9,18 @@ import { checkKey, checkPart, checkWhole } from "../object-checks.ts";
 import type { Multipart, ObjectInfo, WriteOptions } from "../object-store.ts";
 import type { Bucket } from "./bucket.ts";
 import { syncDirectory } from "./disk.ts";
+import { KeyedMutex } from "./keyed-mutex.ts";
 import type { Layout } from "./layout.ts";
-import { Staging } from "./staging.ts";
-import { Turns } from "./turns.ts";
+import { StagedUpload } from "./staged-upload.ts";
 
 type UploadRef = Pick<Multipart, "key" | "id">;
 
-/** The open multipart uploads. A write starts, and an upload ends, only in that upload's turn. */
+/** The open multipart uploads. A write starts, and an upload ends, only under that upload's lock. */
 export class Multiparts {
   readonly #layout: Layout;
   readonly #bucket: Bucket;
-  readonly #open = new Map<string, Staging>();
-  readonly #turns = new Turns();
+  readonly #open = new Map<string, StagedUpload>();
+  readonly #locks = new KeyedMutex();
 
   constructor(layout: Layout, bucket: Bucket) {
     this.#layout = layout;
@@ -30,7 +30,7 @@ export class Multiparts {
   async recover(): Promise<void> {
     for (const id of await readdir(this.#layout.uploads)) {
       const directory = join(this.#layout.uploads, id);
-      const staging = await Staging.load(directory);
+      const staging = await StagedUpload.load(directory);
       if (staging) this.#open.set(id, staging);
       else await rm(directory, { recursive: true });
     }
@@ -39,24 +39,24 @@ export class Multiparts {
   /** As in S3, parts that are too small are refused only at completion: an only part may have any size. */
   create(key: string, partSize: number): Promise<Multipart> {
     const upload = { key, id: randomUUID(), partSize };
-    return this.#turns.take(upload.id, async () => {
+    return this.#locks.run(upload.id, async () => {
       checkKey(key);
       checkWhole("The part size", partSize, 1, MAX_PART_BYTES);
       const directory = join(this.#layout.uploads, upload.id);
       await this.#layout.withTemporary(async (temporary) => {
         await mkdir(temporary);
-        await Staging.fill(temporary, upload);
+        await StagedUpload.fill(temporary, upload);
         await rename(temporary, directory);
       });
-      this.#open.set(upload.id, new Staging(directory, upload));
+      this.#open.set(upload.id, new StagedUpload(directory, upload));
       await syncDirectory(this.#layout.uploads);
       return { ...upload };
     });
   }
 
   async write(ref: UploadRef, part: Part, body: Readable): Promise<void> {
-    // Wrapped, so that the turn ends when the write has started.
-    const { written } = await this.#turn(ref, async (staging) => {
+    // Wrapped, so that the lock is released once the write has started, and parts can arrive side by side.
+    const { written } = await this.#withLock(ref, async (staging) => {
       checkPart(staging.upload, part);
       return { written: staging.write(part, body) };
     });
@@ -64,11 +64,11 @@ export class Multiparts {
   }
 
   parts(ref: UploadRef): Promise<Part[]> {
-    return this.#turn(ref, async (staging) => staging.parts());
+    return this.#withLock(ref, async (staging) => staging.parts());
   }
 
   complete(ref: UploadRef, count: number, options?: WriteOptions): Promise<ObjectInfo> {
-    return this.#turn(ref, async (staging) => {
+    return this.#withLock(ref, async (staging) => {
       checkWhole("The number of parts", count, 1, MAX_PARTS);
       await staging.stopWrites();
       const { size, checksum } = staging.measure(count);
@@ -83,7 +83,7 @@ export class Multiparts {
   }
 
   abort(ref: UploadRef): Promise<void> {
-    return this.#turns.take(ref.id, async () => {
+    return this.#locks.run(ref.id, async () => {
       const staging = this.#find(ref);
       if (!staging) return;
       await staging.stopWrites();
@@ -101,24 +101,24 @@ export class Multiparts {
   }
 
   async close(): Promise<void> {
-    await this.#turns.close();
+    await this.#locks.close();
     await Promise.all([...this.#open.values()].map((staging) => staging.stopWrites()));
   }
 
-  #find({ key, id }: UploadRef): Staging | undefined {
+  #find({ key, id }: UploadRef): StagedUpload | undefined {
     const staging = this.#open.get(id);
     return staging?.upload.key === key ? staging : undefined;
   }
 
-  #turn<T>(ref: UploadRef, work: (staging: Staging) => Promise<T>): Promise<T> {
-    return this.#turns.take(ref.id, () => {
+  #withLock<T>(ref: UploadRef, work: (staging: StagedUpload) => Promise<T>): Promise<T> {
+    return this.#locks.run(ref.id, () => {
       const staging = this.#find(ref);
       if (!staging) throw new FirnError("not-found", `This upload of ${ref.key} was completed or aborted.`);
       return work(staging);
     });
   }
 
-  #remove(staging: Staging): Promise<void> {
+  #remove(staging: StagedUpload): Promise<void> {
     this.#open.delete(staging.upload.id);
     return rm(staging.directory, { recursive: true, force: true });
   }

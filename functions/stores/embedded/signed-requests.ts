@@ -7,7 +7,7 @@ import type { Bucket } from "./bucket.ts";
 import { rethrow } from "./disk.ts";
 import type { Multiparts } from "./multiparts.ts";
 import { readChunks } from "./read-chunks.ts";
-import { type Grant, Refusal, type Signer, URL_PREFIX } from "./signer.ts";
+import { S3Error, type SignedTarget, type Signer, URL_PREFIX } from "./signer.ts";
 
 export const CHECKSUM_HEADER = "x-amz-checksum-sha256";
 
@@ -20,17 +20,17 @@ const REFUSALS: Partial<Record<ErrorCode, [status: number, storeCode: string]>> 
   "disk-full": [507, "InsufficientStorage"],
 };
 
-function refusalOf(error: unknown): Refusal {
-  if (error instanceof Refusal) return error;
+function refusalOf(error: unknown): S3Error {
+  if (error instanceof S3Error) return error;
   if (error instanceof FirnError) {
     const known = REFUSALS[error.code];
-    if (known) return new Refusal(...known, error.message);
+    if (known) return new S3Error(...known, error.message);
   }
   // A system error's own message would give away the server's paths.
-  return new Refusal(500, "InternalError", `The object store failed (${systemCode(error) ?? "no error code"}).`);
+  return new S3Error(500, "InternalError", `The object store failed (${systemCode(error) ?? "no error code"}).`);
 }
 
-function refuse(req: IncomingMessage, res: ServerResponse, { status, storeCode, message }: Refusal): void {
+function refuse(req: IncomingMessage, res: ServerResponse, { status, storeCode, message }: S3Error): void {
   if (res.headersSent || res.destroyed) return void res.destroy();
   const text = message.replace(/[<>&]/g, (character) => `&#${character.charCodeAt(0)};`);
   const xml = `<?xml version="1.0" encoding="UTF-8"?>\n<Error><Code>${storeCode}</Code><Message>${text}</Message></Error>`;
@@ -58,21 +58,26 @@ function written(res: ServerResponse, chunk: Uint8Array): Promise<void> {
   });
 }
 
-async function sendObject(bucket: Bucket, grant: Grant, req: IncomingMessage, res: ServerResponse): Promise<void> {
-  const version = grant.query.get("version") ?? undefined;
-  const object = await bucket.open({ key: grant.key, version });
-  if (!object) throw new Refusal(404, version ? "NoSuchVersion" : "NoSuchKey", `${grant.key} is not stored.`);
+async function sendObject(
+  bucket: Bucket,
+  target: SignedTarget,
+  req: IncomingMessage,
+  res: ServerResponse,
+): Promise<void> {
+  const version = target.query.get("version") ?? undefined;
+  const object = await bucket.open({ key: target.key, version });
+  if (!object) throw new S3Error(404, version ? "NoSuchVersion" : "NoSuchKey", `${target.key} is not stored.`);
   try {
     const asked = parseRange(req.headers.range, object.size);
     const range = asked ?? { offset: 0, length: object.size };
     if (asked && asked.length < 1) {
       res.setHeader("content-range", `bytes */${object.size}`);
-      throw new Refusal(416, "InvalidRange", "The requested range is not satisfiable");
+      throw new S3Error(416, "InvalidRange", "The requested range is not satisfiable");
     }
     // Users' bytes are served from the service's own origin, so no browser may take them for a page.
     res.writeHead(asked ? 206 : 200, {
       "content-type": "application/octet-stream",
-      "content-disposition": attachment(grant.query.get("name") ?? undefined),
+      "content-disposition": attachment(target.query.get("name") ?? undefined),
       "x-content-type-options": "nosniff",
       "accept-ranges": "bytes",
       "content-length": range.length,
@@ -85,13 +90,18 @@ async function sendObject(bucket: Bucket, grant: Grant, req: IncomingMessage, re
   }
 }
 
-async function takePart(uploads: Multiparts, grant: Grant, req: IncomingMessage, res: ServerResponse): Promise<void> {
+async function takePart(
+  uploads: Multiparts,
+  target: SignedTarget,
+  req: IncomingMessage,
+  res: ServerResponse,
+): Promise<void> {
   const part = {
-    number: Number(grant.query.get("part")),
+    number: Number(target.query.get("part")),
     size: Number(req.headers["content-length"]),
     sha256: Buffer.from(String(req.headers[CHECKSUM_HEADER]), "base64").toString("hex"),
   };
-  await uploads.write({ key: grant.key, id: grant.query.get("upload") ?? "" }, part, req);
+  await uploads.write({ key: target.key, id: target.query.get("upload") ?? "" }, part, req);
   res.writeHead(200, { "content-length": 0, etag: `"${part.sha256}"` }).end();
 }
 
@@ -102,8 +112,8 @@ export function signedRequestHandler(
   uploads: Multiparts,
 ): (req: IncomingMessage, res: ServerResponse) => boolean {
   async function answer(req: IncomingMessage, res: ServerResponse): Promise<void> {
-    const grant = signer.verify(req);
-    await (req.method === "PUT" ? takePart(uploads, grant, req, res) : sendObject(bucket, grant, req, res));
+    const target = signer.verify(req);
+    await (req.method === "PUT" ? takePart(uploads, target, req, res) : sendObject(bucket, target, req, res));
   }
   return (req, res) => {
     if (!req.url?.startsWith(URL_PREFIX)) return false;

@@ -10,7 +10,7 @@ const SECRET_BYTES = 32;
 const SIGNED_URL = /^\/objects\/([^?]*)\?(.*)&signature=([\w-]{43})$/;
 
 /** An answer in S3's terms. */
-export class Refusal extends Error {
+export class S3Error extends Error {
   readonly status: number;
   readonly storeCode: string;
 
@@ -21,7 +21,7 @@ export class Refusal extends Error {
   }
 }
 
-export interface Grant {
+export interface SignedTarget {
   key: string;
   query: URLSearchParams;
 }
@@ -45,28 +45,28 @@ export class Signer {
     this.#now = now;
   }
 
-  sign(method: "GET" | "PUT", grant: Grant, headers: Record<string, string>, seconds: number): SignedRequest {
-    checkKey(grant.key);
+  sign(method: "GET" | "PUT", target: SignedTarget, headers: Record<string, string>, seconds: number): SignedRequest {
+    checkKey(target.key);
     checkUrlSeconds(seconds);
     const expires = this.#now() + seconds * 1000;
-    const query = new URLSearchParams(grant.query);
+    const query = new URLSearchParams(target.query);
     query.set("expires", String(expires));
     for (const name of Object.keys(headers)) query.append("header", name);
-    const path = grant.key.split("/").map(encodeURIComponent).join("/");
+    const path = target.key.split("/").map(encodeURIComponent).join("/");
     const signature = this.#signature(method, path, query, headers);
     const url = `${URL_PREFIX}${path}?${query}&signature=${signature}`;
     return { url, headers, expiresAt: new Date(expires).toISOString() };
   }
 
   /** As in S3, expiry is checked only when a request starts. */
-  verify({ method = "", url = "", headers }: IncomingMessage): Grant {
+  verify({ method = "", url = "", headers }: IncomingMessage): SignedTarget {
     const [, path, search, signature] = SIGNED_URL.exec(url) ?? [];
-    if (!path || !signature) throw new Refusal(403, "AccessDenied", "The URL is not signed.");
+    if (!path || !signature) throw new S3Error(403, "AccessDenied", "The URL is not signed.");
     const query = new URLSearchParams(search);
     if (!timingSafeEqual(Buffer.from(signature), Buffer.from(this.#signature(method, path, query, headers)))) {
-      throw new Refusal(403, "SignatureDoesNotMatch", "The method, URL or headers are not those that were signed.");
+      throw new S3Error(403, "SignatureDoesNotMatch", "The method, URL or headers are not those that were signed.");
     }
-    if (this.#now() > Number(query.get("expires"))) throw new Refusal(403, "AccessDenied", "Request has expired");
+    if (this.#now() > Number(query.get("expires"))) throw new S3Error(403, "AccessDenied", "Request has expired");
     return { key: decodeURIComponent(path), query };
   }
 

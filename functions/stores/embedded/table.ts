@@ -68,7 +68,8 @@ export class SqliteTable implements Table {
   #holds({ write, key }: EncodedWrite): boolean {
     if (write.expect === undefined) return true;
     const [row] = this.#database.rows<[Buffer]>("SELECT revision FROM items WHERE pk = ? AND sk = ?", key);
-    return (row?.[0].toString() ?? null) === write.expect;
+    const [revision] = row ?? [];
+    return (revision?.toString() ?? null) === write.expect;
   }
 
   #apply(writes: EncodedWrite[]): void {

@@ -1,11 +1,11 @@
 import { closedError } from "./disk.ts";
 
-/** Runs work of one name one at a time, in the order it came. */
-export class Turns {
+/** A lock for each name: work under the same name runs one at a time, in the order it came. */
+export class KeyedMutex {
   readonly #last = new Map<string, Promise<unknown>>();
   #closed = false;
 
-  take<T>(name: string, work: () => Promise<T>): Promise<T> {
+  run<T>(name: string, work: () => Promise<T>): Promise<T> {
     if (this.#closed) return Promise.reject(closedError());
     const result = (this.#last.get(name) ?? Promise.resolve()).then(work);
     const forget = (): void => {

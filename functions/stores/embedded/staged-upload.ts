@@ -42,7 +42,7 @@ async function receive(body: Readable, part: Part, place?: { file: FileHandle; o
  * `part-<number>-<size>-<sha256>` for each part, which exists only while all those bytes are synced in `data`.
  * The upload is open for as long as `data` is there.
  */
-export class Staging {
+export class StagedUpload {
   readonly upload: Multipart;
   readonly directory: string;
   readonly data: string;
@@ -66,9 +66,9 @@ export class Staging {
   }
 
   /** Undefined for what is left of a completed or aborted upload. */
-  static async load(directory: string): Promise<Staging | undefined> {
+  static async load(directory: string): Promise<StagedUpload | undefined> {
     const upload = await readJson<Multipart>(join(directory, "upload.json"));
-    const staging = upload && new Staging(directory, upload);
+    const staging = upload && new StagedUpload(directory, upload);
     if (!staging || !(await staging.isOpen())) return undefined;
     for (const name of await readdir(directory)) {
       const [, number, size, sha256] = PART_RECORD.exec(name) ?? [];
