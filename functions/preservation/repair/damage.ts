@@ -1,4 +1,4 @@
-/** VolumeVerdict damaged volumes, and asking for their repair from the second copy. */
+/** Finding damaged volumes, and asking for their repair from the second copy. */
 
 import type { Selection, Tier } from "../../../shared/api/files.ts";
 import type { Page } from "../../../shared/client/connection.ts";
