@@ -35,7 +35,7 @@ export interface ListingsProgress {
   members?: { version: string; offset: number; hashes: Hashes };
 }
 
-export interface Listings extends Pick<ReadControl, "msLeft" | "timeIsUp"> {
+export interface ListingsToCheck extends Pick<ReadControl, "msLeft" | "timeIsUp"> {
   table: Table;
   store: ObjectStore;
   pack: PackageRecord;
@@ -43,6 +43,7 @@ export interface Listings extends Pick<ReadControl, "msLeft" | "timeIsUp"> {
   expected?: Hashes;
 }
 
+/** Sound, a fault, or how far the listing has been read. An empty object means "read it again from the start". */
 type Verdict = "sound" | Omit<ListingFault, "name"> | Pick<ListingsProgress, "text" | "members">;
 
 export const NO_LISTING_READ: ListingsProgress = { done: 0, faults: [] };
@@ -52,7 +53,7 @@ export const areAllRead = ({ done }: ListingsProgress): boolean => done >= LISTI
 const damaged = (reason: string): Verdict => ({ problem: "damaged", reason });
 
 async function judgeEntryList(
-  { store, pack, expected, timeIsUp }: Listings,
+  { store, pack, expected, timeIsUp }: ListingsToCheck,
   object: ObjectInfo,
   paused: ListingsProgress["members"],
 ): Promise<Verdict> {
@@ -77,8 +78,11 @@ async function judgeEntryList(
   return { problem: "differs", reason: "It and the table disagree on where a file's bytes are." };
 }
 
-/** A heading follows the journal by a job, so it may lag while that is due. A change since `pack` was read excuses it too. */
-async function isHeadingWrong({ table, store, pack }: Listings, key: string): Promise<boolean> {
+/**
+ * Whether the heading of table-of-contents.txt is wrong, and not merely late. A job rewrites it after each change, so
+ * it may lag while that job is due, or if the package changes during this check.
+ */
+async function isHeadingWrong({ table, store, pack }: ListingsToCheck, key: string): Promise<boolean> {
   const before = await getHead(table, pack.id);
   if (before?.value.is !== "package" || (await getRow(table, idKeyIn(STALE_HEADINGS, pack.id)))) return false;
   const object = await store.head({ key });
@@ -88,7 +92,7 @@ async function isHeadingWrong({ table, store, pack }: Listings, key: string): Pr
 }
 
 async function judgeText(
-  listings: Listings,
+  listings: ListingsToCheck,
   name: PackageFile,
   object: ObjectInfo,
   from?: PausedRead,
@@ -113,7 +117,7 @@ async function judgeText(
   return sha256 === expected[name] ? "sound" : damaged("It is not what the package's entries give.");
 }
 
-async function judge(listings: Listings, name: PackageFile, from: ListingsProgress): Promise<Verdict> {
+async function judge(listings: ListingsToCheck, name: PackageFile, from: ListingsProgress): Promise<Verdict> {
   const key = packageFileKey(listings.pack.id, name);
   const object = await listings.store.head({ key });
   if (!object) return { problem: "missing", reason: MISSING };
@@ -130,7 +134,7 @@ async function judge(listings: Listings, name: PackageFile, from: ListingsProgre
 }
 
 /** Works on the next listing. Call it again with what it returns until `areAllRead`. */
-export async function readNextListing(listings: Listings, from: ListingsProgress): Promise<ListingsProgress> {
+export async function readNextListing(listings: ListingsToCheck, from: ListingsProgress): Promise<ListingsProgress> {
   const { done, faults } = from;
   const name = LISTING_FILES[done] as PackageFile;
   const verdict = await judge(listings, name, from).catch((error) => {
