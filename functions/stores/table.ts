@@ -16,7 +16,7 @@ export interface Item extends Key {
 }
 
 /** The revision that the item must have; null if it must not exist; undefined for no condition. */
-export type Expected = string | null | undefined;
+type Expected = string | null | undefined;
 
 export type Write =
   { put: Item; expect?: Expected } | { delete: Key; expect?: Expected } | { check: Key; expect: string | null };

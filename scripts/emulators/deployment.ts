@@ -34,7 +34,7 @@ interface Rule {
   Targets: { Arn: string; Input?: string }[];
 }
 
-export interface DeployedFunction {
+interface DeployedFunction {
   lambda: LocalFunction;
   /** Its AWS_ENDPOINT_URL. */
   endpoint: string;

@@ -17,7 +17,7 @@ export interface NetcdfDimension {
   unlimited?: boolean;
 }
 
-export interface NetcdfVariable {
+interface NetcdfVariable {
   name: string;
   type: string;
   dimensions: string[];

@@ -12,7 +12,7 @@ export const MAX_QUERY_TESTS = 1000;
 export const MAX_QUERY_VALUES = 10_000;
 const MAX_REGEX_LENGTH = 2000;
 
-export type Order = "<" | "<=" | ">" | ">=";
+type Order = "<" | "<=" | ">" | ">=";
 
 /** A test of one field. A field with several values passes if any of them does. */
 export type Test =

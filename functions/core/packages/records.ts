@@ -80,7 +80,7 @@ export interface VerifyingVolume extends VolumeAttempt {
 }
 
 /** What was last heard from the object store. */
-export interface Storage {
+interface Storage {
   /** When it was told that the volume may go cold. */
   markedAt?: string;
   coldClass?: ColdClass;

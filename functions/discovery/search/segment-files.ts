@@ -18,7 +18,7 @@ const VALUE = { field: "VARCHAR", text: "VARCHAR", num: "DOUBLE", is_text: "BOOL
  * A field's values are rows of `facts` or `tags`, sorted so that a query reads only the fields, and the facts, that it
  * names. A row group is the least that can be read.
  */
-export const TABLES = {
+const TABLES = {
   files: {
     order: "row",
     groupRows: 8192,

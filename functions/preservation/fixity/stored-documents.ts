@@ -14,7 +14,7 @@ export interface ReadableDocument<T> {
   problem?: undefined;
 }
 
-export interface UnreadableDocument {
+interface UnreadableDocument {
   content?: undefined;
   /** `differs`: it may be sound, but is not what this service expects there. It must not be written over. */
   problem: "missing" | "damaged" | "differs";

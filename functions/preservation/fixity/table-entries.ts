@@ -22,7 +22,7 @@ export interface EntriesProgress {
 }
 
 /** The files whose bytes lie in no volume that the table knows. */
-export interface Unresolved {
+interface Unresolved {
   count: number;
   first: string;
 }

@@ -30,7 +30,7 @@ export interface MissingVolumes {
 }
 
 /** The dispatcher goes through a recall's volumes in passes, until one pass finds them all readable. */
-export interface PassProgress {
+interface PassProgress {
   /** The name of the last volume that this pass has handled. */
   after?: string;
   /** How many volumes this pass has handled. */

@@ -14,8 +14,6 @@ import { signedRequestHandler } from "./signed-requests.ts";
 import { loadSecret, Signer } from "./signer.ts";
 import { SqliteTable } from "./table.ts";
 
-export type { EmbeddedQueue };
-
 export interface EmbeddedStores {
   objects: ObjectStore;
   table: Table;

@@ -50,7 +50,7 @@ export const splitZip = (name: string): FirnError =>
     `${name} is one part of a split zip. Join the parts first: zip -s 0 NAME.zip --out whole.zip`,
   );
 
-export const uint64 = (view: DataView, at: number): number => Number(view.getBigUint64(at, true));
+const uint64 = (view: DataView, at: number): number => Number(view.getBigUint64(at, true));
 
 /** Finds a field among the extra fields, each of which is a 16-bit id, a 16-bit length and data. */
 export function extraField(extra: Uint8Array, id: number): Uint8Array | undefined {
