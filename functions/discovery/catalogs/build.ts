@@ -1,4 +1,8 @@
-/** Makes a catalog's next snapshot. */
+/**
+ * Builds a catalog's next snapshot in DuckDB, as a chain of temporary tables and views: the search's `hits` become
+ * `assets` (assets.ts), then `newest` and `unmatched` (parsing.ts), then `own` (rows.ts). With the submitted rows that
+ * is `current`, and what the previous snapshot had beyond it is `removed`.
+ */
 
 import { readFile } from "node:fs/promises";
 import { parseQuery } from "../../../shared/query/parse.ts";
@@ -99,7 +103,10 @@ async function addSubmissions(
     await checkSubmission(key, path);
     parts.push(`SELECT *, ${place} AS _place FROM ${readJsonLines(path, types)}`);
   }
-  if (submissions.length === 0) return void (await session.rows("CREATE TEMP VIEW current AS FROM own"));
+  if (submissions.length === 0) {
+    await session.rows("CREATE TEMP VIEW current AS FROM own");
+    return;
+  }
   const file = "regexp_replace(uri, '^(simplecache|filecache)::', '')";
   const all = `(SELECT * EXCLUDE (_place) FROM (${parts.join(" UNION ALL BY NAME ")}) QUALIFY row_number() OVER (PARTITION BY ${file} ORDER BY _place) = 1)`;
   await copyReadableRows(service, session, audience, all, "submitted");
@@ -108,7 +115,10 @@ async function addSubmissions(
   );
 }
 
-/** A row is dropped when neither its URI nor its path and checksum are there any more: a move or an unchanged update drops nothing. */
+/**
+ * Fills `removed`. A row of the previous snapshot counts as removed only if both its URI and its path with its checksum
+ * are gone, so moving a package, or updating it without changing the file, removes nothing.
+ */
 async function findRemoved(
   service: Service,
   session: Session,
@@ -117,7 +127,10 @@ async function findRemoved(
   previous: string | undefined,
 ): Promise<void> {
   const none = "SELECT *, NULL::VARCHAR AS removed_at FROM current WHERE false";
-  if (!previous) return void (await session.rows(`CREATE TEMP TABLE removed AS ${none}`));
+  if (!previous) {
+    await session.rows(`CREATE TEMP TABLE removed AS ${none}`);
+    return;
+  }
   await session.rows(
     `CREATE TEMP TABLE dropped AS FROM (
        ${none} UNION ALL BY NAME FROM ${await tableFiles.fetchTable(`${previous}removed`)}
@@ -129,7 +142,10 @@ async function findRemoved(
   await copyReadableRows(service, session, audience, "dropped", "removed");
 }
 
-/** intake-esm refuses to group by a column that is partly empty, and such a column stays out. */
+/**
+ * How intake-esm should join the rows. It refuses to group by a column that is partly empty, so such columns are left
+ * out.
+ */
 async function aggregationOf(
   session: Session,
   { source, aggregation }: CatalogDefinition,
@@ -139,6 +155,9 @@ async function aggregationOf(
   const fields = template ? templateFields(template) : [];
   const variable = template?.variable ?? fields.find((field) => /^variable(_id)?$/.test(field)) ?? "variable_id";
   const joined = [variable, template?.member, "time_range", "time_min", "time_max", "version"];
+  const newDimensions: string[] = [];
+  if (template?.member !== undefined) newDimensions.push(template.member);
+  if (columns.includes("dcpp_init_year")) newDimensions.push("dcpp_init_year");
   const wanted: Aggregation | undefined = !template
     ? aggregation
     : {
@@ -147,9 +166,7 @@ async function aggregationOf(
         aggregations: [
           { type: "union", attribute_name: variable },
           { type: "join_existing", attribute_name: "time_range", options: { dim: "time" } },
-          ...[template.member ?? [], columns.includes("dcpp_init_year") ? "dcpp_init_year" : []]
-            .flat()
-            .map((attribute_name) => ({ type: "join_new", attribute_name })),
+          ...newDimensions.map((attribute_name) => ({ type: "join_new", attribute_name })),
         ],
       };
   const base = wanted ?? { variable_column_name: "variable_id", groupby_attrs: [] };
@@ -164,7 +181,10 @@ async function aggregationOf(
   return { ...base, aggregations, groupby_attrs: whole.length > 0 ? whole : ["uri"] };
 }
 
-/** Returns the previous snapshot if nothing in it would differ, and whether any row is a recalled copy. */
+/**
+ * Builds and stores a snapshot, or returns the previous one if nothing in it would differ. `recalled` says whether any
+ * row is a recalled copy, whose state will change when the copy expires.
+ */
 export function buildSnapshot(
   service: Service,
   index: OpenIndex,

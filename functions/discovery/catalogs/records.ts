@@ -1,10 +1,12 @@
+/** What is stored about catalogs: their rows in the table, and the keys of their objects in the bucket. */
+
 import { z } from "zod";
 import { CatalogSnapshot, type Template } from "../../../shared/api/catalogs.ts";
 import type { RowKey } from "../../stores/schema.ts";
 import { keyIn, partition, partitions } from "../../stores/schema.ts";
 
 /** Rows that someone submitted: JSON lines in the bucket, all values text, with `package_id` where a URI is in this archive. */
-export interface Submission {
+interface Submission {
   key: string;
   columns: string[];
 }
@@ -19,7 +21,7 @@ export interface Aggregation {
   aggregations?: { type: string; attribute_name: string; options?: Record<string, unknown> }[];
 }
 
-/** It comes from the journal. */
+/** A catalog as its owner defined it. The row is a copy of the catalog's latest journal entry. */
 export interface CatalogDefinition {
   name: string;
   owner: string;
@@ -41,22 +43,24 @@ export const SnapshotDocument = CatalogSnapshot.omit({ url: true }).extend({
   removedColumns: z.array(z.string()),
   /** It may be a submitter's own, and is only passed on to intake-esm. */
   aggregation: z.custom<Aggregation>((value) => typeof value === "object").optional(),
-  /** All that its tables name. */
+  /** The ids of all packages that the snapshot's tables mention. */
   packages: z.array(z.string()),
-  /** Equal for equal rows. */
+  /** A fingerprint of the rows. If a new build has the same, no new snapshot is written. */
   content: z.string(),
 });
 export type SnapshotDocument = z.infer<typeof SnapshotDocument>;
 
-/** What the last update knew. It can be lost. */
+/** What the last update found. Only a cache: without it, the next update builds the catalog again. */
 export interface CatalogState {
+  /** The stamp of the newest snapshot. A stamp is the time of the build, such as 20240131T120000000Z. */
   latest: string;
-  /** The revision of CHANGED from before it began, and a digest of all that it read. */
+  /** The revision of CHANGED just before the update began. */
   seen?: string;
+  /** A digest of all that the build read. */
   inputs: string;
-  /** When an embargo or a recall ends. */
+  /** When an embargo or a recall ends, so that the catalog must be built again although nothing was written. */
   dueAt?: number;
-  /** A slow catalog rests between updates. */
+  /** No automatic update starts before this time. It keeps a slow catalog from occupying a worker all the time. */
   restUntil: number;
 }
 
@@ -71,13 +75,13 @@ const redactedCopiesOf = CATALOG_PARTITIONS.rows<string>("filtered#");
 export const stateKey = CATALOG_PARTITIONS.row<CatalogState>("state");
 export const catalogJobKey = (name: string, what: string): RowKey<number> => keyIn(jobsOf(name), what);
 
-/** As of this revision of ACCESS_CHANGED, the snapshot's tables that may be served with that scope are under this prefix. */
+/** Caches a check of access: while ACCESS_CHANGED has the revision `seen`, the tables under `prefix` may be served. */
 export const accessCheckKey = (
   { name, scope }: CatalogDefinition,
   stamp: string,
 ): RowKey<{ seen?: string; prefix: string }> => keyIn(accessChecksOf(name), `${stamp}#${scope ?? "user"}`);
 
-/** The prefix of the snapshot's last filtered copy for that scope. */
+/** The prefix of the snapshot's latest redacted copy for that scope. The stored key says "filtered". */
 export const redactedCopyKey = ({ name, scope }: CatalogDefinition, stamp: string): RowKey<string> =>
   keyIn(redactedCopiesOf(name), `${stamp}#${scope ?? "user"}`);
 

@@ -36,7 +36,10 @@ export async function* stampsOf(objects: ObjectStore, name: string, after?: stri
     yield key.slice(prefix.length, -".json".length);
 }
 
-/** The bucket has the last word, since the table may have been lost, or a job killed just after it wrote a snapshot. */
+/**
+ * The stamp of the newest snapshot in the bucket, looking only after `known`. The table's stamp can be behind: the
+ * table may have been lost, or a job killed just after it wrote a snapshot.
+ */
 export async function latestStamp(objects: ObjectStore, name: string, known?: string): Promise<string | undefined> {
   let latest = known;
   for await (const stamp of stampsOf(objects, name, known)) latest = stamp;
@@ -139,7 +142,7 @@ export const updateJob: JobKind<{ name: string }, null> = {
     const redefined =
       JSON.stringify((await getRow(service.table, catalogKey(name)))?.value) !== JSON.stringify(definition);
     if (redefined) return { checkpoint: null };
-    // The result names files. Its scope keeps it from the owner's lesser tokens: see mayFollow.
+    // The result names files, so `scope` hides an administrator's from the owner's ordinary tokens. See mayFollow.
     return { result: { ...describeSnapshot(service, name, snapshot), scope: audience.admin ? "admin" : undefined } };
   },
 };
@@ -148,7 +151,9 @@ export function startUpdate(service: Service, { name, owner }: CatalogDefinition
   return ensureJob(service, catalogJobKey(name, "update"), updateJob, { owner, subject: name, input: { name } });
 }
 
-/** Starts an update if something may have changed since the last one, and the catalog has had its rest. */
+/**
+ * Starts an update if something may have changed since the last one, unless the catalog's `restUntil` is still ahead.
+ */
 export async function updateIfStale(service: Service, definition: CatalogDefinition): Promise<JobRecord | undefined> {
   const [state, changed] = await Promise.all([
     getRow(service.table, stateKey(definition.name)),

@@ -27,6 +27,7 @@ import { keyIn, partition } from "../../stores/schema.ts";
 const KEPT_MS = 7 * DAY_MS;
 
 export interface StagedRecords {
+  /** The random name under which the pages are staged in the bucket. */
   serial: string;
   pages: number;
   touchedAt: number;
@@ -46,7 +47,9 @@ const StagedPage: z.ZodType<TagRecord[]> = z.array(
 
 const IMPORTS = partition("tag-imports").rows<StagedRecords>();
 
-/** Apart for an administrator's token, so that it never applies records that a lesser one has sent. */
+/**
+ * An administrator's token has its own row, so that it never applies records that the same user's ordinary token sent.
+ */
 const importKey = ({ name, admin }: Caller, key: string): RowKey<StagedRecords> =>
   keyIn(IMPORTS, `${name}#${key}${admin ? "#admin" : ""}`);
 const pageKey = (serial: string, page: number): string => `${stagingPrefix(serial)}${sixDigits(page)}.json`;
@@ -93,7 +96,10 @@ export const unstageJob: JobKind<{ serial: string }, null> = {
   },
 };
 
-/** Does nothing if the row has changed since it was read. */
+/**
+ * Removes an import's row, and starts the job that removes its pages. Does nothing if the row changed since it was
+ * read.
+ */
 export async function unstage(service: Service, row: Row<StagedRecords>): Promise<void> {
   const about = { owner: SERVICE.name, subject: "an import of tags", input: { serial: row.value.serial } };
   await startJob(service, unstageJob, about, () => [remove(row)]);
