@@ -91,4 +91,3 @@ export const snapshotKey = (name: string, stamp: string): string => `${snapshots
 export const tablesPrefix = (name: string, stamp: string): string => `${catalogPrefix(name)}tables/${stamp}/`;
 
 export const TABLE_NAMES = ["rows", "removed", "unmatched"] as const;
-export type TableName = (typeof TABLE_NAMES)[number];
