@@ -57,7 +57,7 @@ export async function* writeListingFiles(
   try {
     yield* writeFrom(service, pack, names, from ?? {});
   } catch (error) {
-    // A multipart upload is gone: completed just before a kill, or dropped. WriteProgress the files again is right for both.
+    // A multipart upload is gone: completed just before a kill, or dropped. Writing the files again is right for both.
     if (!from || !hasCode(error, "not-found")) throw error;
     for (const writing of Object.values(from)) if (writing) await service.objects.abortMultipart(writing.upload);
     yield* writeFrom(service, pack, names, {});
