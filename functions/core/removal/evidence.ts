@@ -50,9 +50,10 @@ async function borrows(service: Service, id: string, sealedBy: string, lender: T
   if (typeof document === "object") return document.borrowsFrom.includes(lender.id);
   const copy = service.mirror && (await storedPackage(service.mirror, id));
   if (typeof copy === "object") return copy.borrowsFrom.includes(lender.id);
-  if (!document) return false;
   const head = (await getHead(service.table, id))?.value;
   if (head?.is === "package") return head.borrowsFrom.includes(lender.id);
+  // The seal may have been cut off before it wrote package.json.
+  if (!document) return false;
   // Nothing says what it borrows. One damaged file must not stop everyone's deletions, so only its owner's wait.
   return sealedBy === lender.owner;
 }
