@@ -20,14 +20,17 @@ export interface Feature {
   entries?: EntryKind[];
 
   /**
-   * Rows that list a package, made from its folder, owner and group. They are written when it is sealed or restored,
-   * replaced when one of those changes, and dropped when it is deleted, each time in the same transaction.
+   * Rows that list a package, made from its head alone. They are written when it is sealed or restored, replaced when a
+   * journal entry changes them, and dropped when it is deleted, each time in the same transaction. A new kind needs a
+   * new LAYOUT_VERSION in packages/layout.ts.
    */
   packageRows?(pack: PackageRecord): Put[];
   /** Writes that join the transaction which makes a newly sealed package visible. */
   onSeal?(pack: PackageRecord): Write[];
   /** Runs when a package has been sealed, restored by a rebuild, or repaired. It may run twice. */
   afterSeal?(service: Service, pack: PackageRecord): Promise<unknown>;
+  /** Runs for each package of a table with an earlier layout, after its rows are written. It may run twice. */
+  afterRelist?(service: Service, pack: PackageRecord): Promise<unknown>;
   /** Runs while a change of a package's owner or group is decided, and throws to refuse it. */
   beforeTransfer?(table: Table, pack: PackageRecord, next: { owner: string; group?: string }): Promise<void>;
   /** Writes that join the last transaction of a deleted package's purge. */

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { Scope } from "../../../shared/api/access.ts";
 import { amend, drop, getRow, put, replace } from "../../stores/rows.ts";
 import { keyIn } from "../../stores/schema.ts";
-import type { Table, Write } from "../../stores/table.ts";
+import type { Write } from "../../stores/table.ts";
 import { ACCESS_CHANGED, CHANGED, touch } from "../journal/change-marks.ts";
 import type { ChangeInWords, EntryKind, EntryOutline, FailSafe, JournalEntry } from "../journal/entry-kind.ts";
 import { nameIn, nothingToMakeSafe, Stored, typesOf } from "../journal/entry-kind.ts";
@@ -101,7 +101,7 @@ async function writes({ table }: Service, { change, at, number }: JournalEntry<A
   }
 }
 
-async function failSafe(table: Table, entry: EntryOutline): Promise<FailSafe | undefined> {
+async function failSafe({ table }: Service, entry: EntryOutline): Promise<FailSafe | undefined> {
   const { at, change } = entry;
   const token = change.type === "revoked" ? nameIn(change, "id") : nameIn(change.token, "id");
   if (token)

@@ -1,7 +1,7 @@
 /** What a feature declares about the journal entries that it writes. */
 
 import { z } from "zod";
-import type { Table, Write } from "../../stores/table.ts";
+import type { Write } from "../../stores/table.ts";
 import type { Service } from "../service.ts";
 
 export type Change = { type: string };
@@ -44,7 +44,7 @@ export interface EntryKind<C extends Change = Change> {
   /** A new entry is refused unless each row that it writes has this much room left. */
   reservedBytes?(change: C): number;
   /** For an entry that breaks the schema or the table's limits. Undefined unless this kind can tell its subject. */
-  failSafe(table: Table, entry: EntryOutline): Promise<FailSafe | undefined>;
+  failSafe(service: Service, entry: EntryOutline): Promise<FailSafe | undefined>;
   /** The keys of the objects that the entry puts into effect. The second copy gets them before the entry. */
   objects?(change: C): string[];
 }

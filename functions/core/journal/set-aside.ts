@@ -48,7 +48,7 @@ export function describeSetAside({ number, subject, reason }: SetAside): string 
 /** Undefined if the entry may have taken a right away, and it does not say whose. */
 async function failSafeOf(service: Service, entry: EntryOutline): Promise<FailSafe | undefined> {
   for (const kind of entryKinds(service)) {
-    const found = await kind.failSafe(service.table, entry);
+    const found = await kind.failSafe(service, entry);
     if (found) return found;
   }
   return undefined;
@@ -96,5 +96,5 @@ export const DISMISSAL_ENTRIES: EntryKind<Dismissal> = {
   schema: Dismissal,
   describe: ({ entry }) => [`entry ${entry}`],
   writes: ({ table }, { change }) => writesToDismiss(table, change.entry),
-  failSafe: async (_table, entry) => nothingToMakeSafe(entry, "dismissed"),
+  failSafe: async (_service, entry) => nothingToMakeSafe(entry, "dismissed"),
 };

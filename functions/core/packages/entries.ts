@@ -2,10 +2,10 @@
 
 import { KiB } from "../../../shared/limits.ts";
 import { isId } from "../../../shared/names/ids.ts";
-import type { Put } from "../../stores/rows.ts";
+import type { Put, Row } from "../../stores/rows.ts";
 import { drop, getRow, put, replace, upsert } from "../../stores/rows.ts";
 import { keyIn } from "../../stores/schema.ts";
-import type { Table, Write } from "../../stores/table.ts";
+import type { Write } from "../../stores/table.ts";
 import { markBehind } from "../journal/behind.ts";
 import { ACCESS_CHANGED, CHANGED, touch } from "../journal/change-marks.ts";
 import type { ChangeInWords, EntryKind } from "../journal/entry-kind.ts";
@@ -18,6 +18,7 @@ import { noteLinks } from "./links.ts";
 import { mountRows } from "./mounts.ts";
 import type { Head } from "./records.ts";
 import { headKey, historyOf, idKeyIn, PACKAGES, STALE_HEADINGS, UNPURGED, volumeRowKey } from "./records.ts";
+import { versionRows } from "./series.ts";
 
 const CHANGES_HEADING: PackageChange["type"][] = ["described", "moved", "linked", "shared"];
 const CHANGES_CONTENT: PackageChange["type"][] = ["described", "moved", "deleted", "shared"];
@@ -30,24 +31,21 @@ export async function indexRows({ table, features }: Service, head: Head | undef
   if (head?.is !== "package") return [];
   return [
     put(idKeyIn(PACKAGES, head.id), head.id),
+    ...versionRows(head),
     ...features.flatMap((feature) => feature.packageRows?.(head) ?? []),
     ...(await mountRows(table, head)).map(({ key, mount }) => put(key, mount)),
   ];
 }
 
-const groupOf = (head: Head): string | undefined => (head.is === "upload" ? undefined : head.group);
-
-async function reindex(service: Service, before: Head | undefined, after: Head): Promise<Write[]> {
-  if (
-    before?.is === after.is &&
-    before.folder === after.folder &&
-    before.owner === after.owner &&
-    groupOf(before) === groupOf(after)
-  )
-    return [];
-  const [old, fresh] = await Promise.all([indexRows(service, before), indexRows(service, after)]);
-  const gone = old.filter(({ put: a }) => !fresh.some(({ put: b }) => a.pk === b.pk && a.sk === b.sk));
-  return [...gone.map((write) => drop(write.put)), ...fresh];
+/** The writes that put a new head in place of `row`, with those of its index rows that change. */
+export async function headWrites(service: Service, row: Row<Head> | undefined, head: Head): Promise<Write[]> {
+  const [old, fresh] = await Promise.all([indexRows(service, row?.value), indexRows(service, head)]);
+  const sameKey = (a: Put, b: Put): boolean => a.put.pk === b.put.pk && a.put.sk === b.put.sk;
+  const same = (a: Put, b: Put): boolean =>
+    sameKey(a, b) && JSON.stringify(a.put.value) === JSON.stringify(b.put.value);
+  const gone = old.filter((one) => !fresh.some((other) => sameKey(one, other)));
+  const changed = fresh.filter((one) => !old.some((other) => same(one, other)));
+  return [upsert(headKey(head.id), row, head), ...gone.map((one) => drop(one.put)), ...changed];
 }
 
 /** Whether a table with this head has seen all that led up to an entry of this type about the package. */
@@ -67,8 +65,7 @@ async function packageWrites(service: Service, entry: PackageEntry): Promise<Wri
   const writes: Write[] = [put(keyIn(historyOf(id), entryName(entry.number)), entry)];
   if (change.type === "shared") writes.push(touch(ACCESS_CHANGED));
   if (CHANGES_CONTENT.includes(change.type)) writes.push(touch(CHANGED));
-  if (head && head !== row?.value)
-    writes.push(upsert(headKey(id), row, head), ...(await reindex(service, row?.value, head)));
+  if (head && head !== row?.value) writes.push(...(await headWrites(service, row, head)));
   if (!expectsEntry(row?.value, change.type)) writes.push(markBehind(id));
   if (CHANGES_HEADING.includes(change.type)) writes.push(put(idKeyIn(STALE_HEADINGS, id), id));
   if (head && head.is !== "upload" && head.id !== id) return writes;
@@ -78,11 +75,14 @@ async function packageWrites(service: Service, entry: PackageEntry): Promise<Wri
   return writes;
 }
 
-async function makePrivate(table: Table, id: string, type: unknown): Promise<Write[]> {
-  const row = await getRow(table, headKey(id));
+async function makePrivate(service: Service, id: string, type: unknown): Promise<Write[]> {
+  const row = await getRow(service.table, headKey(id));
   if (!expectsEntry(row?.value, type)) return [markBehind(id), put(idKeyIn(STALE_HEADINGS, id), id)];
   if (row?.value.is !== "package") return [];
-  return [replace(row, { ...row.value, visibility: "private" }), put(idKeyIn(STALE_HEADINGS, id), id)];
+  return [
+    ...(await headWrites(service, row, { ...row.value, visibility: "private" })),
+    put(idKeyIn(STALE_HEADINGS, id), id),
+  ];
 }
 
 function describe(change: PackageChange): ChangeInWords {
@@ -118,9 +118,9 @@ export const PACKAGE_ENTRIES: EntryKind<PackageChange> = {
   describe,
   writes: packageWrites,
   reservedBytes: ({ type }) => (type === "described" || type === "linked" ? RESERVED_BYTES : 0),
-  async failSafe(table, { change }) {
+  async failSafe(service, { change }) {
     const id = nameIn(change, "package");
     if (!id || !isId(id)) return undefined;
-    return { subject: `the package ${id}`, package: id, writes: await makePrivate(table, id, change.type) };
+    return { subject: `the package ${id}`, package: id, writes: await makePrivate(service, id, change.type) };
   },
 };

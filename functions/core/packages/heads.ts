@@ -115,6 +115,7 @@ export async function presentPackage(table: Table, caller: Caller, pack: Package
 export function describePackage({
   is: _is,
   toc: _toc,
+  source: _source,
   closing: _closing,
   damagedVolumes: _damaged,
   ...pack

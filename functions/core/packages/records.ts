@@ -42,6 +42,8 @@ export interface PackageRecord extends Package {
   is: "package";
   /** Names its table of contents in the table. */
   toc: string;
+  /** A digest of the names at its top, which tells its series. Only a table of an earlier layout has heads without it. */
+  source?: string;
   /** Set while someone asks to delete it, so that nothing new borrows from it. */
   closing?: string;
   /** The first of its own volumes that failed a check. */

@@ -49,7 +49,7 @@ export const CATALOG_ENTRIES: EntryKind<CatalogChange> = {
     touch(ACCESS_CHANGED),
     touch(CHANGED),
   ],
-  async failSafe(table, { change }) {
+  async failSafe({ table }, { change }) {
     const catalog = nameIn(change.catalog, "name");
     if (!catalog) return undefined;
     return { subject: `the catalog ${catalog}`, writes: await amend(table, catalogKey(catalog), { public: false }) };

@@ -15,6 +15,6 @@ export const TAG_ENTRIES: EntryKind<TaggedChange> = {
     const tags = { batch, pages, entry: number };
     return [put(keyIn(TAG_BATCHES, batch), tags), queueTags(tags), touch(CHANGED)];
   },
-  failSafe: async (_table, entry) => nothingToMakeSafe(entry, "tagged"),
+  failSafe: async (_service, entry) => nothingToMakeSafe(entry, "tagged"),
   objects: ({ batch, pages }) => Array.from({ length: pages }, (_, at) => tagPageKey(batch, at + 1)),
 };

@@ -32,7 +32,7 @@ async function visitSeal(service: Service, { number, subject: id }: AuditEvent, 
   const head = (await getHead(table, id))?.value;
   if (head?.is === "tombstone" || (head?.is === "upload" && head.publishing)) return;
   if (head?.is === "upload") await forgetUpload(service, head);
-  const isHidden = (await journalPosition(table)).lost !== undefined && (await hideIfInDoubt(table, id));
+  const isHidden = (await journalPosition(table)).lost !== undefined && (await hideIfInDoubt(service, id));
   if (isHidden)
     addToReport(report.problems, `${id} has been made private, since a lost journal entry may have said so.`);
   const key = packageFileKey(id, "package.json");

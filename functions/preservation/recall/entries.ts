@@ -44,5 +44,5 @@ export const RECALL_ENTRIES: EntryKind<RecallChange> = {
     });
     return Promise.all(sums);
   },
-  failSafe: async (_table, entry) => nothingToMakeSafe(entry, "recalled"),
+  failSafe: async (_service, entry) => nothingToMakeSafe(entry, "recalled"),
 };
