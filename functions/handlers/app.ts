@@ -29,6 +29,7 @@ import { recallRoutes } from "../api/recalls.ts";
 import { repairRoutes } from "../api/repairs.ts";
 import { addRoute, type Route } from "../api/route.ts";
 import { searchRoutes } from "../api/searches.ts";
+import { seriesRoutes } from "../api/series.ts";
 import { sharingRoutes } from "../api/sharing.ts";
 import { signInApp } from "../api/sign-in.ts";
 import { tokenRoutes } from "../api/tokens.ts";
@@ -39,7 +40,7 @@ import { createSite } from "../pages/site.ts";
 
 /** The routes under /v1, by their tag in the OpenAPI document. */
 const RESOURCES: Record<string, Route[]> = {
-  packages: [...packageRoutes, ...descriptionRoutes, ...lineageRoutes, ...sharingRoutes],
+  packages: [...packageRoutes, ...descriptionRoutes, ...lineageRoutes, ...sharingRoutes, ...seriesRoutes],
   files: fileRoutes,
   uploads: [...uploadRoutes, ...alreadyStoredRoutes],
   keeping: preservationRoutes,

@@ -32,6 +32,7 @@ import { RecallClient } from "./recalls.ts";
 import { RepairClient } from "./repairs.ts";
 import { packageRoute } from "./routes.ts";
 import { SearchClient } from "./searches.ts";
+import { SeriesClient } from "./series.ts";
 import { SubmissionClient } from "./submissions.ts";
 import type { HttpRequest } from "./transport.ts";
 
@@ -52,6 +53,7 @@ export class FirnClient {
   readonly access: AccessClient;
   readonly metadata: MetadataClient;
   readonly searches: SearchClient;
+  readonly series: SeriesClient;
   readonly submissions: SubmissionClient;
   readonly catalogs: CatalogClient;
   readonly keeping: KeepingClient;
@@ -69,6 +71,7 @@ export class FirnClient {
     this.access = new AccessClient(this.connection);
     this.metadata = new MetadataClient(this.connection);
     this.searches = new SearchClient(this.connection, (id) => this.waitForJob(id));
+    this.series = new SeriesClient(this.connection);
     this.submissions = new SubmissionClient(this.connection);
     this.catalogs = new CatalogClient(this.connection);
     this.keeping = new KeepingClient(this.connection);

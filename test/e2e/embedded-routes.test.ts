@@ -96,6 +96,8 @@ const expectations = (): Record<string, Expectation> => ({
   "POST /uploads/{id}/complete": [UPLOAD_OWNER, { id: "to-complete", body: { pages: 1 } }],
   "DELETE /uploads/{id}": [UPLOAD_OWNER, { id: "to-abort" }],
 
+  "GET /packages/{id}/versions": [PACKAGE_READERS],
+  "GET /series": [PACKAGE_READERS, { query: "path=/users/owner/run" }],
   "GET /packages/{id}/lineage": [PACKAGE_READERS],
   "PATCH /packages/{id}/links": [PACKAGE_OWNER, { body: {} }],
   "POST /links/check": [UPLOADERS, { body: { links: [] } }],

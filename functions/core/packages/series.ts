@@ -5,16 +5,38 @@
 
 import { hash } from "node:crypto";
 import { type Put, put, queryRows } from "../../stores/rows.ts";
-import { keyIn, partitions } from "../../stores/schema.ts";
+import { keyIn, partitions, type RowSet, rowsStartingWith } from "../../stores/schema.ts";
 import type { Table } from "../../stores/table.ts";
 import { getPackages } from "./heads.ts";
 import { topEntries } from "./mounts.ts";
 import type { PackageRecord } from "./records.ts";
 
-/** The ids of a series' packages, oldest first. */
-export const versionsOf = partitions("series#").rows<string>();
+/** The ids of a folder's packages, by source, owner and age. Each partition is named by the folder's digest. */
+const versionsIn = partitions("series#").rows<string>();
 
-const shortDigest = (parts: unknown): string => hash("sha256", JSON.stringify(parts)).slice(0, 32);
+const DIGEST_LENGTH = 32;
+
+const shortDigest = (parts: unknown): string => hash("sha256", JSON.stringify(parts)).slice(0, DIGEST_LENGTH);
+
+/** The ids of a series' packages, oldest first. */
+export function versionsOf(series: string): RowSet<string> {
+  return rowsStartingWith(versionsIn(series.slice(0, DIGEST_LENGTH)), series.slice(DIGEST_LENGTH));
+}
+
+/** The series that sit in a folder. With `onlyName`, those that have just that name at their top. */
+export async function* seriesIn(table: Table, folder: string, onlyName?: string): AsyncGenerator<string> {
+  const folderDigest = shortDigest(folder);
+  const source = onlyName === undefined ? "" : shortDigest([onlyName]);
+  const set = rowsStartingWith(versionsIn(folderDigest), source);
+  for (let after: string | undefined; ; ) {
+    const [row] = await queryRows(table, set, { after, limit: 1 });
+    if (!row) return;
+    const sourceAndOwner = row.sk.slice(0, 2 * DIGEST_LENGTH);
+    yield folderDigest + sourceAndOwner;
+    // A version's name starts with a digit, so this passes over all the other versions.
+    after = `${sourceAndOwner.slice(source.length)}~`;
+  }
+}
 
 /** The value of a head's `source`. Of a package with very many names at its top, the first ones count. */
 export async function sourceOf(table: Table, toc: string): Promise<string> {
@@ -22,7 +44,7 @@ export async function sourceOf(table: Table, toc: string): Promise<string> {
 }
 
 export function seriesOf({ owner, folder, source }: Pick<PackageRecord, "owner" | "folder" | "source">): string {
-  return shortDigest([owner, folder, source]);
+  return shortDigest(folder) + (source ?? shortDigest(null)) + shortDigest(owner);
 }
 
 /** Sorts older versions first. Of two that were sealed in the same millisecond, the one that the folder view shows is last. */

@@ -1,0 +1,81 @@
+/** Series as a caller sees them: their readable versions, and which of them a path stands for. */
+
+import type { SeriesAtPath, Version } from "../../../shared/api/series.ts";
+import type { Page } from "../../../shared/client/connection.ts";
+import { FirnError } from "../../../shared/errors.ts";
+import { nameOf, parentOf } from "../../../shared/names/paths.ts";
+import { queryRows } from "../../stores/rows.ts";
+import type { Table } from "../../stores/table.ts";
+import { type Caller, mayRead } from "../access/policy.ts";
+import { getPackages, readablePackage } from "../packages/heads.ts";
+import { requireCurrentLayout } from "../packages/layout.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import { seriesIn, seriesOf, versionName, versionsOf } from "../packages/series.ts";
+import type { Service } from "../service.ts";
+import { FolderView } from "./view.ts";
+
+const VERSIONS_PER_PAGE = 200;
+const MAX_SERIES_AT_PATH = 20;
+
+function describeVersion(pack: PackageRecord): Version {
+  const { id, owner, visibility, group, embargoUntil, folder, sealedAt, totals, storedBytes, keepUntil } = pack;
+  const { title } = pack.description;
+  return { id, owner, visibility, group, embargoUntil, folder, sealedAt, totals, storedBytes, keepUntil, title };
+}
+
+/** Up to `limit` versions that the caller may read. `beyond` is the name of the version to go on from. */
+async function readableVersions(
+  table: Table,
+  caller: Caller,
+  series: string,
+  { limit, descending, beyond }: { limit: number; descending: boolean; beyond?: string },
+): Promise<PackageRecord[]> {
+  const set = versionsOf(series);
+  const found: PackageRecord[] = [];
+  // Two rows are the fewest that make progress, since a descending query repeats the row that it goes on from.
+  for (let rowsToRead = limit + 1; found.length < limit; rowsToRead = VERSIONS_PER_PAGE) {
+    const bound = descending ? { to: beyond } : { after: beyond };
+    const rows = await queryRows(table, set, { ...bound, descending, limit: rowsToRead });
+    const ids = rows.flatMap(({ sk, value }) => (sk === set.prefix + beyond ? [] : value));
+    found.push(...(await getPackages(table, ids)).filter((pack) => mayRead(caller, pack)));
+    if (rows.length < rowsToRead) break;
+    beyond = rows.at(-1)?.sk.slice(set.prefix.length);
+  }
+  return found.slice(0, limit);
+}
+
+export async function listVersions(
+  service: Service,
+  caller: Caller,
+  id: string,
+  { cursor, order }: { cursor?: string; order?: "oldest" | "newest" },
+): Promise<Page<Version>> {
+  await requireCurrentLayout(service);
+  const series = seriesOf(await readablePackage(service.table, caller, id));
+  const scan = { limit: VERSIONS_PER_PAGE, descending: order === "newest", beyond: cursor };
+  const packages = await readableVersions(service.table, caller, series, scan);
+  const last = packages[VERSIONS_PER_PAGE - 1];
+  return { items: packages.map(describeVersion), next: last && versionName(last) };
+}
+
+/**
+ * A path stands for each series that has it as its only top, and for the series whose entry shows there. A folder that
+ * is no package's entry stands for the series that sit directly in it.
+ */
+export async function seriesAtPath(service: Service, caller: Caller, path: string): Promise<SeriesAtPath> {
+  const { table } = service;
+  await requireCurrentLayout(service);
+  const node = await new FolderView(table, (pack) => mayRead(caller, pack)).resolve(path);
+  if (!node) throw new FirnError("not-found", `There is nothing at ${path}.`);
+  const found = new Map<string, SeriesAtPath["items"][number]>();
+  const add = async (series: string, whole: boolean): Promise<void> => {
+    const [newest] = await readableVersions(table, caller, series, { limit: 1, descending: true });
+    if (newest) found.set(series, { ...describeVersion(newest), whole });
+  };
+  for await (const series of node.entry ? seriesIn(table, parentOf(path), nameOf(path)) : seriesIn(table, path)) {
+    await add(series, true);
+    if (found.size > MAX_SERIES_AT_PATH) break;
+  }
+  if (node.entry && node.pack && !found.has(seriesOf(node.pack))) await add(seriesOf(node.pack), false);
+  return { items: [...found.values()].slice(0, MAX_SERIES_AT_PATH), truncated: found.size > MAX_SERIES_AT_PATH };
+}
