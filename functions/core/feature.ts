@@ -14,7 +14,10 @@ import type { Service } from "./service.ts";
 export interface Feature {
   /** The names of jobs are stored, so they never change. */
   jobs?: Pick<JobKind<never, never>, "name">[];
-  /** Each runs with every sweep, about once a minute. A chore must be short, and starts a job for anything long. */
+  /**
+   * Each runs with every sweep, about once a minute. A chore must be short, and starts a job for anything long.
+   * On AWS it has only the sweep's rights (infra/permissions.ts), so writing a journal entry also needs a job.
+   */
   chores?: ((service: Service) => Promise<void>)[];
   /** The journal entries that it writes. */
   entries?: EntryKind[];

@@ -43,7 +43,10 @@ export interface EntryKind<C extends Change = Change> {
   writes(service: Service, entry: JournalEntry<C>): Promise<Write[]>;
   /** A new entry is refused unless each row that it writes has this much room left. */
   reservedBytes?(change: C): number;
-  /** For an entry that breaks the schema or the table's limits. Undefined unless this kind can tell its subject. */
+  /**
+   * What to write instead for an entry that breaks the schema or the table's limits, such as revoking the token that it
+   * names. Undefined unless this kind can tell its subject. Use `nothingToMakeSafe` if its loss can do no harm.
+   */
   failSafe(table: Table, entry: EntryOutline): Promise<FailSafe | undefined>;
   /** The keys of the objects that the entry puts into effect. The second copy gets them before the entry. */
   objects?(change: C): string[];

@@ -19,10 +19,14 @@ export function sumOf(loads: Amounts[]): Amounts {
   return Object.fromEntries(MEASURES.map((name) => [name, loads.reduce((sum, load) => sum + (load[name] ?? 0), 0)]));
 }
 
-/** Room that is set aside for what is not among an account's packages yet. It ends with its cause, so a killed process leaks none. */
+/**
+ * Room that is set aside for what is not among an account's packages yet. Nothing has to release it, so a killed process
+ * leaks none: the next count of the account drops it if its upload or transfer has ended.
+ */
 export interface Reservation {
   /** Of the upload or the package. */
   id: string;
+  /** How much room it takes. */
   load: Amounts;
   /** Of an upload: the reservation lasts as long as that does. */
   serial?: string;

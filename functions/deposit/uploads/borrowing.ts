@@ -113,7 +113,10 @@ export async function findStored(
   return found;
 }
 
-/** From now until the upload is aborted, the packages whose volumes hold these files cannot be deleted. */
+/**
+ * Keeps the packages whose volumes hold these files from being deleted. A hold ends when the upload is aborted, or is
+ * sealed without borrowing from that lender. Otherwise it lasts until the package that the upload became is deleted.
+ */
 export async function holdStored(
   table: Table,
   upload: Row<UploadRecord>,

@@ -1,4 +1,4 @@
-/** Sending volumes cold: each package's when its time has come, and a selection's on request. */
+/** Sending volumes cold: a package's at `coldAfter` after its seal ("cool"), and a selection's on request ("freeze"). */
 
 import type { Selection } from "../../../shared/api/files.ts";
 import type { Frozen } from "../../../shared/api/keeping.ts";
@@ -18,7 +18,7 @@ import { drop, dropRows, scanRows } from "../../stores/rows.ts";
 import { startMirroring } from "../mirror/mirror-package.ts";
 import { markCopyBad } from "../mirror/mirror-volume.ts";
 
-/** S3 applies its lifecycle rules about once a day, and tells of it by an event; looking is for a lost one. */
+/** S3 moves marked objects about once a day, and sends an event. The job also looks this often, in case that is lost. */
 const LOOK_AGAIN_SECONDS = 6 * 3600;
 const LONGEST_WAIT_FOR_COPY_SECONDS = DAY_SECONDS;
 
@@ -41,7 +41,7 @@ async function sendCopyCold(service: Service, at: VolumeRef, { key, size, mirror
 /**
  * Marks a volume for the cold tier. The outcome is `cold` if it is there, `pending` if S3 has still to move it,
  * `small` if it is too small to go, `held` if it waits for its second copy (a cold volume cannot be copied), and
- * `gone` if there is nothing to do.
+ * `gone` if there is nothing to do: it is deleted or missing, or it is damaged and waits for a repair from its copy.
  */
 async function sendCold(service: Service, at: VolumeRef): Promise<"cold" | "pending" | "small" | "held" | "gone"> {
   const [volume] = await getVolumes(service.table, [at]);
@@ -78,9 +78,9 @@ export const coolJob: JobKind<{ id: string }, { from: number; again?: "held" | "
     const [pack] = await getPackages(service.table, [step.job.input.id]);
     if (!pack) return { result: null };
     const age = secondsSince(service, pack.sealedAt);
-    const early = service.settings.coldAfter - age;
+    const secondsUntilDue = service.settings.coldAfter - age;
     // At most a day at a time, so that a shorter setting also reaches the packages that are already waiting.
-    if (early > 0) return { checkpoint: { from: 0 }, waitSeconds: Math.min(early, DAY_SECONDS) };
+    if (secondsUntilDue > 0) return { checkpoint: { from: 0 }, waitSeconds: Math.min(secondsUntilDue, DAY_SECONDS) };
     let { from = 0, again } = step.job.checkpoint ?? {};
     for await (const rows of scanRows(service.table, volumesOf(pack.id), { from: sixDigits(from) })) {
       for (const { value } of rows) {
@@ -90,10 +90,11 @@ export const coolJob: JobKind<{ id: string }, { from: number; again?: "held" | "
       }
     }
     if (!again) return { result: null };
-    // `early` is negative here, so the wait for a second copy is a tenth of the time that the package is overdue.
+    // The longer a second copy is overdue, the less often it is looked for.
+    const secondsOverdue = -secondsUntilDue;
     return {
       checkpoint: { from: 0 },
-      waitSeconds: Math.min(again === "held" ? 1 - early / 10 : Infinity, LOOK_AGAIN_SECONDS),
+      waitSeconds: Math.min(again === "held" ? 1 + secondsOverdue / 10 : Infinity, LOOK_AGAIN_SECONDS),
     };
   },
 };

@@ -33,10 +33,10 @@ async function confirmAndExtend(
 ): Promise<void> {
   next.volume = await refreshVolume(service, next.at, next.volume);
   if (!next.volume) return;
-  const order = restoreOptionsOf(recall);
+  const wanted = restoreOptionsOf(recall);
   const until = stateOf(next.volume, service.now()) === "recalled" && next.volume.storage?.restoredUntil;
-  if (!until || Date.parse(until) >= service.now() + order.days * DAY_MS) return;
-  await service.objects.restore(next.volume, { tier: order.tier === "bulk" ? "bulk" : "standard", days: order.days });
+  if (!until || Date.parse(until) >= service.now() + wanted.days * DAY_MS) return;
+  await service.objects.restore(next.volume, { tier: wanted.tier === "bulk" ? "bulk" : "standard", days: wanted.days });
   next.volume = await observeVolume(service, next.at);
 }
 
@@ -88,6 +88,8 @@ async function move(service: Service, requests: RestoreRequests, recall: ActiveR
     markHandled(recall, at);
     return "moved";
   }
+  // Unreadable in a later pass, as when its restored copy has expired. From now on, restores also last for the days
+  // that the recall has taken so far, so that all its volumes are readable at one time in the end.
   if (walk.again && volume.storage?.coldClass)
     walk.extraDays = Math.floor((service.now() - Date.parse(job.createdAt)) / DAY_MS);
   const request = requests.addWaiter(recall, at, volume);

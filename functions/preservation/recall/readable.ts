@@ -14,7 +14,7 @@ const LONGEST_MOVE_MS = 4 * DAY_MS;
 export const isGoingCold = ({ storage }: VerifiedVolume, now: number): boolean =>
   !!storage?.markedAt && !storage.coldClass && now - Date.parse(storage.markedAt) < LONGEST_MOVE_MS;
 
-/** ReadableDocument now, and not about to go cold. */
+/** Readable now, and not about to go cold. */
 export const staysReadable = (volume: VerifiedVolume, now: number): boolean =>
   ["online", "recalled"].includes(stateOf(volume, now)) && !isGoingCold(volume, now);
 

@@ -51,7 +51,7 @@ async function refusal(service: Service, caller: Caller, pack: PackageRecord): P
         "Ask an administrator to look at `firn admin check`.",
     );
   }
-  // The entry may never come back, so someone must still be able to decide.
+  // A lost entry may never come back, so an administrator may delete in spite of it.
   const lost = caller.admin ? undefined : await lostEntrySince(service.table, pack.id);
   if (lost) {
     return new FirnError(
@@ -60,6 +60,7 @@ async function refusal(service: Service, caller: Caller, pack: PackageRecord): P
         "Ask an administrator to delete it.",
     );
   }
+  // An update borrows its unchanged files from this package's volumes; see deposit/uploads/borrowing.ts.
   const names: string[] = [];
   for await (const head of borrowingHeads(service.table, pack.id)) {
     if (head?.is === "upload" && mayManage(caller, head)) names.push(`the unfinished upload ${head.id}`);
