@@ -48,10 +48,7 @@ export interface Step<Input, Checkpoint> {
 export type Outcome<Checkpoint> = { result: unknown } | { checkpoint: Checkpoint; waitSeconds?: number };
 
 /** What cancelling a job does. The note is for whoever asked: what becomes of the work, or why it must be finished. */
-export interface Cancellation {
-  stops: boolean;
-  note?: string;
-}
+export type Cancellation = { stops: true; note?: string } | { stops: false; note: string };
 
 export interface JobKind<Input, Checkpoint> {
   name: string;

@@ -244,10 +244,7 @@ async function reportJournal({ table }: Service, report: Rebuilt): Promise<void>
 export const rebuildJob: JobKind<{ restored: number } | null, Checkpoint | null> = {
   name: "rebuild",
   adminOnly: true,
-  cancellation: () => ({
-    stops: false,
-    addToReport: "Until then the table may lack packages, and nothing can be deleted.",
-  }),
+  cancellation: () => ({ stops: false, note: "Until then the table may lack packages, and nothing can be deleted." }),
   async run(service, step) {
     const { input, checkpoint = null, owner } = step.job;
     await confirmIdentity(service);
