@@ -14,7 +14,8 @@ export function formatSize(bytes: number): string {
 export function parseSize(text: string): number {
   const match = /^(\d{1,18}(?:\.\d+)?)\s*(?:([kmgtp])i?)?b?$/i.exec(text.trim());
   if (!match) throw new FirnError("invalid", `"${printable(text)}" is not a size. Write it like 500M, 1.5G or 4GiB.`);
-  return Math.round(Number(match[1]) * 1024 ** " kmgtp".indexOf(match[2]?.toLowerCase() ?? " "));
+  const [, amount, prefix = " "] = match;
+  return Math.round(Number(amount) * 1024 ** " kmgtp".indexOf(prefix.toLowerCase()));
 }
 
 export const DAY_SECONDS = 86_400;
@@ -35,7 +36,8 @@ const SECONDS_IN: Record<string, number> = {
 export function parseDuration(text: string): number {
   const match = /^(?:0|(\d{1,18}(?:\.\d+)?)\s*(ms|s|min|m|h|d|w|y))$/.exec(text.trim().toLowerCase());
   if (!match) throw new FirnError("invalid", `"${printable(text)}" is not a duration. Write it like 30s, 12h or 7d.`);
-  return Number(match[1] ?? 0) * (SECONDS_IN[match[2] ?? "s"] ?? 1);
+  const [, amount = "0", unit = "s"] = match;
+  return Number(amount) * (SECONDS_IN[unit] ?? 1);
 }
 
 export function formatDuration(seconds: number): string {

@@ -12,16 +12,23 @@ const monthNumber = (name: string): number => MONTHS.findIndex((month) => month.
 /** The year, month and day, not yet checked for range. Undefined if the text has none of the known forms. */
 function dayOf(text: string, typed: string): number[] | undefined {
   const yearFirst = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/.exec(text) ?? /^(\d{4})()(\d\d)(\d\d)$/.exec(text);
-  if (yearFirst) return [yearFirst[1], yearFirst[3], yearFirst[4]].map(Number);
+  if (yearFirst) {
+    const [, year, , month, day] = yearFirst;
+    return [year, month, day].map(Number);
+  }
   const [, day, month, year] = /^(\d\d?)(?:st|nd|rd|th|\.)?[ -]([a-z]{3,})\.?,?[ -](\d{4})$/.exec(text) ?? [];
   if (month) return [Number(year), monthNumber(month), Number(day)];
   const monthFirst = /^([a-z]{3,})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})$/.exec(text);
-  if (monthFirst) return [Number(monthFirst[3]), monthNumber(monthFirst[1] ?? ""), Number(monthFirst[2])];
+  if (monthFirst) {
+    const [, month = "", day, year] = monthFirst;
+    return [Number(year), monthNumber(month), Number(day)];
+  }
   const yearLast = /^(\d\d?)([-/.])(\d\d?)\2(\d{4})$/.exec(text);
   if (!yearLast) return undefined;
-  const [first, second, last] = [yearLast[1], yearLast[3], yearLast[4]].map(Number) as [number, number, number];
+  const [, firstText, separator, secondText, yearText] = yearLast;
+  const [first, second, last] = [firstText, secondText, yearText].map(Number) as [number, number, number];
   // Nobody puts the month first and writes dots.
-  if (yearLast[2] === "." || first > 12 || first === second) return [last, second, first];
+  if (separator === "." || first > 12 || first === second) return [last, second, first];
   if (second > 12) return [last, first, second];
   const [a, b] = [MONTHS[second - 1], MONTHS[first - 1]];
   throw new FirnError("invalid", `"${typed}" could be in ${a} or in ${b}. Write the date as yyyy-mm-dd.`);
