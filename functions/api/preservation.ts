@@ -77,7 +77,7 @@ export const preservationRoutes: Route[] = [
     method: "post",
     path: "/admin/rebuild",
     audience: "admin",
-    summary: "Restore the catalog from the bucket, and report orphaned and missing objects",
+    summary: "Restore the table from the bucket, and report orphaned and missing objects",
     answer: Job,
     handle: async ({ service, caller }) => describeJob(await requestRebuild(service, caller.name)),
   }),

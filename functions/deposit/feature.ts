@@ -3,4 +3,4 @@ import { sealJob } from "./sealing/seal.ts";
 import { abortAbandonedUploads, abortJob } from "./uploads/abort.ts";
 import { verifyVolumeJob } from "./verification/verify-volume.ts";
 
-export const INGEST: Feature = { jobs: [verifyVolumeJob, sealJob, abortJob], chores: [abortAbandonedUploads] };
+export const DEPOSIT: Feature = { jobs: [verifyVolumeJob, sealJob, abortJob], chores: [abortAbandonedUploads] };

@@ -5,7 +5,7 @@ import { JOURNAL } from "../core/journal/feature.ts";
 import { SIGN_IN } from "../core/login/feature.ts";
 import { SEALED_PACKAGES } from "../core/packages/feature.ts";
 import { REMOVAL } from "../core/removal/feature.ts";
-import { INGEST } from "../deposit/feature.ts";
+import { DEPOSIT } from "../deposit/feature.ts";
 import { QUOTAS } from "../deposit/quotas/feature.ts";
 import { CATALOGING } from "../discovery/catalogs/feature.ts";
 import { EXTRACTION } from "../discovery/extraction/feature.ts";
@@ -31,7 +31,7 @@ export const FEATURES: Feature[] = [
   REMOVAL,
   DOWNLOADS,
   // deposit
-  INGEST,
+  DEPOSIT,
   QUOTAS,
   // preservation
   RECALL,

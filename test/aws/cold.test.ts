@@ -123,17 +123,6 @@ it("lets the sweep follow the journal that this has written", async () => {
   expect(refusals()).toEqual([]);
 });
 
-it("lets the worker's role write, cool, restore and lock in the second stack's bucket", async () => {
-  const s3 = { endpoint: functions.get(functionId(stack, "Worker")).endpoint, region: second.region };
-  const mirror = openAwsStores({ bucket: secondBucket, table: "", queueUrl: "" }, { s3 }).objects;
-  const copy = await mirror.put(tarKey("first"), DATA);
-  await mirror.markCold(copy);
-  expect(await lifecyclePass(second, endpoints)).toEqual([copy.key]);
-  expect(await mirror.restore(copy, { tier: "bulk", days: 1 })).toBe("started");
-  await mirror.lock(copy, "2099-01-01T00:00:00Z");
-  await expect(mirror.delete(copy)).rejects.toMatchObject(code("retained"));
-});
-
 it("copies a package to the second bucket, where it goes cold too", async () => {
   const mirrored = await startDeployment({ mirrored: true });
   const service = serviceAt(mirrored.url, mirrored.token);
@@ -143,4 +132,16 @@ it("copies a package to the second bucket, where it goes cold too", async () => 
   expect(await lifecyclePass(second, endpoints)).toEqual([tarKey("twice")]);
   await mirrored.fire(idOf(mirrored.stack, "AWS::Events::Rule", "Sweep"));
   expect(mirrored.refusals()).toEqual([]);
+});
+
+// Last, since a second bucket with a stray volume in it is refused as another archive's.
+it("lets the worker's role write, cool, restore and lock in the second stack's bucket", async () => {
+  const s3 = { endpoint: functions.get(functionId(stack, "Worker")).endpoint, region: second.region };
+  const mirror = openAwsStores({ bucket: secondBucket, table: "", queueUrl: "" }, { s3 }).objects;
+  const copy = await mirror.put(tarKey("first"), DATA);
+  await mirror.markCold(copy);
+  expect(await lifecyclePass(second, endpoints)).toEqual([copy.key]);
+  expect(await mirror.restore(copy, { tier: "bulk", days: 1 })).toBe("started");
+  await mirror.lock(copy, "2099-01-01T00:00:00Z");
+  await expect(mirror.delete(copy)).rejects.toMatchObject(code("retained"));
 });

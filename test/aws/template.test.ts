@@ -49,10 +49,11 @@ it("needs no look-up, account or Docker image", () => {
   expect(dockerImages).toEqual([]);
 });
 
-it("puts out the URL, the bucket, the secret and the topic", () => {
+it("puts out the URL, the bucket, the table, the secret and the topic", () => {
   expect(Object.entries(stack.template.Outputs).map(([name, { Value }]) => `${name} ${text(Value)}`)).toEqual([
     `Url <${one("ApiGatewayV2::Api").id}.ApiEndpoint>`,
     `BucketName <${one("S3::Bucket").id}>`,
+    `TableName <${one("DynamoDB::Table").id}>`,
     `AdminTokenSecretArn <${one("SecretsManager::Secret").id}>`,
     `AlarmTopicArn <${one("SNS::Topic").id}>`,
   ]);

@@ -40,7 +40,8 @@ async function* writeFrom(
     let advanced = false;
     for (const { text, writer } of files) {
       const bytes = text ? text.body(pack, entries) : ((await withMetadata(metadata, pack.id, entries)) ?? page);
-      if (await writer.add({ cursor, bytes })) advanced = true;
+      const wrotePart = await writer.add({ cursor, bytes });
+      if (wrotePart) advanced = true;
     }
     if (advanced) yield Object.fromEntries(files.map(({ name, writer }) => [name, writer.progress]));
   }

@@ -44,7 +44,7 @@ async function recount(
   if (kind === "invitation" && (await isRebuilding(table)))
     throw new FirnError(
       "unavailable",
-      "The catalog is being rebuilt, so the room left in this invitation is not known.",
+      "The service's table is being rebuilt, so the room left in this invitation is not known.",
     );
   const reservations = await liveReservations(table, old);
   const reserved = new Set([except, ...reservations.map(({ id }) => id)]);

@@ -1,4 +1,4 @@
-/** All that is known about a file: what the catalog has, what was extracted, and the tags over that. */
+/** All that is known about a file: what the table has, what was extracted, and the tags over that. */
 
 import type { ListedEntry, Selection } from "../../../shared/api/files.ts";
 import type { FileMetadata, MetadataPage } from "../../../shared/api/metadata.ts";

@@ -137,7 +137,7 @@ export async function checkVolume(
   const head = (await getHead(service.table, at.package))?.value;
   if (head?.is === "tombstone") return { is: "deleted" };
   const volume = head?.is === "package" ? await observeVolume(service, at) : undefined;
-  if (!volume) return damaged("The catalog lacks it; `firn admin rebuild` looks for it.");
+  if (!volume) return damaged("The service's table lacks it; `firn admin rebuild` looks for it.");
   const verdict = await examine(service, volume, control);
   if (verdict.is === "paused") return verdict;
   const reason = verdict.is === "damaged" ? verdict.reason : undefined;

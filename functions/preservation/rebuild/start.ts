@@ -25,7 +25,7 @@ export async function requestRebuild(service: Service, owner: string): Promise<J
   const [last, requested] = await Promise.all([lastRebuild(service), getRow(service.table, LAST_REQUESTED)]);
   const isUnreported = last?.state === "done" && last.id !== requested?.value;
   const input = isUnreported && last.owner === SERVICE.name ? { restored: (last.result as Rebuilt).restored } : null;
-  const job = await ensureJob(service, REBUILD_JOB, rebuildJob, { owner, subject: "the catalog", input });
+  const job = await ensureJob(service, REBUILD_JOB, rebuildJob, { owner, subject: "the table", input });
   await service.table.transact([put(LAST_REQUESTED, job.id)]);
   return job;
 }
@@ -37,5 +37,5 @@ export async function rebuildIfBehind(service: Service): Promise<void> {
   if (!behind || isOpen(last)) return;
   if (last?.state === "failed" && service.now() - Date.parse(last.updatedAt) < AFTER_FAILURE_MS) return;
   service.log.info("the table is behind the bucket, so it is being rebuilt", { lacks: behind.value });
-  await ensureJob(service, REBUILD_JOB, rebuildJob, { owner: SERVICE.name, subject: "the catalog", input: null });
+  await ensureJob(service, REBUILD_JOB, rebuildJob, { owner: SERVICE.name, subject: "the table", input: null });
 }
