@@ -6,6 +6,7 @@ import { MAX_PART_BYTES } from "../../../shared/limits.ts";
 import { checkKey } from "../object-checks.ts";
 import type { ObjectInfo, ObjectRef, WriteOptions } from "../object-store.ts";
 import type { ColdTier, Tiering } from "./cold-tier.ts";
+import { Directories, firstNotBefore } from "./directories.ts";
 import { ifPresent, makeDirectory, readJson, syncDirectory, withFile, writeAt, writeNewFile } from "./disk.ts";
 import { KeyedMutex } from "./keyed-mutex.ts";
 import type { Layout } from "./layout.ts";
@@ -43,8 +44,7 @@ async function versionOf({ file, size, sidecar }: OpenObject): Promise<string> {
 export class Bucket {
   readonly #layout: Layout;
   readonly #keys = new KeyedMutex();
-  /** Keeps a directory from being pruned while it is filled, or relied on before it is synced. */
-  readonly #tree = new KeyedMutex();
+  readonly #directories: Directories;
   /** Keys that may have a move on record. */
   readonly #moving = new Set<string>();
 
@@ -53,6 +53,7 @@ export class Bucket {
   constructor(layout: Layout, cold: ColdTier) {
     this.cold = cold;
     this.#layout = layout;
+    this.#directories = new Directories(layout.root);
   }
 
   /** Settles the moves that a kill left. Staged files must not be removed before this. */
@@ -158,16 +159,17 @@ export class Bucket {
   }
 
   async *#listIn(prefix: string, after: string, directory: string): AsyncGenerator<string> {
-    const entries = await ifPresent(readdir(join(this.#layout.root, directory), { withFileTypes: true }));
-    // With its slash, a directory sorts where its keys do.
-    const paths = (entries ?? [])
-      .filter((entry) => !entry.name.startsWith("."))
-      .map((entry) => `${directory}${entry.name}${entry.isDirectory() ? "/" : ""}`)
-      .filter((path) => path.startsWith(prefix) || (path.endsWith("/") && prefix.startsWith(path)));
-    for (const path of paths.sort()) {
-      if (!path.endsWith("/")) {
-        if (path > after) yield path;
-      } else if (path > after || after.startsWith(path)) yield* this.#listIn(prefix, after, path);
+    const paths = await this.#directories.pathsIn(directory);
+    // The list may change meanwhile, so each step finds its place again. A directory that holds the start sorts before it.
+    const start = after > prefix ? after : prefix;
+    const holder = start.startsWith(directory) ? start.slice(0, start.indexOf("/", directory.length) + 1) : "";
+    let path = paths[firstNotBefore(paths, holder || start)];
+    for (; path !== undefined; path = paths[firstNotBefore(paths, `${path}\0`)]) {
+      const isDirectory = path.endsWith("/");
+      if (!path.startsWith(prefix) && !(isDirectory && prefix.startsWith(path))) {
+        if (path > prefix) return;
+      } else if (isDirectory) yield* this.#listIn(prefix, after, path);
+      else if (path > after) yield path;
     }
   }
 
@@ -179,9 +181,9 @@ export class Bucket {
         if (!object) return;
         await object.file.close();
         this.cold.checkDeletable(ref.key, object.sidecar);
-        await rm(path);
+        await this.#directories.change(ref.key, () => rm(path));
       }
-      await this.#tree.run("", () => this.#prune(dirname(path)));
+      await this.#directories.change(ref.key, () => this.#prune(dirname(path)));
       // If this is lost, the next write of the key replaces it; without a file it means nothing.
       await rm(this.#layout.sidecar(ref.key), { force: true });
     });
@@ -235,7 +237,7 @@ export class Bucket {
 
   #rename(staged: string, key: string): Promise<void> {
     const path = this.#layout.object(key);
-    return this.#tree.run("", async () => {
+    return this.#directories.change(key, async () => {
       try {
         await makeDirectory(dirname(path));
         await rename(staged, path);
