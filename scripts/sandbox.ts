@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { launch, servedUrl } from "./processes.ts";
 
 /** A temporary folder that is removed when the script ends, also by Ctrl-C. */
-export function scratchFolder(name: string): string {
-  const folder = mkdtempSync(join(tmpdir(), `firn-${name}-`));
+export function scratchFolder(name: string, parent = tmpdir()): string {
+  const folder = mkdtempSync(join(parent, `firn-${name}-`));
   process.once("exit", () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   process.once("SIGINT", () => process.exit(130)).once("SIGTERM", () => process.exit(143));
   return folder;

@@ -46,6 +46,8 @@ interface EmbeddedOptions {
   rememberedToken?: string;
   log: Log;
   now?: () => number;
+  /** Wraps the service before it starts, as the benchmarks do to count its calls to the stores. */
+  instrument?(service: Service): Service;
 }
 
 export interface EmbeddedServer {
@@ -103,7 +105,7 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
     mirror =
       options.mirrorDir === undefined ? undefined : await openEmbeddedStores(options.mirrorDir, { now, ...settings });
     const { objects, table, queue } = stores;
-    const service: Service = {
+    const plain: Service = {
       objects,
       table,
       queue,
@@ -115,6 +117,7 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
       database: openDatabase(resolve(options.dataDir, "cache"), Math.round(totalmem() / MiB / 4)),
       announce: (type, detail) => callWebhook(settings.webhook, type, detail),
     };
+    const service = options.instrument?.(plain) ?? plain;
     await openArchive(service, service.mirror);
     const server = createServer({ requestTimeout: 0, keepAliveTimeout: 65_000, maxHeaderSize: 64 * 1024 });
     // Listen first. Otherwise a start that fails here would store a new token's hash without ever showing the token.

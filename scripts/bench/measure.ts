@@ -6,6 +6,21 @@ import { formatSize } from "../../shared/units.ts";
 import { type Environment, succeed } from "../processes.ts";
 import { withServer } from "../sandbox.ts";
 
+export type Sizes = [smaller: number, larger: number];
+
+export interface TenYearsOptions {
+  /** All, if left out. */
+  part?: string;
+  /** In the folder that has versions. */
+  files: number;
+  versions: Sizes;
+  packages: Sizes;
+  /** Of the journal. */
+  entries: Sizes;
+  runs: number;
+  onDisk?: boolean;
+}
+
 export interface Bench {
   /** The built firn. */
   entry: string;
@@ -13,6 +28,7 @@ export interface Bench {
   folder: string;
   /** Multiplies the work. The targets hold at 1. */
   scale: number;
+  tenYears: TenYearsOptions;
 }
 
 export interface Cost {
