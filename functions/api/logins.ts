@@ -10,6 +10,7 @@ export const loginRoutes: Route[] = [
     path: "/logins",
     summary: "Start a sign-in through the institution's provider",
     audience: "anyone",
+    signsIn: true,
     body: NewLogin,
     answer: Login,
     async handle({ service, body, absolute }) {
@@ -22,6 +23,7 @@ export const loginRoutes: Route[] = [
     path: "/logins/{login}/token",
     summary: "Collect a sign-in's token, once, when the user has confirmed",
     audience: "anyone",
+    signsIn: true,
     params: z.object({ login: z.string().max(500).describe("Its id") }),
     body: z.object({ secret: z.string().max(100) }),
     answer: LoginOutcome,

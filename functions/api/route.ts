@@ -9,6 +9,7 @@ import { printable } from "../../shared/names/escape.ts";
 import { checkJsonDepth } from "../../shared/text/json.ts";
 import { authenticate } from "../core/access/authenticate.ts";
 import { type Audience, admit, type Caller } from "../core/access/policy.ts";
+import { forSigningIn } from "../core/access/snapshot-table.ts";
 import type { Service } from "../core/service.ts";
 import { Problem } from "./problems.ts";
 import { baseOf, tokenOf } from "./session.ts";
@@ -33,6 +34,8 @@ export interface Route<Params = unknown, Query = unknown, Body = unknown, Answer
   summary: string;
   /** Who may call it. Anyone else is refused before `handle` runs. */
   audience: Audience;
+  /** It needs only users, groups and single tokens, so it is served while the table replays the journal. */
+  signsIn?: boolean;
   params?: z.ZodObject & z.ZodType<Params>;
   query?: z.ZodObject & z.ZodType<Query>;
   body?: z.ZodType<Body>;
@@ -99,9 +102,10 @@ export function addRoute(app: OpenAPIHono, service: Service, tag: string, defini
   });
   app.on(method, path.replace(/\{(\w+)\}/g, ":$1"), async (context) => {
     const base = baseOf(service, context);
-    const caller = await callerOf(service, context, audience);
+    const current = definition.signsIn ? await forSigningIn(service) : service;
+    const caller = await callerOf(current, context, audience);
     const result = await definition.handle({
-      service,
+      service: current,
       caller,
       params: validate(params, context.req.param(), "path"),
       query: validate(query, context.req.query(), "query"),

@@ -3,6 +3,7 @@
 import { type Context, Hono } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import { ERROR_CODES, FirnError } from "../../shared/errors.ts";
+import { forSigningIn } from "../core/access/snapshot-table.ts";
 import { hashToken, issueToken } from "../core/access/tokens.ts";
 import { newSecret, PENDING_SECONDS } from "../core/login/pending.ts";
 import { beginSignIn, CALLBACK_PATH, finishSignIn, type Purpose } from "../core/login/sign-in.ts";
@@ -85,7 +86,7 @@ export function signInApp(service: Service): Hono {
     await unconfirmedLogin(service, login);
     return sendToProvider(service, context, { login });
   });
-  app.get(CALLBACK_PATH, (context) => callback(service, context));
+  app.get(CALLBACK_PATH, async (context) => callback(await forSigningIn(service), context));
   app.post("/sign-in/terminal/:id", (context) => confirm(service, context, context.req.param("id")));
   app.onError((error, context) => {
     const { code, message } = asFirnError(error, service.log);

@@ -40,6 +40,7 @@ export const userRoutes: Route[] = [
     path: "/me",
     summary: "Who the token belongs to, and what it may do",
     audience: "holder",
+    signsIn: true,
     answer: Me,
     handle: async ({ caller }) => describeCaller(caller),
   }),

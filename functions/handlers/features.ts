@@ -20,6 +20,7 @@ import { REBUILD } from "../preservation/rebuild/feature.ts";
 import { RECALL } from "../preservation/recall/feature.ts";
 import { REPAIR } from "../preservation/repair/feature.ts";
 import { RETENTION } from "../preservation/retention/feature.ts";
+import { SNAPSHOTS } from "../preservation/snapshots/feature.ts";
 
 /** All that the service can do, layer by layer. Chores and reactions run in this order. */
 export const FEATURES: Feature[] = [
@@ -42,6 +43,7 @@ export const FEATURES: Feature[] = [
   REPAIR,
   HEADINGS,
   REBUILD,
+  SNAPSHOTS,
   CHECK,
   // discovery
   EXTRACTION,

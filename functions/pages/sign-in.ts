@@ -6,6 +6,7 @@ import { pageMessage } from "../../shared/text/messages.ts";
 import { beginSession, endSession, returnPath, SESSION_SECONDS } from "../api/session.ts";
 import { BROWSER_TOKEN, sendToProvider } from "../api/sign-in.ts";
 import { authenticate } from "../core/access/authenticate.ts";
+import { forSigningIn } from "../core/access/snapshot-table.ts";
 import { issueToken } from "../core/access/tokens.ts";
 import { redeemOneTimeCode } from "../core/login/one-time.ts";
 import { field } from "./components.ts";
@@ -30,7 +31,7 @@ async function signInByToken(request: PageRequest): Promise<View | Response> {
   const form = new URLSearchParams(await context.req.text());
   const [token, next] = [form.get("token")?.trim() ?? "", returnPath(form.get("next"))];
   try {
-    const caller = await authenticate(service, token);
+    const caller = await authenticate(await forSigningIn(service), token);
     beginSession(service, context, token);
     if (caller.invitation) return context.redirect("/upload", 303);
     return context.redirect(caller.package ? packageLink(caller.package) : next, 303);

@@ -2,7 +2,7 @@ import { timingSafeEqual } from "node:crypto";
 import type { Me } from "../../../shared/api/access.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { getRow } from "../../stores/rows.ts";
-import { type JournalPosition, journalPosition } from "../journal/journal.ts";
+import { catchingUpError, type JournalPosition, journalPosition } from "../journal/journal.ts";
 import { type Service, timestamp } from "../service.ts";
 import { ANONYMOUS, type Caller, homeOf } from "./policy.ts";
 import { tokenKey } from "./records.ts";
@@ -16,7 +16,7 @@ const refused = (why: string): FirnError =>
 
 /** The entries that are still to be applied may revoke a token, or make a package private. */
 function refuseIfBehind({ behind }: JournalPosition): void {
-  if (behind) throw new FirnError("unavailable", "The service is catching up on its journal.");
+  if (behind) throw catchingUpError();
 }
 
 /** Nothing is cached, so a revocation or a change of groups holds from the next request on. */

@@ -1,6 +1,7 @@
 import { hasCode } from "../../../shared/errors.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
-import { followJournal } from "../journal/journal.ts";
+import { catchUp, followJournal, journalPosition } from "../journal/journal.ts";
+import { snapshotNumbers } from "../journal/snapshots.ts";
 import type { Service } from "../service.ts";
 import { confirmIdentity, confirmOneHistory } from "./identity.ts";
 
@@ -22,5 +23,11 @@ export async function openArchive(service: Service, mirror?: ObjectStore): Promi
     await confirmStores(service);
     service.log.error("the second copy does not answer", { error });
   }
-  await followJournal(service);
+  const [{ applied }, snapshots] = await Promise.all([
+    journalPosition(service.table),
+    snapshotNumbers(service.objects),
+  ]);
+  // With a snapshot, people can sign in at once. One entry is enough to mark the table as behind, and the sweep goes on.
+  if (snapshots.some((number) => number > applied)) await catchUp(service, () => true);
+  else await followJournal(service);
 }

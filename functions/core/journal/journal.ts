@@ -5,7 +5,7 @@
 
 import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { putDocument } from "../../stores/documents.ts";
-import { getRow, LOST_RACE, put, randomName, untilWon, upsert } from "../../stores/rows.ts";
+import { getRow, LOST_RACE, put, randomName, replace, untilWon, upsert } from "../../stores/rows.ts";
 import { keyIn, partition } from "../../stores/schema.ts";
 import { TABLE_LIMITS, type Table, type Write } from "../../stores/table.ts";
 import { encodeTransaction } from "../../stores/table-encoding.ts";
@@ -25,6 +25,7 @@ import {
   type StoredJournalEntry,
   schemaProblem,
 } from "./stored-entries.ts";
+import { areWritersWaiting, inTurn } from "./turns.ts";
 
 export interface JournalPosition {
   /** The last entry that the table reflects. */
@@ -33,7 +34,22 @@ export interface JournalPosition {
   lost?: number;
   /** More entries are known to follow, so a token that the table shows as valid may have been revoked. */
   behind?: boolean;
+  /** An entry that was written while the table was behind. The table stays behind until it has applied that one. */
+  awaited?: number;
 }
+
+/** Stands in for a table that is behind the journal, for the rows that entries of some types write. */
+export interface TableAhead extends Table {
+  readonly types: string[];
+  readonly real: Table;
+  /** Takes in the entries that it lacks, and returns the last one's number. */
+  catchUp(): Promise<number>;
+}
+
+const isAhead = (table: Table): table is TableAhead => "real" in table;
+
+export const catchingUpError = (): FirnError =>
+  new FirnError("unavailable", "The service is catching up on its journal.");
 
 export const JOURNAL_POSITION = partition("journal").row<JournalPosition>("position");
 
@@ -83,12 +99,13 @@ function apply(service: Service, number: number, stored: StoredJournalEntry, beh
   const { table, log } = service;
   return untilWon(async () => {
     const row = await getRow(table, JOURNAL_POSITION);
-    const { applied = 0, lost } = row?.value ?? {};
+    const { applied = 0, lost, awaited = 0 } = row?.value ?? {};
     if (applied >= number) return undefined;
     const effect = await effectOf(service, stored);
     const gap = applied < number - 1 ? number - 1 : undefined;
     const missing = effect ? gap : number;
-    const position = upsert(JOURNAL_POSITION, row, { applied: number, lost: missing ?? lost, behind });
+    const rest = awaited > number ? { behind: true, awaited } : { behind };
+    const position = upsert(JOURNAL_POSITION, row, { applied: number, lost: missing ?? lost, ...rest });
     // A lost entry may have announced a package that the table lacks.
     if (missing) await table.transact([markBehind(journalKey(missing))]);
     if (!(await table.transact([position, ...(effect?.writes ?? [])]))) return LOST_RACE;
@@ -107,8 +124,23 @@ export async function catchUp(service: Service, stop: () => boolean = () => fals
     if (last && stop()) return undefined;
     last = number;
   }
-  if (last) await apply(service, last, await readEntry(service, last));
-  return last ?? applied;
+  if (!last) return applied;
+  await apply(service, last, await readEntry(service, last));
+  return (await journalPosition(service.table)).awaited ? catchUp(service, stop) : last;
+}
+
+/**
+ * For an entry that was written ahead of the table. A replay that listed the journal before it must not end without it,
+ * or a token that it revoked would work again.
+ */
+function awaitEntry(service: Service, number: number): Promise<undefined> {
+  return untilWon(async () => {
+    const row = await getRow(service.table, JOURNAL_POSITION);
+    if (!row?.value.behind) return void (await catchUp(service));
+    const { applied, awaited = 0 } = row.value;
+    if (Math.max(applied, awaited) >= number) return undefined;
+    return (await service.table.transact([replace(row, { ...row.value, awaited: number })])) ? undefined : LOST_RACE;
+  });
 }
 
 /** An entry cannot be taken back, so whatever could keep it from being applied is found out before it is written. */
@@ -128,6 +160,31 @@ async function checkApplicable(service: Service, entry: JournalEntry): Promise<E
   return kind;
 }
 
+async function tryToRecord(
+  service: Service,
+  actor: string,
+  decide: () => Promise<Change | undefined>,
+): Promise<typeof LOST_RACE | undefined> {
+  const { table } = service;
+  const number = ((await (isAhead(table) ? table.catchUp() : catchUp(service))) ?? 0) + 1;
+  const change = await decide();
+  // There may be nothing to do because of an entry whose writer was killed before it told the real table.
+  if (!change) return isAhead(table) ? awaitEntry({ ...service, table: table.real }, number - 1) : undefined;
+  if (isAhead(table) && !table.types.includes(change.type)) throw catchingUpError();
+  const entry: JournalEntry = { number, at: timestamp(service), actor, nonce: randomName(), change };
+  const kind = await checkApplicable(service, entry);
+  try {
+    await putDocument(service.objects, journalKey(number), entry, { ifAbsent: true });
+  } catch (error) {
+    if (!hasCode(error, "conflict")) throw error;
+    const there = await readEntry(service, number);
+    if (there.is === "lost" || there.entry.nonce !== entry.nonce) return LOST_RACE;
+  }
+  if (isAhead(table)) await Promise.all([awaitEntry({ ...service, table: table.real }, number), table.catchUp()]);
+  else await apply(service, number, { is: "sound", entry, kind });
+  return undefined;
+}
+
 /**
  * Makes a lasting change. `decide` sees a table that reflects every earlier entry, and runs again if another writer
  * gets in first, so what it checks still holds when its change is made. It returns undefined if there is nothing to do.
@@ -138,20 +195,12 @@ export function record<C extends Change = never>(
   actor: string,
   decide: () => Promise<NoInfer<C> | undefined>,
 ): Promise<void> {
-  return untilWon(async () => {
-    const number = ((await catchUp(service)) ?? 0) + 1;
-    const change = await decide();
-    if (!change) return undefined;
-    const entry: JournalEntry = { number, at: timestamp(service), actor, nonce: randomName(), change };
-    const kind = await checkApplicable(service, entry);
-    try {
-      await putDocument(service.objects, journalKey(number), entry, { ifAbsent: true });
-    } catch (error) {
-      if (!hasCode(error, "conflict")) throw error;
-      const there = await readEntry(service, number);
-      if (there.is === "lost" || there.entry.nonce !== entry.nonce) return LOST_RACE;
-    }
-    return apply(service, number, { is: "sound", entry, kind });
+  const attempt = (): Promise<typeof LOST_RACE | undefined> => tryToRecord(service, actor, decide);
+  let tries = 0;
+  return untilWon(() => {
+    tries++;
+    // Turns begin with the first lost race, so a writer that has the journal to itself never waits.
+    return tries > 1 || areWritersWaiting(service.objects) ? inTurn(service.objects, attempt) : attempt();
   });
 }
 

@@ -28,7 +28,7 @@ type Version = Required<ObjectRef>;
 export const CATCH_UP_WAIT_SECONDS = 5;
 
 /** What is under these can be made again, or belongs to work that is unfinished. */
-const SCRATCH_PREFIXES = ["uploads/", "index/", "copies/", "repairs/"];
+const SCRATCH_PREFIXES = ["uploads/", "index/", "copies/", "repairs/", "snapshots/"];
 /** So can a catalog's tables without the rows of some packages. */
 const FILTERED_TABLES = /^catalogs\/[^/]+\/tables\/[^/]+\/without-[0-9a-f]+\//;
 

@@ -18,6 +18,7 @@ import { getRow } from "../../stores/rows.ts";
 import { keyIn } from "../../stores/schema.ts";
 import { type InspectedDocument, inspectContent, type ReadableDocument } from "../fixity/stored-documents.ts";
 import { putChecked } from "../mirror/mirror-listings.ts";
+import { discardSnapshots } from "../snapshots/take-snapshot.ts";
 import type { CheckRun } from "./run.ts";
 import { ADVISE_BACKUP, ADVISE_NEW_TABLE, reportLoss } from "./run.ts";
 
@@ -102,6 +103,8 @@ async function soundEntry(
     await run.found({ ...subject, problem: "differs", reason: "It is not the entry that the table applied.", mend });
   }
   if (!source) return undefined;
+  // One may have been made from the damaged entry.
+  if (!stored.problem) await discardSnapshots(run.service);
   await putChecked(run.service.objects, subject.subject, source.bytes);
   run.repaired(subject, `It was written again from the ${source.name}.`);
   return source.content;

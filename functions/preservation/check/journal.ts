@@ -4,10 +4,12 @@ import { type TagBatch, TaggedChange, tagPageKey } from "../../core/format/tag-p
 import { AUDIT_TRAIL } from "../../core/journal/audit-trail.ts";
 import { journalPosition } from "../../core/journal/journal.ts";
 import { describeSetAside, SET_ASIDE } from "../../core/journal/set-aside.ts";
+import { isWhole, manifestKey, openSnapshot, snapshotNumbers, snapshotPrefix } from "../../core/journal/snapshots.ts";
 import { entryName, entryNumbers, JOURNAL_PREFIX, journalKey } from "../../core/journal/stored-entries.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { getRow, queryRows, scanRows } from "../../stores/rows.ts";
 import { LAST_COPIED_ENTRY } from "../mirror/mirror-journal.ts";
+import { discardSnapshots } from "../snapshots/take-snapshot.ts";
 import { checkCopiedEntry, checkEntry, inspectEntry } from "./journal-entry.ts";
 import { ADVISE_BACKUP, type CheckRun, reportLoss, type Task } from "./run.ts";
 import { checkTagPage } from "./tag-pages.ts";
@@ -74,6 +76,24 @@ async function checkUnapplied(run: CheckRun): Promise<undefined> {
   return undefined;
 }
 
+async function checkSnapshot(run: CheckRun): Promise<void> {
+  const { service } = run;
+  const hasManifest = async (number: number): Promise<boolean> =>
+    (await service.objects.head({ key: manifestKey(number) })) !== undefined;
+  const number = (await snapshotNumbers(service.objects)).at(-1);
+  // Without a manifest, it is still being written.
+  if (number === undefined || !(await hasManifest(number))) return;
+  const snapshot = await openSnapshot(service, number);
+  if (snapshot && (await isWhole(service.objects, snapshot))) return;
+  // A newer one may have just replaced it.
+  if ((await snapshotNumbers(service.objects)).at(-1) !== number) return;
+  const subject = { place: "bucket", subject: snapshotPrefix(number) } as const;
+  const reason = "This snapshot does not match its digests, or the journal.";
+  await run.found({ ...subject, problem: "damaged", reason, mend: "Remove it." });
+  await discardSnapshots(service);
+  run.repaired(subject, "It was removed, and will be made again from the journal.");
+}
+
 async function begin({ service: { table } }: CheckRun): Promise<JournalCursor> {
   const [{ applied }, copied] = await Promise.all([journalPosition(table), getRow(table, LAST_COPIED_ENTRY)]);
   return { phase: "journal", bounds: { applied, copied: copied?.value ?? "" } };
@@ -83,7 +103,7 @@ export function journalTask(run: CheckRun, at: JournalCursor): Task<JournalCurso
   const { phase, bounds, number = 1, tags } = at;
   const whole = { subject: { place: "bucket", subject: JOURNAL_PREFIX }, skipTo: undefined } as const;
   if (!bounds) return { ...whole, run: () => begin(run) };
-  if (number > bounds.applied) return { ...whole, run: () => checkUnapplied(run) };
+  if (number > bounds.applied) return { ...whole, run: () => checkSnapshot(run).then(() => checkUnapplied(run)) };
   const key = journalKey(number);
   const nextEntry: JournalCursor = { phase, bounds, number: number + 1 };
   const isCopyDue = key <= bounds.copied;
