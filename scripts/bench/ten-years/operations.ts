@@ -1,6 +1,7 @@
 /** Measuring what users do, and comparing it at two sizes. */
 
 import { join } from "node:path";
+import { nodeTransport } from "../../../cli/service/transport.ts";
 import { FirnClient } from "../../../shared/client/client.ts";
 import { sleep } from "../../../shared/retry.ts";
 import { succeed } from "../../processes.ts";
@@ -43,7 +44,7 @@ type Serve = <T>(archive: Archive, work: (server: Server) => Promise<T>) => Prom
 export function sessionAt(archive: Archive, url: string, token = archive.adminToken): Session {
   const env = { FIRN_HOME: join(archive.folder, "home"), FIRN_URL: url, FIRN_TOKEN: token };
   return {
-    client: new FirnClient({ url, token }),
+    client: new FirnClient({ url, token, transport: nodeTransport }),
     async firn(...args) {
       const { stdout } = await succeed(process.execPath, [archive.entry, ...args], { cwd: archive.folder, env });
       return stdout.split("\n").filter(Boolean);
