@@ -1,11 +1,11 @@
 import type { Command } from "commander";
-import type { Package } from "../../shared/api/packages.ts";
+import type { Package, PackageSummary } from "../../shared/api/packages.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { connect } from "../service/connect.ts";
 import { formatInstant, printList } from "../terminal/lists.ts";
 import { examples } from "../terminal/output.ts";
 
-function describe({ id, sealedAt, totals, folder, description }: Package): string {
+function describe({ id, sealedAt, totals, folder, description }: Package | PackageSummary): string {
   return [
     id.padEnd(28),
     formatInstant(sealedAt),
@@ -24,7 +24,13 @@ export function register(program: Command): void {
     .description("list the packages, with time sealed (UTC), size, folder and title")
     .option("--json", "print one JSON object for each package")
     .addHelpText("after", examples("firn packages"))
-    .action(({ json }: { json?: boolean }) =>
-      printList(connect().packages(), { json, describe, none: "There are no packages yet. `firn archive` makes one." }),
-    );
+    .action(({ json }: { json?: boolean }) => {
+      const client = connect();
+      const none = "There are no packages yet. `firn archive` makes one.";
+      return printList<Package | PackageSummary>(json ? client.packages() : client.packageSummaries(), {
+        json,
+        describe,
+        none,
+      });
+    });
 }

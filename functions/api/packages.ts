@@ -1,14 +1,18 @@
 import { z } from "zod";
 import { TableOfContents } from "../../shared/api/description.ts";
 import { DownloadRequest, Downloads } from "../../shared/api/files.ts";
-import { Package, Volume } from "../../shared/api/packages.ts";
+import { DamagedPackages, ListOrder, Package, PackageSummary, Volume } from "../../shared/api/packages.ts";
 import { signTableOfContents } from "../core/descriptions/table-of-contents.ts";
 import { signDownloads } from "../core/downloads/ranges.ts";
 import { disguiseLenders } from "../core/packages/aliases.ts";
-import { listPackages, presentPackage, readablePackage } from "../core/packages/heads.ts";
+import { presentPackage, readablePackage } from "../core/packages/heads.ts";
+import { requireCurrentLayout } from "../core/packages/layout.ts";
+import { listDamaged, listPackages, listSummaries } from "../core/packages/lists.ts";
 import { listVolumes } from "../core/packages/volumes.ts";
 import { PageQuery } from "./cursors.ts";
 import { pageOf, type Route, route } from "./route.ts";
+
+const SUMMARIES_PER_PAGE = 100;
 
 export const IdParams = z.object({ id: z.string().max(1024) });
 
@@ -20,7 +24,36 @@ export const packageRoutes: Route[] = [
     summary: "The packages that the caller may read, by id",
     query: PageQuery,
     answer: pageOf(Package),
-    handle: ({ service, caller, query }) => listPackages(service.table, caller, query.cursor),
+    async handle({ service, caller, query }) {
+      await requireCurrentLayout(service);
+      return listPackages(service.table, caller, query.cursor);
+    },
+  }),
+  route({
+    method: "get",
+    path: "/package-summaries",
+    audience: "reader",
+    summary: "The packages that the caller may read, in short: by id, or newest first",
+    query: PageQuery.extend({
+      order: ListOrder.default("id"),
+      limit: z.coerce.number().int().min(1).max(SUMMARIES_PER_PAGE).default(SUMMARIES_PER_PAGE),
+    }),
+    answer: pageOf(PackageSummary),
+    async handle({ service, caller, query }) {
+      await requireCurrentLayout(service);
+      return listSummaries(service.table, caller, query);
+    },
+  }),
+  route({
+    method: "get",
+    path: "/admin/damaged-packages",
+    audience: "admin",
+    summary: "The packages that have a damaged volume, or borrow from one that has",
+    answer: DamagedPackages,
+    async handle({ service }) {
+      await requireCurrentLayout(service);
+      return listDamaged(service.table);
+    },
   }),
   route({
     method: "get",

@@ -39,7 +39,7 @@ export const quotaRoutes: Route[] = [
   route({
     method: "get",
     path: "/usage/{kind}/{name}",
-    summary: "What a user or a group stores. Each page sums some of the volumes, so add the pages up",
+    summary: "What a user or a group stores. Add up the items of all pages, of which some may be empty",
     audience: "user",
     params: AccountName,
     query: PageQuery,

@@ -2,7 +2,7 @@ import { html } from "hono/html";
 import type { Me } from "../../shared/api/access.ts";
 import type { CheckReport, Verification } from "../../shared/api/fixity.ts";
 import type { Job } from "../../shared/api/jobs.ts";
-import type { Package } from "../../shared/api/packages.ts";
+import type { DamagedPackages, PackageSummary } from "../../shared/api/packages.ts";
 import type { Storage, Usage } from "../../shared/api/quotas.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { addStorage, noStorage } from "../../shared/storage.ts";
@@ -13,7 +13,7 @@ import { jobTable } from "./jobs.ts";
 import { allOf, type Markup, type Page, type PageRequest, packageLink, requireUser } from "./page.ts";
 import { type UsageRow, usageChart, usageTable } from "./usage.ts";
 
-const JOBS_LOOKED_AT = 1000;
+const JOBS_LOOKED_AT = 600;
 const MAX_SHOWN = 20;
 
 function requireAdmin(request: PageRequest): Me {
@@ -72,16 +72,16 @@ function archiveCheckNote({ updatedAt, result }: Job): Markup {
     : html`<p class="note bad">The last check of the whole archive, ${dateTime(updatedAt)}, had ${formatCount(findingCount, "finding")} and repaired ${repairedCount}. <code>firn admin check</code> says what is left.</p>`;
 }
 
-function fixityCard({ service }: PageRequest, damaged: Package[], jobs: Job[]): Markup {
+function fixityCard({ service }: PageRequest, { packages: damaged, more }: DamagedPackages, jobs: Job[]): Markup {
   const { auditBytes } = service.settings;
   const checks = jobs.filter(({ kind, state }) => kind === "verify" && state === "done").slice(0, MAX_SHOWN);
   const archiveCheck = jobs.find(({ kind, state }) => kind === "check" && state === "done");
-  const item = ({ id, owner }: Package): Markup =>
+  const item = ({ id, owner }: PackageSummary): Markup =>
     html`<li><div><a href="${packageLink(id)}">${id}</a><small>Owned by ${owner}</small></div>${badge("damaged")}</li>`;
   const verdict =
     damaged.length === 0
       ? html`<p class="note good">No package is known to be damaged.</p>`
-      : html`<p class="note bad">Damage may affect ${formatCount(damaged.length, "package")}, counting all that borrow from a damaged one. <code>firn verify ID</code> names the files, and <code>firn repair ID</code> mends them.</p><ul class="plain items">${damaged.map(item)}</ul>`;
+      : html`<p class="note bad">Damage may affect ${more && "at least "}${formatCount(damaged.length, "package")}, counting all that borrow from a damaged one. <code>firn verify ID</code> names the files, and <code>firn repair ID</code> mends them.</p><ul class="plain items">${damaged.map(item)}</ul>`;
   return card(
     "Fixity",
     html`${verdict}${archiveCheck && archiveCheckNote(archiveCheck)}<p class="quiet">${auditBytes > 0 ? `A daily audit checks the longest-unchecked volumes, up to ${formatSize(auditBytes)} a day.` : "The daily audit is turned off."}</p>
@@ -98,12 +98,6 @@ async function recentJobs({ client }: PageRequest): Promise<Job[]> {
   return jobs;
 }
 
-async function damagedPackages({ client }: PageRequest): Promise<Package[]> {
-  const damaged: Package[] = [];
-  for await (const page of client.packages()) damaged.push(...page.filter((pack) => pack.damaged));
-  return damaged;
-}
-
 export const adminPages: Page[] = [
   {
     path: "/admin",
@@ -112,7 +106,7 @@ export const adminPages: Page[] = [
       const [accounts, jobs, damaged] = await Promise.all([
         allOf(request.client.quotas.usage({ all: true })),
         recentJobs(request),
-        damagedPackages(request),
+        request.client.connection.call<DamagedPackages>("GET", "/admin/damaged-packages"),
       ]);
       return {
         title: "Administration",

@@ -78,6 +78,39 @@ export const Package = z
   .meta({ id: "Package" });
 export type Package = z.infer<typeof Package>;
 
+export const SUMMARY_AUTHORS = 5;
+export const SUMMARY_CHARACTERS = 240;
+
+/** What a list shows of a package. Its size does not depend on how many others the package borrows from. */
+export const PackageSummary = Package.pick({
+  id: true,
+  owner: true,
+  visibility: true,
+  group: true,
+  embargoUntil: true,
+  folder: true,
+  sealedAt: true,
+  totals: true,
+})
+  .extend({
+    description: z.object({
+      title: z.string().optional(),
+      authors: z.array(z.string()).describe(`The names of the first ${SUMMARY_AUTHORS}`),
+      authorCount: z.int(),
+      excerpt: z.string().describe(`The first ${SUMMARY_CHARACTERS} characters of the text, and … if there are more`),
+    }),
+  })
+  .meta({ id: "PackageSummary" });
+export type PackageSummary = z.infer<typeof PackageSummary>;
+
+export const ListOrder = z.enum(["id", "newest"]);
+export type ListOrder = z.infer<typeof ListOrder>;
+
+export const DamagedPackages = z
+  .object({ packages: z.array(PackageSummary), more: z.boolean().describe("There may be more than these") })
+  .meta({ id: "DamagedPackages" });
+export type DamagedPackages = z.infer<typeof DamagedPackages>;
+
 /** What stays of a deleted package, so that its id is never used again and links to it still lead somewhere. */
 export const Tombstone = Package.pick({
   id: true,

@@ -2,7 +2,7 @@ import type { Me } from "../api/access.ts";
 import type { TableOfContents } from "../api/description.ts";
 import type { DownloadRequest, Downloads, ListedEntry, Listing, SignedRequest } from "../api/files.ts";
 import type { CancelledJob, Job } from "../api/jobs.ts";
-import type { Package, Volume } from "../api/packages.ts";
+import type { Package, PackageSummary, Volume } from "../api/packages.ts";
 import type {
   CompleteUpload,
   CompleteVolume,
@@ -87,6 +87,11 @@ export class FirnClient {
 
   packages(): AsyncGenerator<Package[]> {
     return this.connection.pages("/packages");
+  }
+
+  /** The same packages in short, which costs less if they borrow from many others. */
+  packageSummaries(): AsyncGenerator<PackageSummary[]> {
+    return this.connection.pages("/package-summaries");
   }
 
   package(id: string): Promise<Package> {

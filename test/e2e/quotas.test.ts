@@ -95,7 +95,7 @@ it("shows users their own and their groups' usage, and an administrator all", as
   }
   const all = await gather(rig.client.quotas.usage({ all: true }));
   expect(all.map(({ name }) => name)).toEqual(expect.arrayContaining(["admin", "fay", "snow"]));
-  const goesOn = await fay.client.connection.call("GET", "/usage/user/fay", { query: { cursor: "1:fays" } });
-  expect(goesOn).toMatchObject({ items: [{ packages: 0, bytes: 0 }] });
+  const stray = fay.client.connection.call("GET", "/usage/user/fay", { query: { cursor: "1:fays" } });
+  await expect(stray).rejects.toMatchObject({ code: "invalid" });
   expect((await rig.firn(["usage"], fay)).stdout).toMatch(/^user fay: 197\.\d KiB in 1 package; quota 1\.0 MiB/);
 });

@@ -104,6 +104,25 @@ export function mayRead(caller: Caller, pack: Access & { id: string; owner: stri
   return pack.visibility === "public" || (pack.visibility === "group" && isMember(caller, pack.group));
 }
 
+/** The class of readers who may read every package. */
+export const ADMINISTRATORS = "administrators";
+
+/**
+ * The classes of readers under which a package is listed. Whoever passes `mayRead`, now or after an embargo, is in one
+ * of them or holds a read link for it.
+ */
+export function readerClassesOf({ owner, visibility, group }: Access & { owner: string }): string[] {
+  const classes = [ADMINISTRATORS, `user#${owner}`];
+  if (visibility === "public") classes.push("public");
+  if (visibility === "group") classes.push(`group#${group}`);
+  return classes;
+}
+
+/** The classes of readers that a caller is in. */
+export function readerClassesWith({ admin, name, groups }: Caller): string[] {
+  return admin ? [ADMINISTRATORS] : ["public", `user#${name}`, ...groups.map((group) => `group#${group}`)];
+}
+
 export function isMember(caller: Pick<Caller, "groups">, group: string | undefined): boolean {
   return group !== undefined && caller.groups.includes(group);
 }

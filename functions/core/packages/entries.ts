@@ -15,10 +15,13 @@ import type { Service } from "../service.ts";
 import type { PackageEntry } from "./changes.ts";
 import { changedHead, changedVolume, PackageChange } from "./changes.ts";
 import { noteLinks } from "./links.ts";
+import { listRows } from "./lists.ts";
 import { mountRows } from "./mounts.ts";
 import type { Head } from "./records.ts";
-import { headKey, historyOf, idKeyIn, PACKAGES, STALE_HEADINGS, UNPURGED, volumeRowKey } from "./records.ts";
+import { headKey, historyOf, idKeyIn, STALE_HEADINGS, UNPURGED, volumeRowKey } from "./records.ts";
+import { recountsForHead, recountsOfBlock } from "./recounts.ts";
 import { versionRows } from "./series.ts";
+import { summaryRow } from "./summaries.ts";
 
 const CHANGES_HEADING: PackageChange["type"][] = ["described", "moved", "linked", "shared"];
 const CHANGES_CONTENT: PackageChange["type"][] = ["described", "moved", "deleted", "shared"];
@@ -30,7 +33,8 @@ const RESERVED_BYTES = 72 * KiB;
 export async function indexRows({ table, features }: Service, head: Head | undefined): Promise<Put[]> {
   if (head?.is !== "package") return [];
   return [
-    put(idKeyIn(PACKAGES, head.id), head.id),
+    summaryRow(head),
+    ...listRows(head),
     ...versionRows(head),
     ...features.flatMap((feature) => feature.packageRows?.(head) ?? []),
     ...(await mountRows(table, head)).map(({ key, mount }) => put(key, mount)),
@@ -45,7 +49,8 @@ export async function headWrites(service: Service, row: Row<Head> | undefined, h
     sameKey(a, b) && JSON.stringify(a.put.value) === JSON.stringify(b.put.value);
   const gone = old.filter((one) => !fresh.some((other) => sameKey(one, other)));
   const changed = fresh.filter((one) => !old.some((other) => same(one, other)));
-  return [upsert(headKey(head.id), row, head), ...gone.map((one) => drop(one.put)), ...changed];
+  const recounts = recountsForHead(row?.value, head);
+  return [upsert(headKey(head.id), row, head), ...gone.map((one) => drop(one.put)), ...changed, ...recounts];
 }
 
 /** Whether a table with this head has seen all that led up to an entry of this type about the package. */
@@ -71,7 +76,10 @@ async function packageWrites(service: Service, entry: PackageEntry): Promise<Wri
   if (head && head.is !== "upload" && head.id !== id) return writes;
   if (change.type === "deleted") writes.push(put(idKeyIn(UNPURGED, id), id));
   const volume = "volume" in change ? await getRow(table, volumeRowKey(id, change.volume)) : undefined;
-  if (volume?.value.state === "verified") writes.push(replace(volume, changedVolume(volume.value, entry)));
+  if (volume?.value.state !== "verified") return writes;
+  writes.push(replace(volume, changedVolume(volume.value, entry)));
+  // A repair may bring a cold volume back online.
+  if (change.type === "repaired" && head?.is === "package") writes.push(...recountsOfBlock(head, change.volume));
   return writes;
 }
 

@@ -2,26 +2,16 @@
 
 import type { Link } from "../../../shared/api/links.ts";
 import type { Package, Tombstone } from "../../../shared/api/packages.ts";
-import type { Page } from "../../../shared/client/connection.ts";
 import { FirnError } from "../../../shared/errors.ts";
-import { MAX_REQUEST_BYTES } from "../../../shared/limits.ts";
 import { printable } from "../../../shared/names/escape.ts";
-import { escapeId, isId } from "../../../shared/names/ids.ts";
-import { getRow, getRows, pageOfRows, type Row, scanRows } from "../../stores/rows.ts";
+import { isId } from "../../../shared/names/ids.ts";
+import { getRow, getRows, type Row, scanRows } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import { type Caller, mayManage, mayRead } from "../access/policy.ts";
 import { isBehind, tableBehindError } from "../journal/behind.ts";
 import type { PackageEntry } from "./changes.ts";
 import type { UploadRecord } from "./records.ts";
-import {
-  borrowersOf,
-  type Head,
-  headKey,
-  historyOf,
-  PACKAGES,
-  type PackageRecord,
-  type TombstoneRecord,
-} from "./records.ts";
+import { borrowersOf, type Head, headKey, historyOf, type PackageRecord, type TombstoneRecord } from "./records.ts";
 
 export async function getHead(table: Table, id: string): Promise<Row<Head> | undefined> {
   return isId(id) ? getRow(table, headKey(id)) : undefined;
@@ -125,18 +115,6 @@ export function describePackage({
 
 export function describeTombstone({ is: _is, toc: _toc, ...tombstone }: TombstoneRecord): Tombstone {
   return tombstone;
-}
-
-export async function listPackages(table: Table, caller: Caller, cursor?: string): Promise<Page<Package>> {
-  const { values, next } = await pageOfRows(table, PACKAGES, cursor);
-  const readable = (await getPackages(table, values)).filter((pack) => mayRead(caller, pack));
-  let bytes = 0;
-  const fitting = readable.filter((pack, at) => {
-    bytes += Buffer.byteLength(JSON.stringify(pack));
-    return at === 0 || bytes <= MAX_REQUEST_BYTES / 2;
-  });
-  const items = await Promise.all(fitting.map((pack) => presentPackage(table, caller, pack)));
-  return { items, next: fitting.length < readable.length ? escapeId(fitting.at(-1)?.id ?? "") : next };
 }
 
 /** The upload that a job was started for, while it lasts. */

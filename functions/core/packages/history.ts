@@ -13,6 +13,7 @@ import { firstLayoutWrites } from "./layout.ts";
 import { noteLinks } from "./links.ts";
 import type { Head, PackageRecord } from "./records.ts";
 import { headKey, idKeyIn, STALE_HEADINGS } from "./records.ts";
+import { recountsForHead } from "./recounts.ts";
 import { sourceOf } from "./series.ts";
 
 /** Whether an entry that is lost or set aside may have taken access away, and no later one says what the access is. */
@@ -60,6 +61,7 @@ export async function writesToPublish(
     upsert(headKey(sealed.id), row, head),
     ...heading,
     ...(await indexRows(service, head)),
+    ...recountsForHead(row?.value, head),
     ...(await firstLayoutWrites(table)),
   ];
 }

@@ -14,6 +14,7 @@ import type { Service } from "../service.ts";
 import { indexRows } from "./entries.ts";
 import { getHead } from "./heads.ts";
 import { PACKAGES, type PackageRecord } from "./records.ts";
+import { recountsForHead } from "./recounts.ts";
 import { sourceOf } from "./series.ts";
 
 /** A table without the row LAYOUT has version 1. */
@@ -25,7 +26,7 @@ const RELIST_JOB = partition("layout").row<number>("job");
 
 const isEmpty = async (table: Table): Promise<boolean> => (await queryRows(table, PACKAGES, { limit: 1 })).length === 0;
 
-async function hasCurrentLayout(table: Table): Promise<boolean> {
+export async function hasCurrentLayout(table: Table): Promise<boolean> {
   return (await getRow(table, LAYOUT))?.value.version === LAYOUT_VERSION || isEmpty(table);
 }
 
@@ -41,7 +42,8 @@ async function relistPackage(service: Service, id: string): Promise<void> {
     const row = await getHead(table, id);
     if (row?.value.is !== "package") return undefined;
     const head: PackageRecord = { ...row.value, source: await sourceOf(table, row.value.toc) };
-    return (await table.transact([replace(row, head), ...(await indexRows(service, head))])) ? head : LOST_RACE;
+    const writes = [replace(row, head), ...(await indexRows(service, head)), ...recountsForHead(undefined, head)];
+    return (await table.transact(writes)) ? head : LOST_RACE;
   });
   if (pack) for (const feature of service.features) await feature.afterRelist?.(service, pack);
 }

@@ -13,6 +13,7 @@ import { sixDigits } from "../format/keys.ts";
 import { CHANGED, STORAGE_CHANGED, touch } from "../journal/change-marks.ts";
 import { type Service, timestamp } from "../service.ts";
 import { type PackageRecord, type VerifiedVolume, volumeRowKey, volumesOf } from "./records.ts";
+import { recountsForVolume } from "./recounts.ts";
 
 /** A volume, by the package that stored it. */
 export interface VolumeRef {
@@ -43,6 +44,8 @@ export async function getVolumes(table: Table, wanted: VolumeRef[]): Promise<(Ve
   return rows.map((row) => (row?.value.state === "verified" ? row.value : undefined));
 }
 
+const isSame = (a: unknown, b: unknown): boolean => JSON.stringify(a) === JSON.stringify(b);
+
 /** Changes what need not be in the journal, because it can be found out again. `change` may run more than once. */
 export function updateVolume(
   table: Table,
@@ -53,12 +56,15 @@ export function updateVolume(
     const row = await getRow(table, volumeRowKey(at.package, at.volume));
     if (row?.value.state !== "verified") return undefined;
     const volume = await change(row.value);
-    const same = JSON.stringify(volume) === JSON.stringify(row.value);
+    const known = row.value;
+    if (isSame(volume, known)) return volume;
     const moved = (["coldClass", "restoring", "restoredUntil"] as const).some(
-      (fact) => volume.storage?.[fact] !== (row.value as VerifiedVolume).storage?.[fact],
+      (fact) => volume.storage?.[fact] !== known.storage?.[fact],
     );
     const marks = moved ? [touch(CHANGED), touch(STORAGE_CHANGED)] : [];
-    return same || (await table.transact([replace(row, volume), ...marks])) ? volume : LOST_RACE;
+    const countsAlike = isSame([volume.storage, volume.mirror], [known.storage, known.mirror]);
+    const recounts = countsAlike ? [] : await recountsForVolume(table, at.package, at.volume);
+    return (await table.transact([replace(row, volume), ...marks, ...recounts])) ? volume : LOST_RACE;
   });
 }
 

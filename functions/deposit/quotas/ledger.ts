@@ -2,6 +2,7 @@
 
 import { FirnError } from "../../../shared/errors.ts";
 import { journalPosition } from "../../core/journal/journal.ts";
+import { hasCurrentLayout } from "../../core/packages/layout.ts";
 import { isRebuilding } from "../../core/packages/rebuild-state.ts";
 import { headKey } from "../../core/packages/records.ts";
 import { dropRows, getRow, getRows, scanRows, upsert } from "../../stores/rows.ts";
@@ -10,16 +11,17 @@ import { type Account, limitsOf, overLimit } from "./accounts.ts";
 import {
   type Amounts,
   chargesOf,
-  depositsOf,
-  holdingsOf,
   ledgerKey,
   type Measure,
+  packagesHeldBy,
   type QuotaLedger,
   type Reservation,
   sumOf,
 } from "./records.ts";
+import { readTotalsWithout, updateTotals } from "./totals.ts";
 
 const HOLDINGS_AT_ONCE = 1000;
+const COUNTING_MS = 2000;
 
 /** The reservations whose upload or transfer is still under way. Also drops the charges of uploads that have ended. */
 async function liveReservations(table: Table, reservations: Reservation[]): Promise<Reservation[]> {
@@ -34,28 +36,34 @@ async function liveReservations(table: Table, reservations: Reservation[]): Prom
   return live;
 }
 
+/** What an account's packages take, leaving out those with these ids. */
+async function heldBy(table: Table, account: Account, except: string[]): Promise<Amounts> {
+  const holder = { kind: account.kind, name: account.name };
+  const now = Date.now();
+  if ((await hasCurrentLayout(table)) && (await updateTotals(table, holder, now, now + COUNTING_MS))) {
+    const { stored, content, packages } = await readTotalsWithout(table, holder, except);
+    return { stored, content, packages };
+  }
+  // After an upgrade or a rebuild the totals may be far behind, and uploads should not wait for them.
+  let held: Amounts = {};
+  for await (const rows of scanRows(table, packagesHeldBy(holder), { limit: HOLDINGS_AT_ONCE })) {
+    const loads = rows
+      .filter(({ value }) => !except.includes(value.id))
+      .map(({ value }) => ({ stored: value.bytes, content: value.content, packages: 1 }));
+    held = sumOf([held, ...loads]);
+  }
+  return held;
+}
+
 /** Reads the reservations before the packages, so an upload that is sealed meanwhile is counted exactly once. */
-async function recount(
-  table: Table,
-  { kind, name }: Account,
-  old: Reservation[],
-  except: string,
-): Promise<QuotaLedger> {
-  if (kind === "invitation" && (await isRebuilding(table)))
+async function recount(table: Table, account: Account, old: Reservation[], except: string): Promise<QuotaLedger> {
+  if (account.kind === "invitation" && (await isRebuilding(table)))
     throw new FirnError(
       "unavailable",
       "The service's table is being rebuilt, so the room left in this invitation is not known.",
     );
   const reservations = await liveReservations(table, old);
-  const reserved = new Set([except, ...reservations.map(({ id }) => id)]);
-  const packages: ReturnType<typeof depositsOf> = kind === "invitation" ? depositsOf(name) : holdingsOf(kind, name);
-  let held: Amounts = {};
-  for await (const rows of scanRows(table, packages, { limit: HOLDINGS_AT_ONCE })) {
-    const loads = rows
-      .filter(({ value }) => !reserved.has(value.id))
-      .map(({ value }) => ({ stored: value.bytes, content: value.content, packages: 1 }));
-    held = sumOf([held, ...loads]);
-  }
+  const held = await heldBy(table, account, [except, ...reservations.map(({ id }) => id)]);
   return { held, claims: reservations };
 }
 
@@ -63,7 +71,7 @@ interface RoomRequest {
   reservation: Reservation;
   /** What must fit. Other measures may be past their limit, as after a quota was lowered. */
   needs: Amounts;
-  /** Without it, packages are counted again only before a refusal, so signing a part does not read them all. */
+  /** Without it, packages are counted again only before a refusal, so signing a part reads only the ledger. */
   exact?: boolean;
 }
 

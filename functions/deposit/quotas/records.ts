@@ -2,9 +2,10 @@
 
 import { escapeId } from "../../../shared/names/ids.ts";
 import type { PackageRecord } from "../../core/packages/records.ts";
+import { type Holder, holderName, holdersOf } from "../../core/packages/recounts.ts";
 import type { Put } from "../../stores/rows.ts";
 import { put } from "../../stores/rows.ts";
-import { keyIn, partitions } from "../../stores/schema.ts";
+import { keyIn, partitions, type RowKey, type RowSet } from "../../stores/schema.ts";
 
 export const MEASURES = ["stored", "content", "listed", "volumes", "uploads", "packages"] as const;
 export type Measure = (typeof MEASURES)[number];
@@ -49,19 +50,30 @@ export const ledgerKey = partitions("ledger#", (kind: string, name: string) => `
 /** What each volume and page of an upload is charged, and their sum. */
 export const chargesOf = partitions("charges#").rows<Amounts>();
 
-/** The packages that came through an invitation, whoever owns them now. */
-export const depositsOf = partitions("deposits#").rows<{ id: string; bytes: number; content?: number }>();
-
-/** The stored bytes of each package of a user or a group, by the package's id. */
-export const holdingsOf = partitions("holdings#", (kind: "user" | "group", name: string) => `${kind}#${name}`).rows<{
+/** A package that counts against an account. Only an invitation limits `content`. */
+interface Holding {
   id: string;
   bytes: number;
-}>();
+  content?: number;
+}
+
+/** The packages that came through an invitation, whoever owns them now. */
+const depositsOf = partitions("deposits#").rows<Holding>();
+
+/** The packages of a user or a group. */
+const holdingsOf = partitions("holdings#", holderName).rows<Holding>();
+
+export function packagesHeldBy(holder: Holder): RowSet<Holding> {
+  return holder.kind === "invitation" ? depositsOf(holder.name) : holdingsOf(holder);
+}
+
+export const holdingKey = (holder: Holder, id: string): RowKey<Holding> => keyIn(packagesHeldBy(holder), escapeId(id));
 
 /** The rows by which a package counts against its owner, its group and the invitation that it came through. */
-export function countingRows({ id, owner, group, depositedBy, storedBytes: bytes, totals }: PackageRecord): Put[] {
-  const holders = [holdingsOf("user", owner), ...(group ? [holdingsOf("group", group)] : [])];
-  const holdings = holders.map((set) => put(keyIn(set, escapeId(id)), { id, bytes }));
-  if (!depositedBy) return holdings;
-  return [put(keyIn(depositsOf(depositedBy), escapeId(id)), { id, bytes, content: totals.bytes }), ...holdings];
+export function countingRows(pack: PackageRecord): Put[] {
+  const { id, storedBytes: bytes, totals } = pack;
+  return holdersOf(pack).map((holder) => {
+    const holding = holder.kind === "invitation" ? { id, bytes, content: totals.bytes } : { id, bytes };
+    return put(holdingKey(holder, id), holding);
+  });
 }

@@ -1,26 +1,22 @@
 /** What users and groups store, and what that costs. */
 
+import { ColdClass } from "../../../shared/api/files.ts";
 import type { Account, AccountName, Storage } from "../../../shared/api/quotas.ts";
 import type { Page } from "../../../shared/client/connection.ts";
 import { FirnError } from "../../../shared/errors.ts";
-import { GiB } from "../../../shared/limits.ts";
-import { escapeId } from "../../../shared/names/ids.ts";
-import { noStorage } from "../../../shared/storage.ts";
+import { GiB, PAGE_MS } from "../../../shared/limits.ts";
 import { admit, type Caller, isMember } from "../../core/access/policy.ts";
 import { GROUPS, USERS } from "../../core/access/records.ts";
 import { ADMINISTRATOR, existingGroup, existingUser } from "../../core/access/users.ts";
-import { sixDigits } from "../../core/format/keys.ts";
-import { type VerifiedVolume, volumesOf } from "../../core/packages/records.ts";
-import { currentVolumes, stateOf, type VolumeRef } from "../../core/packages/volumes.ts";
+import { requireCurrentLayout } from "../../core/packages/layout.ts";
 import { type Service, timestamp } from "../../core/service.ts";
 import { type Prices, pricesWith } from "../../core/settings/prices.ts";
-import { holdingsOf } from "../../deposit/quotas/records.ts";
-import { getRows, pageOfRows, queryRows } from "../../stores/rows.ts";
+import { readTotals, type Totals, updateTotals } from "../../deposit/quotas/totals.ts";
+import { getRows, pageOfRows } from "../../stores/rows.ts";
 import { keyIn } from "../../stores/schema.ts";
 import { spendingKey } from "../recall/entries.ts";
 
-const PACKAGES_PER_PAGE = 100;
-const VOLUMES_PER_PAGE = 500;
+const STILL_COUNTING = "counting";
 
 type NameAndQuota = Pick<Account, "name" | "quota">;
 
@@ -81,45 +77,28 @@ export async function listAccounts(
   return { items: [...(await describeUsers(service, [await existingUser(table, name)])), ...describeGroups(groups)] };
 }
 
-function addVolume(service: Service, prices: Prices, sum: Storage, volume: VerifiedVolume): void {
-  const state = stateOf(volume, service.now());
-  const coldClass = volume.storage?.coldClass;
-  const online = prices.onlinePerGbMonth;
-  const each = coldClass ? prices[coldClass].perGbMonth : online;
-  const copies = volume.mirror ? 2 : 1;
-  sum.bytes += volume.size;
-  sum[state] += volume.size;
-  if (volume.mirror) sum.secondCopy += volume.size;
-  sum.usdPerMonth += (volume.size / GiB) * (copies * each + (state === "recalled" ? online : 0));
+function storageOf(totals: Totals, prices: Prices): Storage {
+  const { packages = 0, online = 0, cold = 0, recalling = 0, recalled = 0, secondCopy = 0 } = totals;
+  const usd = ColdClass.options.reduce(
+    (sum, coldClass) => sum + (totals[`billed:${coldClass}`] ?? 0) * prices[coldClass].perGbMonth,
+    (totals["billed:online"] ?? 0) * prices.onlinePerGbMonth,
+  );
+  const bytes = online + cold + recalling + recalled;
+  return { packages, bytes, online, cold, recalling, recalled, secondCopy, usdPerMonth: usd / GiB };
 }
 
-/** The sums over some of an account's volumes. The cursor is a package, and the last of its volumes that was counted. */
+/** An account's totals. If much is still to be counted, as after a rebuild, empty pages come first. */
 export async function pageOfStorage(
   service: Service,
   caller: Caller,
   account: AccountName,
-  cursor = "0:",
+  cursor = STILL_COUNTING,
 ): Promise<Page<Storage>> {
   const { table } = service;
   checkMaySee(caller, account);
-  const [, counted, from] = /^(\d{1,6}):(.*)$/.exec(cursor) ?? [];
-  if (counted === undefined) throw badCursor();
-  const rows = await queryRows(table, holdingsOf(account.kind, account.name), { from, limit: PACKAGES_PER_PAGE + 1 });
-  const sum = noStorage();
-  const wanted: VolumeRef[] = [];
-  let next: string | undefined;
-  for (const [index, { value: pack }] of rows.entries()) {
-    const name = escapeId(pack.id);
-    if (index === PACKAGES_PER_PAGE) next = `0:${name}`;
-    if (next) break;
-    const after = name === from ? Number(counted) : 0;
-    const limit = VOLUMES_PER_PAGE - wanted.length;
-    const volumes = await queryRows(table, volumesOf(pack.id), { after: sixDigits(after), limit });
-    wanted.push(...volumes.map(({ value }) => ({ package: pack.id, volume: value.number })));
-    if (after === 0) sum.packages++;
-    if (volumes.length === limit) next = `${wanted.at(-1)?.volume}:${name}`;
-  }
-  const prices = pricesWith(service.settings.prices);
-  for (const volume of (await currentVolumes(service, wanted)).values()) addVolume(service, prices, sum, volume);
-  return { items: [sum], next };
+  if (cursor !== STILL_COUNTING) throw badCursor();
+  await requireCurrentLayout(service);
+  if (!(await updateTotals(table, account, service.now(), Date.now() + PAGE_MS / 2)))
+    return { items: [], next: STILL_COUNTING };
+  return { items: [storageOf(await readTotals(table, account), pricesWith(service.settings.prices))] };
 }
