@@ -197,3 +197,24 @@ it("counts a package of many volumes block by block, through a change, a hand-ov
   await rig.client.keeping.delete("pack");
   expect(await expectRightTotals(rig, "deleted")).toMatchObject([noStorage(), noStorage()]);
 });
+
+it("has admin check find and mend a lost row of a list or of the totals", async () => {
+  const rig = await startRig();
+  for (const id of ["one", "two"])
+    await rig.finish(await submit(rig.client, id, { a: id }, { access: { visibility: "public" } }));
+  const findings = async () => (await rig.finish(await rig.client.fixity.check())).findings;
+  expect(await findings()).toEqual([]);
+  const lost = [
+    [{ pk: "readable#public", sk: "id#two" }, ["the lists that have two"]],
+    [{ pk: "totals#user#admin", sk: "sum" }, ["the totals of the user admin"]],
+    [{ pk: "totals#user#admin", sk: "block#two#000000" }, ["the totals of the user admin", "the lists that have two"]],
+  ];
+  for (const [key, subjects] of lost) {
+    await rig.sweep();
+    await rig.service.table.batch([{ delete: key }]);
+    expect(await findings()).toMatchObject(subjects.map((subject) => ({ subject, repaired: true })));
+    expect(await findings()).toEqual([]);
+    await expectRightTotals(rig, key.sk);
+    await expectRightLists(rig, [{ name: "anonymous", client: clientWith(rig) }], key.sk);
+  }
+});

@@ -20,7 +20,18 @@ import {
 } from "../../core/packages/recounts.ts";
 import { stateOf } from "../../core/packages/volumes.ts";
 import type { Service } from "../../core/service.ts";
-import { drop, getRow, getRows, LOST_RACE, put, queryRows, type Row, untilWon, upsert } from "../../stores/rows.ts";
+import {
+  drop,
+  getRow,
+  getRows,
+  LOST_RACE,
+  put,
+  queryRows,
+  type Row,
+  scanRows,
+  untilWon,
+  upsert,
+} from "../../stores/rows.ts";
 import { keyIn, partitions, type RowKey, type RowSet, rowsStartingWith } from "../../stores/schema.ts";
 import type { Table, Write } from "../../stores/table.ts";
 import { holdingKey } from "./records.ts";
@@ -181,6 +192,26 @@ export function readTotalsWithout(table: Table, holder: Holder, ids: string[]): 
     for (const block of await getRows(table, keys)) addTo(sum, block?.value.totals ?? {}, -1);
     return (await getRow(table, totalsKey(holder)))?.revision === row?.revision ? sum : LOST_RACE;
   });
+}
+
+/** Whether a package is in an account's totals, or has a note that will put it there. */
+export async function isCounted(table: Table, holder: Holder, id: string): Promise<boolean> {
+  // A note is dropped only after its count is stored, so it is looked for first.
+  const notes = await queryRows(table, rowsStartingWith(recountsOf(holder), `${escapeId(id)}#`), { limit: 1 });
+  return notes.length > 0 || (await getRow(table, keyIn(blocksOf(holder, id), sixDigits(0)))) !== undefined;
+}
+
+/** The write that makes an account's totals the sum of its counted blocks; none if they are, or if they changed meanwhile. */
+export async function correctionOfTotals(table: Table, holder: Holder): Promise<Write | undefined> {
+  const row = await getRow(table, totalsKey(holder));
+  const sum: Totals = {};
+  for await (const blocks of scanRows(table, countedBlocks(holder), { limit: 1000 }))
+    for (const { value } of blocks) addTo(sum, value.totals);
+  const difference = { ...row?.value };
+  addTo(difference, sum, -1);
+  if (Object.values(difference).every((figure) => figure === 0)) return undefined;
+  const isSteady = (await getRow(table, totalsKey(holder)))?.revision === row?.revision;
+  return isSteady ? upsert(totalsKey(holder), row, sum) : undefined;
 }
 
 /** For the sweep. */

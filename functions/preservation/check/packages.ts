@@ -6,6 +6,7 @@ import { PACKAGES } from "../../core/packages/records.ts";
 import { queryRows } from "../../stores/rows.ts";
 import { LENDERS } from "./lenders.ts";
 import { COPIED_LISTINGS, LISTINGS, TABLE_ENTRIES } from "./listings.ts";
+import { LISTS } from "./lists.ts";
 import { COPIED_PACKAGE_JSON, PACKAGE_JSON, PRECONDITIONS } from "./package-json.ts";
 import { ADVISE_NEW_TABLE, type CheckRun, type Task } from "./run.ts";
 import type { PackageFacts, PackageRun, Stage } from "./stage.ts";
@@ -30,6 +31,7 @@ const STAGES: Stage<unknown>[] = [
   COPIED_LISTINGS,
   COPIED_PACKAGE_JSON,
   RESTART_MIRROR,
+  LISTS,
 ];
 
 async function nextPackage(run: CheckRun, after?: string): Promise<PackagesCursor | undefined> {
