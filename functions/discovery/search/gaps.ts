@@ -9,6 +9,7 @@ import { drop, getRow, put, remove, scanRows } from "../../stores/rows.ts";
 import { keyIn } from "../../stores/schema.ts";
 import type { Table } from "../../stores/table.ts";
 import { INDEX_GAPS, type LostTagPage, PAGES_TO_RESTORE, queueTags, TAG_BATCHES } from "./records.ts";
+import { queueTagCopy } from "./tags.ts";
 
 export async function noteGap({ table, log }: Service, subject: string, problem: string): Promise<void> {
   log.error("left out of the search index", { subject, problem });
@@ -65,7 +66,10 @@ export async function restoreTagPages(service: Service, stop: () => boolean): Pr
       if (answer === "unknown") return;
       const tags = answer === "lost" ? undefined : await getRow(table, keyIn(TAG_BATCHES, batch));
       const gap = keyIn(INDEX_GAPS, encodeURIComponent(tagPageKey(batch, page)));
-      await table.transact([remove(row), ...(tags ? [queueTags(tags.value), drop(gap), touch(CHANGED)] : [])]);
+      await table.transact([
+        remove(row),
+        ...(tags ? [queueTags(tags.value), queueTagCopy(tags.value), drop(gap), touch(CHANGED)] : []),
+      ]);
       if (stop()) return;
     }
   }

@@ -2,6 +2,7 @@
 
 import { inParallel } from "../../../shared/parallel.ts";
 import { tokenKey } from "../../core/access/records.ts";
+import type { TagChange } from "../../core/format/tag-pages.ts";
 import { AUDIT_TRAIL } from "../../core/journal/audit-trail.ts";
 import { entryName } from "../../core/journal/stored-entries.ts";
 import { getHead, historyOfPackage } from "../../core/packages/heads.ts";
@@ -49,6 +50,21 @@ export async function ownershipOf(table: Table, id: string): Promise<Ownership> 
 
 export function ownerAt({ firstOwner, handOvers }: Ownership, entry: number): string | undefined {
   return handOvers.findLast((handOver) => handOver.entry < entry)?.to ?? firstOwner;
+}
+
+/** Fills in the owners that an earlier Firn did not write into its pages. `known` keeps what was looked up. */
+export async function withOwners(
+  table: Table,
+  changes: TagChange[],
+  entry: number,
+  known: Map<string, Ownership>,
+): Promise<TagChange[]> {
+  for (const change of changes.filter(({ owner }) => owner === undefined)) {
+    const ownership = known.get(change.package) ?? (await ownershipOf(table, change.package));
+    known.set(change.package, ownership);
+    change.owner = ownerAt(ownership, entry);
+  }
+  return changes;
 }
 
 /** Notes the hand-overs among the entries that have not been looked at. Safe to run twice, or twice at once. */

@@ -5,16 +5,17 @@ import type { TagSet } from "../../../shared/metadata/tags.ts";
 import type { Caller } from "../../core/access/policy.ts";
 import type { TaggedChange } from "../../core/format/tag-pages.ts";
 import { type TagChange, tagBatchPrefix, tagPageKey } from "../../core/format/tag-pages.ts";
-import type { JobRecord } from "../../core/jobs/job.ts";
+import type { JobRecord, Step } from "../../core/jobs/job.ts";
 import { isOfKind } from "../../core/journal/entry-kind.ts";
 import { catchUp, record } from "../../core/journal/journal.ts";
 import { readEntry } from "../../core/journal/stored-entries.ts";
 import { removeUnusedTagPages } from "../../core/removal/remove.ts";
 import type { Service } from "../../core/service.ts";
-import { getRow } from "../../stores/rows.ts";
+import { drop, getRow, put } from "../../stores/rows.ts";
 import { keyIn } from "../../stores/schema.ts";
 import { identityOf } from "../search/file-fields.ts";
 import { TAG_BATCHES } from "../search/records.ts";
+import { COMMITTING, copyBatch, startCopyIfUntagged } from "./copying.ts";
 import { TAG_ENTRIES } from "./entries.ts";
 import type { ShownFile } from "./read-metadata.ts";
 
@@ -61,20 +62,34 @@ async function checkPagesAreThere({ objects }: Service, batch: string, pages: nu
     throw new FirnError("conflict", "Part of this job's work is gone, so nothing was tagged. Run the command again.");
 }
 
-/** Puts a batch into effect with one journal entry. Safe to repeat. */
-export function commitBatch(
+/**
+ * Puts a batch into effect with one journal entry, and copies it into the files' rows. False if the step's time ran out
+ * first: call it again with the same checkpoint. Safe to repeat.
+ */
+export async function commitBatch<Checkpoint extends { pages: number; files: number }>(
   service: Service,
-  { input: { caller, batch }, subject }: JobRecord<BatchInput>,
-  { pages, files }: { pages: number; files: number },
-): Promise<void> {
-  return record<TaggedChange>(service, caller.name, async () => {
-    if (pages === 0 || (await isInEffect(service, batch))) return undefined;
-    await checkPagesAreThere(service, batch, pages);
-    return { type: "tagged", batch, pages, files, subject };
-  });
+  step: Step<BatchInput, Checkpoint>,
+  checkpoint: Checkpoint,
+): Promise<boolean> {
+  const { input, subject } = step.job;
+  const { caller, batch } = input;
+  const { pages, files } = checkpoint;
+  if (pages > 0 && !(await isInEffect(service, batch))) {
+    await startCopyIfUntagged(service.table);
+    await step.commit(checkpoint, [put(keyIn(COMMITTING, batch), null)]);
+    await record<TaggedChange>(service, caller.name, async () => {
+      if (await isInEffect(service, batch)) return undefined;
+      await checkPagesAreThere(service, batch, pages);
+      return { type: "tagged", batch, pages, files, subject };
+    });
+  }
+  if (!(await copyBatch(service, batch, step.timeIsUp))) return false;
+  await service.table.transact([drop(keyIn(COMMITTING, batch))]);
+  return true;
 }
 
 /** Removes a failed job's pages, unless its entry reached the journal before it failed. */
 export async function discardBatch(service: Service, { input: { batch } }: JobRecord<BatchInput>): Promise<void> {
+  await service.table.transact([drop(keyIn(COMMITTING, batch))]);
   await removeUnusedTagPages(service, tagBatchPrefix(batch), () => isInEffect(service, batch));
 }

@@ -20,7 +20,8 @@ import { getJob, isOpen, type JobKind, type JobRecord, startJob } from "../../co
 import type { Service } from "../../core/service.ts";
 import { LOST_RACE, randomName, replace, untilWon } from "../../stores/rows.ts";
 import { type BatchInput, changeOf, commitBatch, committedFiles, discardBatch, notOwnerMessage } from "./commit.ts";
-import { indexTags, isFile, type ShownFile, taggedMetadata } from "./read-metadata.ts";
+import { copyAcknowledged } from "./copying.ts";
+import { isFile, type ShownFile, taggedMetadata } from "./read-metadata.ts";
 import { findStaged, readStagedPage, unstage } from "./staging.ts";
 
 const PROBLEMS_KEPT = 100;
@@ -80,7 +81,7 @@ export const importJob: JobKind<BatchInput & ImportRequest & { key: string; seri
     const committed = await committedFiles(service, batch);
     // The records may be gone by now, and the pages must stay as they are.
     if (committed !== undefined) Object.assign(state, { read: pages, files: committed });
-    if (clean && !(await indexTags(service, step.timeIsUp))) return { checkpoint: state };
+    if (clean && !(await copyAcknowledged(service, step.timeIsUp))) return { checkpoint: state };
     const view = new FolderView(service.table, (pack) => mayRead(caller, pack));
     while (state.read < pages) {
       step.report({ phase: "finding the files", done: state.read, total: pages, unit: "pages" });
@@ -117,7 +118,7 @@ export const importJob: JobKind<BatchInput & ImportRequest & { key: string; seri
       await step.save(structuredClone(state));
       if (step.timeIsUp()) return { checkpoint: state };
     }
-    await commitBatch(service, step.job, state);
+    if (!(await commitBatch(service, step, state))) return { checkpoint: state };
     const row = dryRun ? undefined : await findStaged(service, caller, key);
     if (row?.value.job?.id === step.job.id) await unstage(service, row);
     return { result: { files: state.files, skipped: state.skipped, problems: state.problems } satisfies Tagged };

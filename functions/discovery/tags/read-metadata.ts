@@ -12,10 +12,8 @@ import { checkSelection, selectedEntries } from "../../core/folders/selection.ts
 import type { ViewEntry } from "../../core/folders/view.ts";
 import { MetadataReader } from "../../core/packages/metadata-pages.ts";
 import type { Service } from "../../core/service.ts";
-import { withIndex } from "../search/engine.ts";
 import { mimeTypeOf, packageFields } from "../search/file-fields.ts";
-import { indexPending } from "../search/indexing.ts";
-import { readTags } from "../search/tags.ts";
+import { readTags } from "./read-tags.ts";
 
 const PAGE_FILES = 1000;
 const PAGE_BYTES = 1.5 * MiB;
@@ -24,10 +22,6 @@ const PAGE_BYTES = 1.5 * MiB;
 export type ShownFile = ViewEntry & Required<Pick<ViewEntry, "pack" | "entry">>;
 
 export const isFile = (shown: ViewEntry): shown is ShownFile => !!shown.entry && shown.entry.type !== "directory";
-
-/** Makes all acknowledged tags readable. False if it was told to stop first. */
-export const indexTags = (service: Service, stop: () => boolean): Promise<boolean> =>
-  indexPending(service, stop, () => false);
 
 /** Lays tags over extracted fields; a null tag removes one. Names ignore case, and the extracted spelling is kept. */
 function merge(extracted: Fields = {}, tags: TagSet = {}): Fields {
@@ -42,7 +36,7 @@ function merge(extracted: Fields = {}, tags: TagSet = {}): Fields {
 
 /** For each file in turn, what was extracted, with the tags merged into its fields. */
 export async function* taggedMetadata(service: Service, files: ShownFile[]): AsyncGenerator<[ShownFile, Extracted]> {
-  const tags = await withIndex(service, { visible: () => false }, (index) => readTags(index, files));
+  const tags = await readTags(service, files);
   const reader = new MetadataReader(service.table);
   for (const [at, file] of files.entries()) {
     const extracted = await reader.of(file.pack.id, file.entry);

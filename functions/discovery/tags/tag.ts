@@ -26,7 +26,7 @@ import { isFile } from "./read-metadata.ts";
 const MAX_SET_BYTES = 64 * KiB;
 const PAGE_BYTES = 8 * MiB;
 
-/** The job's checkpoint. `done` means that all pages are written, and only the journal entry is left. */
+/** The job's checkpoint. `done` means that all pages are written, and only committing them is left. */
 interface TagProgress {
   cursor?: string;
   pages: number;
@@ -43,8 +43,8 @@ export const tagJob: JobKind<BatchInput & { selection: Selection; set: TagSet },
   async run(service, step) {
     const { caller, selection, set, batch } = step.job.input;
     const committed = await committedFiles(service, batch);
-    if (committed !== undefined) return { result: { files: committed, skipped: 0, problems: [] } satisfies Tagged };
     let progress = step.job.checkpoint ?? { pages: 0, files: 0 };
+    if (committed !== undefined) progress = { ...progress, files: committed, done: true };
     const pageSize = Math.min(TAG_CHANGES_PER_PAGE, Math.floor(PAGE_BYTES / jsonBytes(set)));
     const changes: TagChange[] = [];
     const flush = async (reached: Pick<TagProgress, "cursor" | "done">): Promise<void> => {
@@ -76,7 +76,7 @@ export const tagJob: JobKind<BatchInput & { selection: Selection; set: TagSet },
       }
       await flush({ done: true });
     }
-    await commitBatch(service, step.job, progress);
+    if (!(await commitBatch(service, step, progress))) return { checkpoint: progress };
     return { result: { files: progress.files, skipped: 0, problems: [] } satisfies Tagged };
   },
   onFailure: discardBatch,
