@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { getSubset } from "../get/subset.ts";
 import { getTarget } from "../get/target.ts";
+import { atOption } from "../options/at.ts";
 import { catalogOption, orCatalog, orSearch, searchOption, TARGET_HELP } from "../options/target.ts";
 import { tierOption } from "../options/values.ts";
 import { examples } from "../terminal/output.ts";
@@ -29,6 +30,7 @@ export function register(program: Command): void {
     .argument("[TARGET]", TARGET_HELP)
     .argument("[PATTERN...]", "fetch only these paths or globs")
     .addOption(searchOption())
+    .addOption(atOption())
     .addOption(catalogOption().conflicts("withSources"))
     .option("-C, --directory <DIR>", "write under this directory", ".")
     .option("--overwrite", "replace files that are there with other content")

@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import type { Tier } from "../../shared/api/files.ts";
 import type { Recall } from "../../shared/api/recalls.ts";
 import type { FirnClient } from "../../shared/client/client.ts";
+import { atOption } from "../options/at.ts";
 import { catalogOption, orCatalog, orSearch, parseSelection, searchOption, TARGET_HELP } from "../options/target.ts";
 import { tierOption, wholeNumber } from "../options/values.ts";
 import { describeQuote, describeRecall, describeState } from "../recall/describe.ts";
@@ -10,6 +11,7 @@ import { connect } from "../service/connect.ts";
 import { examples, print, printJson, say } from "../terminal/output.ts";
 
 interface RecallOptions {
+  at?: string;
   tier?: Tier;
   days?: number;
   dryRun?: boolean;
@@ -27,8 +29,8 @@ async function startRecall(
   patterns: string[],
   options: RecallOptions,
 ): Promise<Recall> {
-  const { tier, days, dryRun, json } = options;
-  const request = { ...parseSelection(target, patterns), tier, days, dryRun };
+  const { at, tier, days, dryRun, json } = options;
+  const request = { ...parseSelection(target, patterns), at, tier, days, dryRun };
   const latest = await planned(client, await client.recalls.start(request));
   if (dryRun && latest.quote) {
     await (json ? printJson([latest.quote]) : print(describeQuote(latest.quote)));
@@ -70,6 +72,7 @@ export function register(program: Command): void {
     .argument("[TARGET]", TARGET_HELP)
     .argument("[PATTERN...]", "only these paths or globs")
     .addOption(searchOption())
+    .addOption(atOption())
     .addOption(catalogOption())
     .addOption(tierOption("how fast, and so how dear; by default standard"))
     .option("--days <N>", "how long the files stay readable; by default 7", wholeNumber(365))

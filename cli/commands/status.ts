@@ -2,6 +2,7 @@ import { type Command, Option } from "commander";
 import type { Status } from "../../shared/api/keeping.ts";
 import { EXIT } from "../../shared/errors.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
+import { atOption } from "../options/at.ts";
 import { orSearch, parseSelection, searchOption, TARGET_HELP } from "../options/target.ts";
 import { connect } from "../service/connect.ts";
 import { formatInstant } from "../terminal/lists.ts";
@@ -11,6 +12,12 @@ const ANSWERS = {
   online: (status: Status): boolean => status.cold.files + status.recalling.files === 0,
   cold: (status: Status): boolean => status.notYetCold.files === 0,
 };
+
+interface Options {
+  at?: string;
+  is?: keyof typeof ANSWERS;
+  json?: boolean;
+}
 
 function describe(status: Status): string[] {
   const notes = {
@@ -32,6 +39,7 @@ export function register(program: Command): void {
     .argument("[TARGET]", TARGET_HELP)
     .argument("[PATTERN...]", "only these paths or globs")
     .addOption(searchOption())
+    .addOption(atOption())
     .addOption(
       new Option(
         "--is <STATE>",
@@ -41,8 +49,8 @@ export function register(program: Command): void {
     .option("--json", "print one JSON object")
     .addHelpText("after", examples("firn status /arch/ab0123", "firn status 20260115-run7 --is cold && echo on ice"))
     .action(
-      orSearch(async (target: string, patterns: string[], options: { is?: keyof typeof ANSWERS; json?: boolean }) => {
-        const status = await connect().keeping.status(parseSelection(target, patterns));
+      orSearch(async (target: string, patterns: string[], options: Options) => {
+        const status = await connect().keeping.status({ ...parseSelection(target, patterns), at: options.at });
         if (options.is && !ANSWERS[options.is](status)) process.exitCode = EXIT.no;
         await (options.json ? printJson([status]) : print(describe(status)));
       }),

@@ -6,9 +6,10 @@ import type { GetOptions } from "./options.ts";
 
 /** Says what was left cold, with the commands that recall and fetch it. `words` are the target and its patterns. */
 export function coldAdvice({ cold }: Pick<Report, "cold">, words: string[], options: GetOptions): string {
-  const { directory, overwrite, bag } = options;
+  const { at, directory, overwrite, bag } = options;
   const coming = cold.recalling === cold.files;
-  const command = (name: string, flags: string[]): string => {
+  const command = (name: string, own: string[]): string => {
+    const flags = at === undefined ? own : ["--at", at, ...own];
     const line = words.some((word) => word.startsWith("-") && !isSearchTarget(word) && !word.startsWith("--catalog="))
       ? [...flags, "--", ...words]
       : [...words, ...flags];

@@ -27,7 +27,7 @@ export async function fetchPlan(
 ): Promise<Report> {
   const destination = new Destination(options.directory, options.overwrite ?? false);
   const report = new Report(plan.totals.bytes, options.verbose ?? false);
-  const request = { ...parseSelection(target, patterns), tier: options.tier };
+  const request = { ...parseSelection(target, patterns), at: options.at, tier: options.tier };
   const coldSource = options.wait ? byRecalling(client, request) : undefined;
   await new TreeWriter(plan, fromService(client), destination, report, coldSource).run();
   return report;

@@ -3,6 +3,7 @@ import { FirnError } from "../../shared/errors.ts";
 
 export interface GetOptions {
   directory: string;
+  at?: string;
   overwrite?: boolean;
   verbose?: boolean;
   dryRun?: boolean;

@@ -12,7 +12,7 @@ import { getWithSources } from "./with-sources.ts";
 /** `firn get TARGET`, and `firn get --search`. */
 export async function getTarget(target: string, patterns: string[], options: GetOptions): Promise<void> {
   checkOptions(options);
-  const place = parseTarget(target);
+  const place = { ...parseTarget(target), at: options.at };
   const listing = new TargetListing(place, patterns);
   const client = connect();
   if (options.withSources) {

@@ -10,7 +10,7 @@ async function list(
   query: z.infer<typeof ListQuery>,
 ): Promise<Listing> {
   const options = { recursive: query.recursive === "true", after: decodeCursor(query.cursor), limit: query.limit };
-  const listing = await listPlace(service, caller, placeOf(query), options);
+  const listing = await listPlace(service, caller, { ...placeOf(query), own: query.own === "true" }, options);
   return { ...listing, next: encodeCursor(listing.next) };
 }
 

@@ -7,6 +7,7 @@ import {
   OpenUpload,
   OpenVolume,
   Part,
+  RemovedPage,
   SignedParts,
   SignParts,
   Upload,
@@ -16,7 +17,7 @@ import { describeJob } from "../core/jobs/job.ts";
 import { volumesOf } from "../core/packages/records.ts";
 import { completeUpload } from "../deposit/sealing/complete.ts";
 import { abortUpload } from "../deposit/uploads/abort.ts";
-import { declareEntries } from "../deposit/uploads/declare.ts";
+import { declareEntries, declareRemoved } from "../deposit/uploads/declare.ts";
 import { describeUpload, findUpload, listUploads, openUpload } from "../deposit/uploads/uploads.ts";
 import {
   arrivedParts,
@@ -154,6 +155,17 @@ export const uploadRoutes: Route[] = [
     body: EntryPage,
     handle: ({ service, caller, params, query, body }) =>
       declareEntries(service, { caller, id: params.id, ...query }, params.page, body.entries),
+  }),
+  route({
+    method: "put",
+    path: "/uploads/{id}/removed/{page}",
+    audience: "writer",
+    summary: "Declare a page of the paths that are to leave the folder view, in the order of `ls -R`",
+    params: IdParams.extend({ page: Ordinal }),
+    query,
+    body: RemovedPage,
+    handle: ({ service, caller, params, query, body }) =>
+      declareRemoved(service, { caller, id: params.id, ...query }, params.page, body.paths),
   }),
   route({
     method: "post",

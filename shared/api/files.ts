@@ -3,6 +3,7 @@
 import { z } from "zod";
 import { BATCH_ENTRIES, MAX_FILE_BYTES } from "../limits.ts";
 import { nameProblem, pathProblem } from "../names/paths.ts";
+import { Instant } from "./access.ts";
 
 function checkedText(problemOf: (text: string) => string | undefined): z.ZodString {
   return z.string().check((context) => {
@@ -45,10 +46,22 @@ export type ColdClass = z.infer<typeof ColdClass>;
 export const Tier = z.enum(["bulk", "standard", "expedited"]);
 export type Tier = z.infer<typeof Tier>;
 
+const DAY = z.iso.date().transform((day) => `${day}T23:59:59.999Z`);
+
+/** The moment of a look back, as a time in UTC. A bare day means its end. */
+export const At = z.union([DAY, Instant], {
+  error: "must be a day such as 2026-03-01, or a time such as 2026-03-01T12:00:00Z",
+});
+
+const AT_HELP =
+  "Count only packages that were sealed by this time, or by the end of this day in UTC. " +
+  "With `package`, take the newest such version of its series";
+
 export const Selection = z.object({
   search: z.int().min(1).optional().describe("The hits of a saved search, in place of a package or a path"),
   package: z.string().max(1024).optional(),
   path: z.string().max(20_000).optional().describe("A full path; with `package`, a path inside that"),
+  at: At.optional().describe(AT_HELP),
   patterns: z.array(z.string().max(16_384)).max(1000).optional().describe("As for `firn get`; by default everything"),
 });
 export type Selection = z.infer<typeof Selection>;
@@ -72,6 +85,8 @@ export const ListQuery = z.object({
   search: z.coerce.number().int().min(1).optional().describe("List the hits of a saved search"),
   package: z.string().optional().describe("List this package alone; `path` is then a path inside it"),
   path: z.string().optional(),
+  at: At.optional().describe(AT_HELP),
+  own: z.enum(["true", "false"]).optional().describe("In the folder view, count only the caller's own packages"),
   recursive: z.enum(["true", "false"]).optional(),
   cursor: Cursor,
   limit: z.coerce.number().int().min(1).max(BATCH_ENTRIES).optional(),

@@ -64,6 +64,12 @@ export const Package = z
     links: z.array(Link),
     totals: Totals,
     digest: Sha256.describe("SHA-256 of the entry list"),
+    removed: z
+      .int()
+      .min(1)
+      .optional()
+      .describe("How many paths of its owner's older packages it keeps out of the folder view"),
+    removedDigest: Sha256.optional().describe("SHA-256 of the list of those paths"),
     volumes: z.int(),
     storedBytes: z.int().describe("The size of its own volumes"),
     borrowsFrom: z

@@ -81,6 +81,12 @@ export type DeclaredEntry = z.infer<typeof DeclaredEntry>;
 
 export const EntryPage = z.object({ entries: z.array(DeclaredEntry).min(1).max(BATCH_ENTRIES) });
 
+/** A path inside the package at which its owner's older entries are to leave the folder view. */
+export const RemovedPath = Entry.pick({ path: true, type: true }).meta({ id: "RemovedPath" });
+export type RemovedPath = z.infer<typeof RemovedPath>;
+
+export const RemovedPage = z.object({ paths: z.array(RemovedPath).min(1).max(BATCH_ENTRIES) });
+
 export const SentFile = z
   .object({
     name: MemberPath.refine(
@@ -96,6 +102,7 @@ export type SentFile = z.infer<typeof SentFile>;
 export const CompleteUpload = z
   .object({
     pages: z.int().min(0).max(999_999).optional().describe("How many pages of entries were declared in this session"),
+    removedPages: z.int().min(0).max(999_999).optional().describe("How many pages of removed paths were declared"),
     file: SentFile.optional().describe("Instead of pages: volume 1 is this file, and the service makes the entry list"),
   })
   .refine(({ pages, file }) => (pages === undefined) !== (file === undefined), "give either pages or file");

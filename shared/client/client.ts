@@ -11,6 +11,7 @@ import type {
   OpenUpload,
   OpenVolume,
   Part,
+  RemovedPath,
   StoredQuery,
   Upload,
   UploadVolume,
@@ -37,7 +38,10 @@ import { SubmissionClient } from "./submissions.ts";
 import type { HttpRequest } from "./transport.ts";
 
 /** A full path in the folder view, or a package and, optionally, a path inside it. With `search`, the path is "/". */
-export type Place = { package: string; path?: string } | { package?: undefined; path: string; search?: number };
+export type Place = ({ package: string; path?: string } | { package?: undefined; path: string; search?: number }) & {
+  /** Look back to this time, or to the end of this day in UTC. A package then stands for its series. */
+  at?: string;
+};
 
 export type UploadHandle = Pick<Upload, "id" | "session">;
 
@@ -112,8 +116,8 @@ export class FirnClient {
     return (await this.connection.call<Listing>("GET", "/files", { query: { ...place, limit: 1 } })).entry;
   }
 
-  /** What a directory holds, without the directory itself. */
-  list(place: Place, options: { recursive?: boolean } = {}): AsyncGenerator<ListedEntry[]> {
+  /** What a directory holds, without the directory itself. With `own`, only the caller's packages count. */
+  list(place: Place, options: { recursive?: boolean; own?: boolean } = {}): AsyncGenerator<ListedEntry[]> {
     return this.connection.pages("/files", { ...place, ...options });
   }
 
@@ -183,6 +187,11 @@ export class FirnClient {
   /** Pages count from 1, and together hold the whole entry list in order. They may be sent in any order. */
   declareEntries(upload: UploadHandle, page: number, entries: DeclaredEntry[]): Promise<void> {
     return this.#inSession(upload, "PUT", `/entries/${page}`, { entries });
+  }
+
+  /** As declareEntries, for the paths at which the owner's older entries are to leave the folder view. */
+  declareRemoved(upload: UploadHandle, page: number, paths: RemovedPath[]): Promise<void> {
+    return this.#inSession(upload, "PUT", `/removed/${page}`, { paths });
   }
 
   /** Starts the job that seals the package once every volume is verified. */

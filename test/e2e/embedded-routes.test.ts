@@ -94,6 +94,10 @@ const expectations = (): Record<string, Expectation> => ({
   "POST /uploads/{id}/volumes/{number}/complete": [butRefused(UPLOAD_OWNER), { id: "upload", body: PART }],
   "DELETE /uploads/{id}/volumes/{number}": [UPLOAD_OWNER, { id: "upload", number: 2 }],
   "PUT /uploads/{id}/entries/{page}": [UPLOAD_OWNER, { id: "upload", page: 1, body: { entries: entriesOf(FILES) } }],
+  "PUT /uploads/{id}/removed/{page}": [
+    [200, 404, 404, 403, 401, 401],
+    { id: "upload", page: 1, body: { paths: [{ path: "run/b", type: "file" }] } },
+  ],
   "POST /uploads/{id}/complete": [UPLOAD_OWNER, { id: "to-complete", body: { pages: 1 } }],
   "DELETE /uploads/{id}": [UPLOAD_OWNER, { id: "to-abort" }],
 

@@ -6,12 +6,15 @@ import { FirnError } from "../../../shared/errors.ts";
 import { textLength } from "../../../shared/format/entries.ts";
 import { BATCH_ENTRIES, BATCH_TEXT, PAGE_MS } from "../../../shared/limits.ts";
 import { parseFullPath, pathBelow } from "../../../shared/names/paths.ts";
+import { queryRows } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
 import { locationOf } from "../format/stored-entry.ts";
 import { disguiseLenders } from "../packages/aliases.ts";
-import { readablePackage } from "../packages/heads.ts";
+import { getPackages, readablePackage } from "../packages/heads.ts";
 import { fullPathOf } from "../packages/mounts.ts";
+import type { PackageRecord } from "../packages/records.ts";
+import { seriesOf, versionsOf } from "../packages/series.ts";
 import { TocReader } from "../packages/toc.ts";
 import { currentVolumes, stateOf, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
@@ -25,10 +28,37 @@ export interface OpenPlace {
   below(options: { recursive: boolean; after?: string }): AsyncIterable<ViewEntry[]>;
 }
 
-async function openInPackage(table: Table, caller: Caller, id: string, typed: string): Promise<OpenPlace> {
-  const pack = await readablePackage(table, caller, id);
+/** With `own`, only the caller's packages count in the folder view. */
+type ListedPlace = Place & { own?: boolean };
+
+/** The newest version in a package's series that was sealed by a time, and that the caller may read. */
+async function versionAt(table: Table, caller: Caller, named: PackageRecord, at: string): Promise<PackageRecord> {
+  if (named.source === undefined)
+    throw new FirnError("unavailable", "The service is bringing its table up to date after an upgrade.");
+  // In a version's name "#" follows the time, and "$" sorts just after that.
+  for (let to = `${at}$`, limit = 2; ; limit = Math.min(limit * 4, 100)) {
+    const rows = await queryRows(table, versionsOf(seriesOf(named)), { to, descending: true, limit });
+    const versions = await getPackages(
+      table,
+      rows.map(({ value }) => value),
+    );
+    const found = versions.find((pack) => mayRead(caller, pack));
+    if (found) return found;
+    const last = rows.at(-1);
+    if (!last || rows.length < limit)
+      throw new FirnError(
+        "not-found",
+        `No version of ${named.id} was archived by ${at}. \`firn versions\` lists them.`,
+      );
+    to = last.sk;
+  }
+}
+
+async function openInPackage(table: Table, caller: Caller, id: string, place: Place): Promise<OpenPlace> {
+  const named = await readablePackage(table, caller, id);
+  const pack = place.at === undefined ? named : await versionAt(table, caller, named, place.at);
   const toc = new TocReader(table, pack.toc);
-  const directory = parseFullPath(`/${typed}`).slice(1);
+  const directory = parseFullPath(`/${place.path ?? ""}`).slice(1);
   const entry = directory === "" ? undefined : await toc.find(directory);
   if (directory !== "" && !entry)
     throw new FirnError("not-found", `There is no ${directory} in the package ${pack.id}.`);
@@ -42,11 +72,13 @@ async function openInPackage(table: Table, caller: Caller, id: string, typed: st
   };
 }
 
-async function openInView(table: Table, caller: Caller, typed: string): Promise<OpenPlace> {
-  const view = new FolderView(table, (pack) => mayRead(caller, pack));
-  const path = parseFullPath(typed);
+async function openInView(table: Table, caller: Caller, place: ListedPlace): Promise<OpenPlace> {
+  const { at, own } = place;
+  const view = new FolderView(table, (pack) => mayRead(caller, pack) && (!own || pack.owner === caller.name), { at });
+  const path = parseFullPath(place.path ?? "/");
   const node = await view.resolve(path);
-  if (!node) throw new FirnError("not-found", `There is nothing at ${path}.`);
+  if (!node)
+    throw new FirnError("not-found", at ? `There was nothing at ${path} at ${at}.` : `There is nothing at ${path}.`);
   return {
     self: node,
     async *below({ recursive, after }) {
@@ -62,11 +94,11 @@ async function openSearch(table: Table, caller: Caller, id: number): Promise<Ope
   return { below: ({ after }) => savedHits(table, caller, search, after) };
 }
 
-export function openPlace(table: Table, caller: Caller, place: Place): Promise<OpenPlace> {
+export function openPlace(table: Table, caller: Caller, place: ListedPlace): Promise<OpenPlace> {
   if (place.package === undefined && place.search !== undefined) return openSearch(table, caller, place.search);
   return place.package === undefined
-    ? openInView(table, caller, place.path)
-    : openInPackage(table, caller, place.package, place.path ?? "");
+    ? openInView(table, caller, place)
+    : openInPackage(table, caller, place.package, place);
 }
 
 function describeEntry({ path, pack, entry }: ViewEntry): ListedEntry {
@@ -123,7 +155,7 @@ export async function describeEntries(service: Service, caller: Caller, shown: V
 export async function listPlace(
   service: Service,
   caller: Caller,
-  place: Place,
+  place: ListedPlace,
   options: { recursive: boolean; after?: string; limit?: number },
 ): Promise<Listing> {
   const opened = await openPlace(service.table, caller, place);

@@ -17,16 +17,25 @@ import { openPlace } from "./listing.ts";
 import type { ViewEntry } from "./view.ts";
 
 export function placeOf(target: Omit<Selection, "patterns">): Place {
+  const { at } = target;
+  if (target.search !== undefined && at !== undefined)
+    throw new FirnError("invalid", "A search's hits are fixed, so they cannot be taken at another date.");
   if (target.search !== undefined) return { path: "/", search: target.search };
   return target.package === undefined
-    ? { path: parseFullPath(target.path ?? "/") }
-    : { package: target.package, path: target.path };
+    ? { path: parseFullPath(target.path ?? "/"), at }
+    : { package: target.package, path: target.path, at };
 }
 
 /** A selection in a few words, for a job's subject. */
 export function describeSelection(selection: Selection): string {
   return printable(
-    [selection.search && `search ${selection.search}`, selection.package, selection.path, ...(selection.patterns ?? [])]
+    [
+      selection.search && `search ${selection.search}`,
+      selection.package,
+      selection.path,
+      selection.at && `at ${selection.at}`,
+      ...(selection.patterns ?? []),
+    ]
       .filter(Boolean)
       .join(" "),
   ).slice(0, 200);

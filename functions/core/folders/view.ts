@@ -1,4 +1,7 @@
-/** The folder view: at each path, the entry of the newest package that the caller may read. */
+/**
+ * The folder view: at each path, the entry of the newest package that the caller may read.
+ * A package that removes a path hides there the entries of its owner's older packages.
+ */
 
 import {
   comparePaths,
@@ -15,7 +18,7 @@ import type { StoredEntry } from "../format/stored-entry.ts";
 import { getPackages } from "../packages/heads.ts";
 import { fullPathOf, type Mount, mountsIn, named, newestFirst, newestFirstKey, stepsTo } from "../packages/mounts.ts";
 import type { PackageRecord } from "../packages/records.ts";
-import { TocReader } from "../packages/toc.ts";
+import { removedToc, TocReader } from "../packages/toc.ts";
 
 /** What shows at a full path. Without an entry it is a folder that only leads to `pack`; the root has neither. */
 export interface ViewEntry {
@@ -32,11 +35,23 @@ interface Candidate {
   age: string;
   pack: PackageRecord;
   entry?: StoredEntry;
+  /** The package removes this path. */
+  removed?: boolean;
+  /** The layers that it adds to what lies below this path. */
+  layers?: Layer[];
+}
+
+/** A directory in one table of contents. */
+interface Layer {
+  toc: string;
+  directory: string;
+  /** It may have paths below a directory that it does not list, so it counts for all that lies below. */
+  isSparse: boolean;
+  candidateOf(entry: StoredEntry): Candidate;
 }
 
 interface ViewNode extends ViewEntry {
-  /** The packages that have a directory here, and its path in each. */
-  layers: { pack: PackageRecord; directory: string }[];
+  layers: Layer[];
   /** Whether packages sit in this folder or below it. */
   mounted: boolean;
 }
@@ -53,21 +68,52 @@ const NAMES_PER_BATCH = 500;
 
 export const isDirectory = (item: ViewEntry): boolean => (item.entry?.type ?? "directory") === "directory";
 
-function nodeOf(directory: string, candidates: Candidate[]): ViewNode {
-  const [newest] = candidates.sort(newestFirst) as [Candidate];
-  const layers = candidates.flatMap(({ pack, entry }) =>
-    entry?.type === "directory" ? { pack, directory: entry.path } : [],
-  );
-  const { pack, entry } = newest.entry
-    ? newest
-    : (candidates.find((candidate) => candidate.entry?.type === "directory") ?? newest);
-  return {
-    path: joinPath(directory, newest.name),
-    pack,
-    entry,
-    layers,
-    mounted: candidates.some((candidate) => !candidate.entry),
-  };
+function entryCandidate(pack: PackageRecord, age: string, entry: StoredEntry): Candidate {
+  const layers = entry.type === "directory" ? [entryLayer(pack, entry.path)] : undefined;
+  return { name: nameOf(entry.path), age, pack, entry, layers };
+}
+
+function entryLayer(pack: PackageRecord, directory: string): Layer {
+  const age = newestFirstKey(pack);
+  return { toc: pack.toc, directory, isSparse: false, candidateOf: (entry) => entryCandidate(pack, age, entry) };
+}
+
+/** The layers of a package at one of its top names, or at "" if it is wide. */
+function topLayers(pack: PackageRecord, entry?: StoredEntry): Layer[] {
+  const directory = entry?.path ?? "";
+  const age = newestFirstKey(pack);
+  const layers = !entry || entry.type === "directory" ? [entryLayer(pack, directory)] : [];
+  const candidateOf = ({ path }: StoredEntry): Candidate => ({ name: nameOf(path), age, pack, removed: true });
+  if (pack.removed) layers.push({ toc: removedToc(pack), directory, isSparse: true, candidateOf });
+  return layers;
+}
+
+/** The candidates that no newer package of their owner removes, newest first. */
+function notRemoved(candidates: Candidate[]): Candidate[] {
+  if (candidates.length === 1) return candidates[0]?.removed ? [] : candidates;
+  const removers = new Set<string>();
+  return candidates.sort(newestFirst).filter(({ pack, entry, removed }) => {
+    if (removed) removers.add(pack.owner);
+    return !removed && !(entry && removers.has(pack.owner));
+  });
+}
+
+/** What shows of the candidates for one name in a directory, which has the layers `sparse` among others. */
+function nodeOf(directory: string, candidates: Candidate[], sparse: Layer[]): ViewNode | undefined {
+  const left = notRemoved(candidates);
+  const [newest] = left;
+  if (!newest) return undefined;
+  const { name } = newest;
+  const newestEntry = left.find(({ entry }) => entry);
+  // A folder that a newer package sits in shows as an older one's directory, if that is what it covers.
+  const { pack, entry } = newestEntry?.entry?.type === "directory" ? newestEntry : newest;
+  const path = joinPath(directory, name);
+  if (entry && entry.type !== "directory") return { path, pack, entry, layers: [], mounted: false };
+  const layers = [
+    ...candidates.flatMap((candidate) => candidate.layers ?? []),
+    ...sparse.map((layer) => ({ ...layer, directory: joinPath(layer.directory, name) })),
+  ];
+  return { path, pack, entry, layers, mounted: left.some((candidate) => !candidate.entry) };
 }
 
 /** Lives for one request or job step, and keeps the packages and pages that it has read. */
@@ -77,9 +123,10 @@ export class FolderView {
   readonly #packages = new Map<string, PackageRecord | undefined>();
   readonly #tocs = new Map<string, TocReader>();
 
-  constructor(table: Table, visible: (pack: PackageRecord) => boolean) {
+  /** With `at`, packages that were sealed later do not count. */
+  constructor(table: Table, visible: (pack: PackageRecord) => boolean, { at }: { at?: string } = {}) {
     this.#table = table;
-    this.#visible = visible;
+    this.#visible = (pack) => visible(pack) && (at === undefined || pack.sealedAt <= at);
   }
 
   async resolve(path: string): Promise<ViewNode | undefined> {
@@ -117,10 +164,11 @@ export class FolderView {
   async *walk(node: ViewNode, after?: string): AsyncGenerator<ViewEntry[]> {
     const rest = after === undefined ? undefined : pathBelow(node.path, after);
     const [only, ...others] = node.layers;
-    if (only && others.length === 0 && !node.mounted) {
-      const { pack, directory } = only;
+    const { pack } = node;
+    if (pack && only && !only.isSparse && others.length === 0 && !node.mounted) {
+      const { toc, directory } = only;
       const options = { recursive: true, after: rest ? joinPath(directory, rest) : undefined };
-      for await (const entries of this.#toc(pack).below(directory, options)) {
+      for await (const entries of this.#toc(toc).below(directory, options)) {
         yield entries.map((entry) => ({ path: fullPathOf(pack, entry), pack, entry }));
       }
       return;
@@ -139,7 +187,7 @@ export class FolderView {
   async #batch(node: ViewNode, names: Names): Promise<{ nodes: ViewNode[]; complete?: string }> {
     const layers = node.mounted ? [...node.layers, ...(await this.#wideLayers(node.path))] : node.layers;
     const batches = await Promise.all([
-      ...layers.map(({ pack, directory }) => this.#layerBatch(pack, directory, names)),
+      ...layers.map((layer) => this.#layerBatch(layer, names)),
       ...(node.mounted
         ? [this.#mountBatch("roots", node.path, names), this.#mountBatch("below", node.path, names)]
         : []),
@@ -153,20 +201,19 @@ export class FolderView {
       else byName.set(candidate.name, [candidate]);
     }
     const sorted = [...byName].sort(([a], [b]) => compareText(a, b));
-    return { nodes: sorted.map(([, candidates]) => nodeOf(node.path, candidates)), complete };
+    const sparse = layers.filter(({ isSparse }) => isSparse);
+    return { nodes: sorted.flatMap(([, candidates]) => nodeOf(node.path, candidates, sparse) ?? []), complete };
   }
 
-  async #layerBatch(pack: PackageRecord, directory: string, names: Names): Promise<Batch> {
-    const age = newestFirstKey(pack);
-    const candidate = (entry: StoredEntry): Candidate => ({ name: nameOf(entry.path), age, pack, entry });
+  async #layerBatch({ toc, directory, candidateOf }: Layer, names: Names): Promise<Batch> {
     if (names.only !== undefined) {
-      const entry = await this.#toc(pack).find(joinPath(directory, names.only));
-      return { candidates: entry ? [candidate(entry)] : [] };
+      const entry = await this.#toc(toc).find(joinPath(directory, names.only));
+      return { candidates: entry ? [candidateOf(entry)] : [] };
     }
     const candidates: Candidate[] = [];
     const after = names.after === undefined ? undefined : joinPath(directory, names.after);
-    for await (const entries of this.#toc(pack).below(directory, { recursive: false, after })) {
-      candidates.push(...entries.map(candidate));
+    for await (const entries of this.#toc(toc).below(directory, { recursive: false, after })) {
+      candidates.push(...entries.map(candidateOf));
       if (candidates.length >= NAMES_PER_BATCH) return { candidates, complete: candidates.at(-1)?.name };
     }
     return { candidates };
@@ -188,7 +235,7 @@ export class FolderView {
         const pack = this.#packages.get(id);
         const wanted = names.after === undefined || compareText(name, names.after) > 0;
         if (pack && wanted && (kind === "roots" || candidates.at(-1)?.name !== name))
-          candidates.push({ name, age, pack, entry });
+          candidates.push({ name, age, pack, entry, layers: entry && topLayers(pack, entry) });
       }
       const last = rows.at(-1);
       if (!last || rows.length < limit) return { candidates };
@@ -200,13 +247,13 @@ export class FolderView {
     }
   }
 
-  async #wideLayers(folder: string): Promise<ViewNode["layers"]> {
-    const layers: ViewNode["layers"] = [];
+  async #wideLayers(folder: string): Promise<Layer[]> {
+    const layers: Layer[] = [];
     for await (const rows of scanRows(this.#table, mountsIn("wide", folder))) {
       await this.#load(rows.map((row) => row.value));
       for (const { value } of rows) {
         const pack = this.#packages.get(value.package);
-        if (pack) layers.push({ pack, directory: "" });
+        if (pack) layers.push(...topLayers(pack));
       }
     }
     return layers;
@@ -218,9 +265,9 @@ export class FolderView {
     for (const id of ids) this.#packages.set(id, found.get(id));
   }
 
-  #toc(pack: PackageRecord): TocReader {
-    const reader = this.#tocs.get(pack.toc) ?? new TocReader(this.#table, pack.toc);
-    this.#tocs.set(pack.toc, reader);
+  #toc(name: string): TocReader {
+    const reader = this.#tocs.get(name) ?? new TocReader(this.#table, name, { isComplete: true });
+    this.#tocs.set(name, reader);
     return reader;
   }
 }

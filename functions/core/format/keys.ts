@@ -9,9 +9,14 @@ export const PACKAGE_FILES = [
   "table-of-contents.txt",
   "manifest-sha256.txt",
   "files.jsonl.gz",
+  "removed.txt",
   "package.json",
 ] as const;
 export type PackageFile = (typeof PACKAGE_FILES)[number];
+
+/** Only a package that removes paths has removed.txt. */
+export const hasFile = (pack: { removed?: number }, file: PackageFile): boolean =>
+  file !== "removed.txt" || pack.removed !== undefined;
 
 export const PACKAGES_PREFIX = "packages/";
 
@@ -47,6 +52,10 @@ export const stagingPrefix = (serial: string): string => `uploads/${serial}/`;
 
 export function declaredPageKey(upload: { serial: string; session: string }, page: number): string {
   return `${stagingPrefix(upload.serial)}entries-${upload.session}-${sixDigits(page)}.json`;
+}
+
+export function removedPageKey(upload: { serial: string; session: string }, page: number): string {
+  return `${stagingPrefix(upload.serial)}removed-${upload.session}-${sixDigits(page)}.json`;
 }
 
 export function observedPageKey(serial: string, attempt: string, page: number): string {

@@ -2,7 +2,7 @@
 
 import { inBatches } from "../../../shared/format/entries.ts";
 import { compareText, keyRange, pathKey } from "../../../shared/names/paths.ts";
-import { put, type Row, scanRows } from "../../stores/rows.ts";
+import { drop, dropRows, put, type Row, scanRows } from "../../stores/rows.ts";
 import { keyIn, partitions } from "../../stores/schema.ts";
 import type { Table } from "../../stores/table.ts";
 import { sixDigits } from "../format/keys.ts";
@@ -16,6 +16,14 @@ const CACHED_PAGES = 6;
 const PAGES_PER_QUERY = 8;
 
 export const tocPages = partitions("toc#").rows<null>();
+
+/** Names the table of the paths that a package takes out of the folder view, if it has `removed`. */
+export const removedToc = ({ toc }: { toc: string }): string => `${toc}-removed`;
+
+/** Drops a package's entries and removed paths. */
+export async function dropTocs(table: Table, toc: string): Promise<void> {
+  for (const name of [toc, removedToc({ toc })]) await dropRows(table, tocPages(name));
+}
 
 /** Cutting keeps the order; pages whose cut keys are equal are ordered by their number. */
 const cutKey = (key: string): string =>
@@ -33,6 +41,14 @@ export async function appendToToc(table: Table, toc: string, pages: number, entr
   return pages;
 }
 
+/** Drops what a killed step appended after a checkpoint, at which `pages` pages held all up to the path `after`. */
+export async function truncateToc(table: Table, toc: string, at: { pages: number; after?: string }): Promise<void> {
+  const from = at.after === undefined ? undefined : cutKey(pathKey(at.after));
+  for await (const rows of scanRows(table, tocPages(toc), { from, limit: PAGES_PER_QUERY })) {
+    await table.batch(rows.filter(({ sk }) => Number(sk.slice(sk.lastIndexOf("\x01") + 1)) > at.pages).map(drop));
+  }
+}
+
 /** The pages in order, as gzip members. Given a page's cursor, it starts at that page. */
 export async function* encodedPages(
   table: Table,
@@ -47,6 +63,7 @@ export async function* encodedPages(
 interface TocPage {
   cursor: string;
   entries: StoredEntry[];
+  /** No entry of another page lies between these two. */
   firstKey: string;
   lastKey: string;
 }
@@ -67,9 +84,14 @@ function search(entries: StoredEntry[], key: string): number {
 export class TocReader {
   readonly #table: Table;
   readonly #toc: string;
+  readonly #isComplete: boolean;
   #cache: TocPage[] = [];
+  /** No entry has this key or a greater one. */
+  #end: string | undefined;
 
-  constructor(table: Table, toc: string) {
+  /** With `isComplete`, nothing more is appended to it, so the reader remembers where it ends. */
+  constructor(table: Table, toc: string, { isComplete = false } = {}) {
+    this.#isComplete = isComplete;
     this.#table = table;
     this.#toc = toc;
   }
@@ -120,10 +142,14 @@ export class TocReader {
     const holds = (page: TocPage): boolean => compareText(key, page.lastKey) <= 0;
     const cached = this.#cache.find((page) => holds(page) && compareText(page.firstKey, key) <= 0);
     if (cached) return this.#keep(cached);
+    if (this.#end !== undefined && compareText(key, this.#end) >= 0) return undefined;
     for await (const [row] of scanRows(this.#table, tocPages(this.#toc), { from: cutKey(key), after, limit: 1 })) {
       const page = row && this.#keep(this.#cache.find(({ cursor }) => cursor === row.sk) ?? this.#decode(row));
-      if (page && holds(page)) return page;
+      if (!page || !holds(page)) continue;
+      if (compareText(key, page.firstKey) < 0) page.firstKey = key;
+      return page;
     }
+    if (this.#isComplete) this.#end = key;
     return undefined;
   }
 

@@ -17,11 +17,12 @@ import {
   volumeRowKey,
   volumesOf,
 } from "../../core/packages/records.ts";
-import { TocReader, tocPages } from "../../core/packages/toc.ts";
+import { writeRemovedFile } from "../../core/packages/removed-file.ts";
+import { dropTocs, TocReader } from "../../core/packages/toc.ts";
 import { requireUnsealed } from "../../core/removal/remove.ts";
 import type { Service } from "../../core/service.ts";
 import { checkSubfolders } from "../../core/sharing/folders.ts";
-import { dropRows, getRow, LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../../stores/rows.ts";
+import { getRow, LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../../stores/rows.ts";
 import { checkRoomAtSeal } from "../quotas/quotas.ts";
 import { predecessor } from "../uploads/borrowing.ts";
 import { rejectVolume } from "../verification/reject.ts";
@@ -30,6 +31,7 @@ import { SENT_VOLUME } from "./intake.ts";
 import { type ListPhase, listForClient } from "./list-for-client.ts";
 import { checkVolumesAreThere, publishPackage, tidyAfterSeal } from "./publish.ts";
 import { NOT_STARTED, type ReconcileProgress, Reconciler } from "./reconcile.ts";
+import { listRemovedPaths, type RemovalProgress } from "./removed-paths.ts";
 
 export interface SealInput extends CompleteUpload {
   id: string;
@@ -42,6 +44,7 @@ type Checkpoint =
   | { phase: "wait"; from: number; pages?: number }
   | ListPhase
   | { phase: "reconcile"; state: ReconcileProgress; pages: number }
+  | { phase: "removed"; pack: PackageRecord; from?: RemovalProgress }
   | { phase: "listings"; pack: PackageRecord; writings?: ListingFilesProgress }
   | { phase: "check"; pack: PackageRecord; from: number }
   | { phase: "borrowed"; pack: PackageRecord; from?: InspectionProgress }
@@ -162,7 +165,7 @@ async function reconcile(
     keepUntil,
     toc,
   };
-  return { checkpoint: { phase: "listings", pack } };
+  return { checkpoint: { phase: "removed", pack } };
 }
 
 async function storeListingFiles(
@@ -178,6 +181,7 @@ async function storeListingFiles(
     if (step.timeIsUp()) return { checkpoint: { ...at, writings } };
     await step.save({ ...at, writings });
   }
+  if (pack.removed) await writeRemovedFile(service, pack);
   return { checkpoint: { phase: "check", pack, from: 0 } };
 }
 
@@ -216,6 +220,11 @@ async function advance(service: Service, step: SealStep, at: Checkpoint): Promis
     return { checkpoint: pages === undefined ? (step.job.checkpoint ?? at) : { phase: "wait", from: 0, pages } };
   }
   if (at.phase === "reconcile") return reconcile(service, step, upload, at);
+  if (at.phase === "removed") {
+    const sealing = { upload: upload.value, pack: at.pack, pages: input.removedPages ?? 0 };
+    const listed = await listRemovedPaths(service, sealing, step.timeIsUp, at.from);
+    return { checkpoint: "next" in listed ? { ...at, from: listed.next } : { phase: "listings", pack: listed.pack } };
+  }
   if (at.phase === "listings") return storeListingFiles(service, step, at);
   if (at.phase === "borrowed") return checkBorrowed(service, step, at);
   const from = await checkVolumesAreThere(service, upload, at.from, step.timeIsUp);
@@ -244,7 +253,7 @@ export const sealJob: JobKind<SealInput, Checkpoint> = {
   /** Hands the upload back to its owner with the reason. Past the point of no return, the next run retries this job. */
   async onFailure({ table }, job, failure) {
     if (job.checkpoint?.phase === "publish" || job.checkpoint?.phase === "tidy") return;
-    await dropRows(table, tocPages(job.input.toc));
+    await dropTocs(table, job.input.toc);
     await untilWon(async () => {
       const row = await uploadOfJob(table, job.input);
       if (row?.value.job !== job.id) return undefined;

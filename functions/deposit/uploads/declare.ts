@@ -1,11 +1,12 @@
 /** Takes the pages of a client's entry list, and keeps them in the bucket for the seal. */
 
-import type { DeclaredEntry } from "../../../shared/api/uploads.ts";
+import type { DeclaredEntry, RemovedPath } from "../../../shared/api/uploads.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { KiB } from "../../../shared/limits.ts";
 import { comparePaths } from "../../../shared/names/paths.ts";
-import { declaredPageKey } from "../../core/format/keys.ts";
+import { declaredPageKey, removedPageKey } from "../../core/format/keys.ts";
 import type { StoredEntry } from "../../core/format/stored-entry.ts";
+import type { UploadRecord } from "../../core/packages/records.ts";
 import type { Service } from "../../core/service.ts";
 import { putDocument } from "../../stores/documents.ts";
 import { unchanged } from "../../stores/rows.ts";
@@ -39,7 +40,7 @@ export function checkOrder(previous: string | undefined, path: string): void {
 }
 
 /** Each session's pages stay in the bucket until the upload ends, so each is charged under its own key. */
-function chargePage({ table }: Service, call: UploadCall, key: string, entries: StoredEntry[]): Promise<void> {
+function chargePage({ table }: Service, call: UploadCall, key: string, entries: RemovedPath[]): Promise<void> {
   return commitCharges(table, async () => {
     const upload = await openSession(table, call);
     const listed = Buffer.byteLength(JSON.stringify(entries));
@@ -48,6 +49,17 @@ function chargePage({ table }: Service, call: UploadCall, key: string, entries: 
     });
     return charges.length === 0 ? [] : [...charges, unchanged(upload)];
   });
+}
+
+async function storePage(
+  service: Service,
+  call: UploadCall,
+  upload: UploadRecord,
+  key: string,
+  entries: RemovedPath[],
+): Promise<void> {
+  if ((await accountsOf(service.table, upload)).length > 0) await chargePage(service, call, key, entries);
+  await putDocument(service.objects, key, entries);
 }
 
 /**
@@ -85,7 +97,18 @@ export async function declareEntries(
     if (file.location)
       Object.assign(entry, { volume: file.location.volume, offset: file.location.offset, from: file.location.package });
   }
-  const key = declaredPageKey(upload.value, page);
-  if ((await accountsOf(service.table, upload.value)).length > 0) await chargePage(service, call, key, entries);
-  await putDocument(service.objects, key, entries);
+  await storePage(service, call, upload.value, declaredPageKey(upload.value, page), entries);
+}
+
+/** Stores a page of the paths that the package is to take out of the folder view. */
+export async function declareRemoved(
+  service: Service,
+  call: UploadCall,
+  page: number,
+  paths: RemovedPath[],
+): Promise<void> {
+  const upload = await openSession(service.table, call);
+  if (upload.value.sponsor) throw new FirnError("forbidden", "An upload through an invitation cannot remove paths.");
+  for (const [index, { path }] of paths.entries()) checkOrder(paths[index - 1]?.path, path);
+  await storePage(service, call, upload.value, removedPageKey(upload.value, page), paths);
 }

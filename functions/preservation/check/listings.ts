@@ -2,9 +2,11 @@
 
 import { formatCount } from "../../../shared/units.ts";
 import { type PackageFile, packageFileKey } from "../../core/format/keys.ts";
+import { REMOVED_FILE } from "../../core/format/removed-paths.ts";
 import { TABLE_OF_CONTENTS } from "../../core/format/text-files.ts";
-import { LISTING_FILES, type ListingFilesProgress, writeListingFiles } from "../../core/packages/listing-files.ts";
+import { type ListingFilesProgress, writeListingFiles } from "../../core/packages/listing-files.ts";
 import { idKeyIn, STALE_HEADINGS } from "../../core/packages/records.ts";
+import { ALL_LISTINGS, writeRemovedFile } from "../../core/packages/removed-file.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { put } from "../../stores/rows.ts";
 import {
@@ -57,7 +59,7 @@ interface Cursor {
 const START: Cursor = { reading: NO_LISTING_READ };
 
 const nameAt = ({ toRepair, reading }: Cursor): PackageFile =>
-  toRepair?.[0] ?? LISTING_FILES[reading.done] ?? "files.jsonl.gz";
+  toRepair?.[0] ?? ALL_LISTINGS[reading.done] ?? "files.jsonl.gz";
 
 const EITHER_PLACE: Pick<Stage<Cursor>, "subject" | "skip"> = {
   subject: (id, at = START) => packageFileKey(id, nameAt(at)),
@@ -117,7 +119,7 @@ async function judgeBucket(run: PackageRun, at: Cursor): Promise<Cursor | undefi
   if (!stillExists) return undefined;
   if (isDisputed) learnt.expected = undefined;
   if (!learnt.expected) return undefined;
-  learnt.soundListings = LISTING_FILES.filter((name) => !doubtful.includes(name));
+  learnt.soundListings = ALL_LISTINGS.filter((name) => !doubtful.includes(name));
   return faults.length > 0 && learnt.mayRepair ? { ...at, toRepair: faults.map(({ name }) => name) } : undefined;
 }
 
@@ -128,8 +130,10 @@ export const LISTINGS: Stage<Cursor> = {
     const { service, pack, learnt } = run;
     if (!areAllRead(at.reading)) return readNext(run, service.objects, at);
     if (!at.toRepair) return judgeBucket(run, at);
-    for await (const writings of writeListingFiles(service, pack, at.toRepair, at.writings))
+    const entryFiles = at.toRepair.filter((name) => name !== REMOVED_FILE);
+    for await (const writings of writeListingFiles(service, pack, entryFiles, at.writings))
       if (run.timeIsUp()) return { ...at, writings };
+    if (at.toRepair.includes(REMOVED_FILE)) await writeRemovedFile(service, pack);
     await afterWriting(run, at.toRepair);
     learnt.soundListings = [...(learnt.soundListings ?? []), ...at.toRepair];
     for (const name of at.toRepair)

@@ -3,14 +3,15 @@
 import { hasCode, systemCode } from "../../../shared/errors.ts";
 import { storedHeading } from "../../core/descriptions/table-of-contents.ts";
 import { gzipMembers } from "../../core/format/gzip-members.ts";
-import { type PackageFile, packageFileKey } from "../../core/format/keys.ts";
+import { hasFile, type PackageFile, packageFileKey } from "../../core/format/keys.ts";
+import { REMOVED_FILE } from "../../core/format/removed-paths.ts";
 import { ListedEntries } from "../../core/format/stored-entry.ts";
 import { TABLE_OF_CONTENTS } from "../../core/format/text-files.ts";
 import { getHead } from "../../core/packages/heads.ts";
-import { LISTING_FILES } from "../../core/packages/listing-files.ts";
 import { MISSING } from "../../core/packages/presence.ts";
 import type { PackageRecord } from "../../core/packages/records.ts";
 import { idKeyIn, STALE_HEADINGS } from "../../core/packages/records.ts";
+import { ALL_LISTINGS } from "../../core/packages/removed-file.ts";
 import { parseStored } from "../../stores/documents.ts";
 import type { ObjectInfo, ObjectStore } from "../../stores/object-store.ts";
 import { getRow } from "../../stores/rows.ts";
@@ -27,7 +28,7 @@ export interface ListingFault {
 
 /** Saved in the job's checkpoint, so it holds only JSON values. */
 export interface ListingsProgress {
-  /** How many of LISTING_FILES have been judged. */
+  /** How many of ALL_LISTINGS have been judged. */
   done: number;
   faults: ListingFault[];
   /** How far the next one has been read. */
@@ -48,7 +49,7 @@ type Verdict = "sound" | Omit<ListingFault, "name"> | Pick<ListingsProgress, "te
 
 export const NO_LISTING_READ: ListingsProgress = { done: 0, faults: [] };
 
-export const areAllRead = ({ done }: ListingsProgress): boolean => done >= LISTING_FILES.length;
+export const areAllRead = ({ done }: ListingsProgress): boolean => done >= ALL_LISTINGS.length;
 
 const damaged = (reason: string): Verdict => ({ problem: "damaged", reason });
 
@@ -107,17 +108,19 @@ async function judgeText(
       return damaged("Its heading does not describe the package as it is.");
     skip = heading.length;
   }
-  if (!expected) return "sound";
+  const wanted = name === REMOVED_FILE ? pack.removedDigest : expected?.[name];
+  if (!wanted) return "sound";
   const body = { ...object, size: object.size - skip };
   const read: ObjectStore["read"] = (_, { offset, length } = { offset: 0, length: body.size }, options) =>
     store.read(object, { offset: skip + offset, length }, options);
   const { sha256, paused, fault } = await hashObject({ read }, body, { from, msLeft, timeIsUp });
   if (paused) return { text: paused };
   if (fault) return damaged("It cannot be read.");
-  return sha256 === expected[name] ? "sound" : damaged("It is not what the package's entries give.");
+  return sha256 === wanted ? "sound" : damaged("It is not what the package's entries give.");
 }
 
 async function judge(listings: ListingsToCheck, name: PackageFile, from: ListingsProgress): Promise<Verdict> {
+  if (!hasFile(listings.pack, name)) return "sound";
   const key = packageFileKey(listings.pack.id, name);
   const object = await listings.store.head({ key });
   if (!object) return { problem: "missing", reason: MISSING };
@@ -136,7 +139,7 @@ async function judge(listings: ListingsToCheck, name: PackageFile, from: Listing
 /** Works on the next listing. Call it again with what it returns until `areAllRead`. */
 export async function readNextListing(listings: ListingsToCheck, from: ListingsProgress): Promise<ListingsProgress> {
   const { done, faults } = from;
-  const name = LISTING_FILES[done] as PackageFile;
+  const name = ALL_LISTINGS[done] as PackageFile;
   const verdict = await judge(listings, name, from).catch((error) => {
     if (systemCode(error) !== "EIO") throw error;
     return damaged("The disk cannot read it.");

@@ -5,10 +5,11 @@
 
 import { messageOf } from "../../../shared/errors.ts";
 import { kindAt } from "../../../shared/format/listings.ts";
+import { removedLines } from "../../core/format/removed-paths.ts";
 import { decodeEntries, locationOf, type StoredEntry } from "../../core/format/stored-entry.ts";
 import { TABLE_OF_CONTENTS, TEXT_FILES } from "../../core/format/text-files.ts";
 import type { PackageRecord } from "../../core/packages/records.ts";
-import { encodedPages } from "../../core/packages/toc.ts";
+import { encodedPages, removedToc } from "../../core/packages/toc.ts";
 import { getVolumes, volumeName } from "../../core/packages/volumes.ts";
 import type { Table } from "../../stores/table.ts";
 import { ENTRY_RENDERINGS, entryHasher, type Hashes } from "./entry-hashes.ts";
@@ -19,6 +20,8 @@ export interface EntriesProgress {
   cursor?: string;
   hashes?: Hashes;
   unresolved?: Unresolved;
+  /** How far the removed paths have been read, which come first. */
+  removed?: { cursor: string; hashes: Hashes };
 }
 
 /** The files whose bytes lie in no volume that the table knows. */
@@ -46,12 +49,37 @@ async function unresolvedAmong(table: Table, pack: PackageRecord, entries: Store
   return wrong.map(({ entry }) => entry);
 }
 
+/** Undefined if the paths that the package removes are all there. */
+async function readRemovedPaths(
+  table: Table,
+  pack: PackageRecord,
+  from: EntriesProgress["removed"],
+  stop: () => boolean,
+): Promise<TableEntries | undefined> {
+  const hasher = await entryHasher({ removed: removedLines }, from?.hashes);
+  if (!hasher) return { is: "paused", reading: {} };
+  for await (const { cursor, bytes } of encodedPages(table, removedToc(pack), from?.cursor)) {
+    if (cursor === from?.cursor) continue;
+    try {
+      hasher.add(decodeEntries(bytes));
+    } catch (error) {
+      return { is: "damaged", reason: `A page of its removed paths cannot be read: ${messageOf(error)}.` };
+    }
+    if (stop()) return { is: "paused", reading: { removed: { cursor, hashes: hasher.save() } } };
+  }
+  if (hasher.finish().removed === pack.removedDigest) return undefined;
+  return { is: "damaged", reason: "Its removed paths do not have the package's digest." };
+}
+
 export async function readTableEntries(
   table: Table,
   pack: PackageRecord,
   from: EntriesProgress,
   stop: () => boolean,
 ): Promise<TableEntries> {
+  const isRemovedDue = pack.removed !== undefined && from.cursor === undefined;
+  const removed = isRemovedDue ? await readRemovedPaths(table, pack, from.removed, stop) : undefined;
+  if (removed) return removed;
   const renderings = { ...ENTRY_RENDERINGS };
   for (const file of TEXT_FILES) {
     // The table of contents has a heading that changes, and that is compared on its own.

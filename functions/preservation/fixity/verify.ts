@@ -62,7 +62,7 @@ const isWholeFolder = (selection: Selection): boolean => selection.package === u
  * overwrites the rows of the volumes that do hold files.
  */
 async function addOwnVolumes(table: Table, job: number, { caller, selection }: Input): Promise<void> {
-  if (selection.package === undefined || selection.path || selection.patterns?.length) return;
+  if (selection.package === undefined || selection.path || selection.at || selection.patterns?.length) return;
   const { id } = await readablePackage(table, caller, selection.package);
   await table.batch([noteListingsDue(job, id)]);
   for await (const rows of scanRows(table, volumesOf(id))) {

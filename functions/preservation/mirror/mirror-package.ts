@@ -2,7 +2,7 @@
 
 import { inParallel } from "../../../shared/parallel.ts";
 import { partSizeFor } from "../../../shared/upload/layout.ts";
-import { packageFileKey, sixDigits } from "../../core/format/keys.ts";
+import { hasFile, packageFileKey, sixDigits } from "../../core/format/keys.ts";
 import { confirmIdentity } from "../../core/identity/identity.ts";
 import {
   ensureJob,
@@ -14,8 +14,8 @@ import {
   type Step,
 } from "../../core/jobs/job.ts";
 import { getHead, getPackages } from "../../core/packages/heads.ts";
-import { LISTING_FILES } from "../../core/packages/listing-files.ts";
 import { jobMarker, type PackageRecord, volumesOf } from "../../core/packages/records.ts";
+import { ALL_LISTINGS } from "../../core/packages/removed-file.ts";
 import { removeLateWrites } from "../../core/removal/remove.ts";
 import type { Service } from "../../core/service.ts";
 import { getRow, scanRows } from "../../stores/rows.ts";
@@ -82,12 +82,12 @@ async function copyVolumes(service: Service, pack: PackageRecord, at: Checkpoint
 
 async function copyPackage(service: Service, pack: PackageRecord, step: MirrorStep): Promise<Outcome<Checkpoint>> {
   const at = structuredClone(step.job.checkpoint) ?? { next: 1, begun: {}, listings: 0 };
-  if (await isPublished(mirrorOf(service), pack)) at.listings = LISTING_FILES.length;
+  if (await isPublished(mirrorOf(service), pack)) at.listings = ALL_LISTINGS.length;
   const areVolumesDone = await copyVolumes(service, pack, at, step);
   if (!areVolumesDone) return { checkpoint: at };
   const save = (listing: ListingCopyProgress): Promise<void> => step.save({ ...at, listing });
   const control = { msLeft: step.msLeft, timeIsUp: step.timeIsUp, save };
-  for (const name of LISTING_FILES.slice(at.listings)) {
+  for (const name of ALL_LISTINGS.slice(at.listings).filter((file) => hasFile(pack, file))) {
     at.listing = await mirrorListing(service, packageFileKey(pack.id, name), at.listing ?? {}, control);
     if (!at.listing) at.listings++;
     if (at.listing || step.timeIsUp()) return { checkpoint: at };

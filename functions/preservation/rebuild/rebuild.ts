@@ -5,7 +5,14 @@ import { FirnError, hasCode, systemCode } from "../../../shared/errors.ts";
 import { inParallel } from "../../../shared/parallel.ts";
 import { SERVICE } from "../../core/access/policy.ts";
 import type { DerivedIndex } from "../../core/feature.ts";
-import { idOfKey, PACKAGE_FILES, PACKAGES_PREFIX, packageFileKey, tombstoneKey } from "../../core/format/keys.ts";
+import {
+  hasFile,
+  idOfKey,
+  PACKAGE_FILES,
+  PACKAGES_PREFIX,
+  packageFileKey,
+  tombstoneKey,
+} from "../../core/format/keys.ts";
 import { decodePackageJson, decodeTombstone, type PackageJson } from "../../core/format/package-json.ts";
 import { confirmIdentity } from "../../core/identity/identity.ts";
 import type { JobKind } from "../../core/jobs/job.ts";
@@ -179,7 +186,7 @@ async function visitFolder(
   if (document.id !== id || (head && head.id !== id))
     throw new FirnError("conflict", `${key} clashes with the id ${head?.id ?? document.id}.`);
   const within = await restorePackage(service, document, at, stop);
-  const files = PACKAGE_FILES.map((name) => packageFileKey(id, name));
+  const files = PACKAGE_FILES.filter((name) => hasFile(document, name)).map((name) => packageFileKey(id, name));
   if (!within)
     await compareKeys(
       objects,

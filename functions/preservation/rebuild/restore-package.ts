@@ -5,6 +5,7 @@ import { FirnError } from "../../../shared/errors.ts";
 import { digestLine } from "../../../shared/format/entries.ts";
 import { packageFileKey } from "../../core/format/keys.ts";
 import type { PackageJson, SealedVolume } from "../../core/format/package-json.ts";
+import { REMOVED_FILE, readRemoved, removedLines } from "../../core/format/removed-paths.ts";
 import { readEntries } from "../../core/format/stored-entry.ts";
 import { JOURNAL_POSITION } from "../../core/journal/journal.ts";
 import { changedVolume } from "../../core/packages/changes.ts";
@@ -19,7 +20,7 @@ import {
   type VerifiedVolume,
   volumeRowKey,
 } from "../../core/packages/records.ts";
-import { appendToToc } from "../../core/packages/toc.ts";
+import { appendToToc, removedToc } from "../../core/packages/toc.ts";
 import type { Service } from "../../core/service.ts";
 import { getRow, getRows, LOST_RACE, put, unchanged, untilWon } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
@@ -27,6 +28,8 @@ import type { Table } from "../../stores/table.ts";
 /** How far a table of contents has been read. Saved in the job's checkpoint, so it holds only JSON values. */
 export interface TocProgress {
   toc: string;
+  /** The entries are done, and the rest is about the removed paths. */
+  inRemoved?: true;
   entries: number;
   pages: number;
   hash?: string;
@@ -61,7 +64,7 @@ export async function restoreVolumes(table: Table, document: PackageJson): Promi
   await table.batch(lacking.map((sealed) => put(keyOf(sealed), history.reduce(changedVolume, volumeRecord(sealed)))));
 }
 
-/** Returns where to go on from, or undefined when the whole list is in the table and has the package's digest. */
+/** Returns where to go on from, or undefined when all entries and removed paths are in the table, and have their digests. */
 export async function restoreToc(
   service: Service,
   document: PackageJson,
@@ -69,18 +72,22 @@ export async function restoreToc(
   stop: () => boolean,
 ): Promise<TocProgress | undefined> {
   const hash = await resumeHash("sha256", from.hash);
-  if (!hash) return { toc: from.toc, entries: 0, pages: 0 };
-  const key = packageFileKey(document.id, "files.jsonl.gz");
+  const { toc, inRemoved } = from;
+  if (!hash) return { toc, inRemoved, entries: 0, pages: 0 };
+  const { table, objects } = service;
+  const key = packageFileKey(document.id, inRemoved ? REMOVED_FILE : "files.jsonl.gz");
   let { entries, pages } = from;
-  for await (const batch of readEntries(key, service.objects.read({ key }), entries)) {
-    hash.update(batch.map(digestLine).join(""));
-    pages = await appendToToc(service.table, from.toc, pages, await restoreMetadata(service.table, document.id, batch));
+  for await (const batch of (inRemoved ? readRemoved : readEntries)(key, objects.read({ key }), entries)) {
+    hash.update(inRemoved ? removedLines(batch) : batch.map(digestLine).join(""));
+    pages = inRemoved
+      ? await appendToToc(table, removedToc(from), pages, batch)
+      : await appendToToc(table, toc, pages, await restoreMetadata(table, document.id, batch));
     entries += batch.length;
-    if (stop()) return { toc: from.toc, entries, pages, hash: hash.save() };
+    if (stop()) return { toc, inRemoved, entries, pages, hash: hash.save() };
   }
-  if (hash.finish() !== document.digest)
+  if (hash.finish() !== (inRemoved ? document.removedDigest : document.digest))
     throw new FirnError("mismatch", `${key} does not have the digest that package.json gives.`);
-  return undefined;
+  return document.removed && !inRemoved ? { toc, inRemoved: true, entries: 0, pages: 0 } : undefined;
 }
 
 /** Makes the package visible in one write, with all its journal entries already applied. */

@@ -35,6 +35,7 @@ function requestKey({ caller, selection, dryRun }: RecallInput, days: number): R
     selection.patterns?.toSorted() ?? [],
     days,
     !!dryRun,
+    ...(selection.at === undefined ? [] : [selection.at]),
   ];
   return jobOfRequest(hash("sha256", JSON.stringify(request)));
 }
@@ -88,6 +89,7 @@ export async function startRecall(service: Service, caller: Caller, request: Rec
     search: request.search,
     package: request.package,
     path: request.path,
+    at: request.at,
     patterns: request.patterns,
   };
   const input: RecallInput = { caller, selection, dryRun, only };

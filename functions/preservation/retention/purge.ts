@@ -7,7 +7,7 @@ import { catchUp } from "../../core/journal/journal.ts";
 import { borrowingHeads, describeTombstone, getHead } from "../../core/packages/heads.ts";
 import { metadataPages } from "../../core/packages/metadata-pages.ts";
 import { idKeyIn, jobMarker, lendersOf, UNPURGED, volumesOf } from "../../core/packages/records.ts";
-import { tocPages } from "../../core/packages/toc.ts";
+import { dropTocs } from "../../core/packages/toc.ts";
 import { CATCH_UP_WAIT_SECONDS, type PurgeProgress, removeDeletedPackage } from "../../core/removal/remove.ts";
 import type { Service } from "../../core/service.ts";
 import { releaseHolds } from "../../deposit/uploads/borrowing.ts";
@@ -42,7 +42,7 @@ export const purgeJob: JobKind<{ id: string }, PurgeProgress | null> = {
     const checkpoint = await removeDeletedPackage(service, describeTombstone(head), from, step.timeIsUp);
     if (checkpoint) return { checkpoint };
 
-    if (head.toc) await dropRows(table, tocPages(head.toc));
+    if (head.toc) await dropTocs(table, head.toc);
     for await (const rows of scanRows(table, volumesOf(id)))
       for (const { value } of rows) await dropRows(table, metadataPages(value));
     await dropRows(table, volumesOf(id));
