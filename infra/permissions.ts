@@ -40,7 +40,7 @@ const OBJECTS: Record<string, Partial<Record<Role, string[]>>> = {
   "journal/*": { api: APPEND, search: READ, worker: APPEND, mirror: APPEND, sweep: READ },
   "snapshots/*": { api: READ, worker: MANAGE },
   "index/*": { search: MANAGE, worker: MANAGE },
-  "tags/*": { search: READ, worker: MANAGE, mirror: MANAGE },
+  "tags/*": { api: READ, search: READ, worker: MANAGE, mirror: MANAGE },
   "catalogs/*": { api: READ, search: READ, worker: MANAGE, mirror: MANAGE },
   "catalogs/*/submitted/*": { api: WRITE },
   "copies/*": { api: MANAGE, worker: [...READ, ...WRITE] },

@@ -16,14 +16,7 @@ import type { StackSettings } from "../settings.ts";
 import { CustomDomain } from "./custom-domain.ts";
 
 /** The routes that need DuckDB, and so go to the search function. `{proxy+}` is everything below a path. */
-const SEARCH_PATHS = [
-  "/v1/searches",
-  "/v1/searches/{proxy+}",
-  "/v1/metadata",
-  "/v1/metadata/{proxy+}",
-  "/search",
-  "/packages/{proxy+}",
-];
+const SEARCH_PATHS = ["/v1/searches", "/v1/searches/{proxy+}", "/search"];
 
 const ACCESS_LOG = {
   requestId: "$context.requestId",

@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
-import { PENDING_PACKAGES } from "../../functions/discovery/search/records.ts";
+import { PENDING_PACKAGES, TAG_BATCHES } from "../../functions/discovery/search/records.ts";
+import { queueTagCopy } from "../../functions/discovery/search/tags.ts";
 import { queryRows } from "../../functions/stores/rows.ts";
 import { gather, submit } from "../support/by-hand.ts";
 import { serviceAt } from "../support/service.ts";
@@ -37,4 +38,15 @@ it("searches in the search function, lists the hits in the API's, and indexes in
   expect(usedIndex("Worker", "s3:PutObject")).toBe(true);
   expect(await found()).toEqual(["/first/run/a.nc", "/second/run/a.nc"]);
   expect(usedIndex("Search", "s3:GetObject")).toBe(true);
+});
+
+it("reads tags in the API's function, which may copy a page that is still queued", async () => {
+  await archive("tagged");
+  const job = await client.metadata.tag({ package: "tagged" }, { "t.Site": "Alps" });
+  await eventually(async () => (await client.job(job.id)).state).toBe("done");
+  await table.batch((await queryRows(table, TAG_BATCHES)).map(({ value }) => queueTagCopy(value)));
+  const files = await gather(client.metadata.read({ package: "tagged" }));
+  expect(files.map(({ fields }) => fields["t.Site"])).toEqual(["Alps", "Alps"]);
+  const { calls } = deployment.functions.get(functionId(stack, "Api"));
+  expect(calls.some(({ action, resource }) => action === "s3:GetObject" && resource.includes("/tags/"))).toBe(true);
 });

@@ -34,10 +34,7 @@ it("sends what needs the database to the search function and the rest to the API
   });
   expect(routes.sort()).toEqual([
     "$default Api",
-    "ANY /packages/{proxy+} Search",
     "ANY /search Search",
-    "ANY /v1/metadata Search",
-    "ANY /v1/metadata/{proxy+} Search",
     "ANY /v1/searches Search",
     "ANY /v1/searches/{proxy+} Search",
   ]);
