@@ -3,14 +3,27 @@
 import { Package } from "../../shared/api/packages.ts";
 import { EarlierQuery, StoredFiles, StoredQuery } from "../../shared/api/uploads.ts";
 import { PAGE_MS } from "../../shared/limits.ts";
+import { escapeId } from "../../shared/names/ids.ts";
 import type { Caller } from "../core/access/policy.ts";
 import { INSPECTIONS } from "../core/folders/inspection.ts";
-import { presentPackage } from "../core/packages/heads.ts";
+import { getPackages, presentPackages } from "../core/packages/heads.ts";
 import type { PackageRecord } from "../core/packages/records.ts";
+import { getSummaries, type PackageSummary } from "../core/packages/summaries.ts";
 import type { Service } from "../core/service.ts";
 import { earlierPackages, findStored, holdStored } from "../deposit/uploads/borrowing.ts";
 import { folderOf, openSession } from "../deposit/uploads/uploads.ts";
 import { pageOf, type Route, route } from "./route.ts";
+
+/** The ids of those packages that have each of their own volumes among these names. */
+function withAllVolumesIn(names: Set<string>, packages: PackageSummary[]): Set<string> {
+  const counts = new Map<string, number>();
+  for (const name of names) {
+    const holder = name.slice(0, name.lastIndexOf("/"));
+    counts.set(holder, (counts.get(holder) ?? 0) + 1);
+  }
+  const whole = packages.filter(({ id, volumes }) => (counts.get(escapeId(id)) ?? 0) === volumes);
+  return new Set(whole.map(({ id }) => id));
+}
 
 /**
  * The ids of the packages whose volumes could not all be confirmed within this request. The route marks them as
@@ -21,10 +34,19 @@ async function notProvenWhole(service: Service, caller: Caller, packages: Packag
   const endAt = service.now() + PAGE_MS;
   const stop = (): boolean => service.now() > endAt;
   const doubtful = new Set(packages.map(({ id }) => id));
+  const holderIds = new Set(doubtful);
+  for (const { borrowsFrom } of packages) for (const id of borrowsFrom) holderIds.add(id);
+  const holders = await getSummaries(service.table, [...holderIds]);
+  const sound = new Set<string>();
+  let whole = new Set<string>();
   for (const pack of packages) {
-    if (stop()) break;
-    const { problem, next } = await INSPECTIONS.volumes(service, pack, { stop }, caller);
-    if (!problem && !next) doubtful.delete(pack.id);
+    // The newest version mostly uses every volume of the older ones, whose entries then need not be read.
+    if (whole.has(pack.id) && pack.borrowsFrom.every((id) => whole.has(id))) doubtful.delete(pack.id);
+    else if (!stop()) {
+      const { problem, next } = await INSPECTIONS.volumes(service, pack, { stop, sound }, caller);
+      if (!problem && !next) doubtful.delete(pack.id);
+      whole = withAllVolumesIn(sound, holders);
+    }
   }
   return doubtful;
 }
@@ -39,10 +61,14 @@ export const alreadyStoredRoutes: Route[] = [
     answer: pageOf(Package),
     async handle({ service, caller, body }) {
       const to = { owner: caller.name, folder: folderOf(caller, body.folder) };
-      const earlier = await earlierPackages(service.table, to, body.roots);
+      const summaries = await earlierPackages(service.table, to, body.roots);
+      const earlier = await getPackages(
+        service.table,
+        summaries.map(({ id }) => id),
+      );
       const toInspect = body.inspect === false ? [] : earlier.filter((pack) => pack.folder === to.folder);
       const doubtful = await notProvenWhole(service, caller, toInspect);
-      const items = await Promise.all(earlier.map((pack) => presentPackage(service.table, caller, pack)));
+      const items = await presentPackages(service.table, caller, earlier);
       return { items: items.map((pack): Package => (doubtful.has(pack.id) ? { ...pack, damaged: true } : pack)) };
     },
   }),

@@ -16,7 +16,7 @@ import { fullPathOf, packagesAround } from "../packages/mounts.ts";
 import { findFaults } from "../packages/presence.ts";
 import { type PackageRecord, volumesOf } from "../packages/records.ts";
 import { TocReader } from "../packages/toc.ts";
-import { type VolumeRef, volumeName } from "../packages/volumes.ts";
+import { distinctVolumes, type VolumeRef, volumeName } from "../packages/volumes.ts";
 import type { Service } from "../service.ts";
 import { FolderView, isDirectory, type ViewEntry } from "./view.ts";
 
@@ -40,6 +40,8 @@ export interface StepOptions {
   from?: InspectionProgress;
   /** Whether to pause. It is asked only after a piece of work, so every step makes progress. */
   stop(): boolean;
+  /** The names of the volumes that have just been seen. Inspections that share it look at each volume once. */
+  sound?: Set<string>;
 }
 
 /** Gives the entries page by page to `inspectPage`, until that names a problem. */
@@ -63,15 +65,12 @@ async function firstFault(
   files: { path: string; at: VolumeRef }[],
   sound: Set<string>,
 ): Promise<string | undefined> {
-  const unseen = files.filter(({ at }) => !sound.has(volumeName(at)));
-  const faults = await findFaults(
-    service,
-    unseen.map(({ at }) => at),
-  );
-  for (const { path, at } of unseen) {
+  const unseen = distinctVolumes(files.map(({ at }) => at)).filter((at) => !sound.has(volumeName(at)));
+  const faults = await findFaults(service, unseen);
+  for (const at of unseen) if (!faults.has(volumeName(at))) sound.add(volumeName(at));
+  for (const { path, at } of faults.size > 0 ? files : []) {
     const fault = faults.get(volumeName(at));
     if (fault) return `The volume that holds ${path} is damaged. ${fault.reason}`;
-    sound.add(volumeName(at));
   }
   return undefined;
 }
@@ -113,7 +112,7 @@ async function inspectOwn(
 
 /** The entries lead to the volumes that `get` needs, even if their rows are gone. The rows add tars that hold no file. */
 async function inspectVolumes(service: Service, pack: PackageRecord, options: StepOptions): Promise<InspectionResult> {
-  const sound = new Set<string>();
+  const { sound = new Set<string>() } = options;
   const inspectPage = (entries: StoredEntry[]): Promise<string | undefined> => {
     const files = entries.flatMap((entry) => {
       const at = locationOf(pack.id, entry);

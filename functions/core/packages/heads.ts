@@ -12,6 +12,7 @@ import { isBehind, tableBehindError } from "../journal/behind.ts";
 import type { PackageEntry } from "./changes.ts";
 import type { UploadRecord } from "./records.ts";
 import { borrowersOf, type Head, headKey, historyOf, type PackageRecord, type TombstoneRecord } from "./records.ts";
+import { getSummaries } from "./summaries.ts";
 
 export async function getHead(table: Table, id: string): Promise<Row<Head> | undefined> {
   return isId(id) ? getRow(table, headKey(id)) : undefined;
@@ -90,16 +91,26 @@ async function visibleLinks(table: Table, caller: Caller, links: Link[]): Promis
   );
 }
 
-/** A package as this caller may see it. */
-export async function presentPackage(table: Table, caller: Caller, pack: PackageRecord): Promise<Package> {
-  const [lenders, links] = await Promise.all([
-    getPackages(table, pack.borrowsFrom),
-    visibleLinks(table, caller, pack.links),
+/** Packages as this caller may see them. A lender that several of them have is looked up once. */
+export async function presentPackages(table: Table, caller: Caller, packages: PackageRecord[]): Promise<Package[]> {
+  const lenderIds = new Set<string>();
+  for (const { borrowsFrom } of packages) for (const id of borrowsFrom) lenderIds.add(id);
+  const [summaries, links] = await Promise.all([
+    getSummaries(table, [...lenderIds]),
+    Promise.all(packages.map((pack) => visibleLinks(table, caller, pack.links))),
   ]);
-  const sound =
-    lenders.length === pack.borrowsFrom.length && [pack, ...lenders].every((holder) => !holder.damagedVolumes?.length);
-  const borrowsFrom = lenders.map((lender) => (mayRead(caller, lender) ? lender.id : RESTRICTED));
-  return { ...describePackage(pack), links, borrowsFrom, damaged: sound ? undefined : true };
+  const names = new Map(summaries.map((lender) => [lender.id, mayRead(caller, lender) ? lender.id : RESTRICTED]));
+  const sound = new Set(summaries.filter(({ damaged }) => !damaged).map(({ id }) => id));
+  return packages.map((pack, index) => ({
+    ...describePackage(pack),
+    links: links[index] ?? [],
+    borrowsFrom: pack.borrowsFrom.map((id) => names.get(id)).filter((name) => name !== undefined),
+    damaged: !pack.damagedVolumes?.length && pack.borrowsFrom.every((id) => sound.has(id)) ? undefined : true,
+  }));
+}
+
+export async function presentPackage(table: Table, caller: Caller, pack: PackageRecord): Promise<Package> {
+  return (await presentPackages(table, caller, [pack]))[0] as Package;
 }
 
 export function describePackage({

@@ -4,11 +4,13 @@
  */
 
 import { FirnError } from "../../../shared/errors.ts";
+import { compareText } from "../../../shared/names/paths.ts";
 import { getRows, scanRows } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import { type Caller, isMember, mayRead } from "../access/policy.ts";
 import { getPackages } from "../packages/heads.ts";
 import { borrowersOf, headKey, type PackageRecord, type UploadRecord } from "../packages/records.ts";
+import { digestOfIds, getSummaries, type PackageSummary, summaryOf } from "../packages/summaries.ts";
 import type { Service } from "../service.ts";
 import { timestamp } from "../service.ts";
 
@@ -29,15 +31,31 @@ async function* withBorrowers(table: Table, pack: PackageRecord): AsyncGenerator
   }
 }
 
-/** The package, and every package that cannot be deleted while it exists. */
-async function* withLenders(table: Table, pack: PackageRecord): AsyncGenerator<PackageRecord> {
-  const seen = new Set([pack.id]);
-  let level = [pack];
-  while (level.length > 0) {
-    yield* level;
-    const unseen = [...new Set(level.flatMap(({ borrowsFrom }) => borrowsFrom))].filter((id) => !seen.has(id));
-    for (const id of unseen) seen.add(id);
-    level = await getPackages(table, unseen);
+/**
+ * These packages, and every package that cannot be deleted while one of them exists. The newest is taken first, since a
+ * version mostly borrows from just the older ones that are still waiting. Its summary shows that, and spares its head.
+ */
+async function* withLenders(table: Table, packages: PackageSummary[]): AsyncGenerator<PackageSummary> {
+  const seen = new Set<string>();
+  const waiting: PackageSummary[] = [];
+  let waitingDigest = 0n;
+  const add = (found: PackageSummary[]): void => {
+    for (const pack of found) {
+      seen.add(pack.id);
+      waiting.push(pack);
+      waitingDigest += digestOfIds([pack.id]);
+    }
+    waiting.sort((a, b) => compareText(a.sealedAt, b.sealedAt));
+  };
+  add(packages);
+  for (let pack = waiting.pop(); pack; pack = waiting.pop()) {
+    yield pack;
+    waitingDigest -= digestOfIds([pack.id]);
+    const lendersDigest = BigInt(`0x${pack.lenders}`);
+    if (lendersDigest === 0n || lendersDigest === waitingDigest) continue;
+    const [head] = await getPackages(table, [pack.id]);
+    const unseen = (head?.borrowsFrom ?? []).filter((id) => !seen.has(id));
+    if (unseen.length > 0) add(await getSummaries(table, unseen));
   }
 }
 
@@ -58,15 +76,15 @@ export async function checkMayHandOver(table: Table, caller: Caller, pack: Packa
   }
 }
 
-/** The first package that keeping `pack` until then would hold for longer on a quota that the caller has no say in. */
+/** The first package that keeping these until then would hold for longer on a quota that the caller has no say in. */
 export async function keptAtOthersCost(
   table: Table,
   caller: Caller,
-  pack: PackageRecord,
+  packages: PackageSummary[],
   until: string,
-): Promise<PackageRecord | undefined> {
+): Promise<PackageSummary | undefined> {
   if (caller.admin) return undefined;
-  for await (const held of withLenders(table, pack)) {
+  for await (const held of withLenders(table, packages)) {
     const isOwnQuota = held.owner === caller.name && (held.group === undefined || isMember(caller, held.group));
     if (!isOwnQuota && (held.keepUntil ?? "") < until) return held;
   }
@@ -74,10 +92,10 @@ export async function keptAtOthersCost(
 }
 
 export async function checkMayRetain(table: Table, caller: Caller, pack: PackageRecord, until: string): Promise<void> {
-  const held = await keptAtOthersCost(table, caller, pack, until);
+  const held = await keptAtOthersCost(table, caller, [summaryOf(pack)], until);
   if (!held) return;
   const subject =
-    held === pack
+    held.id === pack.id
       ? pack.id
       : `${pack.id} needs bytes of ${mayRead(caller, held) ? held.id : "a restricted package"}, which`;
   const problem =

@@ -9,17 +9,22 @@ import type { Digests } from "../../../shared/checksums/resumable.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { EARLIER_PACKAGES } from "../../../shared/limits.ts";
 import { compareText, joinPath, pathBelow, rootOf } from "../../../shared/names/paths.ts";
+import { inGroups } from "../../../shared/upload/source.ts";
 import { locationOf } from "../../core/format/stored-entry.ts";
-import { getHead, getPackages } from "../../core/packages/heads.ts";
+import { getPackages } from "../../core/packages/heads.ts";
 import { packagesAround } from "../../core/packages/mounts.ts";
 import { findFaults } from "../../core/packages/presence.ts";
 import { borrowersOf, idKeyIn, lendersOf, type PackageRecord, type UploadRecord } from "../../core/packages/records.ts";
+import { getSummaries, getSummaryRows, type PackageSummary } from "../../core/packages/summaries.ts";
 import { TocReader } from "../../core/packages/toc.ts";
-import { distinctVolumes, volumeName } from "../../core/packages/volumes.ts";
+import { distinctVolumes, type VolumeRef, volumeName } from "../../core/packages/volumes.ts";
 import type { Service } from "../../core/service.ts";
 import { keptAtOthersCost } from "../../core/sharing/keep-until.ts";
 import { drop, getRows, put, type Row, scanRows, unchanged } from "../../stores/rows.ts";
-import type { Table } from "../../stores/table.ts";
+import { TABLE_LIMITS, type Table } from "../../stores/table.ts";
+
+/** A hold takes three writes, and the upload's row is checked once. */
+const HOLDS_PER_TRANSACTION = Math.floor((TABLE_LIMITS.transactionWrites - 1) / 3);
 
 /** An upload, or only where one would go. */
 type Destination = Pick<UploadRecord, "owner" | "folder"> & Partial<Pick<UploadRecord, "caller" | "keepUntil">>;
@@ -35,37 +40,51 @@ export async function earlierPackages(
   table: Table,
   { owner, folder }: Destination,
   paths: string[],
-): Promise<PackageRecord[]> {
+): Promise<PackageSummary[]> {
   const ids = await packagesAround(table, folder, [...new Set(paths.map(rootOf))].sort(compareText));
-  const packages = await getPackages(table, ids.slice(0, 8 * EARLIER_PACKAGES));
-  return packages.filter((pack) => pack.owner === owner).slice(0, EARLIER_PACKAGES);
+  const found: PackageSummary[] = [];
+  for (const group of inGroups(ids.slice(0, 8 * EARLIER_PACKAGES), EARLIER_PACKAGES)) {
+    found.push(...(await getSummaries(table, group)).filter((pack) => pack.owner === owner));
+    if (found.length >= EARLIER_PACKAGES) break;
+  }
+  return found.slice(0, EARLIER_PACKAGES);
 }
 
 /** The newest of those that really shares a name at the top with a source: the package that the source updates. */
 export async function predecessor(table: Table, to: Destination, roots: string[]): Promise<PackageRecord | undefined> {
   for (const pack of await earlierPackages(table, to, roots)) {
     const paths = roots.flatMap((root) => pathBelow(pack.folder, joinPath(to.folder, root)) || []);
-    if ((await new TocReader(table, pack.toc).findAll(paths)).some(Boolean)) return pack;
+    if (!(await new TocReader(table, pack.toc).findAll(paths)).some(Boolean)) continue;
+    const [head] = await getPackages(table, [pack.id]);
+    if (head) return head;
   }
   return undefined;
 }
 
-/** Not if it is about to be deleted, nor if the upload's keep-until date would hold it on someone else's quota. */
-async function mayLend(table: Table, lender: PackageRecord, { caller, keepUntil }: Destination): Promise<boolean> {
-  if (lender.closing) return false;
-  return !caller || !keepUntil || !(await keptAtOthersCost(table, caller, lender, keepUntil));
+/** Those that are not about to be deleted, and that the upload's keep-until date would not hold on someone else's quota. */
+async function mayLend(table: Table, lenders: PackageSummary[], to: Destination): Promise<PackageSummary[]> {
+  const { caller, keepUntil } = to;
+  const open = lenders.filter(({ closing }) => !closing);
+  if (!caller || !keepUntil || !(await keptAtOthersCost(table, caller, open, keepUntil))) return open;
+  // What borrows from a refused package is refused too, which spares following its lenders again.
+  const refused = new Set<string>();
+  for (const lender of open.toSorted((a, b) => compareText(a.sealedAt, b.sealedAt))) {
+    const [head] = refused.size > 0 ? await getPackages(table, [lender.id]) : [];
+    const isRefused =
+      head?.borrowsFrom.some((id) => refused.has(id)) || (await keptAtOthersCost(table, caller, [lender], keepUntil));
+    if (isRefused) refused.add(lender.id);
+  }
+  return open.filter(({ id }) => !refused.has(id));
 }
 
-/** The names of the volumes at these locations that the bucket lacks, that are damaged, or whose package may not lend them. */
-async function unfitVolumes(service: Service, to: Destination, locations: Location[]): Promise<Set<string>> {
-  const refs = distinctVolumes(locations);
+/** The names of these volumes that the bucket lacks, that are damaged, or whose package may not lend them. */
+async function unfitVolumes(service: Service, to: Destination, refs: VolumeRef[]): Promise<string[]> {
   const [faults, lenders] = await Promise.all([
     findFaults(service, refs),
-    getPackages(service.table, [...new Set(refs.map((at) => at.package))]),
+    getSummaries(service.table, [...new Set(refs.map((at) => at.package))]),
   ]);
-  const staying = new Set<string>();
-  for (const lender of lenders) if (await mayLend(service.table, lender, to)) staying.add(lender.id);
-  return new Set([...faults.keys(), ...refs.filter((at) => !staying.has(at.package)).map(volumeName)]);
+  const staying = new Set((await mayLend(service.table, lenders, to)).map(({ id }) => id));
+  return [...faults.keys(), ...refs.filter((at) => !staying.has(at.package)).map(volumeName)];
 }
 
 /** For each file, the newest of the owner's undamaged entries at its full path with its size and mtime, and its SHA-256 if given. */
@@ -76,13 +95,16 @@ export async function findStored(
 ): Promise<(StoredFile | undefined)[]> {
   const { table } = service;
   const found: (StoredFile | undefined)[] = files.map(() => undefined);
+  const seen = new Set<string>();
+  const unfit = new Set<string>();
+  let missing = [...files.entries()];
   for (const pack of await earlierPackages(
     table,
     to,
     files.map(({ path }) => path),
   )) {
-    const asked = files.flatMap((file, index) => {
-      const path = found[index] ? undefined : pathBelow(pack.folder, joinPath(to.folder, file.path));
+    const asked = missing.flatMap(([index, file]) => {
+      const path = pathBelow(pack.folder, joinPath(to.folder, file.path));
       return path ? { file, index, path } : [];
     });
     const entries = await new TocReader(table, pack.toc).findAll(asked.map(({ path }) => path));
@@ -100,18 +122,22 @@ export async function findStored(
           }
         : [];
     });
-    const unfit = await unfitVolumes(
-      service,
-      to,
-      matches.flatMap(({ location }) => location ?? []),
-    );
+    const volumes = distinctVolumes(matches.flatMap(({ location }) => location ?? []));
+    const unseen = volumes.filter((at) => !seen.has(volumeName(at)));
+    for (const at of unseen) seen.add(volumeName(at));
+    for (const name of await unfitVolumes(service, to, unseen)) unfit.add(name);
     for (const { index, sha256, checksums, mime, location } of matches) {
       if (!location || unfit.size === 0 || !unfit.has(volumeName(location)))
         found[index] = { sha256, checksums, mime, location };
     }
+    missing = missing.filter(([index]) => !found[index]);
+    if (missing.length === 0) break;
   }
   return found;
 }
+
+const lenderChanged = (subject: string): FirnError =>
+  new FirnError("unavailable", `${subject} changed while its files were being borrowed.`);
 
 /**
  * Keeps the packages whose volumes hold these files from being deleted. A hold ends when the upload is aborted, or is
@@ -128,21 +154,28 @@ export async function holdStored(
     table,
     lenders.map((lender) => idKeyIn(lendersOf(id), lender)),
   );
-  for (const lender of lenders.filter((_, index) => !held[index])) {
-    const head = await getHead(table, lender);
-    const holds = [put(idKeyIn(lendersOf(id), lender), lender), put(idKeyIn(borrowersOf(lender), id), id)];
-    const mayBeHeld = head?.value.is === "package" && !head.value.closing;
-    if (!mayBeHeld || !(await table.transact([unchanged(head), unchanged(upload), ...holds]))) {
-      throw new FirnError("unavailable", `The package ${lender} changed while its files were being borrowed.`);
-    }
+  const unheld = lenders.filter((_, index) => !held[index]);
+  const summaries = await getSummaryRows(table, unheld);
+  const holds = unheld.map((lender, index) => {
+    const summary = summaries[index];
+    if (!summary || summary.value.closing) throw lenderChanged(`The package ${lender}`);
+    return [unchanged(summary), put(idKeyIn(lendersOf(id), lender), lender), put(idKeyIn(borrowersOf(lender), id), id)];
+  });
+  // One after the other, since DynamoDB refuses transactions that check the same row at the same time.
+  for (const group of inGroups(holds, HOLDS_PER_TRANSACTION)) {
+    if (group.length > 0 && !(await table.transact([unchanged(upload), ...group.flat()])))
+      throw lenderChanged("An earlier package");
   }
 }
 
 /** Lets go of every lender but those to keep. Safe to repeat. */
 export async function releaseHolds(table: Table, id: string, keep: string[] = []): Promise<void> {
-  for await (const rows of scanRows(table, lendersOf(id))) {
-    for (const row of rows.filter(({ value }) => !keep.includes(value))) {
-      await table.transact([drop(idKeyIn(borrowersOf(row.value), id)), drop(row)]);
+  const kept = new Set(keep);
+  for await (const rows of scanRows(table, lendersOf(id), { limit: 1000 })) {
+    const released = rows.filter(({ value }) => !kept.has(value));
+    for (const group of inGroups(released, HOLDS_PER_TRANSACTION)) {
+      const writes = group.flatMap((row) => [drop(idKeyIn(borrowersOf(row.value), id)), drop(row)]);
+      if (writes.length > 0) await table.transact(writes);
     }
   }
 }

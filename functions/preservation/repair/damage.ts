@@ -7,8 +7,9 @@ import { PAGE_MS } from "../../../shared/limits.ts";
 import type { Caller } from "../../core/access/policy.ts";
 import { checkSelection, selectedEntries, volumeOf } from "../../core/folders/selection.ts";
 import type { JobRecord } from "../../core/jobs/job.ts";
-import { getPackages, manageablePackage, readablePackage } from "../../core/packages/heads.ts";
+import { manageablePackage, readablePackage } from "../../core/packages/heads.ts";
 import type { VerifiedVolume } from "../../core/packages/records.ts";
+import { getSummaries } from "../../core/packages/summaries.ts";
 import { getVolumes, type VolumeRef, volumeName } from "../../core/packages/volumes.ts";
 import type { Service } from "../../core/service.ts";
 import { restoreSeconds } from "../../stores/restore-times.ts";
@@ -31,8 +32,8 @@ export async function findDamage(
   const found = new Map<string, VolumeRef>();
   if (selection.package !== undefined) {
     const pack = await readablePackage(table, caller, selection.package);
-    const holders = [pack, ...(await getPackages(table, pack.borrowsFrom))];
-    if (holders.every(({ damagedVolumes }) => !damagedVolumes?.length)) return { items: [] };
+    const holders = await getSummaries(table, [pack.id, ...pack.borrowsFrom]);
+    if (!holders.some(({ damaged }) => damaged)) return { items: [] };
     // With its tars that hold only directories and links, which no file points at.
     const isWhole = !selection.path && !selection.patterns?.length && after === undefined;
     for (const volume of isWhole ? (pack.damagedVolumes ?? []) : [])

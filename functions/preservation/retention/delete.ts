@@ -11,13 +11,14 @@ import { isBehind, tableBehindError } from "../../core/journal/behind.ts";
 import { journalPosition, record } from "../../core/journal/journal.ts";
 import { entriesSetAside } from "../../core/journal/set-aside.ts";
 import type { PackageChange } from "../../core/packages/changes.ts";
+import { headWrites } from "../../core/packages/entries.ts";
 import { borrowingHeads, getHead, historyOfPackage, manageablePackage } from "../../core/packages/heads.ts";
 import { linkingPackages } from "../../core/packages/links.ts";
 import { isRebuilding, isRebuildingByItself } from "../../core/packages/rebuild-state.ts";
 import { type PackageRecord, volumesOf } from "../../core/packages/records.ts";
 import { type Service, timestamp } from "../../core/service.ts";
 import { MINIMUM_DAYS, pricesWith } from "../../core/settings/prices.ts";
-import { LOST_RACE, randomName, replace, scanRows, untilWon } from "../../stores/rows.ts";
+import { LOST_RACE, randomName, scanRows, untilWon } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import { startPurge } from "./purge.ts";
 
@@ -105,13 +106,13 @@ export async function previewDeletion(service: Service, caller: Caller, id: stri
   };
 }
 
-function setClosing(table: Table, id: string, next: (closing?: string) => string | undefined): Promise<void> {
+function setClosing(service: Service, id: string, next: (closing?: string) => string | undefined): Promise<void> {
+  const { table } = service;
   return untilWon(async () => {
     const row = await getHead(table, id);
     if (row?.value.is !== "package") return undefined;
-    return (await table.transact([replace(row, { ...row.value, closing: next(row.value.closing) })]))
-      ? undefined
-      : LOST_RACE;
+    const writes = await headWrites(service, row, { ...row.value, closing: next(row.value.closing) });
+    return (await table.transact(writes)) ? undefined : LOST_RACE;
   });
 }
 
@@ -130,7 +131,7 @@ export async function deletePackage(service: Service, caller: Caller, id: string
   try {
     await record<PackageChange>(service, caller.name, async () => {
       if (await isBehind(table)) throw tableBehindError("so nothing can be deleted yet");
-      await setClosing(table, id, () => mark);
+      await setClosing(service, id, () => mark);
       const pack = await manageablePackage(table, caller, id);
       const why = await refusal(service, caller, pack);
       if (why) throw why;
@@ -156,7 +157,7 @@ export async function deletePackage(service: Service, caller: Caller, id: string
     if (hasCode(error, "deleted")) return startPurge(service, found);
     // After any other failure the entry may be in the bucket, so the package must stay closed.
     const refused = error instanceof FirnError && ["retained", "in-use", "conflict", "too-large"].includes(error.code);
-    if (refused) await setClosing(table, id, (closing) => (closing === mark ? undefined : closing));
+    if (refused) await setClosing(service, id, (closing) => (closing === mark ? undefined : closing));
     throw error;
   }
   return startPurge(service, found);

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { Item, Key, Range, Table, Write } from "../table.ts";
 import {
   checkLimit,
@@ -12,6 +13,7 @@ import type { Database } from "./database.ts";
 
 /** No UTF-8 holds this byte, so it sorts after every key. */
 const AFTER_ALL = Buffer.of(0xff);
+const LONGEST_TURN_MS = 25;
 const SELECT = "SELECT sk, revision, value, blob FROM items WHERE pk = ?";
 
 type Row = [sk: Buffer, revision: Buffer, value: string, blob: Buffer | null];
@@ -22,12 +24,15 @@ function decode(pk: string, [sk, revision, value, blob]: Row): Item {
 
 export class SqliteTable implements Table {
   readonly #database: Database;
+  /** When the event loop's present turn first used the table. */
+  #turnStartedAt: number | undefined;
 
   constructor(database: Database) {
     this.#database = database;
   }
 
   async get(keys: Key[]): Promise<(Item | undefined)[]> {
+    await this.#letOthersRun();
     return keys.map((key) => {
       const [row] = this.#database.rows<Row>(`${SELECT} AND sk = ?`, encodeKey(key));
       return row && decode(key.pk, row);
@@ -37,6 +42,7 @@ export class SqliteTable implements Table {
   async query(pk: string, { from, to, descending, limit }: Range): Promise<Item[]> {
     checkLimit(limit);
     if (to === "") return [];
+    await this.#letOthersRun();
     const bounds = [from ? encodeSort(from) : Buffer.of(0), to ? encodeSort(to) : AFTER_ALL];
     const sql = `${SELECT} AND sk BETWEEN ? AND ? ORDER BY sk ${descending ? "DESC" : "ASC"} LIMIT ?`;
     return this.#database.rows<Row>(sql, [encodePartition(pk), ...bounds, limit]).map((row) => decode(pk, row));
@@ -63,6 +69,16 @@ export class SqliteTable implements Table {
       this.#database.run("REPLACE INTO counters VALUES (?, ?)", [...name, last + 1]);
       return last + 1;
     });
+  }
+
+  /** SQLite answers at once, so a request that reads again and again would keep every other caller waiting. */
+  async #letOthersRun(): Promise<void> {
+    if (this.#turnStartedAt === undefined) {
+      this.#turnStartedAt = performance.now();
+      void setImmediate().then(() => {
+        this.#turnStartedAt = undefined;
+      });
+    } else if (performance.now() - this.#turnStartedAt > LONGEST_TURN_MS) await setImmediate();
   }
 
   #holds({ write, key }: EncodedWrite): boolean {
