@@ -43,6 +43,7 @@ export async function archiveFrom(origin: Origin, options: ArchiveOptions, repor
       access: accessFrom(options),
       keepUntil: options.keepUntil,
       checksums: options.checksum,
+      full: options.full,
     },
     tarBytes: options.volumeSize,
     partBytes: options.partSize,

@@ -28,6 +28,7 @@ export interface ArchiveOptions extends SourceOptions, DescriptionOptions, LinkO
   partSize?: number;
   keepUntil?: string;
   checksum?: Algorithm[];
+  full?: boolean;
   dryRun?: boolean;
   verbose?: boolean;
   json?: boolean;
@@ -63,6 +64,7 @@ export function addArchiveOptions(command: Command): Command {
       "the bytes in one request (default: 8 MiB; for a tar at most 32 MiB)",
       sizeBetween("--part-size", MIN_PART_BYTES, MAX_PART_BYTES),
     )
+    .option("--full", "send every file, and borrow none, so that all earlier versions can be deleted")
     .option("--dry-run", "say what would be sent, and send nothing")
     .option("-v, --verbose", "print each file as sent, skipped or failed")
     .option("--json", "print JSON");

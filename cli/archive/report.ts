@@ -1,6 +1,7 @@
 import { linkInWords } from "../../shared/api/cleaning/link-targets.ts";
 import type { Package } from "../../shared/api/packages.ts";
 import { formatCount, formatFiles } from "../../shared/units.ts";
+import type { Changes } from "../../shared/upload/changes.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";
 import type { FileCount, Plan, Step } from "../../shared/upload/plan.ts";
@@ -11,6 +12,15 @@ export type FileStatus = "sent" | "skipped" | "failed" | "would send";
 type AnyPlan = Plan<SourceEntry>;
 
 const STILL_THERE = "What was stored before is still in the store, and was not read again. `firn verify` reads it.";
+
+const GONE_STILL_SHOW =
+  "Gone paths still show in the folder view, and are fetched with it. `firn archive --delete` takes them out.";
+
+interface ReportOptions {
+  verbose?: boolean;
+  json?: boolean;
+  delete?: boolean;
+}
 
 /** For --json. The service reads back exactly what is sent, and only looks at the volumes of what is skipped. */
 const tallies = (sent: FileCount, skipped: FileCount): object => ({
@@ -25,9 +35,9 @@ export type Reporter = Pick<Report, keyof Report>;
 
 /** What `firn archive` prints. Standard output has the lines of -v, and then the result. */
 export class Report {
-  readonly #options: { verbose?: boolean; json?: boolean };
+  readonly #options: ReportOptions;
 
-  constructor(options: { verbose?: boolean; json?: boolean }) {
+  constructor(options: ReportOptions) {
     this.#options = options;
   }
 
@@ -66,14 +76,28 @@ export class Report {
     await this.#result(same.id, { ...same, status: "unchanged", ...tallies({ files: 0, bytes: 0 }, skipped) });
   }
 
-  async dryRun(deposit: Deposit, folder: string, { steps, volumes, sent, skipped }: AnyPlan): Promise<void> {
+  async dryRun(
+    deposit: Deposit,
+    folder: string,
+    { steps, volumes, sent, skipped }: AnyPlan,
+    changes?: Changes,
+  ): Promise<void> {
     await this.files("would send", steps.read(), (step) => !step.skipped);
     const work = `send ${formatFiles(sent)} in ${formatCount(volumes.length, "volume")} to ${folder}`;
-    const facts = { status: "dry-run", folder, totals: deposit.totals, volumes: volumes.length, sent, skipped };
+    const facts = {
+      status: "dry-run",
+      folder,
+      totals: deposit.totals,
+      volumes: volumes.length,
+      sent,
+      skipped,
+      changes,
+    };
+    this.#changes(changes);
     await this.#result(`Would ${work}, and skip ${formatFiles(skipped)}.`, facts);
   }
 
-  async archived(sealed: Package, { sent, skipped }: AnyPlan): Promise<void> {
+  async archived(sealed: Package, { sent, skipped }: AnyPlan, changes?: Changes): Promise<void> {
     const updates = sealed.links.map((link) => ` It ${linkInWords(link)}.`).join("");
     const archived = `Archived ${formatFiles(sealed.totals)} as ${sealed.id} in ${sealed.folder}`;
     if (skipped.files === 0) say(`${archived}, read back and verified.${updates}`);
@@ -83,7 +107,16 @@ export class Report {
       say(`${now}, and skipped ${formatFiles(skipped)} that were stored before.`);
       say(STILL_THERE);
     }
-    await this.#result(sealed.id, { ...sealed, status: "archived", ...tallies(sent, skipped) });
+    this.#changes(changes);
+    await this.#result(sealed.id, { ...sealed, status: "archived", ...tallies(sent, skipped), changes });
+  }
+
+  #changes(changes: Changes | undefined): void {
+    if (!changes) return;
+    const { since, added, changed, gone, moved } = changes;
+    const moves = moved > 0 ? ` ${formatCount(moved, "file was", "files were")} only moved, so not sent again.` : "";
+    say(`Since ${since}: ${formatCount(added, "file")} added, ${changed} changed, ${gone} gone.${moves}`);
+    if (gone > 0 && !this.#options.delete) say(GONE_STILL_SHOW);
   }
 
   #result(line: string, facts: object): Promise<void> {

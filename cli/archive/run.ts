@@ -7,6 +7,7 @@ import { bytesToSend, checkSealed, deliver, planDeposit, volumesOfUpload } from 
 import type { Deposit, PlannedUpload } from "../../shared/upload/deposit.ts";
 import type { LayoutOptions } from "../../shared/upload/layout.ts";
 import { type Destination, openUnlessArchived } from "../../shared/upload/open.ts";
+import { Spool } from "../local/spool.ts";
 import { followJob } from "../service/follow-job.ts";
 import { log } from "../terminal/log.ts";
 import { say, warn } from "../terminal/output.ts";
@@ -59,14 +60,22 @@ export class ArchiveRun {
       if (!dryRun) await applyFlagsToExisting(client, opening.same, to);
       return report.alreadyArchived(deposit, opening.same);
     }
-    const { upload } = opening;
-    const plannedUpload = await planDeposit(client, deposit, { ...opening, folder: to.folder }, layout);
-    const { plan } = plannedUpload;
+    const { upload, previous } = opening;
+    const lastVersion =
+      previous === undefined
+        ? undefined
+        : {
+            id: previous,
+            listing: () => client.list({ package: previous }, { recursive: true }),
+            newList: <T>() => new Spool<T>(),
+          };
+    const plannedUpload = await planDeposit(client, deposit, { ...opening, folder: to.folder, lastVersion }, layout);
+    const { plan, changes } = plannedUpload;
     if (plannedUpload.resumed) say(`Resuming the upload ${upload?.id}.`);
     if (to.checksums?.length && plan.skipped.files > 0) warn(KEPT_CHECKSUMS);
     await report.files("skipped", plan.steps.read(), (step) => step.skipped);
-    if (!upload) return report.dryRun(deposit, to.folder, plan);
-    await report.archived(await this.#sendAndSeal(upload, plannedUpload), plan);
+    if (!upload) return report.dryRun(deposit, to.folder, plan, changes);
+    await report.archived(await this.#sendAndSeal(upload, plannedUpload), plan, changes);
   }
 
   async #sendAndSeal(upload: Upload, plannedUpload: PlannedUpload): Promise<Package> {

@@ -1,7 +1,8 @@
 import type { Command } from "commander";
-import type { Tier } from "../../shared/api/files.ts";
+import type { Selection, Tier } from "../../shared/api/files.ts";
 import type { Job } from "../../shared/api/jobs.ts";
 import type { DamagedVolume } from "../../shared/api/repairs.ts";
+import type { Version } from "../../shared/api/series.ts";
 import type { FirnClient } from "../../shared/client/client.ts";
 import { EXIT, hasCode } from "../../shared/errors.ts";
 import { compareText } from "../../shared/names/paths.ts";
@@ -30,20 +31,23 @@ const isAlias = (id: string): boolean => /^\(restricted [0-9a-f]{8}\)$/.test(id)
  * Returns a function that starts one volume's repair. Call it package by package: it keeps only the last package's
  * entry list.
  */
-function starter(client: FirnClient, { from, tier }: Options): (at: DamagedVolume) => Promise<Job> {
+function starter(client: FirnClient, target: Selection, { from, tier }: Options): (at: DamagedVolume) => Promise<Job> {
   if (from === undefined) return (at) => client.repairs.fromCopy(at, tier);
   const disk = parseLocalPath(from);
   let last: { id: string; original: Original } | undefined;
   return async (at) => {
     if (last?.id !== at.package) last = { id: at.package, original: await Original.find(client, at.package, disk) };
-    return last.original.repair(at);
+    const [newest]: Version[] = (await client.series.versions(at.package, "newest").next()).value ?? [];
+    const later = [...new Set([target.package, newest?.id])].flatMap((id) => (id && id !== at.package ? id : []));
+    return last.original.repair(at, later);
   };
 }
 
 async function repair(target: string, options: Options): Promise<void> {
   const client = connect();
-  const start = starter(client, options);
-  const damaged = await client.repairs.damaged(parseSelection(target));
+  const selection = parseSelection(target);
+  const start = starter(client, selection, options);
+  const damaged = await client.repairs.damaged(selection);
   const started = new Map<DamagedVolume, Job>();
   const repaired: DamagedVolume[] = [];
   const failed: Unrepaired[] = [];

@@ -40,7 +40,7 @@ export async function packToSend(folder: string, options: ArchiveOptions): Promi
       entries.push(entry);
       steps.push({ entry, volume });
       if (volume !== undefined) sent.bytes += entry.size;
-      if (!entry.path.includes("/") && tops.length < MAX_ROOTS) tops.push(entry.path);
+      if (!entry.path.includes("/") && tops.length <= MAX_ROOTS) tops.push(entry.path);
     }
   }
   function* declared(): Generator<SourceEntry & { volume?: number }> {

@@ -5,6 +5,7 @@ import type { DamagedVolume } from "../../shared/api/repairs.ts";
 import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { MiB } from "../../shared/limits.ts";
+import { rootOf } from "../../shared/names/paths.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";
 import { packVolume } from "../../shared/upload/pack.ts";
 import type { Plan } from "../../shared/upload/plan.ts";
@@ -20,7 +21,7 @@ import { Progress } from "../terminal/progress.ts";
 const UNREAD: OpenFile = { read() {}, confirm() {}, close() {} };
 
 /** Only content is taken from the disk, so modes, owners and times may have changed. */
-function contentSource(roots: Roots): Source<SealedEntry> {
+function contentSource(roots: Roots, pathOf: (entry: SealedEntry) => string): Source<SealedEntry> {
   const local = localSource(roots);
   const stampFor = ({ path, size }: SealedEntry): string => {
     const disk = diskPath(roots, path);
@@ -34,7 +35,8 @@ function contentSource(roots: Roots): Source<SealedEntry> {
     }
     throw new FirnError("source-changed", `${disk} ${problem}.`);
   };
-  return { ...local, open: (entry) => (entry.size === 0 ? UNREAD : local.open({ ...entry, stamp: stampFor(entry) })) };
+  const open = (entry: SealedEntry): OpenFile | Promise<OpenFile> => local.open({ ...entry, stamp: stampFor(entry) });
+  return { ...local, open: (entry) => (entry.size === 0 ? UNREAD : open({ ...entry, path: pathOf(entry) })) };
 }
 
 /** The files that one package was made from, or a copy of them. */
@@ -44,6 +46,8 @@ export class Original {
   readonly #source: Source<SealedEntry>;
   readonly #volumes: Volume[];
   readonly #replan: Replan;
+  /** For the volume that is being repaired: the paths that a later version has for its files, by their offsets. */
+  #laterPaths = new Map<number | undefined, string>();
 
   static async find(client: FirnClient, id: string, disk: string): Promise<Original> {
     const { roots } = await findCounterpart(client, { package: id }, disk);
@@ -56,13 +60,41 @@ export class Original {
   private constructor(client: FirnClient, roots: Roots, volumes: Volume[], replan: Replan) {
     this.#client = client;
     this.#roots = roots;
-    this.#source = contentSource(roots);
+    this.#source = contentSource(roots, (entry) => this.#pathOf(entry));
     this.#volumes = volumes;
     this.#replan = replan;
   }
 
-  /** Sends nothing unless the volume comes out as it was. Otherwise it fails, with `files` among the facts. */
-  async repair(at: DamagedVolume): Promise<Job> {
+  /**
+   * Sends nothing unless the volume comes out as it was. Otherwise it fails, with `files` among the facts. Files may
+   * have been moved since, so they are also looked for where the packages `later` have them.
+   */
+  async repair(at: DamagedVolume, later: string[]): Promise<Job> {
+    this.#laterPaths = new Map();
+    for (const id of later) {
+      try {
+        return await this.#repack(at);
+      } catch (error) {
+        if (!hasCode(error, "mismatch") || !error.facts.files) throw error;
+      }
+      this.#laterPaths = await this.#pathsIn(id, at);
+    }
+    return this.#repack(at);
+  }
+
+  async #pathsIn(id: string, at: DamagedVolume): Promise<Map<number, string>> {
+    const paths = new Map<number, string>();
+    for await (const page of this.#client.list({ package: id }, { recursive: true })) {
+      for (const { member, link, location } of page) {
+        const isInVolume = location?.package === at.package && location.volume === at.volume;
+        if (isInVolume && member && link === undefined && this.#roots.has(rootOf(member)))
+          paths.set(location.offset, member);
+      }
+    }
+    return paths;
+  }
+
+  async #repack(at: DamagedVolume): Promise<Job> {
     const volume = this.#volumes.find(({ number }) => number === at.volume) as Volume;
     const name = `Volume ${at.volume} of ${at.package}`;
     for (const plan of this.#replan.candidates(volume)) {
@@ -76,6 +108,10 @@ export class Original {
       "mismatch",
       `${name} cannot be made again, since it was not packed the way \`firn archive\` packs.`,
     );
+  }
+
+  #pathOf({ path, at }: SealedEntry): string {
+    return this.#laterPaths.get(at?.offset) ?? path;
   }
 
   async #check({ steps, volumes }: Plan<SealedEntry>): Promise<{ sha256: string; files: string[] }> {
@@ -101,7 +137,8 @@ export class Original {
       progress.add(count);
     };
     await packVolume({ ...this.#source, open }, steps, volume, { space: () => scratch, wrote }, (sha256) => {
-      if (reading && reading.sha256 !== sha256) files.push(`${diskPath(this.#roots, reading.path)} has other content.`);
+      if (reading && reading.sha256 !== sha256)
+        files.push(`${diskPath(this.#roots, this.#pathOf(reading))} has other content.`);
     }).finally(() => progress.end());
     return { sha256: whole.hex(), files };
   }

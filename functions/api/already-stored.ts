@@ -1,7 +1,7 @@
 /** Routes with which a client learns what it has archived before, so that it need not send it again. */
 
-import { Package } from "../../shared/api/packages.ts";
-import { EarlierQuery, StoredFiles, StoredQuery } from "../../shared/api/uploads.ts";
+import type { Package } from "../../shared/api/packages.ts";
+import { EarlierPackages, EarlierQuery, StoredFiles, StoredQuery } from "../../shared/api/uploads.ts";
 import { PAGE_MS } from "../../shared/limits.ts";
 import { escapeId } from "../../shared/names/ids.ts";
 import type { Caller } from "../core/access/policy.ts";
@@ -10,9 +10,9 @@ import { getPackages, presentPackages } from "../core/packages/heads.ts";
 import type { PackageRecord } from "../core/packages/records.ts";
 import { getSummaries, type PackageSummary } from "../core/packages/summaries.ts";
 import type { Service } from "../core/service.ts";
-import { earlierPackages, findStored, holdStored } from "../deposit/uploads/borrowing.ts";
+import { earlierPackages, findStored, holdStored, lastVersion } from "../deposit/uploads/borrowing.ts";
 import { folderOf, openSession } from "../deposit/uploads/uploads.ts";
-import { pageOf, type Route, route } from "./route.ts";
+import { type Route, route } from "./route.ts";
 
 /** The ids of those packages that have each of their own volumes among these names. */
 function withAllVolumesIn(names: Set<string>, packages: PackageSummary[]): Set<string> {
@@ -58,18 +58,23 @@ export const alreadyStoredRoutes: Route[] = [
     audience: "uploader",
     summary: "The caller's newest packages that may share paths with a source",
     body: EarlierQuery,
-    answer: pageOf(Package),
+    answer: EarlierPackages,
     async handle({ service, caller, body }) {
       const to = { owner: caller.name, folder: folderOf(caller, body.folder) };
       const summaries = await earlierPackages(service.table, to, body.roots);
+      const { source } = body;
+      const wanted = summaries.filter(({ totals }, at) => !source || at === 0 || totals.entries === source.entries);
       const earlier = await getPackages(
         service.table,
-        summaries.map(({ id }) => id),
+        wanted.map(({ id }) => id),
       );
       const toInspect = body.inspect === false ? [] : earlier.filter((pack) => pack.folder === to.folder);
       const doubtful = await notProvenWhole(service, caller, toInspect);
       const items = await presentPackages(service.table, caller, earlier);
-      return { items: items.map((pack): Package => (doubtful.has(pack.id) ? { ...pack, damaged: true } : pack)) };
+      return {
+        items: items.map((pack): Package => (doubtful.has(pack.id) ? { ...pack, damaged: true } : pack)),
+        lastVersion: source && (await lastVersion(service.table, to, source.tops, summaries)),
+      };
     },
   }),
   route({

@@ -44,11 +44,12 @@ export function digestLine(entry: Entry): string {
   return `${path}\t${type}\t${size}\t${mode}\t${mtime.toFixed(6)}\t${uid}\t${gid}\t${sha256}\t${target}\t${link}\n`;
 }
 
-type EntryText = Pick<Entry, "path" | "target" | "link"> & { checksums?: Record<string, string> };
+type EntryText = Pick<Entry, "path" | "target" | "link"> & { checksums?: Record<string, string>; movedFrom?: string };
 
 export function textLength(entry: EntryText): number {
   const digests = entry.checksums ? JSON.stringify(entry.checksums).length : 0;
-  return digests + entry.path.length + (entry.target?.length ?? 0) + (entry.link?.length ?? 0);
+  const paths = entry.path.length + (entry.movedFrom?.length ?? 0);
+  return digests + paths + (entry.target?.length ?? 0) + (entry.link?.length ?? 0);
 }
 
 /** Regroups a stream of lists into batches that fit one request, or the smaller limits given. */

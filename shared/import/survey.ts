@@ -103,7 +103,7 @@ export async function surveyArchive(archive: Archive, options: ReadingOptions): 
       survey.entries.push(entry);
       addToTotals(totals, entry);
       digest.update(digestLine(entry));
-      if (!path.includes("/") && survey.tops.length < MAX_ROOTS) survey.tops.push(path);
+      if (!path.includes("/") && survey.tops.length <= MAX_ROOTS) survey.tops.push(path);
     }
   }
   if (totals.entries > MAX_ENTRIES) {

@@ -52,8 +52,11 @@ export async function declareEntries(
   let pages = 0;
   await inParallel(inBatches(entries), PAGES_IN_FLIGHT, (batch) => {
     hasher.update(batch.map(digestLine).join(""));
-    const page = batch.map(({ path, type, size, mode, mtime, uid, gid, sha256, target, link, volume, offset }) => {
-      return { path, type, size, mode, mtime, uid, gid, sha256, target, link, volume, offset };
+    const page = batch.map((entry) => {
+      const { path, type, size, mode, mtime, uid, gid, sha256, target, link, volume, offset } = entry;
+      // An empty file is in a tar even if it was only moved.
+      const movedFrom = volume === undefined ? entry.movedFrom : undefined;
+      return { path, type, size, mode, mtime, uid, gid, sha256, target, link, volume, offset, movedFrom };
     });
     pages++;
     return client.declareEntries(upload, pages, page);

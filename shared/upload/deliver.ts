@@ -1,14 +1,19 @@
 /** The steps between opening an upload and asking for its seal. The service takes them too, when it unpacks an archive. */
 
+import type { ListedEntry } from "../api/files.ts";
 import type { Package } from "../api/packages.ts";
 import type { CompleteUpload, UploadVolume } from "../api/uploads.ts";
 import type { FirnClient, UploadHandle } from "../client/client.ts";
 import { FirnError } from "../errors.ts";
+import { type Changes, Comparison, type GoneFile } from "./changes.ts";
 import { declareEntries } from "./declare.ts";
 import type { Deposit, DepositPlanOptions, PlannedUpload } from "./deposit.ts";
 import type { LayoutOptions } from "./layout.ts";
+import { markMoved } from "./moves.ts";
+import type { Step } from "./plan.ts";
 import { type Receiver, type SendEvents, Sender } from "./send.ts";
-import { markStored } from "./skip.ts";
+import { askStored, markStored } from "./skip.ts";
+import type { List, Source, SourceEntry } from "./source.ts";
 
 /** The calls that take an upload's volumes and entries: a FirnClient, or the service itself when it unpacks an archive. */
 export type Intake = Receiver<UploadHandle> &
@@ -26,21 +31,64 @@ export async function volumesOfUpload(intake: Intake, id: string): Promise<Uploa
   return pages.flat();
 }
 
-/** Plans around what an earlier run has sent, and discards what of that is not needed. A dry run has no upload. */
+interface PlanTarget {
+  folder: string;
+  /** A dry run has none. */
+  upload?: UploadHandle;
+  /** Whether files that the service has already are to be skipped. */
+  isUpdate: boolean;
+  /** Give it to learn what has changed, and to have moved files skipped too. */
+  lastVersion?: { id: string; listing(): AsyncIterable<ListedEntry[]>; newList: Source<SourceEntry>["newList"] };
+}
+
+/** Gives the list again, with the files marked that need not be sent. Reports the changes once they are all counted. */
+async function* markSkipped<E extends SourceEntry>(
+  intake: Intake,
+  { folder, upload, isUpdate, lastVersion }: PlanTarget,
+  { entries, hash }: { entries: List<E>; hash(entry: E): Promise<string> },
+  onChanges: (changes: Changes) => void,
+): AsyncGenerator<Step<E>[]> {
+  const where = { folder, upload: upload?.id };
+  const marked = isUpdate ? markStored(intake, where, entries, hash) : unmarked(entries);
+  if (!lastVersion) return yield* marked;
+  const { id, listing, newList } = lastVersion;
+  const changes: Changes = { since: id, added: 0, changed: 0, gone: 0, moved: 0 };
+  const [steps, gone] = [newList<Step<E>>(), newList<GoneFile>()];
+  for await (const batch of new Comparison(changes, gone, hash).through(marked, listing())) {
+    for (const step of batch) steps.push(step);
+  }
+  const ask = (files: E[]): Promise<(string | null)[]> => askStored(intake, where, files);
+  for await (const batch of isUpdate && gone.length > 0
+    ? markMoved(steps, gone, { newList, hash, ask })
+    : steps.read()) {
+    changes.moved += batch.filter(({ entry }) => entry.movedFrom !== undefined).length;
+    yield batch;
+  }
+  onChanges(changes);
+}
+
+function* unmarked<E extends SourceEntry>(entries: List<E>): Generator<Step<E>[]> {
+  for (const batch of entries.read()) yield batch.map((entry) => ({ entry }));
+}
+
+/** Plans around what an earlier run has sent, and discards what of that is not needed. */
 export async function planDeposit(
   intake: Intake,
   deposit: Deposit,
-  where: { folder: string; upload?: UploadHandle; isUpdate: boolean },
+  target: PlanTarget,
   layout: Omit<LayoutOptions, "existing">,
-): Promise<PlannedUpload & { resumed: boolean }> {
-  const { folder, upload, isUpdate } = where;
+): Promise<PlannedUpload & { resumed: boolean; changes?: Changes }> {
+  const { upload, isUpdate, lastVersion } = target;
   const existing = upload ? await volumesOfUpload(intake, upload.id) : [];
+  let changes: Changes | undefined;
   const mark: DepositPlanOptions["mark"] = (entries, hash) =>
-    markStored(intake, { folder, upload: upload?.id }, entries, hash);
-  const plannedUpload = await deposit.plan({ ...layout, existing, mark: isUpdate ? mark : undefined });
+    markSkipped(intake, target, { entries, hash }, (counted) => {
+      changes = counted;
+    });
+  const plannedUpload = await deposit.plan({ ...layout, existing, mark: isUpdate || lastVersion ? mark : undefined });
   const planned = new Set(plannedUpload.plan.volumes.map(({ number }) => number));
   for (const { number } of existing) if (upload && !planned.has(number)) await intake.discardVolume(upload, number);
-  return { ...plannedUpload, resumed: existing.length > 0 };
+  return { ...plannedUpload, resumed: existing.length > 0, changes };
 }
 
 export const bytesToSend = ({ plan }: PlannedUpload): number => plan.volumes.reduce((sum, { size }) => sum + size, 0);

@@ -4,7 +4,7 @@ import type { Share } from "../api/access.ts";
 import type { Description } from "../api/description.ts";
 import type { Link } from "../api/links.ts";
 import type { Package } from "../api/packages.ts";
-import type { Upload } from "../api/uploads.ts";
+import type { EarlierPackages, Upload } from "../api/uploads.ts";
 import type { Algorithm } from "../checksums/algorithms.ts";
 import type { FirnClient } from "../client/client.ts";
 import { FirnError, hasCode } from "../errors.ts";
@@ -24,16 +24,33 @@ export interface Destination {
   access?: Share;
   keepUntil?: string;
   checksums?: Algorithm[];
+  /** The package is to borrow nothing, so that every earlier one can be deleted. */
+  full?: boolean;
 }
 
 /** Either the package that equals the source already, or what a new one needs. A dry run has no upload. */
-export type OpenResult = { same: Package } | { same?: undefined; upload?: Upload; isUpdate: boolean };
+export type OpenResult =
+  | { same: Package }
+  | {
+      same?: undefined;
+      upload?: Upload;
+      /** Whether there may be files that need not be sent again. */
+      isUpdate: boolean;
+      /** The id of the newest package in the source's series. */
+      previous?: string;
+    };
 
 interface OpenOptions {
   dryRun?: boolean;
   waitFor(job: number, earlier: Upload): Promise<unknown>;
   /** Called with the reason why a new package is made although one has the same entries. */
   onPassedOver?(reason: string): void;
+}
+
+/** Why a package cannot stand for a full version, before which all can be deleted. Undefined if it can. */
+function objectionAsFull({ id, borrowsFrom }: Package, lastVersion = id): string | undefined {
+  if (borrowsFrom.length > 0) return "It borrows from earlier packages, and --full asks for one that does not.";
+  return lastVersion === id ? undefined : `${lastVersion} is a later version.`;
 }
 
 /** Why a package with the source's entries does not make the source archived. Undefined if it does. */
@@ -53,14 +70,14 @@ async function findEqual(
   client: FirnClient,
   deposit: Deposit,
   to: Destination,
-  packages: Package[],
+  { items: packages, lastVersion }: EarlierPackages,
   onPassedOver: OpenOptions["onPassedOver"],
 ): Promise<Package | undefined> {
   for (const candidate of packages) {
     const fits = candidate.owner === to.owner && candidate.folder === to.folder;
     const named = to.id === undefined || foldId(candidate.id) === foldId(to.id);
     if (!fits || !named || !(await deposit.equals(candidate))) continue;
-    const objection = await objectionTo(client, candidate);
+    const objection = (to.full && objectionAsFull(candidate, lastVersion)) || (await objectionTo(client, candidate));
     if (!objection) return candidate;
     const reason = `${candidate.id} has these files, but that is not enough. ${objection}`;
     if (to.id !== undefined) {
@@ -93,21 +110,23 @@ export async function openUnlessArchived(
   const { folder, id, description, links, access, keepUntil, checksums } = to;
   for (let awaited: number | undefined; ; await sleep(PAUSE_BETWEEN_OPENS_MS)) {
     const roots = deposit.tops.slice(0, MAX_ROOTS);
-    const earlier = roots.length > 0 ? await client.earlierPackages({ folder, roots, inspect: false }) : [];
-    const isUpdate = earlier.length > 0;
+    const source = { tops: deposit.tops.slice(0, MAX_ROOTS + 1), entries: deposit.totals.entries };
+    const { items: earlier, lastVersion }: EarlierPackages =
+      roots.length > 0 ? await client.series.earlier({ folder, roots, inspect: false, source }) : { items: [] };
+    const update = { isUpdate: earlier.length > 0 && !to.full, previous: lastVersion };
     const named = dryRun ? await packageNamed(client, id) : [];
-    const same = await findEqual(client, deposit, to, [...earlier, ...named], onPassedOver);
+    const same = await findEqual(client, deposit, to, { items: [...earlier, ...named], lastVersion }, onPassedOver);
     if (same) return { same };
     if (named.length > 0) throw new FirnError("id-taken", `The id ${id} is taken. Choose another with --id.`);
-    if (dryRun) return { isUpdate };
+    if (dryRun) return update;
 
     let upload: Upload;
     try {
-      const { name, label: source, totals, importedFrom } = deposit;
+      const { name, label, totals, importedFrom } = deposit;
       upload = await client.openUpload({
         id,
         name,
-        source,
+        source: label,
         folder,
         description,
         links,
@@ -120,11 +139,11 @@ export async function openUnlessArchived(
     } catch (error) {
       const holder =
         hasCode(error, "id-taken") &&
-        (await findEqual(client, deposit, to, await packageNamed(client, id), onPassedOver));
+        (await findEqual(client, deposit, to, { items: await packageNamed(client, id), lastVersion }, onPassedOver));
       if (holder) return { same: holder };
       throw error;
     }
-    if (upload.state === "open") return { upload, isUpdate };
+    if (upload.state === "open") return { upload, ...update };
     if (upload.job === undefined) continue;
     const isStuck = upload.job === awaited;
     awaited = upload.job;

@@ -4,6 +4,16 @@ import { inBatches } from "../format/entries.ts";
 import type { Step } from "./plan.ts";
 import type { List, SourceEntry } from "./source.ts";
 
+/** For each file, the SHA-256 of a stored one that it may be skipped for. */
+export async function askStored(
+  client: Pick<FirnClient, "storedFiles">,
+  where: Omit<StoredQuery, "files">,
+  entries: SourceEntry[],
+): Promise<(string | null)[]> {
+  const files = entries.map(({ path, size, mtime, sha256, movedFrom }) => ({ path, size, mtime, sha256, movedFrom }));
+  return files.length === 0 ? [] : client.storedFiles({ ...where, files });
+}
+
 /**
  * Gives the list again, with each file marked whose bytes the service has already. Only a file whose size and mtime
  * match a stored one is hashed, and only if its entry has no SHA-256 yet.
@@ -14,10 +24,12 @@ export async function* markStored<E extends SourceEntry>(
   entries: List<E>,
   hash: (entry: E) => Promise<string>,
 ): AsyncGenerator<Step<E>[]> {
-  const ask = async (steps: Step<E>[]): Promise<(string | null)[]> => {
-    const files = steps.map(({ entry: { path, size, mtime, sha256 } }) => ({ path, size, mtime, sha256 }));
-    return files.length === 0 ? [] : client.storedFiles({ ...where, files });
-  };
+  const ask = (steps: Step<E>[]): Promise<(string | null)[]> =>
+    askStored(
+      client,
+      where,
+      steps.map(({ entry }) => entry),
+    );
   for await (const batch of inBatches(entries.read())) {
     const steps = batch.map((entry): Step<E> => ({ entry }));
     const files = steps.filter(({ entry }) => entry.type === "file" && entry.link === undefined);

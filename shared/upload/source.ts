@@ -8,6 +8,8 @@ const RECORDS_PER_WINDOW = 512;
 export interface SourceEntry extends Entry {
   /** With `link`: the place of that path in the list. */
   linkIndex?: number;
+  /** For a file that is not sent because it was only moved: its path in the last version. */
+  movedFrom?: string;
 }
 
 /** A list that only grows, and need not be held in memory. */

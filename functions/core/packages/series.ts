@@ -4,6 +4,7 @@
  */
 
 import { hash } from "node:crypto";
+import { MAX_ROOTS } from "../../../shared/limits.ts";
 import { type Put, put, queryRows } from "../../stores/rows.ts";
 import { keyIn, partitions, type RowSet, rowsStartingWith } from "../../stores/schema.ts";
 import type { Table } from "../../stores/table.ts";
@@ -38,9 +39,11 @@ export async function* seriesIn(table: Table, folder: string, onlyName?: string)
   }
 }
 
-/** The value of a head's `source`. Of a package with very many names at its top, the first ones count. */
+/** The value of a head's `source`, for these names at its top in list order. Of very many, the first ones count. */
+export const sourceWithTops = (names: string[]): string => shortDigest(names.slice(0, MAX_ROOTS + 1));
+
 export async function sourceOf(table: Table, toc: string): Promise<string> {
-  return shortDigest((await topEntries(table, toc)).map(({ path }) => path));
+  return sourceWithTops((await topEntries(table, toc)).map(({ path }) => path));
 }
 
 export function seriesOf({ owner, folder, source }: Pick<PackageRecord, "owner" | "folder" | "source">): string {

@@ -8,13 +8,14 @@ import type { StoredQuery } from "../../../shared/api/uploads.ts";
 import type { Digests } from "../../../shared/checksums/resumable.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { EARLIER_PACKAGES } from "../../../shared/limits.ts";
-import { compareText, joinPath, pathBelow, rootOf } from "../../../shared/names/paths.ts";
+import { comparePaths, compareText, joinPath, pathBelow, rootOf } from "../../../shared/names/paths.ts";
 import { inGroups } from "../../../shared/upload/source.ts";
 import { locationOf } from "../../core/format/stored-entry.ts";
 import { getPackages } from "../../core/packages/heads.ts";
 import { packagesAround } from "../../core/packages/mounts.ts";
 import { findFaults } from "../../core/packages/presence.ts";
 import { borrowersOf, idKeyIn, lendersOf, type PackageRecord, type UploadRecord } from "../../core/packages/records.ts";
+import { newestVersion, seriesOf, sourceOf, sourceWithTops } from "../../core/packages/series.ts";
 import { getSummaries, getSummaryRows, type PackageSummary } from "../../core/packages/summaries.ts";
 import { TocReader } from "../../core/packages/toc.ts";
 import { distinctVolumes, type VolumeRef, volumeName } from "../../core/packages/volumes.ts";
@@ -22,6 +23,7 @@ import type { Service } from "../../core/service.ts";
 import { keptAtOthersCost } from "../../core/sharing/keep-until.ts";
 import { drop, getRows, put, type Row, scanRows, unchanged } from "../../stores/rows.ts";
 import { TABLE_LIMITS, type Table } from "../../stores/table.ts";
+import { readmeType } from "../verification/recognise.ts";
 
 /** A hold takes three writes, and the upload's row is checked once. */
 const HOLDS_PER_TRANSACTION = Math.floor((TABLE_LIMITS.transactionWrites - 1) / 3);
@@ -61,6 +63,23 @@ export async function predecessor(table: Table, to: Destination, roots: string[]
   return undefined;
 }
 
+/**
+ * The id of the newest package in the series of a source with these names at its top. `earlier` are its earlierPackages.
+ * They come first, since a table of an earlier layout lists no series yet, and archiving need not wait for that.
+ */
+export async function lastVersion(
+  table: Table,
+  { owner, folder }: Destination,
+  tops: string[],
+  earlier: PackageSummary[],
+): Promise<string | undefined> {
+  const source = sourceWithTops(tops);
+  for (const pack of earlier) {
+    if (pack.folder === folder && (pack.source ?? (await sourceOf(table, pack.toc))) === source) return pack.id;
+  }
+  return (await newestVersion(table, seriesOf({ owner, folder, source })))?.id;
+}
+
 /** Those that are not about to be deleted, and that the upload's keep-until date would not hold on someone else's quota. */
 async function mayLend(table: Table, lenders: PackageSummary[], to: Destination): Promise<PackageSummary[]> {
   const { caller, keepUntil } = to;
@@ -87,7 +106,15 @@ async function unfitVolumes(service: Service, to: Destination, refs: VolumeRef[]
   return [...faults.keys(), ...refs.filter((at) => !staying.has(at.package)).map(volumeName)];
 }
 
-/** For each file, the newest of the owner's undamaged entries at its full path with its size and mtime, and its SHA-256 if given. */
+/** A README is known by its name, and its text is extracted only when it is sent. */
+function becomesReadme({ path, movedFrom }: StoredQuery["files"][number]): boolean {
+  return movedFrom !== undefined && readmeType(path) !== undefined && readmeType(path) !== readmeType(movedFrom);
+}
+
+/**
+ * For each file, the newest of the owner's undamaged entries with its size and mtime, and its SHA-256 if given. That
+ * is at the file's own full path, or at the one that it was moved from.
+ */
 export async function findStored(
   service: Service,
   to: Destination,
@@ -97,14 +124,15 @@ export async function findStored(
   const found: (StoredFile | undefined)[] = files.map(() => undefined);
   const seen = new Set<string>();
   const unfit = new Set<string>();
-  let missing = [...files.entries()];
-  for (const pack of await earlierPackages(
-    table,
-    to,
-    files.map(({ path }) => path),
-  )) {
-    const asked = missing.flatMap(([index, file]) => {
-      const path = pathBelow(pack.folder, joinPath(to.folder, file.path));
+  let missing = files.flatMap((file, index) =>
+    becomesReadme(file) ? [] : { file, index, oldPath: file.movedFrom ?? file.path },
+  );
+  // A table of contents is quickest to search in its own order.
+  if (files.some(({ movedFrom }) => movedFrom)) missing.sort((a, b) => comparePaths(a.oldPath, b.oldPath));
+  const oldPaths = missing.map(({ oldPath }) => oldPath);
+  for (const pack of await earlierPackages(table, to, oldPaths)) {
+    const asked = missing.flatMap(({ file, index, oldPath }) => {
+      const path = pathBelow(pack.folder, joinPath(to.folder, oldPath));
       return path ? { file, index, path } : [];
     });
     const entries = await new TocReader(table, pack.toc).findAll(asked.map(({ path }) => path));
@@ -130,7 +158,7 @@ export async function findStored(
       if (!location || unfit.size === 0 || !unfit.has(volumeName(location)))
         found[index] = { sha256, checksums, mime, location };
     }
-    missing = missing.filter(([index]) => !found[index]);
+    missing = missing.filter(({ index }) => !found[index]);
     if (missing.length === 0) break;
   }
   return found;

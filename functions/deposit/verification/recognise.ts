@@ -26,7 +26,12 @@ export function recognise(head: number[], path: string): string | undefined {
   for (const { bytes, mime } of SIGNATURES) {
     if (bytes[0] === head[0] && bytes.every((byte, at) => byte === head[at])) return mime;
   }
-  const readme = head.length > 0 && README.exec(path);
+  return head.length > 0 ? readmeType(path) : undefined;
+}
+
+/** The type of a README at this path, if one there counts as such. */
+export function readmeType(path: string): string | undefined {
+  const readme = README.exec(path);
   if (!readme) return undefined;
   return /\.(md|markdown)$/i.test(readme[1] ?? "") ? "text/markdown" : "text/plain";
 }
