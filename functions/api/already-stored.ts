@@ -8,14 +8,14 @@ import type { Caller } from "../core/access/policy.ts";
 import { INSPECTIONS } from "../core/folders/inspection.ts";
 import { getPackages, presentPackages } from "../core/packages/heads.ts";
 import type { PackageRecord } from "../core/packages/records.ts";
-import { getSummaries, type PackageSummary } from "../core/packages/summaries.ts";
+import { getSummaryRecords, type SummaryRecord } from "../core/packages/summaries.ts";
 import type { Service } from "../core/service.ts";
 import { earlierPackages, findStored, holdStored, lastVersion } from "../deposit/uploads/borrowing.ts";
 import { folderOf, openSession } from "../deposit/uploads/uploads.ts";
 import { type Route, route } from "./route.ts";
 
 /** The ids of those packages that have each of their own volumes among these names. */
-function withAllVolumesIn(names: Set<string>, packages: PackageSummary[]): Set<string> {
+function withAllVolumesIn(names: Set<string>, packages: SummaryRecord[]): Set<string> {
   const counts = new Map<string, number>();
   for (const name of names) {
     const holder = name.slice(0, name.lastIndexOf("/"));
@@ -36,7 +36,7 @@ async function notProvenWhole(service: Service, caller: Caller, packages: Packag
   const doubtful = new Set(packages.map(({ id }) => id));
   const holderIds = new Set(doubtful);
   for (const { borrowsFrom } of packages) for (const id of borrowsFrom) holderIds.add(id);
-  const holders = await getSummaries(service.table, [...holderIds]);
+  const holders = await getSummaryRecords(service.table, [...holderIds]);
   const sound = new Set<string>();
   let whole = new Set<string>();
   for (const pack of packages) {

@@ -6,7 +6,7 @@ import { NewDescription } from "./cleaning/new-description.ts";
 import { Entry, MemberPath, Mtime, Sha256, SignedRequest, Size, VolumeNumber } from "./files.ts";
 import { Failure } from "./jobs.ts";
 import { Link, MAX_LINKS } from "./links.ts";
-import { ImportedFrom, Totals, VolumeKind } from "./packages.ts";
+import { ImportedFrom, Package, Totals, VolumeKind } from "./packages.ts";
 
 const Folder = z.string().max(4096).optional().describe("By default the caller's own, /users/<name>");
 
@@ -73,7 +73,10 @@ export const SignedParts = z.object({ requests: z.array(SignedRequest).describe(
 export const CompleteVolume = z.object({ size: Size, sha256: Sha256.optional().describe("If given, it is checked") });
 export type CompleteVolume = z.infer<typeof CompleteVolume>;
 
+const MovedFrom = MemberPath.optional().describe("For a file that was only moved: the path at which it is stored");
+
 export const DeclaredEntry = Entry.extend({
+  movedFrom: MovedFrom,
   volume: VolumeNumber.optional().describe("The volume that a file was sent in; absent if skipped or a hard link"),
   offset: Size.optional().describe("Where its content starts, for all files of a tar that is not in list order"),
 }).meta({ id: "DeclaredEntry" });
@@ -118,14 +121,31 @@ export const EarlierQuery = z.object({
       "By default the bucket is asked for the volumes of the packages right in the folder, and one that lacks any, " +
         "or that there was no time for, is marked `damaged`. Give false if you inspect the one that you need yourself",
     ),
+  source: z
+    .object({
+      tops: z
+        .array(MemberPath)
+        .max(MAX_ROOTS + 1)
+        .describe("The first names at its top, in list order"),
+      entries: Totals.shape.entries,
+    })
+    .optional()
+    .describe("If given, `items` has only the newest package and those with this many entries"),
 });
 export type EarlierQuery = z.infer<typeof EarlierQuery>;
+
+export const EarlierPackages = z.object({
+  items: z.array(Package),
+  next: z.string().optional().describe("Never given: there is one page"),
+  lastVersion: z.string().optional().describe("The id of the newest package in the series of `source`"),
+});
+export type EarlierPackages = z.infer<typeof EarlierPackages>;
 
 export const StoredQuery = z.object({
   folder: Folder,
   upload: z.string().max(1024).optional().describe("Hold the bytes that are found for this upload"),
   files: z
-    .array(z.object({ path: MemberPath, size: Size, mtime: Mtime, sha256: Sha256.optional() }))
+    .array(z.object({ path: MemberPath, size: Size, mtime: Mtime, sha256: Sha256.optional(), movedFrom: MovedFrom }))
     .min(1)
     .max(BATCH_ENTRIES),
 });

@@ -1,4 +1,5 @@
 import type { FileFault, Inspection, InspectionKind } from "../api/inspections.ts";
+import type { EarlierPackages, EarlierQuery } from "../api/uploads.ts";
 import type { Connection, Page } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
@@ -24,5 +25,10 @@ export class InspectionClient {
       answer = await this.#connection.call<Inspection>("POST", `${packageRoute(id)}/inspections`, { body });
     } while (answer.next !== undefined);
     return answer.problem;
+  }
+
+  /** The caller's newest packages that may have a source's entries, and the last version of its series. */
+  candidates(body: EarlierQuery): Promise<EarlierPackages> {
+    return this.#connection.call("POST", "/stored/packages", { body });
   }
 }

@@ -112,7 +112,7 @@ export async function openUnlessArchived(
     const roots = deposit.tops.slice(0, MAX_ROOTS);
     const source = { tops: deposit.tops.slice(0, MAX_ROOTS + 1), entries: deposit.totals.entries };
     const { items: earlier, lastVersion }: EarlierPackages =
-      roots.length > 0 ? await client.series.earlier({ folder, roots, inspect: false, source }) : { items: [] };
+      roots.length > 0 ? await client.inspections.candidates({ folder, roots, inspect: false, source }) : { items: [] };
     const update = { isUpdate: earlier.length > 0 && !to.full, previous: lastVersion };
     const named = dryRun ? await packageNamed(client, id) : [];
     const same = await findEqual(client, deposit, to, { items: [...earlier, ...named], lastVersion }, onPassedOver);

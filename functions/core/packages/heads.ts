@@ -12,7 +12,7 @@ import { isBehind, tableBehindError } from "../journal/behind.ts";
 import type { PackageEntry } from "./changes.ts";
 import type { UploadRecord } from "./records.ts";
 import { borrowersOf, type Head, headKey, historyOf, type PackageRecord, type TombstoneRecord } from "./records.ts";
-import { getSummaries } from "./summaries.ts";
+import { getSummaryRecords } from "./summaries.ts";
 
 export async function getHead(table: Table, id: string): Promise<Row<Head> | undefined> {
   return isId(id) ? getRow(table, headKey(id)) : undefined;
@@ -96,7 +96,7 @@ export async function presentPackages(table: Table, caller: Caller, packages: Pa
   const lenderIds = new Set<string>();
   for (const { borrowsFrom } of packages) for (const id of borrowsFrom) lenderIds.add(id);
   const [summaries, links] = await Promise.all([
-    getSummaries(table, [...lenderIds]),
+    getSummaryRecords(table, [...lenderIds]),
     Promise.all(packages.map((pack) => visibleLinks(table, caller, pack.links))),
   ]);
   const names = new Map(summaries.map((lender) => [lender.id, mayRead(caller, lender) ? lender.id : RESTRICTED]));

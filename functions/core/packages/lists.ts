@@ -11,7 +11,7 @@ import { type Put, put, queryRows, scanRows } from "../../stores/rows.ts";
 import { keyIn, partition, partitions, type RowSet } from "../../stores/schema.ts";
 import type { Table } from "../../stores/table.ts";
 import { ADMINISTRATORS, type Caller, mayRead, readerClassesOf, readerClassesWith } from "../access/policy.ts";
-import { getPackages, presentPackage } from "./heads.ts";
+import { getPackages, presentPackages } from "./heads.ts";
 import { borrowersOf, idKeyIn, PACKAGES, type PackageRecord } from "./records.ts";
 import { getSummaries } from "./summaries.ts";
 
@@ -110,7 +110,7 @@ export async function listPackages(table: Table, caller: Caller, cursor?: string
     bytes += Buffer.byteLength(JSON.stringify(pack));
     return at === 0 || bytes <= MAX_REQUEST_BYTES / 2;
   });
-  const items = await Promise.all(fitting.map((pack) => presentPackage(table, caller, pack)));
+  const items = await presentPackages(table, caller, fitting);
   return { items, next: fitting.length < readable.length ? escapeId(fitting.at(-1)?.id ?? "") : next };
 }
 

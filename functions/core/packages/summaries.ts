@@ -11,7 +11,9 @@ import type { Table } from "../../stores/table.ts";
 import { headKey, PACKAGE_PARTITIONS, type PackageRecord } from "./records.ts";
 
 /** What a list shows of a package, and what other packages need to know of it. */
-export interface SummaryRecord extends PackageSummary, Pick<PackageRecord, "source" | "keepUntil" | "volumes" | "toc" | "closing"> {
+export interface SummaryRecord
+  extends PackageSummary,
+    Pick<PackageRecord, "source" | "keepUntil" | "volumes" | "toc" | "closing"> {
   /** One of its own volumes failed a check. */
   damaged?: true;
   /** The digestOfIds of the packages that it borrows from, in hex. */

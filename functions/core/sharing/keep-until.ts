@@ -10,7 +10,7 @@ import type { Table } from "../../stores/table.ts";
 import { type Caller, isMember, mayRead } from "../access/policy.ts";
 import { getPackages } from "../packages/heads.ts";
 import { borrowersOf, headKey, type PackageRecord, type UploadRecord } from "../packages/records.ts";
-import { digestOfIds, getSummaries, type PackageSummary, summaryOf } from "../packages/summaries.ts";
+import { digestOfIds, getSummaryRecords, type SummaryRecord, summaryOf } from "../packages/summaries.ts";
 import type { Service } from "../service.ts";
 import { timestamp } from "../service.ts";
 
@@ -35,11 +35,11 @@ async function* withBorrowers(table: Table, pack: PackageRecord): AsyncGenerator
  * These packages, and every package that cannot be deleted while one of them exists. The newest is taken first, since a
  * version mostly borrows from just the older ones that are still waiting. Its summary shows that, and spares its head.
  */
-async function* withLenders(table: Table, packages: PackageSummary[]): AsyncGenerator<PackageSummary> {
+async function* withLenders(table: Table, packages: SummaryRecord[]): AsyncGenerator<SummaryRecord> {
   const seen = new Set<string>();
-  const waiting: PackageSummary[] = [];
+  const waiting: SummaryRecord[] = [];
   let waitingDigest = 0n;
-  const add = (found: PackageSummary[]): void => {
+  const add = (found: SummaryRecord[]): void => {
     for (const pack of found) {
       seen.add(pack.id);
       waiting.push(pack);
@@ -55,7 +55,7 @@ async function* withLenders(table: Table, packages: PackageSummary[]): AsyncGene
     if (lendersDigest === 0n || lendersDigest === waitingDigest) continue;
     const [head] = await getPackages(table, [pack.id]);
     const unseen = (head?.borrowsFrom ?? []).filter((id) => !seen.has(id));
-    if (unseen.length > 0) add(await getSummaries(table, unseen));
+    if (unseen.length > 0) add(await getSummaryRecords(table, unseen));
   }
 }
 
@@ -80,9 +80,9 @@ export async function checkMayHandOver(table: Table, caller: Caller, pack: Packa
 export async function keptAtOthersCost(
   table: Table,
   caller: Caller,
-  packages: PackageSummary[],
+  packages: SummaryRecord[],
   until: string,
-): Promise<PackageSummary | undefined> {
+): Promise<SummaryRecord | undefined> {
   if (caller.admin) return undefined;
   for await (const held of withLenders(table, packages)) {
     const isOwnQuota = held.owner === caller.name && (held.group === undefined || isMember(caller, held.group));

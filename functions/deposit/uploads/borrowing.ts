@@ -16,7 +16,7 @@ import { packagesAround } from "../../core/packages/mounts.ts";
 import { findFaults } from "../../core/packages/presence.ts";
 import { borrowersOf, idKeyIn, lendersOf, type PackageRecord, type UploadRecord } from "../../core/packages/records.ts";
 import { newestVersion, seriesOf, sourceOf, sourceWithTops } from "../../core/packages/series.ts";
-import { getSummaries, getSummaryRows, type PackageSummary } from "../../core/packages/summaries.ts";
+import { getSummaryRecords, getSummaryRows, type SummaryRecord } from "../../core/packages/summaries.ts";
 import { TocReader } from "../../core/packages/toc.ts";
 import { distinctVolumes, type VolumeRef, volumeName } from "../../core/packages/volumes.ts";
 import type { Service } from "../../core/service.ts";
@@ -42,11 +42,11 @@ export async function earlierPackages(
   table: Table,
   { owner, folder }: Destination,
   paths: string[],
-): Promise<PackageSummary[]> {
+): Promise<SummaryRecord[]> {
   const ids = await packagesAround(table, folder, [...new Set(paths.map(rootOf))].sort(compareText));
-  const found: PackageSummary[] = [];
+  const found: SummaryRecord[] = [];
   for (const group of inGroups(ids.slice(0, 8 * EARLIER_PACKAGES), EARLIER_PACKAGES)) {
-    found.push(...(await getSummaries(table, group)).filter((pack) => pack.owner === owner));
+    found.push(...(await getSummaryRecords(table, group)).filter((pack) => pack.owner === owner));
     if (found.length >= EARLIER_PACKAGES) break;
   }
   return found.slice(0, EARLIER_PACKAGES);
@@ -71,7 +71,7 @@ export async function lastVersion(
   table: Table,
   { owner, folder }: Destination,
   tops: string[],
-  earlier: PackageSummary[],
+  earlier: SummaryRecord[],
 ): Promise<string | undefined> {
   const source = sourceWithTops(tops);
   for (const pack of earlier) {
@@ -81,7 +81,7 @@ export async function lastVersion(
 }
 
 /** Those that are not about to be deleted, and that the upload's keep-until date would not hold on someone else's quota. */
-async function mayLend(table: Table, lenders: PackageSummary[], to: Destination): Promise<PackageSummary[]> {
+async function mayLend(table: Table, lenders: SummaryRecord[], to: Destination): Promise<SummaryRecord[]> {
   const { caller, keepUntil } = to;
   const open = lenders.filter(({ closing }) => !closing);
   if (!caller || !keepUntil || !(await keptAtOthersCost(table, caller, open, keepUntil))) return open;
@@ -100,7 +100,7 @@ async function mayLend(table: Table, lenders: PackageSummary[], to: Destination)
 async function unfitVolumes(service: Service, to: Destination, refs: VolumeRef[]): Promise<string[]> {
   const [faults, lenders] = await Promise.all([
     findFaults(service, refs),
-    getSummaries(service.table, [...new Set(refs.map((at) => at.package))]),
+    getSummaryRecords(service.table, [...new Set(refs.map((at) => at.package))]),
   ]);
   const staying = new Set((await mayLend(service.table, lenders, to)).map(({ id }) => id));
   return [...faults.keys(), ...refs.filter((at) => !staying.has(at.package)).map(volumeName)];

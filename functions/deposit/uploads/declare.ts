@@ -18,7 +18,10 @@ import { openSession, type UploadCall } from "./uploads.ts";
 /** What a page is charged at least, which bounds their number too. */
 const MIN_PAGE_BYTES = 16 * KiB;
 
-function shapeProblem({ type, size, sha256, target, link, volume, offset }: DeclaredEntry): string | undefined {
+function shapeProblem(entry: DeclaredEntry): string | undefined {
+  const { type, size, sha256, target, link, volume, offset, movedFrom } = entry;
+  if (movedFrom !== undefined && (type !== "file" || (link ?? volume) !== undefined))
+    return "only a file that was not sent, and is no hard link, has movedFrom";
   if (offset !== undefined && volume === undefined) return "an offset needs its volume";
   if ((type === "symlink") !== (target !== undefined)) return "symbolic links, and only they, have a target";
   if (type === "file") {
@@ -78,7 +81,7 @@ export async function declareEntries(
     if (problem) throw new FirnError("invalid", `The entry ${entry.path} is not valid: ${problem}.`);
     checkOrder(entries[index - 1]?.path, entry.path);
   }
-  const skipped: StoredEntry[] = entries.filter(
+  const skipped: (StoredEntry & DeclaredEntry)[] = entries.filter(
     ({ type, link, volume }) => type === "file" && (link ?? volume) === undefined,
   );
   const stored = skipped.length === 0 ? [] : await findStored(service, upload.value, skipped);
@@ -92,6 +95,7 @@ export async function declareEntries(
         `${entry.path} was not sent, and the archive has no such file at that path, or has just lost it.\n${advice}`,
       );
     }
+    entry.movedFrom = undefined;
     if (file.checksums) entry.checksums = file.checksums;
     if (file.mime) entry.mime = file.mime;
     if (file.location)

@@ -9,7 +9,7 @@ import { checkSelection, selectedEntries, volumeOf } from "../../core/folders/se
 import type { JobRecord } from "../../core/jobs/job.ts";
 import { manageablePackage, readablePackage } from "../../core/packages/heads.ts";
 import type { VerifiedVolume } from "../../core/packages/records.ts";
-import { getSummaries } from "../../core/packages/summaries.ts";
+import { getSummaryRecords } from "../../core/packages/summaries.ts";
 import { getVolumes, type VolumeRef, volumeName } from "../../core/packages/volumes.ts";
 import type { Service } from "../../core/service.ts";
 import { restoreSeconds } from "../../stores/restore-times.ts";
@@ -32,7 +32,7 @@ export async function findDamage(
   const found = new Map<string, VolumeRef>();
   if (selection.package !== undefined) {
     const pack = await readablePackage(table, caller, selection.package);
-    const holders = await getSummaries(table, [pack.id, ...pack.borrowsFrom]);
+    const holders = await getSummaryRecords(table, [pack.id, ...pack.borrowsFrom]);
     if (!holders.some(({ damaged }) => damaged)) return { items: [] };
     // With its tars that hold only directories and links, which no file points at.
     const isWhole = !selection.path && !selection.patterns?.length && after === undefined;
