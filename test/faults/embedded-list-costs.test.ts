@@ -1,6 +1,7 @@
 /** What lists and totals read from the table, in a small archive and in one that is several times its size. */
 
 import { expect, it } from "vitest";
+import { MAX_FOLDER_DEPTH, MAX_ROOTS } from "../../shared/limits.ts";
 import { gather, open, submit, submitUpdate } from "../support/by-hand.ts";
 import { damage } from "../support/damage.ts";
 import { addUser, clientWith } from "../support/people.ts";
@@ -108,4 +109,16 @@ it("passes over packages under embargo, and lists one for the holder of its read
   expect(await newest((await rig.client.quotas.readLink("c")).token)).toEqual(["c", "a"]);
   rig.skip(3601);
   expect(await newest()).toEqual(["d", "c", "b", "a"]);
+});
+
+it("fits the rows of a package with the most names, in the deepest folder, into one move and one hand-over", async () => {
+  const rig = await startRig();
+  await addUser(rig, "ann", { join: ["ice", "sea"] });
+  const files = Object.fromEntries(Array.from({ length: MAX_ROOTS }, (_, at) => [`file-${at}`, "x"]));
+  const access = { visibility: "group", group: "ice" };
+  await rig.finish(await submit(rig.client, "deep", files, { folder: "/a".repeat(MAX_FOLDER_DEPTH), access }));
+  await rig.client.access.move("deep", "/b".repeat(MAX_FOLDER_DEPTH));
+  await rig.client.access.share("deep", { owner: "ann", group: "sea" });
+  const [summary] = await gather(rig.client.packageSummaries());
+  expect(summary).toMatchObject({ folder: "/b".repeat(MAX_FOLDER_DEPTH), owner: "ann", group: "sea" });
 });
