@@ -14,8 +14,8 @@ import type { Key } from "../../stores/table.ts";
 import type { Service } from "../service.ts";
 import { entryName, readEntry } from "./stored-entries.ts";
 
-export const SNAPSHOTS_PREFIX = "snapshots/";
-export const SNAPSHOT_PARTS = 64;
+const SNAPSHOTS_PREFIX = "snapshots/";
+const SNAPSHOT_PARTS = 64;
 
 export const snapshotPrefix = (number: number): string => `${SNAPSHOTS_PREFIX}${entryName(number)}/`;
 export const manifestKey = (number: number): string => `${snapshotPrefix(number)}manifest.json`;
