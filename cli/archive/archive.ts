@@ -1,5 +1,3 @@
-import type { Description } from "../../shared/api/description.ts";
-import type { Link } from "../../shared/api/links.ts";
 import { EXIT } from "../../shared/errors.ts";
 import { formatCount } from "../../shared/units.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
@@ -7,14 +5,14 @@ import { accessFrom } from "../options/access.ts";
 import { linksFrom } from "../options/links.ts";
 import { connect } from "../service/connect.ts";
 import { say } from "../terminal/output.ts";
-import { descriptionFor } from "./description.ts";
+import { type Described, descriptionFor } from "./description.ts";
 import { LocalCopy } from "./local-copy.ts";
 import { type ArchiveOptions, requireSources } from "./options.ts";
 import type { Reporter } from "./report.ts";
 import { ArchiveRun } from "./run.ts";
 
 export interface Origin {
-  describe(): Promise<{ description?: Description; links?: Link[] }>;
+  describe(): Promise<Described>;
   /** Scans the source. That may take long, so it is called after the quick checks of login, description and links. */
   read(): Promise<Deposit & { excluded?: number }>;
 }
@@ -26,7 +24,7 @@ export async function archiveFrom(origin: Origin, options: ArchiveOptions, repor
   process.exitCode = EXIT.error;
   const client = connect();
   const me = await client.me();
-  const { description, links: described = [] } = await origin.describe();
+  const { description, amendsDescription, hint, links: described = [] } = await origin.describe();
   const links = [...linksFrom(options), ...described];
   if (links.length > 0) await client.lineage.check(links);
   const deposit = await origin.read();
@@ -39,6 +37,7 @@ export async function archiveFrom(origin: Origin, options: ArchiveOptions, repor
       folder: options.to ?? me.home,
       id: options.id,
       description,
+      amendsDescription,
       links,
       access: accessFrom(options),
       keepUntil: options.keepUntil,
@@ -47,6 +46,7 @@ export async function archiveFrom(origin: Origin, options: ArchiveOptions, repor
     },
     tarBytes: options.volumeSize,
     partBytes: options.partSize,
+    hint,
     dryRun: options.dryRun ?? false,
   }).run();
   process.exitCode = EXIT.done;

@@ -104,6 +104,21 @@ async function findDescription(folder: string): Promise<DescriptionFile | undefi
   return undefined;
 }
 
+/** What a run was told about the data. */
+export interface Described {
+  description?: Description;
+  /** It consists of flags alone, so an update inherits the other fields. */
+  amendsDescription?: boolean;
+  links?: Link[];
+  /** Whether to name the fields that the package lacks. */
+  hint?: boolean;
+}
+
+export function hintAtMissingFields(description: Description): void {
+  const missing = missingFields(description);
+  if (missing.length > 0) say(`Hint: no ${missing.join(", ")} given. See \`firn init\` and \`firn describe\`.`);
+}
+
 /**
  * The description from --describe, else from a file in the only source folder, else `offered`; flags override it. The
  * links are those that the file gives.
@@ -112,13 +127,17 @@ export async function descriptionFor(
   sources: string[],
   options: DescriptionOptions,
   offered?: Description,
-): Promise<{ description?: Description; links?: Link[] }> {
+): Promise<Described> {
   const only = sources.length === 1 && options.filesFrom === undefined ? sources[0] : undefined;
   let file: DescriptionFile | undefined;
   if (options.describe !== undefined) file = await loadDescription(options.describe);
   else if (only !== undefined) file = await findDescription(only);
   const description = withFlags(file?.description ?? offered, options);
-  const missing = options.noHint ? [] : missingFields(description);
-  if (missing.length > 0) say(`Hint: no ${missing.join(", ")} given. See \`firn init\` and \`firn describe\`.`);
-  return { description: Object.keys(description).length > 0 ? description : undefined, links: file?.links };
+  const removesField = Object.keys(flaggedFields(options)).some((field) => !(field in description));
+  return {
+    description: Object.keys(description).length > 0 ? description : undefined,
+    amendsDescription: !file && !offered && !removesField,
+    links: file?.links,
+    hint: !options.noHint,
+  };
 }

@@ -1,4 +1,5 @@
 import type { Package } from "../../shared/api/packages.ts";
+import type { SealResult } from "../../shared/api/series.ts";
 import type { Upload } from "../../shared/api/uploads.ts";
 import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
@@ -12,14 +13,18 @@ import { followJob } from "../service/follow-job.ts";
 import { log } from "../terminal/log.ts";
 import { say, warn } from "../terminal/output.ts";
 import { Progress } from "../terminal/progress.ts";
+import { hintAtMissingFields } from "./description.ts";
 import { applyFlagsToExisting } from "./existing-package.ts";
 import type { Reporter } from "./report.ts";
+import { reportSuccession } from "./succession.ts";
 
 const KEPT_CHECKSUMS = "Files that are stored already keep the digests they have. `firn checksum -t` computes others.";
 
 export interface RunOptions extends Omit<LayoutOptions, "existing"> {
   to: Destination;
   dryRun: boolean;
+  /** Whether to name the fields that the description lacks. */
+  hint?: boolean;
 }
 
 /** One run of `firn archive` or `firn import`, from a scanned source to a sealed package. */
@@ -49,7 +54,7 @@ export class ArchiveRun {
     const client = this.#client;
     const deposit = this.#deposit;
     const report = this.#report;
-    const { to, dryRun, ...layout } = this.#options;
+    const { to, dryRun, hint, ...layout } = this.#options;
     const waitFor = (job: number, { id, state }: Upload): Promise<unknown> => {
       say(`An earlier run's upload ${id} is still ${state}. Waiting for it.`);
       return followJob(client, job);
@@ -57,10 +62,13 @@ export class ArchiveRun {
     const onPassedOver = (account: string): void => say(`${account} So a new package is needed.`);
     const opening = await openUnlessArchived(client, deposit, to, { dryRun, waitFor, onPassedOver });
     if (opening.same) {
+      if (hint && Object.keys(opening.same.description).length === 0) hintAtMissingFields(to.description ?? {});
       if (!dryRun) await applyFlagsToExisting(client, opening.same, to);
       return report.alreadyArchived(deposit, opening.same);
     }
     const { upload, previous } = opening;
+    // Only the seal can tell whether an update inherits a description.
+    if (hint && previous === undefined) hintAtMissingFields(to.description ?? {});
     const lastVersion =
       previous === undefined
         ? undefined
@@ -75,10 +83,13 @@ export class ArchiveRun {
     if (to.checksums?.length && plan.skipped.files > 0) warn(KEPT_CHECKSUMS);
     await report.files("skipped", plan.steps.read(), (step) => step.skipped);
     if (!upload) return report.dryRun(deposit, to.folder, plan, changes);
-    await report.archived(await this.#sendAndSeal(upload, plannedUpload), plan, changes);
+    const { succession, ...sealed } = await this.#sendAndSeal(upload, plannedUpload);
+    await report.archived(sealed, plan, changes);
+    if (succession) await reportSuccession(client, sealed, succession, to);
+    if (hint && previous !== undefined && !succession?.inheritsDescription) hintAtMissingFields(sealed.description);
   }
 
-  async #sendAndSeal(upload: Upload, plannedUpload: PlannedUpload): Promise<Package> {
+  async #sendAndSeal(upload: Upload, plannedUpload: PlannedUpload): Promise<SealResult> {
     const client = this.#client;
     const { plan } = plannedUpload;
     const total = bytesToSend(plannedUpload);

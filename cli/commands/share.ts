@@ -1,30 +1,27 @@
 import type { Command } from "commander";
-import { parseId } from "../../shared/names/ids.ts";
-import { type AccessOptions, accessFrom, addAccessOptions, describeAccess, parseName } from "../options/access.ts";
-import { connect } from "../service/connect.ts";
-import { examples, print, printJson } from "../terminal/output.ts";
+import { addAccessOptions, parseName } from "../options/access.ts";
+import { TARGET_HELP } from "../options/target.ts";
+import { type ShareOptions, shareTargets } from "../sharing/share.ts";
+import { examples } from "../terminal/output.ts";
 
 export function register(program: Command): void {
   const command = program
     .command("share")
-    .description("show or change who may read a package, or hand it on")
-    .argument("<ID>", "a package id", parseId);
+    .description("show or change who may read a package and its later versions, or hand it on")
+    .argument("<TARGET...>", `${TARGET_HELP}. A path means its present version and those to come`);
   addAccessOptions(command)
     .option("--no-embargo", "lift the embargo")
+    .option("--series", "every version: the earlier ones, and those to come")
+    .option("--later", "with an id: also the versions to come")
     .option("--owner <NAME>", "hand it to another user", parseName)
-    .option("--json", "print the package as JSON")
+    .option("--json", "print each package as JSON")
     .addHelpText(
       "after",
-      examples("firn share 20260115-run7 --group glaciology", "firn share 20260115-run7 --public --embargo 2028-01-01"),
+      examples(
+        "firn share /users/alice/run7 --group glaciology",
+        "firn share /users/alice/run7 --series --private",
+        "firn share 20260115-run7 --public --embargo 2028-01-01",
+      ),
     )
-    .action(async (id: string, options: AccessOptions & { owner?: string; json?: boolean }) => {
-      const change = accessFrom(options);
-      const client = connect();
-      const pack = await (change || options.owner
-        ? client.access.share(id, { ...change, owner: options.owner })
-        : client.package(id));
-      await (options.json
-        ? printJson([pack])
-        : print(`${pack.id} belongs to ${pack.owner}, and is ${describeAccess(pack)}.`));
-    });
+    .action((targets: string[], options: ShareOptions) => shareTargets(targets, options));
 }

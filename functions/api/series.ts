@@ -1,8 +1,12 @@
 import { z } from "zod";
+import { Access, Share } from "../../shared/api/access.ts";
+import { Package } from "../../shared/api/packages.ts";
 import { SeriesAtPath, Version } from "../../shared/api/series.ts";
 import { MAX_PATH_BYTES } from "../../shared/limits.ts";
 import { parseFullPath } from "../../shared/names/paths.ts";
 import { listVersions, seriesAtPath } from "../core/folders/versions.ts";
+import { manageablePackage, presentPackage } from "../core/packages/heads.ts";
+import { accessOfLaterVersions, shareOnward } from "../core/sharing/sharing.ts";
 import { IdParams } from "./packages.ts";
 import { pageOf, type Route, route } from "./route.ts";
 
@@ -22,6 +26,27 @@ export const seriesRoutes: Route[] = [
     }),
     answer: pageOf(Version),
     handle: ({ service, caller, params, query }) => listVersions(service, caller, params.id, query),
+  }),
+  route({
+    method: "get",
+    path: "/packages/{id}/rule",
+    summary: "Who may read the versions that continue a package, unless their uploads say otherwise",
+    audience: "user",
+    params: IdParams,
+    answer: Access,
+    handle: async ({ service: { table }, caller, params }) =>
+      accessOfLaterVersions(table, await manageablePackage(table, caller, params.id)),
+  }),
+  route({
+    method: "patch",
+    path: "/packages/{id}/rule",
+    summary: "Change who may read a package and the versions that continue it",
+    audience: "writer",
+    params: IdParams,
+    body: z.strictObject(Share.omit({ owner: true }).shape),
+    answer: Package,
+    handle: async ({ service, caller, params, body }) =>
+      presentPackage(service.table, caller, await shareOnward(service, caller, params.id, body)),
   }),
   route({
     method: "get",

@@ -44,7 +44,7 @@ function destination(me: Me): Markup {
   if (me.invitation)
     return html`${folder}<p class="quiet">This folder, or one below it. Whoever invited you decides who may read it.</p>`;
   const groups = me.groups.map((group) => html`<option value="group ${group}">The group ${group}</option>`);
-  const readers = html`<select name="readers"><option value="private">Only you</option>${groups}<option value="public">Everyone</option></select>`;
+  const readers = html`<select name="readers"><option value="">Only you, unless its path is shared</option><option value="private">Only you</option>${groups}<option value="public">Everyone</option></select>`;
   return html`<div class="pair">${folder}${field("Who may read it", readers)}</div>`;
 }
 

@@ -27,7 +27,21 @@ export const SeriesAtPath = z
         whole: z.boolean().describe("All its files lie at or below the path. Otherwise the path is only part of it"),
       }),
     ),
+    deeper: z.boolean().describe("If one series is listed: other packages sit further down"),
     truncated: z.boolean().describe("There are more series than these"),
   })
   .meta({ id: "SeriesAtPath" });
 export type SeriesAtPath = z.infer<typeof SeriesAtPath>;
+
+/** How a new package stands to the version before it. */
+export interface Succession {
+  previous: Version;
+  /** False if it has another source and no file in common with that version, so that it inherits nothing. */
+  continues: boolean;
+  inheritsDescription: boolean;
+  /** Why it was not shared as its series' rule says. */
+  ruleProblem?: string;
+}
+
+/** The result of a seal's job. */
+export type SealResult = Package & { succession?: Succession };

@@ -15,9 +15,12 @@ export const OpenUpload = z.object({
   name: z.string().min(1).max(4096).describe("The source's own name"),
   source: z.string().min(1).max(4096).describe("Any text that names the source; the same text resumes its upload"),
   folder: Folder,
-  description: NewDescription.optional(),
+  description: NewDescription.optional().describe("By default an update has that of the version before"),
+  amendsDescription: z.boolean().optional().describe("An update also inherits each field that `description` lacks"),
   links: z.array(Link).max(MAX_LINKS).optional(),
-  access: Share.omit({ owner: true }).optional().describe("By default private, in the group of its folder"),
+  access: Share.omit({ owner: true })
+    .optional()
+    .describe("By default as its series' rule says, or else private, in the group of its folder"),
   keepUntil: Instant.optional(),
   checksums: z
     .array(z.enum(ALGORITHM_NAMES))

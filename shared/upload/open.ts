@@ -20,6 +20,7 @@ export interface Destination {
   folder: string;
   id?: string;
   description?: Description;
+  amendsDescription?: boolean;
   links?: Link[];
   access?: Share;
   keepUntil?: string;
@@ -107,7 +108,7 @@ export async function openUnlessArchived(
   to: Destination,
   { dryRun, waitFor, onPassedOver }: OpenOptions,
 ): Promise<OpenResult> {
-  const { folder, id, description, links, access, keepUntil, checksums } = to;
+  const { folder, id, description, amendsDescription, links, access, keepUntil, checksums } = to;
   for (let awaited: number | undefined; ; await sleep(PAUSE_BETWEEN_OPENS_MS)) {
     const roots = deposit.tops.slice(0, MAX_ROOTS);
     const source = { tops: deposit.tops.slice(0, MAX_ROOTS + 1), entries: deposit.totals.entries };
@@ -129,6 +130,7 @@ export async function openUnlessArchived(
         source: label,
         folder,
         description,
+        amendsDescription,
         links,
         access,
         keepUntil,

@@ -102,6 +102,8 @@ const expectations = (): Record<string, Expectation> => ({
   "DELETE /uploads/{id}": [UPLOAD_OWNER, { id: "to-abort" }],
 
   "GET /packages/{id}/versions": [PACKAGE_READERS],
+  "GET /packages/{id}/rule": [PACKAGE_OWNER],
+  "PATCH /packages/{id}/rule": [PACKAGE_OWNER, { body: { visibility: "group" } }],
   "GET /series": [PACKAGE_READERS, { query: "path=/users/owner/run" }],
   "GET /packages/{id}/lineage": [PACKAGE_READERS],
   "PATCH /packages/{id}/links": [PACKAGE_OWNER, { body: {} }],

@@ -23,8 +23,9 @@ export function settingsOf(form: HTMLFormElement): PackageSettings {
   return {
     owner: form.dataset.owner ?? "",
     folder: parseFolder(String(typed.folder).trim()),
-    // Without one, a resumed upload keeps the description that it has.
     description: Object.keys(description).length > 0 ? description : undefined,
+    // The form starts empty, so a field that is left so is not meant to be removed from an update.
+    amendsDescription: true,
     access: visibility ? ({ visibility, group } as Share) : undefined,
   };
 }

@@ -1,11 +1,14 @@
 /** What the page and its worker tell each other. */
 
-import type { Package } from "../../shared/api/packages.ts";
+import type { SealResult } from "../../shared/api/series.ts";
 import type { OpenUpload } from "../../shared/api/uploads.ts";
 import type { ErrorCode } from "../../shared/errors.ts";
 import type { Listing } from "./listing.ts";
 
-export type PackageSettings = Pick<OpenUpload, "description" | "access"> & { owner: string; folder: string };
+export type PackageSettings = Pick<OpenUpload, "description" | "amendsDescription" | "access"> & {
+  owner: string;
+  folder: string;
+};
 
 export interface UploadRequest {
   listing: Listing;
@@ -20,7 +23,7 @@ export interface Progress {
 }
 
 export interface Outcome {
-  sealed: Package;
+  sealed: SealResult;
   /** The package was there before this run, and keeps its own description and readers. */
   already: boolean;
 }

@@ -9,6 +9,7 @@ import { formatCount, formatSize } from "../../shared/units.ts";
 import { dropDraft, keepDraft, restoreDraft, settingsOf } from "./form.ts";
 import { type Listing, listChosen, listDropped } from "./listing.ts";
 import type { Outcome, Progress, UploadRequest, WorkerMessage } from "./messages.ts";
+import { successionNotes } from "./succession.ts";
 
 const ADVICE: Partial<Record<ErrorCode, string>> = {
   unavailable: "Press Upload to go on. What has arrived is not sent again.",
@@ -107,7 +108,7 @@ function showSealed({ sealed, already }: Outcome, { label, unseen }: Listing): v
   say("receipt", `${sealed.id} in ${sealed.folder}\n${contents(sealed.totals)}\n${checked}`);
   const kept = already ? "The package keeps the description and the readers that it has.\n" : "";
   const missed = [unseen, ...(sealed.importedFrom?.notes ?? [])].filter(Boolean).join("\n");
-  say("caveats", kept + (missed && `Before you delete your copy:\n${missed}`));
+  say("caveats", kept + successionNotes(sealed) + (missed && `Before you delete your copy:\n${missed}`));
   document.getElementById("package")?.setAttribute("href", `/packages/${encodeURIComponent(sealed.id)}`);
   endRun("sealed");
 }

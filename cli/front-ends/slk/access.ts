@@ -7,6 +7,7 @@ import type { FirnClient } from "../../../shared/client/client.ts";
 import { FirnError } from "../../../shared/errors.ts";
 import { describeAccess, parseName } from "../../options/access.ts";
 import { connect } from "../../service/connect.ts";
+import { sayHowToShareLater } from "../../sharing/later-versions.ts";
 import { say, warn } from "../../terminal/output.ts";
 import { logged } from "./log-file.ts";
 import { parseReaders, type Readers } from "./modes.ts";
@@ -39,6 +40,11 @@ async function checkWhole(client: FirnClient, id: string, resource: PathResource
   }
 }
 
+async function isNewestVersion(client: FirnClient, id: string): Promise<boolean> {
+  for await (const [newest] of client.series.versions(id, "newest")) return newest?.id === id;
+  return false;
+}
+
 async function share(path: string, options: ResourceOptions, decide: Decide): Promise<void> {
   const client = connect();
   const resource = await atPath(client, path, options);
@@ -55,7 +61,11 @@ async function share(path: string, options: ResourceOptions, decide: Decide): Pr
     await checkWhole(client, id, resource);
     changes.set(id, change);
   }
-  for (const [id, change] of changes) say(`${id} is ${describeAccess(await client.access.share(id, change))}.`);
+  for (const [id, change] of changes) {
+    const pack = await client.access.share(id, change);
+    say(`${id} is ${describeAccess(pack)}.`);
+    if (await isNewestVersion(client, id)) await sayHowToShareLater(client, pack, change);
+  }
 }
 
 function visibilityFor({ id, visibility, group }: Package, readers: Readers): Visibility {

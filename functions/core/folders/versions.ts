@@ -17,7 +17,7 @@ import { FolderView } from "./view.ts";
 const VERSIONS_PER_PAGE = 200;
 const MAX_SERIES_AT_PATH = 20;
 
-function describeVersion(pack: PackageRecord): Version {
+export function describeVersion(pack: PackageRecord): Version {
   const { id, owner, visibility, group, embargoUntil, folder, sealedAt, totals, storedBytes, keepUntil } = pack;
   const { title } = pack.description;
   return { id, owner, visibility, group, embargoUntil, folder, sealedAt, totals, storedBytes, keepUntil, title };
@@ -65,7 +65,8 @@ export async function listVersions(
 export async function seriesAtPath(service: Service, caller: Caller, path: string): Promise<SeriesAtPath> {
   const { table } = service;
   await requireCurrentLayout(service);
-  const node = await new FolderView(table, (pack) => mayRead(caller, pack)).resolve(path);
+  const view = new FolderView(table, (pack) => mayRead(caller, pack));
+  const node = await view.resolve(path);
   if (!node) throw new FirnError("not-found", `There is nothing at ${path}.`);
   const found = new Map<string, SeriesAtPath["items"][number]>();
   const add = async (series: string, whole: boolean): Promise<void> => {
@@ -77,5 +78,14 @@ export async function seriesAtPath(service: Service, caller: Caller, path: strin
     if (found.size > MAX_SERIES_AT_PATH) break;
   }
   if (node.entry && node.pack && !found.has(seriesOf(node.pack))) await add(seriesOf(node.pack), false);
-  return { items: [...found.values()].slice(0, MAX_SERIES_AT_PATH), truncated: found.size > MAX_SERIES_AT_PATH };
+  let deeper = node.entry !== undefined && node.mounted;
+  for await (const children of node.entry || found.size !== 1 ? [] : view.children(node)) {
+    deeper = children.some((child) => child.mounted);
+    if (deeper) break;
+  }
+  return {
+    deeper,
+    items: [...found.values()].slice(0, MAX_SERIES_AT_PATH),
+    truncated: found.size > MAX_SERIES_AT_PATH,
+  };
 }

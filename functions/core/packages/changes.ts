@@ -14,9 +14,26 @@ const { text, name, count } = Stored;
 const ofPackage = { package: name };
 const ofVolume = { package: name, volume: count };
 
+/** A series, and who may read the later versions of one of its lines; see series-rule.ts. */
+const StoredRule = z.object({
+  owner: name,
+  folder: name,
+  source: name,
+  line: name,
+  access: z.object({ visibility: Visibility, group: name.optional(), embargoUntil: text.optional() }),
+});
+export type StoredRule = z.infer<typeof StoredRule>;
+
 export const PackageChange = z.discriminatedUnion("type", [
   // Written just before package.json. A package without it is not trusted to be public.
-  z.object({ type: z.literal("archived"), ...ofPackage, folder: name, visibility: Visibility }),
+  z.object({
+    type: z.literal("archived"),
+    ...ofPackage,
+    folder: name,
+    visibility: Visibility,
+    line: name.optional(),
+    origin: name.optional(),
+  }),
   z.object({
     type: z.literal("shared"),
     ...ofPackage,
@@ -26,8 +43,10 @@ export const PackageChange = z.discriminatedUnion("type", [
     embargoUntil: text.optional(),
     // If the owner changes: the one before, and the packages that this one borrows from. Tags need both for good.
     handOver: z.object({ from: name, lenders: z.array(name) }).optional(),
+    rule: StoredRule.optional(),
   }),
-  z.object({ type: z.literal("moved"), ...ofPackage, folder: name }),
+  // `rule` names the series as it was before the move, and goes along to the new folder.
+  z.object({ type: z.literal("moved"), ...ofPackage, folder: name, rule: StoredRule.optional() }),
   z.object({ type: z.literal("described"), ...ofPackage, description: Description }),
   z.object({ type: z.literal("linked"), ...ofPackage, links: z.array(Link) }),
   z.object({ type: z.literal("retained"), ...ofPackage, keepUntil: text }),

@@ -21,6 +21,7 @@ import type { Head } from "./records.ts";
 import { headKey, historyOf, idKeyIn, STALE_HEADINGS, UNPURGED, volumeRowKey } from "./records.ts";
 import { recountsForHead, recountsOfBlock } from "./recounts.ts";
 import { versionRows } from "./series.ts";
+import { ruleFailSafe, ruleWrites } from "./series-rule.ts";
 import { summaryRow } from "./summaries.ts";
 
 const CHANGES_HEADING: PackageChange["type"][] = ["described", "moved", "linked", "shared"];
@@ -67,7 +68,7 @@ async function packageWrites(service: Service, entry: PackageEntry): Promise<Wri
   const head = changedHead(row?.value, entry);
   if (change.type === "linked") await noteLinks(table, { id, links: change.links });
   if (change.type === "deleted") await noteLinks(table, change.tombstone);
-  const writes: Write[] = [put(keyIn(historyOf(id), entryName(entry.number)), entry)];
+  const writes: Write[] = [put(keyIn(historyOf(id), entryName(entry.number)), entry), ...ruleWrites(entry)];
   if (change.type === "shared") writes.push(touch(ACCESS_CHANGED));
   if (CHANGES_CONTENT.includes(change.type)) writes.push(touch(CHANGED));
   if (head && head !== row?.value) writes.push(...(await headWrites(service, row, head)));
@@ -104,6 +105,7 @@ function describe(change: PackageChange): ChangeInWords {
         `owner ${change.owner}`,
         change.group && `group ${change.group}`,
         change.embargoUntil && `embargo until ${change.embargoUntil}`,
+        change.rule && `later versions ${change.rule.access.visibility}`,
       ];
     case "moved":
       return [change.package, `to ${change.folder}`];
@@ -126,9 +128,11 @@ export const PACKAGE_ENTRIES: EntryKind<PackageChange> = {
   describe,
   writes: packageWrites,
   reservedBytes: ({ type }) => (type === "described" || type === "linked" ? RESERVED_BYTES : 0),
-  async failSafe(service, { change }) {
+  async failSafe(service, entry) {
+    const { change } = entry;
     const id = nameIn(change, "package");
     if (!id || !isId(id)) return undefined;
-    return { subject: `the package ${id}`, package: id, writes: await makePrivate(service, id, change.type) };
+    const writes = [...(await makePrivate(service, id, change.type)), ...ruleFailSafe(entry)];
+    return { subject: `the package ${id}`, package: id, writes };
   },
 };

@@ -1,6 +1,6 @@
 /** What the table holds under a package's id, from the first upload call on. */
 
-import type { Access } from "../../../shared/api/access.ts";
+import type { Access, Share } from "../../../shared/api/access.ts";
 import type { Description } from "../../../shared/api/description.ts";
 import type { ColdClass } from "../../../shared/api/files.ts";
 import type { Failure } from "../../../shared/api/jobs.ts";
@@ -22,8 +22,12 @@ export interface UploadRecord extends Upload {
   /** Tells this upload from an aborted one that had the same id. */
   serial: string;
   description: Description;
+  /** The fields that `description` lacks are inherited. Otherwise an update inherits only if it has no description. */
+  amendsDescription?: boolean;
   links: Link[];
   access: Access;
+  /** What its request said about access, which wins over its series' rule. An earlier Firn did not note it. */
+  asked?: Share;
   keepUntil?: string;
   /** Whose rights the seal checks. */
   caller: Caller;

@@ -9,7 +9,9 @@ import { existingGroup, existingUser } from "../access/users.ts";
 import { record } from "../journal/journal.ts";
 import type { PackageChange } from "../packages/changes.ts";
 import { getPackages, manageablePackage } from "../packages/heads.ts";
+import { requireCurrentLayout } from "../packages/layout.ts";
 import type { PackageRecord } from "../packages/records.ts";
+import { ruleAfter, ruleToMove, ruleToStore } from "../packages/series-rule.ts";
 import { TocReader } from "../packages/toc.ts";
 import type { Service } from "../service.ts";
 import { checkSubfolders, requireWritableFolder } from "./folders.ts";
@@ -27,6 +29,10 @@ export async function changedAccess(table: Table, caller: Caller, old: Access, c
   if (visibility === "group" && group === undefined)
     throw new FirnError("invalid", "Name the group that may read it. Give it with --group.");
   return { visibility, group, embargoUntil };
+}
+
+export function isSameAccess(a: Access, b: Access): boolean {
+  return a.visibility === b.visibility && a.group === b.group && a.embargoUntil === b.embargoUntil;
 }
 
 async function reread(table: Table, id: string): Promise<PackageRecord> {
@@ -50,9 +56,38 @@ export async function sharePackage(
     }
     if (next.owner !== pack.owner) await checkMayHandOver(table, caller, pack);
     for (const feature of service.features) await feature.beforeTransfer?.(table, pack, next);
-    const same = Object.entries(next).every(([name, value]) => pack[name as keyof typeof next] === value);
+    const same = next.owner === pack.owner && isSameAccess(pack, next);
     const handOver = next.owner === pack.owner ? undefined : { from: pack.owner, lenders: pack.borrowsFrom };
     return same ? undefined : { type: "shared", package: pack.id, ...next, handOver };
+  });
+  return reread(table, id);
+}
+
+const WITHOUT_RULE: Access = { visibility: "private" };
+
+export async function accessOfLaterVersions(table: Table, pack: PackageRecord): Promise<Access> {
+  return (await ruleAfter(table, pack))?.access ?? WITHOUT_RULE;
+}
+
+/** Changes a package and its series' rule in one journal entry. The rule takes only what the change names. */
+export async function shareOnward(
+  service: Service,
+  caller: Caller,
+  id: string,
+  change: Omit<Share, "owner">,
+): Promise<PackageRecord> {
+  const { table } = service;
+  await requireCurrentLayout(service);
+  await record<PackageChange>(service, caller.name, async () => {
+    const pack = await manageablePackage(table, caller, id);
+    const next = { owner: pack.owner, ...(await changedAccess(table, caller, pack, change)) };
+    const rule = await ruleAfter(table, pack);
+    const old = rule?.access ?? WITHOUT_RULE;
+    const later = await changedAccess(table, caller, change.visibility ? { ...old, group: next.group } : old, change);
+    // Without a rule of its own the entry is needed even so, since it ends that of any other line in the series.
+    if (rule && isSameAccess(pack, next) && isSameAccess(old, later)) return undefined;
+    for (const feature of service.features) await feature.beforeTransfer?.(table, pack, next);
+    return { type: "shared", package: pack.id, ...next, rule: await ruleToStore(table, pack, later) };
   });
   return reread(table, id);
 }
@@ -65,7 +100,8 @@ export async function movePackage(service: Service, caller: Caller, id: string, 
   await record<PackageChange>(service, caller.name, async () => {
     const pack = await manageablePackage(table, caller, id);
     await checkSubfolders(table, caller, folder, async (path) => (await toc.find(path))?.type);
-    return pack.folder === folder ? undefined : { type: "moved", package: pack.id, folder };
+    if (pack.folder === folder) return undefined;
+    return { type: "moved", package: pack.id, folder, rule: await ruleToMove(table, pack) };
   });
   return reread(table, id);
 }

@@ -17,6 +17,7 @@ import { LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../
 import { releaseHolds } from "../uploads/borrowing.ts";
 import { unlistUpload } from "../uploads/uploads.ts";
 import { rejectVolume } from "../verification/reject.ts";
+import type { Inheritance } from "./inheritance.ts";
 
 /** A resumed upload's volumes may have been verified weeks ago. Returns the volume to go on from, if it had to stop. */
 export async function checkVolumesAreThere(
@@ -78,7 +79,12 @@ async function requirePublished(service: Service, pack: PackageRecord): Promise<
 }
 
 /** Safe to repeat. Fails unless this very package has been published. */
-export async function publishPackage(service: Service, pack: PackageRecord, serial: string): Promise<void> {
+export async function publishPackage(
+  service: Service,
+  pack: PackageRecord,
+  serial: string,
+  descent?: Inheritance["descent"],
+): Promise<void> {
   const { table } = service;
   await untilWon(async () => {
     const found = await uploadOfJob(table, { id: pack.id, serial });
@@ -89,7 +95,7 @@ export async function publishPackage(service: Service, pack: PackageRecord, seri
       const noted = (await historyOfPackage(table, pack.id)).length > 0;
       return noted
         ? undefined
-        : { type: "archived", package: pack.id, folder: pack.folder, visibility: pack.visibility };
+        : { type: "archived", package: pack.id, folder: pack.folder, visibility: pack.visibility, ...descent };
     });
     // On a table from a backup, this seal may have ended long ago, and the package been changed or deleted since.
     const upload = await uploadOfJob(table, { id: pack.id, serial });

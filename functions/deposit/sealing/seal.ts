@@ -1,13 +1,15 @@
 /** The job that turns an upload into a package. Each phase returns the checkpoint to go on from. */
 
+import type { SealResult, Succession } from "../../../shared/api/series.ts";
 import type { CompleteUpload, SentFile } from "../../../shared/api/uploads.ts";
-import { FirnError } from "../../../shared/errors.ts";
+import { FirnError, hasCode } from "../../../shared/errors.ts";
 import { formatCount } from "../../../shared/units.ts";
 import { type InspectionProgress, inspectBorrowed } from "../../core/folders/inspection.ts";
 import { sixDigits } from "../../core/format/keys.ts";
 import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../../core/jobs/job.ts";
 import { describePackage, uploadOfJob } from "../../core/packages/heads.ts";
 import { afterSeal } from "../../core/packages/history.ts";
+import { requireCurrentLayout } from "../../core/packages/layout.ts";
 import { LISTING_FILES, type ListingFilesProgress, writeListingFiles } from "../../core/packages/listing-files.ts";
 import { topEntries } from "../../core/packages/mounts.ts";
 import {
@@ -20,13 +22,15 @@ import {
 import { writeRemovedFile } from "../../core/packages/removed-file.ts";
 import { dropTocs, TocReader } from "../../core/packages/toc.ts";
 import { requireUnsealed } from "../../core/removal/remove.ts";
-import type { Service } from "../../core/service.ts";
+import { type Service, timestamp } from "../../core/service.ts";
 import { checkSubfolders } from "../../core/sharing/folders.ts";
 import { getRow, LOST_RACE, type Row, replace, scanRows, unchanged, untilWon } from "../../stores/rows.ts";
 import { checkRoomAtSeal } from "../quotas/quotas.ts";
 import { predecessor } from "../uploads/borrowing.ts";
 import { rejectVolume } from "../verification/reject.ts";
 import { startVerifying } from "../verification/verify-volume.ts";
+import { applySeriesRule } from "./apply-rule.ts";
+import { type Inheritance, inherit } from "./inheritance.ts";
 import { SENT_VOLUME } from "./intake.ts";
 import { type ListPhase, listForClient } from "./list-for-client.ts";
 import { checkVolumesAreThere, publishPackage, tidyAfterSeal } from "./publish.ts";
@@ -39,21 +43,29 @@ export interface SealInput extends CompleteUpload {
   toc: string;
 }
 
+/** The package that is being sealed. A checkpoint of an earlier Firn has no `inheritance`. */
+interface Sealing {
+  pack: PackageRecord;
+  inheritance?: Inheritance;
+}
+
 type Checkpoint =
   /** Without `pages`, the entry list is still to be made. */
   | { phase: "wait"; from: number; pages?: number }
   | ListPhase
   | { phase: "reconcile"; state: ReconcileProgress; pages: number }
-  | { phase: "removed"; pack: PackageRecord; from?: RemovalProgress }
-  | { phase: "listings"; pack: PackageRecord; writings?: ListingFilesProgress }
-  | { phase: "check"; pack: PackageRecord; from: number }
-  | { phase: "borrowed"; pack: PackageRecord; from?: InspectionProgress }
+  | (Sealing & { phase: "removed"; from?: RemovalProgress })
+  | (Sealing & { phase: "listings"; writings?: ListingFilesProgress })
+  | (Sealing & { phase: "check"; from: number })
+  | (Sealing & { phase: "borrowed"; from?: InspectionProgress })
   /** From here on the package.json may exist, so the upload can no longer be reopened or aborted. */
-  | { phase: "publish"; pack: PackageRecord }
-  | { phase: "tidy"; pack: PackageRecord };
+  | (Sealing & { phase: "publish" })
+  | { phase: "tidy"; pack: PackageRecord; succession?: Succession };
 
 type SealStep = Step<SealInput, Checkpoint>;
 type Next = Exclude<Outcome<Checkpoint>, { result: unknown }>;
+
+const sealingOf = ({ pack, inheritance }: Sealing): Sealing => ({ pack, inheritance });
 
 async function waitForVolumes(
   service: Service,
@@ -110,12 +122,21 @@ async function refuse(service: Service, upload: Row<UploadRecord>, found: Reconc
   throw new FirnError("mismatch", [...lines, advice].join("\n"));
 }
 
+function reachCurrentLayout(service: Service): Promise<boolean> {
+  return requireCurrentLayout(service).then(
+    () => true,
+    (error) => (hasCode(error, "unavailable") ? false : Promise.reject(error)),
+  );
+}
+
 async function reconcile(
   service: Service,
   step: SealStep,
   upload: Row<UploadRecord>,
   at: Checkpoint & { phase: "reconcile" },
 ): Promise<Next> {
+  // After an upgrade, the versions before this one cannot be found until the table has been brought up to date.
+  if (!(await reachCurrentLayout(service))) return { checkpoint: at, waitSeconds: 1 };
   const { pages } = at;
   const { toc } = step.job.input;
   const reconciler = await Reconciler.resume(service, upload.value, toc, at.state);
@@ -141,8 +162,8 @@ async function reconcile(
   await checkRoomAtSeal(service.table, upload.value, storedBytes, found.totals);
   const { id, owner, folder, description, keepUntil, importedFrom } = upload.value;
   const roots = (await topEntries(service.table, toc)).map(({ path }) => path);
-  const previous = await predecessor(service.table, upload.value, roots);
-  const pack: PackageRecord = {
+  const overlapped = await predecessor(service.table, upload.value, roots);
+  const own: PackageRecord = {
     is: "package",
     id,
     owner: sponsor ?? owner,
@@ -150,13 +171,9 @@ async function reconcile(
     depositedBy: sponsor && owner,
     importedFrom,
     folder,
-    // An update must be newer than what it updates, whatever two machines' clocks say.
-    sealedAt: new Date(Math.max(service.now(), previous ? Date.parse(previous.sealedAt) + 1 : 0)).toISOString(),
+    sealedAt: timestamp(service),
     description,
-    links:
-      previous && !links.some(({ type }) => type === "updates")
-        ? [{ type: "updates", package: previous.id }, ...links]
-        : links,
+    links,
     totals: found.totals,
     digest: found.digest,
     volumes,
@@ -165,7 +182,7 @@ async function reconcile(
     keepUntil,
     toc,
   };
-  return { checkpoint: { phase: "removed", pack } };
+  return { checkpoint: { phase: "removed", ...(await inherit(service, upload.value, own, overlapped)) } };
 }
 
 async function storeListingFiles(
@@ -182,7 +199,7 @@ async function storeListingFiles(
     await step.save({ ...at, writings });
   }
   if (pack.removed) await writeRemovedFile(service, pack);
-  return { checkpoint: { phase: "check", pack, from: 0 } };
+  return { checkpoint: { phase: "check", ...sealingOf(at), from: 0 } };
 }
 
 /** Checks that borrowed bytes are still there: the client chose not to send them when it planned, which may be days ago. */
@@ -192,21 +209,25 @@ async function checkBorrowed(service: Service, step: SealStep, at: Checkpoint & 
     const advice = "Nothing was sealed. Run the same command to send its files again.";
     throw new FirnError("mismatch", `${problem}\n${advice}`);
   }
-  return { checkpoint: next ? { ...at, from: next } : { phase: "publish", pack: at.pack } };
+  return { checkpoint: next ? { ...at, from: next } : { phase: "publish", ...sealingOf(at) } };
+}
+
+async function publish(service: Service, serial: string, { pack, inheritance }: Sealing): Promise<Next> {
+  await publishPackage(service, pack, serial, inheritance?.descent);
+  await afterSeal(service, pack);
+  const ruled = inheritance?.asked && (await applySeriesRule(service, pack, inheritance.asked));
+  const succession = inheritance?.succession && { ...inheritance.succession, ruleProblem: ruled?.problem };
+  return { checkpoint: { phase: "tidy", pack: { ...pack, ...ruled?.access }, succession } };
 }
 
 async function advance(service: Service, step: SealStep, at: Checkpoint): Promise<Outcome<Checkpoint>> {
   const { input } = step.job;
   if (at.phase === "tidy") {
     return (await tidyAfterSeal(service, at.pack, input.serial, step.timeIsUp))
-      ? { result: describePackage(at.pack) }
+      ? { result: { ...describePackage(at.pack), succession: at.succession } satisfies SealResult }
       : { checkpoint: at };
   }
-  if (at.phase === "publish") {
-    await publishPackage(service, at.pack, input.serial);
-    await afterSeal(service, at.pack);
-    return { checkpoint: { phase: "tidy", pack: at.pack } };
-  }
+  if (at.phase === "publish") return publish(service, input.serial, at);
   const upload = await uploadOfJob(service.table, input);
   if (upload?.value.job !== step.job.id) {
     throw new FirnError(
@@ -223,12 +244,15 @@ async function advance(service: Service, step: SealStep, at: Checkpoint): Promis
   if (at.phase === "removed") {
     const sealing = { upload: upload.value, pack: at.pack, pages: input.removedPages ?? 0 };
     const listed = await listRemovedPaths(service, sealing, step.timeIsUp, at.from);
-    return { checkpoint: "next" in listed ? { ...at, from: listed.next } : { phase: "listings", pack: listed.pack } };
+    return {
+      checkpoint:
+        "next" in listed ? { ...at, from: listed.next } : { phase: "listings", ...sealingOf(at), pack: listed.pack },
+    };
   }
   if (at.phase === "listings") return storeListingFiles(service, step, at);
   if (at.phase === "borrowed") return checkBorrowed(service, step, at);
   const from = await checkVolumesAreThere(service, upload, at.from, step.timeIsUp);
-  return { checkpoint: from === undefined ? { phase: "borrowed", pack: at.pack } : { ...at, from } };
+  return { checkpoint: from === undefined ? { phase: "borrowed", ...sealingOf(at) } : { ...at, from } };
 }
 
 export const sealJob: JobKind<SealInput, Checkpoint> = {

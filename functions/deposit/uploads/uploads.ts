@@ -44,7 +44,7 @@ import { clearForgottenUpload, freeId, idTaken } from "./ids.ts";
 type UploadOrigin = Pick<Upload, "owner" | "folder" | "source">;
 
 /** What each run sets anew, from its caller and its request. */
-type UploadTerms = Pick<UploadRecord, "caller" | "sponsor" | "access" | "links">;
+type UploadTerms = Pick<UploadRecord, "caller" | "sponsor" | "access" | "asked" | "links" | "amendsDescription">;
 
 /** An upload is opened only on a table that has followed the journal. A request helps with that for this long. */
 const CATCH_UP_MS = 5000;
@@ -95,13 +95,9 @@ async function termsOf(service: Service, caller: Caller, folder: string, request
   const links = await checkLinks(table, caller, request.links ?? []);
   const grant = await requireWritableFolder(service, caller, folder);
   await checkSubfolders(table, caller, folder, async (path) => (path === request.name ? "directory" : undefined));
-  const access = await changedAccess(
-    table,
-    caller,
-    { visibility: "private", group: grant?.group },
-    request.access ?? {},
-  );
-  return { caller, sponsor: caller.sponsor, access, links };
+  const asked = request.access ?? {};
+  const access = await changedAccess(table, caller, { visibility: "private", group: grant?.group }, asked);
+  return { caller, sponsor: caller.sponsor, access, asked, links, amendsDescription: request.amendsDescription };
 }
 
 export function folderOf(caller: Caller, typed: string | undefined): string {

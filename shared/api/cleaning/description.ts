@@ -9,7 +9,7 @@ import { bareDoi } from "./link-targets.ts";
 import { type Complain, type Fields, isBlank, knownFields, listOf, quoted, textOf } from "./values.ts";
 
 /** The description and the package's links must fit into one row of the table together. */
-const MAX_DESCRIPTION_BYTES = 128 * KiB;
+export const MAX_DESCRIPTION_BYTES = 128 * KiB;
 const MAX_LINE = 1000;
 
 /** Gives a value's stored form. Undefined if it is blank, or if it is wrong, which is also told to `complain`. */
