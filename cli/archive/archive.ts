@@ -1,4 +1,4 @@
-import { EXIT } from "../../shared/errors.ts";
+import { EXIT, FirnError } from "../../shared/errors.ts";
 import { formatCount } from "../../shared/units.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import { accessFrom } from "../options/access.ts";
@@ -6,6 +6,7 @@ import { linksFrom } from "../options/links.ts";
 import { connect } from "../service/connect.ts";
 import { say } from "../terminal/output.ts";
 import { type Described, descriptionFor } from "./description.ts";
+import { findGonePaths } from "./gone-paths.ts";
 import { LocalCopy } from "./local-copy.ts";
 import { type ArchiveOptions, requireSources } from "./options.ts";
 import type { Reporter } from "./report.ts";
@@ -14,7 +15,7 @@ import { ArchiveRun } from "./run.ts";
 export interface Origin {
   describe(): Promise<Described>;
   /** Scans the source. That may take long, so it is called after the quick checks of login, description and links. */
-  read(): Promise<Deposit & { excluded?: number }>;
+  read(): Promise<Deposit & Partial<Pick<LocalCopy, "excluded" | "isExcluded">>>;
 }
 
 /** Makes a package. If it returns, the package is sealed, or was there already, or this is a dry run. */
@@ -31,10 +32,13 @@ export async function archiveFrom(origin: Origin, options: ArchiveOptions, repor
   if (deposit.excluded) {
     say(`Leaving out ${formatCount(deposit.excluded, "file or folder", "files and folders")}, as asked.`);
   }
+  const folder = options.to ?? me.home;
+  const { entries, isExcluded } = deposit;
+  const gone = options.delete && isExcluded ? await findGonePaths(client, folder, { entries, isExcluded }) : undefined;
   await new ArchiveRun(client, deposit, report, {
     to: {
       owner: me.name,
-      folder: options.to ?? me.home,
+      folder,
       id: options.id,
       description,
       amendsDescription,
@@ -44,6 +48,7 @@ export async function archiveFrom(origin: Origin, options: ArchiveOptions, repor
       checksums: options.checksum,
       full: options.full,
     },
+    gone,
     tarBytes: options.volumeSize,
     partBytes: options.partSize,
     hint,
@@ -54,6 +59,10 @@ export async function archiveFrom(origin: Origin, options: ArchiveOptions, repor
 
 export function archiveSources(sources: string[], options: ArchiveOptions, report: Reporter): Promise<void> {
   requireSources("archive", sources, options);
+  if (options.delete && options.filesFrom !== undefined) {
+    const advice = "Name the folders themselves, and leave things out with --exclude.";
+    throw new FirnError("invalid", `--delete cannot go with -T, since a list does not say what is gone.\n${advice}`);
+  }
   const origin = { describe: () => descriptionFor(sources, options), read: () => LocalCopy.scan(sources, options) };
   return archiveFrom(origin, options, report);
 }

@@ -51,6 +51,7 @@ export class LocalCopy implements Deposit {
   readonly totals: Totals;
   readonly tops: string[];
   readonly excluded: number;
+  readonly isExcluded: (path: string) => boolean;
   importedFrom?: ImportedFrom;
   readonly name: string;
   entries: List<LocalEntry>;
@@ -72,6 +73,7 @@ export class LocalCopy implements Deposit {
     this.totals = scan.totals;
     this.tops = scan.tops;
     this.excluded = scan.excluded;
+    this.isExcluded = scan.isExcluded;
     this.entries = scan.entries;
     this.name = nameOf(scan.tops[0] ?? "");
   }

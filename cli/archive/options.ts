@@ -29,6 +29,7 @@ export interface ArchiveOptions extends SourceOptions, DescriptionOptions, LinkO
   keepUntil?: string;
   checksum?: Algorithm[];
   full?: boolean;
+  delete?: boolean;
   dryRun?: boolean;
   verbose?: boolean;
   json?: boolean;

@@ -1,11 +1,12 @@
 import { linkInWords } from "../../shared/api/cleaning/link-targets.ts";
 import type { Package } from "../../shared/api/packages.ts";
+import type { RemovedPath } from "../../shared/api/uploads.ts";
 import { formatCount, formatFiles } from "../../shared/units.ts";
 import type { Changes } from "../../shared/upload/changes.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";
 import type { FileCount, Plan, Step } from "../../shared/upload/plan.ts";
-import type { SourceEntry } from "../../shared/upload/source.ts";
+import type { List, SourceEntry } from "../../shared/upload/source.ts";
 import { print, printJson, say } from "../terminal/output.ts";
 
 export type FileStatus = "sent" | "skipped" | "failed" | "would send";
@@ -36,6 +37,8 @@ export type Reporter = Pick<Report, keyof Report>;
 /** What `firn archive` prints. Standard output has the lines of -v, and then the result. */
 export class Report {
   readonly #options: ReportOptions;
+  /** With --delete, how many paths this run takes out of the folder view. */
+  #removedNow: number | undefined;
 
   constructor(options: ReportOptions) {
     this.#options = options;
@@ -62,6 +65,21 @@ export class Report {
 
   volume(status: FileStatus, plan: AnyPlan, { number, start, end }: PlannedVolume): Promise<void> {
     return this.files(status, plan.steps.read(start, end), (step) => step.volume === number && !step.skipped);
+  }
+
+  /** A dry run lists the paths even without -v. */
+  async removed(status: "removed" | "would remove", gone: List<RemovedPath>): Promise<void> {
+    const { verbose, json } = this.#options;
+    this.#removedNow = gone.length;
+    for (const batch of verbose || status === "would remove" ? gone.read() : []) {
+      if (json) await printJson(batch.map(({ path }) => ({ status, path })));
+      else await print(batch.map(({ path }) => `${status} ${path}`));
+    }
+    if (gone.length === 0) return;
+    const paths = formatCount(gone.length, "path");
+    say(
+      `${status === "removed" ? "Took" : "Would take"} ${paths} out of the folder view. Earlier versions lose nothing.`,
+    );
   }
 
   async alreadyArchived(deposit: Deposit, same: Package): Promise<void> {
@@ -120,6 +138,6 @@ export class Report {
   }
 
   #result(line: string, facts: object): Promise<void> {
-    return this.#options.json ? printJson([facts]) : print(line);
+    return this.#options.json ? printJson([{ ...facts, removedNow: this.#removedNow }]) : print(line);
   }
 }

@@ -1,6 +1,6 @@
 import type { Package } from "../../shared/api/packages.ts";
 import type { SealResult } from "../../shared/api/series.ts";
-import type { Upload } from "../../shared/api/uploads.ts";
+import type { RemovedPath, Upload } from "../../shared/api/uploads.ts";
 import type { FirnClient } from "../../shared/client/client.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
 import { formatSize } from "../../shared/units.ts";
@@ -8,6 +8,7 @@ import { bytesToSend, checkSealed, deliver, planDeposit, volumesOfUpload } from 
 import type { Deposit, PlannedUpload } from "../../shared/upload/deposit.ts";
 import type { LayoutOptions } from "../../shared/upload/layout.ts";
 import { type Destination, openUnlessArchived } from "../../shared/upload/open.ts";
+import type { List } from "../../shared/upload/source.ts";
 import { Spool } from "../local/spool.ts";
 import { followJob } from "../service/follow-job.ts";
 import { log } from "../terminal/log.ts";
@@ -15,6 +16,7 @@ import { say, warn } from "../terminal/output.ts";
 import { Progress } from "../terminal/progress.ts";
 import { hintAtMissingFields } from "./description.ts";
 import { applyFlagsToExisting } from "./existing-package.ts";
+import { declareGonePaths } from "./gone-paths.ts";
 import type { Reporter } from "./report.ts";
 import { reportSuccession } from "./succession.ts";
 
@@ -23,6 +25,8 @@ const KEPT_CHECKSUMS = "Files that are stored already keep the digests they have
 export interface RunOptions extends Omit<LayoutOptions, "existing"> {
   to: Destination;
   dryRun: boolean;
+  /** With --delete, the paths that are to leave the folder view. */
+  gone?: List<RemovedPath>;
   /** Whether to name the fields that the description lacks. */
   hint?: boolean;
 }
@@ -54,13 +58,18 @@ export class ArchiveRun {
     const client = this.#client;
     const deposit = this.#deposit;
     const report = this.#report;
-    const { to, dryRun, hint, ...layout } = this.#options;
+    const { to, dryRun, hint, gone, ...layout } = this.#options;
     const waitFor = (job: number, { id, state }: Upload): Promise<unknown> => {
       say(`An earlier run's upload ${id} is still ${state}. Waiting for it.`);
       return followJob(client, job);
     };
     const onPassedOver = (account: string): void => say(`${account} So a new package is needed.`);
-    const opening = await openUnlessArchived(client, deposit, to, { dryRun, waitFor, onPassedOver });
+    const opening = await openUnlessArchived(client, deposit, to, {
+      dryRun,
+      waitFor,
+      onPassedOver,
+      removesPaths: !!gone?.length,
+    });
     if (opening.same) {
       if (hint && Object.keys(opening.same.description).length === 0) hintAtMissingFields(to.description ?? {});
       if (!dryRun) await applyFlagsToExisting(client, opening.same, to);
@@ -82,6 +91,7 @@ export class ArchiveRun {
     if (plannedUpload.resumed) say(`Resuming the upload ${upload?.id}.`);
     if (to.checksums?.length && plan.skipped.files > 0) warn(KEPT_CHECKSUMS);
     await report.files("skipped", plan.steps.read(), (step) => step.skipped);
+    if (gone && !upload) await report.removed("would remove", gone);
     if (!upload) return report.dryRun(deposit, to.folder, plan, changes);
     const { succession, ...sealed } = await this.#sendAndSeal(upload, plannedUpload);
     await report.archived(sealed, plan, changes);
@@ -107,9 +117,13 @@ export class ArchiveRun {
         return this.#report.files("sent", plan.steps.read(), (step) => !step.skipped && step.volume === undefined);
       },
     });
+    const { gone } = this.#options;
+    const removedPages = gone && (await declareGonePaths(client, upload, gone));
     try {
-      const job = await client.completeUpload(upload, delivered.completion);
-      return checkSealed((await followJob(client, job.id)).result as Package, delivered);
+      const job = await client.completeUpload(upload, { ...delivered.completion, removedPages });
+      const sealed = checkSealed((await followJob(client, job.id)).result as Package, delivered);
+      if (gone) await this.#report.removed("removed", gone);
+      return sealed;
     } catch (error) {
       const volumes = hasCode(error, "mismatch") ? await volumesOfUpload(client, upload.id).catch(() => []) : [];
       const rejected = new Set(volumes.filter(({ state }) => state === "rejected").map(({ number }) => number));

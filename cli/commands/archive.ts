@@ -14,6 +14,7 @@ export function register(program: Command): void {
     )
     .argument("[SOURCE...]", "files and folders; each keeps its own name in the package");
   addListOptions(addArchiveOptions(command))
+    .option("--delete", "take what is gone from the source folders out of the folder view; earlier versions keep it")
     .addHelpText(
       "after",
       examples(

@@ -20,6 +20,8 @@ export interface Scan {
   tops: string[];
   /** How many files and folders -x and --exclude left out, not counting what the folders hold. */
   excluded: number;
+  /** Whether they leave out a path of the package, which need not exist. */
+  isExcluded(path: string): boolean;
 }
 
 function checkLimits(entry: LocalEntry, totals: Totals): void {
@@ -35,12 +37,13 @@ function checkLimits(entry: LocalEntry, totals: Totals): void {
 
 /** Lists a source for archiving, joins its hard links, and gives its warnings. */
 export function scanSource(roots: Roots, options: ExcludeOptions, cache: HashCache): Scan {
-  const scan: Scan = { entries: new Spool(), totals: { entries: 0, files: 0, bytes: 0 }, tops: [], excluded: 0 };
+  const isExcluded = compileExcludes(roots, options);
+  const totals = { entries: 0, files: 0, bytes: 0 };
+  const scan: Scan = { entries: new Spool(), totals, tops: [], excluded: 0, isExcluded };
   const entryAt = lookupIn(scan.entries);
   const firstNames = new Map<bigint, number>();
   const warnings = new Warnings(roots);
   const progress = new Progress("Listing", "entries");
-  const isExcluded = compileExcludes(roots, options);
   const excludes = (path: string): boolean => {
     if (!isExcluded(path)) return false;
     scan.excluded++;

@@ -112,8 +112,8 @@ export class FirnClient {
   }
 
   /** What is at a place; undefined at the top of a package. */
-  async stat(place: Place): Promise<ListedEntry | undefined> {
-    return (await this.connection.call<Listing>("GET", "/files", { query: { ...place, limit: 1 } })).entry;
+  async stat(place: Place, options: { own?: boolean } = {}): Promise<ListedEntry | undefined> {
+    return (await this.connection.call<Listing>("GET", "/files", { query: { ...place, ...options, limit: 1 } })).entry;
   }
 
   /** What a directory holds, without the directory itself. With `own`, only the caller's packages count. */

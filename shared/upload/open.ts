@@ -43,6 +43,8 @@ export type OpenResult =
 
 interface OpenOptions {
   dryRun?: boolean;
+  /** The package is to take paths out of the folder view, so no earlier one will do. */
+  removesPaths?: boolean;
   waitFor(job: number, earlier: Upload): Promise<unknown>;
   /** Called with the reason why a new package is made although one has the same entries. */
   onPassedOver?(reason: string): void;
@@ -106,7 +108,7 @@ export async function openUnlessArchived(
   client: FirnClient,
   deposit: Deposit,
   to: Destination,
-  { dryRun, waitFor, onPassedOver }: OpenOptions,
+  { dryRun, removesPaths, waitFor, onPassedOver }: OpenOptions,
 ): Promise<OpenResult> {
   const { folder, id, description, amendsDescription, links, access, keepUntil, checksums } = to;
   for (let awaited: number | undefined; ; await sleep(PAUSE_BETWEEN_OPENS_MS)) {
@@ -116,7 +118,9 @@ export async function openUnlessArchived(
       roots.length > 0 ? await client.inspections.candidates({ folder, roots, inspect: false, source }) : { items: [] };
     const update = { isUpdate: earlier.length > 0 && !to.full, previous: lastVersion };
     const named = dryRun ? await packageNamed(client, id) : [];
-    const same = await findEqual(client, deposit, to, { items: [...earlier, ...named], lastVersion }, onPassedOver);
+    const same =
+      !removesPaths &&
+      (await findEqual(client, deposit, to, { items: [...earlier, ...named], lastVersion }, onPassedOver));
     if (same) return { same };
     if (named.length > 0) throw new FirnError("id-taken", `The id ${id} is taken. Choose another with --id.`);
     if (dryRun) return update;
@@ -141,6 +145,7 @@ export async function openUnlessArchived(
     } catch (error) {
       const holder =
         hasCode(error, "id-taken") &&
+        !removesPaths &&
         (await findEqual(client, deposit, to, { items: await packageNamed(client, id), lastVersion }, onPassedOver));
       if (holder) return { same: holder };
       throw error;

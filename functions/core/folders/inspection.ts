@@ -163,7 +163,7 @@ function inspectPaths(
   options: StepOptions,
   caller: Caller,
 ): Promise<InspectionResult> {
-  const view = new FolderView(service.table, (other) => mayRead(caller, other));
+  const view = new FolderView(service.table, (other) => mayRead(caller, other), { linked: caller.package });
   const sound = new Set<string>();
   return throughEntries(service, pack, options, async (entries) => {
     const roots = [...new Set(entries.map(({ path }) => rootOf(path)))].sort(compareText);

@@ -74,7 +74,10 @@ async function openInPackage(table: Table, caller: Caller, id: string, place: Pl
 
 async function openInView(table: Table, caller: Caller, place: ListedPlace): Promise<OpenPlace> {
   const { at, own } = place;
-  const view = new FolderView(table, (pack) => mayRead(caller, pack) && (!own || pack.owner === caller.name), { at });
+  const view = new FolderView(table, (pack) => mayRead(caller, pack) && (!own || pack.owner === caller.name), {
+    at,
+    linked: caller.package,
+  });
   const path = parseFullPath(place.path ?? "/");
   const node = await view.resolve(path);
   if (!node)

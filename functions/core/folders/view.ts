@@ -12,18 +12,21 @@ import {
   parentOf,
   pathBelow,
 } from "../../../shared/names/paths.ts";
-import { queryRows, scanRows } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import type { StoredEntry } from "../format/stored-entry.ts";
-import { getPackages } from "../packages/heads.ts";
-import { fullPathOf, type Mount, mountsIn, named, newestFirst, newestFirstKey, stepsTo } from "../packages/mounts.ts";
-import type { PackageRecord } from "../packages/records.ts";
+import type { OlderEntry } from "../packages/merged-versions.ts";
+import { fullPathOf, mountsIn, named, newestFirst, newestFirstKey, sealedAtOf, stepsTo } from "../packages/mounts.ts";
+import type { SummaryRecord } from "../packages/summaries.ts";
 import { removedToc, TocReader } from "../packages/toc.ts";
+import { type Mounted, MountReader, type ViewScope } from "./mounted.ts";
+
+/** As much of a package as the view knows without reading its head. */
+type ShownPackage = Pick<SummaryRecord, "id" | "owner" | "folder" | "sealedAt">;
 
 /** What shows at a full path. Without an entry it is a folder that only leads to `pack`; the root has neither. */
 export interface ViewEntry {
   path: string;
-  pack?: PackageRecord;
+  pack?: ShownPackage;
   entry?: StoredEntry;
   /** Set for a saved search's hit: give this as `after`, in place of the path, to list what follows it. */
   cursor?: string;
@@ -33,7 +36,7 @@ export interface ViewEntry {
 interface Candidate {
   name: string;
   age: string;
-  pack: PackageRecord;
+  pack: ShownPackage;
   entry?: StoredEntry;
   /** The package removes this path. */
   removed?: boolean;
@@ -65,26 +68,42 @@ interface Batch {
 type Names = { after?: string; only?: undefined } | { only: string; after?: undefined };
 
 const NAMES_PER_BATCH = 500;
+const MOUNTS_PER_QUERY = 100;
+/** For one name, the first few rows of each group usually settle it. */
+const MOUNTS_PER_LOOKUP = 4;
 
 export const isDirectory = (item: ViewEntry): boolean => (item.entry?.type ?? "directory") === "directory";
 
-function entryCandidate(pack: PackageRecord, age: string, entry: StoredEntry): Candidate {
+function entryCandidate(pack: SummaryRecord, age: string, entry: StoredEntry): Candidate {
   const layers = entry.type === "directory" ? [entryLayer(pack, entry.path)] : undefined;
   return { name: nameOf(entry.path), age, pack, entry, layers };
 }
 
-function entryLayer(pack: PackageRecord, directory: string): Layer {
+function entryLayer(pack: SummaryRecord, directory: string): Layer {
   const age = newestFirstKey(pack);
   return { toc: pack.toc, directory, isSparse: false, candidateOf: (entry) => entryCandidate(pack, age, entry) };
 }
 
+function olderCandidate({ owner, folder }: ShownPackage, { older, ...entry }: OlderEntry): Candidate {
+  const { package: id, age, removed } = older;
+  const pack = { id, owner, folder, sealedAt: sealedAtOf(age) };
+  return { name: nameOf(entry.path), age, pack, entry: removed ? undefined : entry, removed };
+}
+
 /** The layers of a package at one of its top names, or at "" if it is wide. */
-function topLayers(pack: PackageRecord, entry?: StoredEntry): Layer[] {
+function topLayers({ pack, entry, remainder }: Mounted): Layer[] {
   const directory = entry?.path ?? "";
   const age = newestFirstKey(pack);
   const layers = !entry || entry.type === "directory" ? [entryLayer(pack, directory)] : [];
   const candidateOf = ({ path }: StoredEntry): Candidate => ({ name: nameOf(path), age, pack, removed: true });
   if (pack.removed) layers.push({ toc: removedToc(pack), directory, isSparse: true, candidateOf });
+  if (remainder)
+    layers.push({
+      toc: remainder,
+      directory,
+      isSparse: true,
+      candidateOf: (one) => olderCandidate(pack, one as OlderEntry),
+    });
   return layers;
 }
 
@@ -119,14 +138,12 @@ function nodeOf(directory: string, candidates: Candidate[], sparse: Layer[]): Vi
 /** Lives for one request or job step, and keeps the packages and pages that it has read. */
 export class FolderView {
   readonly #table: Table;
-  readonly #visible: (pack: PackageRecord) => boolean;
-  readonly #packages = new Map<string, PackageRecord | undefined>();
+  readonly #mounts: MountReader;
   readonly #tocs = new Map<string, TocReader>();
 
-  /** With `at`, packages that were sealed later do not count. */
-  constructor(table: Table, visible: (pack: PackageRecord) => boolean, { at }: { at?: string } = {}) {
+  constructor(table: Table, counts: ViewScope["counts"], scope: Omit<ViewScope, "counts"> = {}) {
     this.#table = table;
-    this.#visible = (pack) => visible(pack) && (at === undefined || pack.sealedAt <= at);
+    this.#mounts = new MountReader(table, { counts, ...scope });
   }
 
   async resolve(path: string): Promise<ViewNode | undefined> {
@@ -223,46 +240,39 @@ export class FolderView {
   async #mountBatch(kind: "roots" | "below", folder: string, names: Names): Promise<Batch> {
     if (names.only !== undefined && !isFolderSized(names.only)) return { candidates: [] };
     const set = mountsIn(kind, folder);
-    const limit = kind === "below" && names.only !== undefined ? 8 : 100;
     const first = names.after === undefined ? undefined : named([...names.after].slice(0, 240).join("")).from;
     const bounds = names.only === undefined ? { from: first } : named(names.only);
     const candidates: Candidate[] = [];
-    for (let after = names.after && isFolderSized(names.after) ? named(names.after).to : undefined; ; ) {
-      const rows = await queryRows(this.#table, set, { ...bounds, after, limit });
-      const mounts = rows.map((row) => row.value);
-      await this.#load(mounts);
-      for (const { name, age, entry, package: id } of mounts) {
-        const pack = this.#packages.get(id);
+    let after = names.after && isFolderSized(names.after) ? named(names.after).to : undefined;
+    const firstLimit = names.only === undefined ? MOUNTS_PER_QUERY : MOUNTS_PER_LOOKUP;
+    for (let limit = firstLimit; ; ) {
+      const { mounts, next } = await this.#mounts.page(set, { ...bounds, after, limit });
+      for (const mount of mounts) {
+        const { name, age, pack, entry } = mount;
         const wanted = names.after === undefined || compareText(name, names.after) > 0;
-        if (pack && wanted && (kind === "roots" || candidates.at(-1)?.name !== name))
-          candidates.push({ name, age, pack, entry, layers: entry && topLayers(pack, entry) });
+        if (wanted && (kind === "roots" || candidates.at(-1)?.name !== name))
+          candidates.push({ name, age, pack, entry, layers: entry && topLayers(mount) });
       }
-      const last = rows.at(-1);
-      if (!last || rows.length < limit) return { candidates };
-      const settled = kind === "below" && candidates.at(-1)?.name === last.value.name;
+      if (!next) return { candidates };
+      const { last } = next;
+      const settled = kind === "below" && candidates.at(-1)?.name === last.name;
       if (settled && names.only !== undefined) return { candidates };
-      const complete = settled ? last.value.name : candidates.findLast(({ name }) => name !== last.value.name)?.name;
+      const complete = settled ? last.name : candidates.findLast(({ name }) => name !== last.name)?.name;
       if (candidates.length >= NAMES_PER_BATCH && complete !== undefined) return { candidates, complete };
-      after = settled ? named(last.value.name).to : last.sk;
+      after = settled ? named(last.name).to : next.after;
+      limit = next.endsGroup ? firstLimit : MOUNTS_PER_QUERY;
     }
   }
 
   async #wideLayers(folder: string): Promise<Layer[]> {
     const layers: Layer[] = [];
-    for await (const rows of scanRows(this.#table, mountsIn("wide", folder))) {
-      await this.#load(rows.map((row) => row.value));
-      for (const { value } of rows) {
-        const pack = this.#packages.get(value.package);
-        if (pack) layers.push(...topLayers(pack));
-      }
-    }
+    let after: string | undefined;
+    do {
+      const { mounts, next } = await this.#mounts.page(mountsIn("wide", folder), { after, limit: MOUNTS_PER_QUERY });
+      layers.push(...mounts.flatMap(topLayers));
+      after = next?.after;
+    } while (after !== undefined);
     return layers;
-  }
-
-  async #load(mounts: Mount[]): Promise<void> {
-    const ids = [...new Set(mounts.map((mount) => mount.package))].filter((id) => !this.#packages.has(id));
-    const found = new Map((await getPackages(this.#table, ids)).filter(this.#visible).map((pack) => [pack.id, pack]));
-    for (const id of ids) this.#packages.set(id, found.get(id));
   }
 
   #toc(name: string): TocReader {

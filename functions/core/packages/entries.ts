@@ -16,6 +16,7 @@ import type { PackageEntry } from "./changes.ts";
 import { changedHead, changedVolume, PackageChange } from "./changes.ts";
 import { noteLinks } from "./links.ts";
 import { listRows } from "./lists.ts";
+import { mergeWritesForChange } from "./merged-versions.ts";
 import { mountRows } from "./mounts.ts";
 import type { Head } from "./records.ts";
 import { headKey, historyOf, idKeyIn, STALE_HEADINGS, UNPURGED, volumeRowKey } from "./records.ts";
@@ -51,7 +52,13 @@ export async function headWrites(service: Service, row: Row<Head> | undefined, h
   const gone = old.filter((one) => !fresh.some((other) => sameKey(one, other)));
   const changed = fresh.filter((one) => !old.some((other) => same(one, other)));
   const recounts = recountsForHead(row?.value, head);
-  return [upsert(headKey(head.id), row, head), ...gone.map((one) => drop(one.put)), ...changed, ...recounts];
+  return [
+    upsert(headKey(head.id), row, head),
+    ...gone.map((one) => drop(one.put)),
+    ...changed,
+    ...(await mergeWritesForChange(service.table, row?.value, head)),
+    ...recounts,
+  ];
 }
 
 /** Whether a table with this head has seen all that led up to an entry of this type about the package. */

@@ -11,6 +11,7 @@ import { headWrites, indexRows } from "./entries.ts";
 import { getHead, historyOfPackage } from "./heads.ts";
 import { firstLayoutWrites } from "./layout.ts";
 import { noteLinks } from "./links.ts";
+import { mergeWritesForPublish } from "./merged-versions.ts";
 import type { Head, PackageRecord } from "./records.ts";
 import { headKey, idKeyIn, STALE_HEADINGS } from "./records.ts";
 import { recountsForHead } from "./recounts.ts";
@@ -62,6 +63,7 @@ export async function writesToPublish(
     ...heading,
     ...(await indexRows(service, head)),
     ...recountsForHead(row?.value, head),
+    ...(await mergeWritesForPublish(table, row?.value, head)),
     ...(await firstLayoutWrites(table)),
   ];
 }

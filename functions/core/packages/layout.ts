@@ -13,6 +13,7 @@ import { ensureJob, type JobKind } from "../jobs/job.ts";
 import type { Service } from "../service.ts";
 import { indexRows } from "./entries.ts";
 import { getHead } from "./heads.ts";
+import { mergeWritesForPublish } from "./merged-versions.ts";
 import { PACKAGES, type PackageRecord } from "./records.ts";
 import { recountsForHead } from "./recounts.ts";
 import { sourceOf } from "./series.ts";
@@ -42,7 +43,12 @@ async function relistPackage(service: Service, id: string): Promise<void> {
     const row = await getHead(table, id);
     if (row?.value.is !== "package") return undefined;
     const head: PackageRecord = { ...row.value, source: await sourceOf(table, row.value.toc) };
-    const writes = [replace(row, head), ...(await indexRows(service, head)), ...recountsForHead(undefined, head)];
+    const writes = [
+      replace(row, head),
+      ...(await indexRows(service, head)),
+      ...(await mergeWritesForPublish(table, row.value, head)),
+      ...recountsForHead(undefined, head),
+    ];
     return (await table.transact(writes)) ? head : LOST_RACE;
   });
   if (pack) for (const feature of service.features) await feature.afterRelist?.(service, pack);

@@ -2,8 +2,11 @@
  * The index behind the folder view. A package is entered under each name at its top ("roots"), and under each folder
  * above its own ("below"). One with too many names at its top is entered once, for all names ("wide").
  * So looking at a path costs the same however many packages lie elsewhere.
+ * Under one name, "below" rows are sorted newest first. The others are sorted by group first, so that a reader can pass
+ * over the rest of a group: see merged-versions.ts.
  */
 
+import { hash } from "node:crypto";
 import { MAX_ROOTS } from "../../../shared/limits.ts";
 import { isFolderSized, joinPath, nameOf, parentOf } from "../../../shared/names/paths.ts";
 import { queryRows, scanRows } from "../../stores/rows.ts";
@@ -19,6 +22,8 @@ export interface Mount {
   package: string;
   /** Sorts newer packages first. */
   age: string;
+  /** Absent from "below" rows, and from those of a table with an earlier layout. */
+  group?: string;
   /** For a root, its entry. */
   entry?: StoredEntry;
 }
@@ -36,7 +41,24 @@ export const mountsIn = (kind: MountKind, folder: string): RowSet<Mount> => MOUN
 /** The bounds of the rows of one name. */
 export const named = (name: string): { from: string; to: string } => ({ from: `${name}\x01`, to: `${name}\x02` });
 
-export function newestFirstKey(pack: PackageRecord): string {
+type Grouped = Pick<PackageRecord, "owner" | "folder" | "source" | "visibility" | "group" | "embargoUntil">;
+
+/** Names the versions of a package's series that have the same access. */
+export function groupOf({ owner, folder, source, visibility, group, embargoUntil }: Grouped): string | undefined {
+  return (
+    source && hash("sha256", JSON.stringify([owner, folder, source, visibility, group, embargoUntil])).slice(0, 32)
+  );
+}
+
+/** Rows without a group go on with a digit after the name, and so come before these. */
+export const groupPrefix = (name: string, group: string): string => `${name}\x01g${group}#`;
+
+/** A key that comes after all rows of a mount's name and group, and before the next. */
+export const afterGroup = ({ name, group = "" }: Mount): string => `${name}\x01g${group}$`;
+
+export const sealedAtOf = (age: string): string => new Date(1e14 - Number(age.slice(0, 14))).toISOString();
+
+export function newestFirstKey(pack: Pick<PackageRecord, "sealedAt" | "toc">): string {
   return `${String(1e14 - Date.parse(pack.sealedAt)).padStart(14, "0")}${pack.toc}`;
 }
 
@@ -60,6 +82,12 @@ export async function topEntries(table: Table, toc: string): Promise<StoredEntry
   return top.slice(0, MAX_ROOTS + 1);
 }
 
+/** The rows that a package had in a table of an earlier layout, and that it no longer has once its source is known. */
+export async function outdatedMountKeys(table: Table, pack: PackageRecord): Promise<RowKey<Mount>[]> {
+  const rows = await mountRows(table, { ...pack, source: undefined });
+  return rows.slice(stepsTo(pack.folder).length).map(({ key }) => key);
+}
+
 /** The rows that show a package in its folder. They fit one transaction, with room to spare. */
 export async function mountRows(table: Table, pack: PackageRecord): Promise<{ key: RowKey<Mount>; mount: Mount }[]> {
   const row = (
@@ -67,10 +95,12 @@ export async function mountRows(table: Table, pack: PackageRecord): Promise<{ ke
     folder: string,
     name: string,
     entry?: StoredEntry,
-  ): { key: RowKey<Mount>; mount: Mount } => ({
-    key: keyIn(mountsIn(kind, folder), `${name}\x01${newestFirstKey(pack)}`),
-    mount: { name, package: pack.id, age: newestFirstKey(pack), entry },
-  });
+  ): { key: RowKey<Mount>; mount: Mount } => {
+    const age = newestFirstKey(pack);
+    const group = kind === "below" ? undefined : groupOf(pack);
+    const key = keyIn(mountsIn(kind, folder), (group ? groupPrefix(name, group) : `${name}\x01`) + age);
+    return { key, mount: { name, package: pack.id, age, group, entry } };
+  };
   const top = await topEntries(table, pack.toc);
   const wide = top.length > MAX_ROOTS || top.some(({ path }) => !isFolderSized(path));
   return [
@@ -82,6 +112,18 @@ export async function mountRows(table: Table, pack: PackageRecord): Promise<{ ke
 const MAX_MOUNTS_PER_NAME = 256;
 const MAX_MOUNTS_SCANNED = 10_000;
 
+async function newestMounts(table: Table, kind: MountKind, folder: string, name: string): Promise<Mount[]> {
+  let newest: Mount[] = [];
+  for (let after: string | undefined; ; ) {
+    const rows = await queryRows(table, mountsIn(kind, folder), { ...named(name), after, limit: MAX_MOUNTS_PER_NAME });
+    newest = [...newest, ...rows.map(({ value }) => value)].sort(newestFirst).slice(0, MAX_MOUNTS_PER_NAME);
+    const last = rows.at(-1);
+    if (!last || rows.length < MAX_MOUNTS_PER_NAME || kind === "below") return newest;
+    // The rest of the last row's group is older than that row.
+    after = newest.slice(0, -1).includes(last.value) ? last.sk : afterGroup(last.value);
+  }
+}
+
 /** The ids of the packages that may have entries at or below these names in a folder, newest first. */
 export async function packagesAround(
   table: Table,
@@ -90,10 +132,8 @@ export async function packagesAround(
   mostScanned = MAX_MOUNTS_SCANNED,
 ): Promise<string[]> {
   const wanted = names.filter((name) => isFolderSized(name));
-  const newest = async (kind: MountKind, within: string, name: string): Promise<Mount[]> =>
-    (await queryRows(table, mountsIn(kind, within), { ...named(name), limit: MAX_MOUNTS_PER_NAME })).map(
-      (row) => row.value,
-    );
+  const newest = (kind: MountKind, within: string, name: string): Promise<Mount[]> =>
+    newestMounts(table, kind, within, name);
   const manyNames = async (kind: MountKind): Promise<Mount[]> => {
     const set = new Set(wanted);
     const mounts: Mount[] = [];
@@ -124,4 +164,4 @@ export async function packagesAround(
   ];
 }
 
-export const fullPathOf = (pack: PackageRecord, entry: StoredEntry): string => joinPath(pack.folder, entry.path);
+export const fullPathOf = (pack: { folder: string }, entry: StoredEntry): string => joinPath(pack.folder, entry.path);

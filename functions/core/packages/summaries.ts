@@ -13,7 +13,7 @@ import { headKey, PACKAGE_PARTITIONS, type PackageRecord } from "./records.ts";
 /** What a list shows of a package, and what other packages need to know of it. */
 export interface SummaryRecord
   extends PackageSummary,
-    Pick<PackageRecord, "source" | "keepUntil" | "volumes" | "toc" | "closing"> {
+    Pick<PackageRecord, "source" | "keepUntil" | "volumes" | "toc" | "removed" | "closing"> {
   /** One of its own volumes failed a check. */
   damaged?: true;
   /** The digestOfIds of the packages that it borrows from, in hex. */
@@ -40,10 +40,10 @@ function shortened({ title, authors = [], description = "" }: Description): Pack
 
 export function summaryOf(pack: PackageRecord): SummaryRecord {
   const { id, owner, visibility, group, embargoUntil, folder, source, sealedAt, keepUntil } = pack;
-  const { totals, volumes, toc, closing, damagedVolumes, borrowsFrom } = pack;
+  const { totals, volumes, toc, removed, closing, damagedVolumes, borrowsFrom } = pack;
   return {
     ...{ id, owner, visibility, group, embargoUntil, folder, source, sealedAt, keepUntil },
-    ...{ totals, volumes, toc, closing },
+    ...{ totals, volumes, toc, removed, closing },
     description: shortened(pack.description),
     damaged: damagedVolumes?.length ? true : undefined,
     lenders: digestOfIds(borrowsFrom).toString(16),

@@ -2,6 +2,7 @@
 
 import type { ListedEntry, Selection } from "../../../shared/api/files.ts";
 import type { FileMetadata, MetadataPage } from "../../../shared/api/metadata.ts";
+import { FirnError } from "../../../shared/errors.ts";
 import { MiB, PAGE_MS } from "../../../shared/limits.ts";
 import { type Extracted, type Fields, type FieldValue, foldField } from "../../../shared/metadata/fields.ts";
 import { jsonBytes, type TagSet } from "../../../shared/metadata/tags.ts";
@@ -10,7 +11,9 @@ import type { Caller } from "../../core/access/policy.ts";
 import { describeEntries } from "../../core/folders/listing.ts";
 import { checkSelection, selectedEntries } from "../../core/folders/selection.ts";
 import type { ViewEntry } from "../../core/folders/view.ts";
+import { getPackages } from "../../core/packages/heads.ts";
 import { MetadataReader } from "../../core/packages/metadata-pages.ts";
+import type { PackageRecord } from "../../core/packages/records.ts";
 import type { Service } from "../../core/service.ts";
 import { mimeTypeOf, packageFields } from "../search/file-fields.ts";
 import { readTags } from "./read-tags.ts";
@@ -44,7 +47,7 @@ export async function* taggedMetadata(service: Service, files: ShownFile[]): Asy
   }
 }
 
-function resourceFields({ pack, entry }: ShownFile, { state }: ListedEntry): Fields {
+function resourceFields(pack: PackageRecord, { entry }: ShownFile, { state }: ListedEntry): Fields {
   const values = {
     name: nameOf(entry.path),
     type: entry.type,
@@ -93,12 +96,16 @@ export async function readMetadata(
   const stop = (): boolean => Date.now() > endAt;
   const { files, next } = await nextFiles(selectedEntries(service.table, caller, selection, after), stop);
   const listed = await describeEntries(service, caller, files);
+  const heads = await getPackages(service.table, [...new Set(files.map(({ pack }) => pack.id))]);
+  const packages = new Map(heads.map((pack) => [pack.id, pack]));
   const items: FileMetadata[] = [];
   let bytes = 0;
   for await (const [file, found] of taggedMetadata(service, files)) {
-    const { path, pack, entry } = file;
+    const { path, entry } = file;
+    const pack = packages.get(file.pack.id);
+    if (!pack) throw new FirnError("unavailable", `${file.pack.id} was deleted while its metadata was read.`);
     const fields = {
-      ...resourceFields(file, listed[items.length] as ListedEntry),
+      ...resourceFields(pack, file, listed[items.length] as ListedEntry),
       ...packageFields(pack),
       ...found.fields,
     };

@@ -19,7 +19,7 @@ import { type FieldChange, readChanges } from "./file-rows.ts";
 const HISTORIES_AT_ONCE = 16;
 
 interface PackagedFile {
-  pack: PackageRecord;
+  pack: Pick<PackageRecord, "id" | "owner" | "sealedAt">;
   entry: StoredEntry;
 }
 
