@@ -17,6 +17,8 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   get: () => import("./commands/get.ts"),
   packages: () => import("./commands/packages.ts"),
   info: () => import("./commands/info.ts"),
+  versions: () => import("./commands/versions.ts"),
+  diff: () => import("./commands/diff.ts"),
   toc: () => import("./commands/toc.ts"),
   verify: () => import("./commands/verify.ts"),
   checksum: () => import("./commands/checksum.ts"),

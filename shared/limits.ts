@@ -66,3 +66,6 @@ export const UNPACK_LIMITS = {
   /** Headers, padding and all else that is in no file may take `freeBytes`, and this much for each entry. */
   bytesPerEntry: 4 * KiB,
 };
+
+/** The packages that one `firn rm` deletes. Their ids must fit one request. */
+export const MAX_DELETED_AT_ONCE = 10_000;

@@ -4,7 +4,6 @@ import type { Package } from "../../shared/api/packages.ts";
 import type { FirnClient } from "../../shared/client/client.ts";
 import { descriptionFacts, factLines } from "../../shared/description/show.ts";
 import { FirnError } from "../../shared/errors.ts";
-import { parseId } from "../../shared/names/ids.ts";
 import {
   addDescriptionOptions,
   type DescriptionOptions,
@@ -12,7 +11,9 @@ import {
   loadDescription,
   withFlags,
 } from "../archive/description.ts";
+import { TARGET_HELP } from "../options/target.ts";
 import { connect } from "../service/connect.ts";
+import { packageIdOf } from "../service/target-package.ts";
 import { formatInstant } from "../terminal/lists.ts";
 import { examples, print, printJson, say } from "../terminal/output.ts";
 
@@ -46,7 +47,8 @@ async function printHistory(client: FirnClient, id: string, json?: boolean): Pro
 
 async function describe(typed: string, options: Options): Promise<void> {
   const client = connect();
-  const id = parseId(typed);
+  const changes = options.describe !== undefined || Object.keys(flaggedFields(options)).length > 0;
+  const id = await packageIdOf(client, typed, { whole: changes });
   const corrected = await correct(client, id, options);
   if (options.history) return printHistory(client, id, options.json);
   const { description } = corrected ?? (await client.package(id));
@@ -64,7 +66,7 @@ export function register(program: Command): void {
       "Show or correct a package's description. A flag replaces its field, and an empty one removes it. " +
         "A file replaces the whole description. Earlier versions are kept, and the files never change.",
     )
-    .argument("<ID>", "a package id");
+    .argument("<TARGET>", TARGET_HELP);
   addDescriptionOptions(command)
     .option("--history", "print every version, oldest first (for its owner)")
     .option("--json", "print JSON, which --describe reads")

@@ -4,10 +4,11 @@ import type { Package, Volume } from "../../shared/api/packages.ts";
 import type { FirnClient } from "../../shared/client/client.ts";
 import { briefFacts, type Fact, factLines, importFacts } from "../../shared/description/show.ts";
 import { FirnError, hasCode } from "../../shared/errors.ts";
-import { parseId } from "../../shared/names/ids.ts";
 import { formatCount, formatSize } from "../../shared/units.ts";
 import { describeAccess } from "../options/access.ts";
+import { TARGET_HELP } from "../options/target.ts";
 import { connect } from "../service/connect.ts";
+import { packageIdOf } from "../service/target-package.ts";
 import { formatInstant } from "../terminal/lists.ts";
 import { examples, print, printJson } from "../terminal/output.ts";
 
@@ -36,7 +37,7 @@ async function isDamaged(client: FirnClient, { id, damaged, borrowsFrom }: Packa
   return (await client.keeping.status({ package: id })).damaged.files > 0;
 }
 
-function describe(found: Package): string[] {
+function describe(found: Package, newestVersion: string | undefined): string[] {
   const { totals } = found;
   const facts: Fact[] = [
     ["Package", found.id],
@@ -45,6 +46,7 @@ function describe(found: Package): string[] {
     ["Access", describeAccess(found)],
     ["Folder", found.folder],
     ["Sealed", `${formatInstant(found.sealedAt)} UTC`],
+    ["Newest", newestVersion && `${newestVersion}; \`firn versions\` lists them all`],
     ["Holds", `${formatCount(totals.files, "file")}, ${formatSize(totals.bytes)}`],
     ...found.links.map((link): Fact => ["Link", `${link.type} ${targetName(link)}`]),
     ...importFacts(found),
@@ -72,16 +74,18 @@ function describeVolume({ key, size, state, until, sha256, checksums, check, dam
   ];
 }
 
-async function info(id: string, options: { json?: boolean }): Promise<void> {
+async function info(target: string, options: { json?: boolean }): Promise<void> {
   const client = connect();
-  const found = await findPackage(client, parseId(id));
+  const found = await findPackage(client, await packageIdOf(client, target));
   if (!(await isDamaged(client, found))) found.damaged = undefined;
+  const [newest] = await client.series.newest(found.id, 1);
+  const newestVersion = newest?.id === found.id ? undefined : newest?.id;
   if (options.json) {
     const volumeList: Volume[] = [];
     for await (const volumes of client.volumes(found.id)) volumeList.push(...volumes);
-    return printJson([{ ...found, volumeList }]);
+    return printJson([{ ...found, newestVersion, volumeList }]);
   }
-  await print(describe(found));
+  await print(describe(found, newestVersion));
   for await (const volumes of client.volumes(found.id)) await print(volumes.flatMap(describeVolume));
 }
 
@@ -89,8 +93,8 @@ export function register(program: Command): void {
   program
     .command("info")
     .description("describe a package and its volumes")
-    .argument("<ID>", "a package id")
+    .argument("<TARGET>", TARGET_HELP)
     .option("--json", "print one JSON object, with the volumes in volumeList")
-    .addHelpText("after", examples("firn info 20260115-run7"))
+    .addHelpText("after", examples("firn info 20260115-run7", "firn info /arch/ab0123/run7"))
     .action(info);
 }

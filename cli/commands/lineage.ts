@@ -1,13 +1,15 @@
 import { type Command, Option } from "commander";
 import { renderMermaid, renderTree } from "../../shared/description/lineage.ts";
-import { parseId } from "../../shared/names/ids.ts";
+import { TARGET_HELP } from "../options/target.ts";
 import { connect } from "../service/connect.ts";
+import { packageIdOf } from "../service/target-package.ts";
 import { examples, print, printJson } from "../terminal/output.ts";
 
 const FORMATS = ["tree", "json", "mermaid"] as const;
 
-async function lineage(id: string, { format }: { format: (typeof FORMATS)[number] }): Promise<void> {
-  const graph = await connect().lineage.graph(id);
+async function lineage(target: string, { format }: { format: (typeof FORMATS)[number] }): Promise<void> {
+  const client = connect();
+  const graph = await client.lineage.graph(await packageIdOf(client, target));
   if (format === "json") return printJson([graph]);
   await print(format === "mermaid" ? renderMermaid(graph) : renderTree(graph));
 }
@@ -16,7 +18,7 @@ export function register(program: Command): void {
   program
     .command("lineage")
     .description("show a package's sources, and what was made from it")
-    .argument("<ID>", "a package id", parseId)
+    .argument("<TARGET>", TARGET_HELP)
     .addOption(new Option("--format <FORMAT>", "how to print it").choices(FORMATS).default("tree"))
     .addOption(
       new Option("--json", "print one object with nodes and edges").implies({ format: "json" }).conflicts("mermaid"),

@@ -1,21 +1,11 @@
 import type { Command } from "commander";
 import type { Package, PackageSummary } from "../../shared/api/packages.ts";
-import { formatCount, formatSize } from "../../shared/units.ts";
 import { connect } from "../service/connect.ts";
-import { formatInstant, printList } from "../terminal/lists.ts";
+import { packageColumns, printList } from "../terminal/lists.ts";
 import { examples } from "../terminal/output.ts";
 
-function describe({ id, sealedAt, totals, folder, description }: Package | PackageSummary): string {
-  return [
-    id.padEnd(28),
-    formatInstant(sealedAt),
-    formatCount(totals.files, "file").padStart(15),
-    formatSize(totals.bytes).padStart(10),
-    folder,
-    description.title ?? "",
-  ]
-    .join("  ")
-    .trimEnd();
+function describe(pack: Package | PackageSummary): string {
+  return [...packageColumns(pack), pack.folder, pack.description.title ?? ""].join("  ").trimEnd();
 }
 
 export function register(program: Command): void {

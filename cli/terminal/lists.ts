@@ -1,5 +1,6 @@
 import type { ListedEntry } from "../../shared/api/files.ts";
-import { formatMtime } from "../../shared/units.ts";
+import type { Package } from "../../shared/api/packages.ts";
+import { formatCount, formatMtime, formatSize } from "../../shared/units.ts";
 import { print, printJson, say } from "./output.ts";
 
 interface ListFormat<T> {
@@ -22,6 +23,16 @@ export async function printList<T>(pages: AsyncIterable<T[]>, { json, describe, 
 /** One of the API's ISO times, written as a file's time is. */
 export function formatInstant(iso: string): string {
   return formatMtime(Date.parse(iso) / 1000);
+}
+
+/** How a package's line in a list starts. */
+export function packageColumns({ id, sealedAt, totals }: Pick<Package, "id" | "sealedAt" | "totals">): string[] {
+  return [
+    id.padEnd(28),
+    formatInstant(sealedAt),
+    formatCount(totals.files, "file").padStart(15),
+    formatSize(totals.bytes).padStart(10),
+  ];
 }
 
 export interface EntryFormat {

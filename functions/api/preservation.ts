@@ -4,6 +4,7 @@ import { z } from "zod";
 import { Selection } from "../../shared/api/files.ts";
 import { Job } from "../../shared/api/jobs.ts";
 import { DeletionPreview, Retention, Status, StatusQuery } from "../../shared/api/keeping.ts";
+import { MAX_DELETED_AT_ONCE } from "../../shared/limits.ts";
 import { checkSelection, describeSelection } from "../core/folders/selection.ts";
 import { describeJob, type JobRecord, startJob } from "../core/jobs/job.ts";
 import { dismissEntry } from "../core/journal/journal.ts";
@@ -61,6 +62,18 @@ export const preservationRoutes: Route[] = [
     params: IdParams,
     answer: DeletionPreview,
     handle: ({ service, caller, params }) => previewDeletion(service, caller, params.id),
+  }),
+  route({
+    method: "post",
+    path: "/packages/{id}/deletion",
+    audience: "user",
+    summary: "Whether a package could be deleted after some others. It changes nothing",
+    params: IdParams,
+    body: z.object({
+      after: z.array(z.string().max(1024)).max(MAX_DELETED_AT_ONCE).describe("Ids, as they are stored"),
+    }),
+    answer: DeletionPreview,
+    handle: ({ service, caller, params, body }) => previewDeletion(service, caller, params.id, body.after),
   }),
   route({
     method: "delete",

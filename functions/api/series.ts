@@ -4,7 +4,7 @@ import { Package } from "../../shared/api/packages.ts";
 import { SeriesAtPath, Version } from "../../shared/api/series.ts";
 import { MAX_PATH_BYTES } from "../../shared/limits.ts";
 import { parseFullPath } from "../../shared/names/paths.ts";
-import { listVersions, seriesAtPath } from "../core/folders/versions.ts";
+import { listVersions, seriesAtPath, VERSIONS_PER_PAGE } from "../core/folders/versions.ts";
 import { manageablePackage, presentPackage } from "../core/packages/heads.ts";
 import { accessOfLaterVersions, shareOnward } from "../core/sharing/sharing.ts";
 import { IdParams } from "./packages.ts";
@@ -23,9 +23,15 @@ export const seriesRoutes: Route[] = [
         .regex(/^[\w:.#-]{1,100}$/, "is not the `next` of an earlier page")
         .optional(),
       order: z.enum(["oldest", "newest"]).optional().describe("Which come first"),
+      limit: z.coerce.number().int().min(1).max(VERSIONS_PER_PAGE).optional(),
+      remaining: z
+        .enum(["true", "false"])
+        .optional()
+        .describe("If the package is deleted, list those that were sealed before that"),
     }),
     answer: pageOf(Version),
-    handle: ({ service, caller, params, query }) => listVersions(service, caller, params.id, query),
+    handle: ({ service, caller, params, query }) =>
+      listVersions(service, caller, params.id, { ...query, remaining: query.remaining === "true" }),
   }),
   route({
     method: "get",

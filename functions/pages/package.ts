@@ -13,6 +13,7 @@ import { lineagePicture } from "./lineage.ts";
 import { firstOf, link, type Markup, type Page, type PageRequest, packageLink, type View } from "./page.ts";
 import { readmeMarkup } from "./readme.ts";
 import { sharingCard } from "./sharing.ts";
+import { newerVersionNote, VERSIONS_SHOWN, versionsCard, versionsPage } from "./versions.ts";
 
 const VOLUMES_SHOWN = 20;
 const README_NAMES = ["README.md", "README", "README.txt", "README.rst", "readme.md", "readme.txt", "Readme.md"];
@@ -95,12 +96,13 @@ async function packageView(request: PageRequest, pack: Package): Promise<View> {
     path = only.member ?? "";
     listing = await listPage(request, { package: id, path });
   }
-  const [volumes, lineage, citations, readme, sharing] = await Promise.all([
+  const [volumes, lineage, citations, readme, sharing, versions] = await Promise.all([
     firstOf(client.volumes(id)),
     client.lineage.graph(id),
     client.descriptions.citations(id),
     path.includes("/") ? undefined : readmeCard(request, id, path, listing.items),
     sharingCard(request, pack),
+    client.series.newest(id, VERSIONS_SHOWN + 1),
   ]);
   const here = (inner: string, cursor?: string): string =>
     `${link(packageLink(id), { path: inner || "/", cursor })}#files`;
@@ -110,13 +112,14 @@ async function packageView(request: PageRequest, pack: Package): Promise<View> {
     title,
     head: datasetMarkup(pack, base),
     body: html`<p class="quiet">${accessBadge(pack)} Archived ${day(pack.sealedAt)}</p><h1>${title}</h1>${authorLine(description.authors)}
+      ${newerVersionNote(id, versions)}
       ${pack.damaged && html`<p class="note bad">A volume of this package${pack.borrowsFrom.length > 0 && ", or of one that it borrows from,"} has failed a check. Files that are affected are marked as damaged.</p>`}
       <div class="columns"><div>
         ${description.description && card("Description", html`<p class="prose">${description.description}</p>`)}
         <section class="card" id="files"><h2>Files</h2>${crumbs([id, here("")], path, here)}${fileList(listing.items, { package: id, path: path.replace(/^\/+/, "") })}
           ${nextPage(listing.next && here(path, listing.next))}<p><a href="${packageLink(id)}/table-of-contents">The whole table of contents</a></p></section>
         ${readme}${lineage.edges.length > 0 && card("Lineage", lineagePicture(lineage))}${checksCard(pack, volumes)}
-      </div><div>${details(pack)}${card("Cite it", cite)}${sharing}</div></div>`,
+      </div><div>${details(pack)}${versionsCard(id, versions)}${card("Cite it", cite)}${sharing}</div></div>`,
   };
 }
 
@@ -132,6 +135,7 @@ export const packagePages: Page[] = [
       }
     },
   },
+  versionsPage,
   {
     path: "/packages/:id/table-of-contents",
     async show({ client, params }) {

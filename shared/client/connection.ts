@@ -59,8 +59,12 @@ export class Connection {
     this.#transport = options.transport ?? fetchTransport;
   }
 
-  /** Every route is safe to call twice, so every call is retried. */
-  call<T>(method: HttpRequest["method"], route: string, input: { query?: Query; body?: unknown } = {}): Promise<T> {
+  /** Every route is safe to call twice, so a call is retried unless `once` is set. */
+  call<T>(
+    method: HttpRequest["method"],
+    route: string,
+    input: { query?: Query; body?: unknown; once?: boolean } = {},
+  ): Promise<T> {
     const search = Object.entries(input.query ?? {})
       .filter(([, value]) => value !== undefined)
       .map(([name, value]) => `${name}=${encodeURIComponent(String(value))}`)
@@ -74,7 +78,7 @@ export class Connection {
     const url = `${this.url}/v1${route}${search && `?${search}`}`;
     const body = input.body === undefined ? undefined : JSON.stringify(input.body);
     const patienceMs = Math.min(this.retry.patienceMs, this.#answered ? Infinity : FIRST_CONTACT_PATIENCE_MS);
-    return retrying({ ...this.retry, patienceMs }, async () => {
+    return retrying({ ...this.retry, patienceMs: input.once ? 0 : patienceMs }, async () => {
       const response = await this.#send({ method, url, headers, body });
       this.#answered = true;
       const text = await readText(response.body);

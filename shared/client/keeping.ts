@@ -39,8 +39,12 @@ export class KeepingClient {
     return this.#connection.call("PUT", `${packageRoute(id)}/retention`, { body: { keepUntil } });
   }
 
-  previewDeletion(id: string): Promise<DeletionPreview> {
-    return this.#connection.call("GET", `${packageRoute(id)}/deletion`);
+  /** `after` are the ids of packages that are to be deleted first. */
+  previewDeletion(id: string, after: string[] = []): Promise<DeletionPreview> {
+    const route = `${packageRoute(id)}/deletion`;
+    return after.length > 0
+      ? this.#connection.call("POST", route, { body: { after } })
+      : this.#connection.call("GET", route);
   }
 
   /** The package is gone when this returns; the job removes its objects. */

@@ -1,7 +1,8 @@
 import type { Access, Share } from "../api/access.ts";
 import type { Package } from "../api/packages.ts";
 import type { SeriesAtPath, Version } from "../api/series.ts";
-import type { Connection } from "./connection.ts";
+import { hasCode } from "../errors.ts";
+import type { Connection, Page } from "./connection.ts";
 import { packageRoute } from "./routes.ts";
 
 /** The versions of a data set. */
@@ -25,6 +26,30 @@ export class SeriesClient {
   /** Changes who may read a package and the versions that continue it. */
   shareOnward(id: string, body: Omit<Share, "owner">): Promise<Package> {
     return this.#connection.call("PATCH", `${packageRoute(id)}/rule`, { body });
+  }
+
+  /** One page of the versions, newest first. */
+  versionPage(id: string, cursor?: string): Promise<Page<Version>> {
+    return this.#connection.call("GET", `${packageRoute(id)}/versions`, { query: { order: "newest", cursor } });
+  }
+
+  /** As `versions`, but the package may be deleted. That gives the versions which were there when it was, and still are. */
+  remainingVersions(id: string): AsyncGenerator<Version[]> {
+    return this.#connection.pages(`${packageRoute(id)}/versions`, { remaining: true });
+  }
+
+  /**
+   * Up to `limit` of the newest readable versions, newest first, for a remark beside some other answer. So it does not
+   * wait for a service that cannot tell, as just after an upgrade, and gives none then.
+   */
+  async newest(id: string, limit: number): Promise<Version[]> {
+    const input = { query: { order: "newest", limit }, once: true };
+    try {
+      return (await this.#connection.call<Page<Version>>("GET", `${packageRoute(id)}/versions`, input)).items;
+    } catch (error) {
+      if (hasCode(error, "unavailable") || hasCode(error, "not-found")) return [];
+      throw error;
+    }
   }
 
   /** The newest readable version of each series that a full path stands for. */

@@ -63,6 +63,7 @@ const expectations = (): Record<string, Expectation> => ({
   "GET /packages/{id}/audit": [PACKAGE_OWNER],
   "PUT /packages/{id}/retention": [PACKAGE_OWNER, { body: { keepUntil: FUTURE } }],
   "GET /packages/{id}/deletion": [PACKAGE_OWNER],
+  "POST /packages/{id}/deletion": [PACKAGE_OWNER, { body: { after: ["doomed"] } }],
   "DELETE /packages/{id}": [PACKAGE_OWNER, { id: "doomed" }],
   "POST /freezes": [SIGNED_IN_READERS, { body: SELECTION }],
   "POST /metadata": [PACKAGE_READERS, { body: SELECTION }],

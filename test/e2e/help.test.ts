@@ -40,7 +40,7 @@ it("prints its version", async () => {
 it.each([
   [["archve"], "Did you mean archive?"],
   [["ls", "--lng"], "Did you mean --long?"],
-  [["info"], "missing required argument 'ID'"],
+  [["info"], "missing required argument 'TARGET'"],
   [["packages"], "firn login"],
 ])("exits with 2 and a hint for %j with no service set", async (args, hint) => {
   expect(await runFirn(args)).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining(hint) });

@@ -7,14 +7,14 @@ import { nameOf, parentOf } from "../../../shared/names/paths.ts";
 import { queryRows } from "../../stores/rows.ts";
 import type { Table } from "../../stores/table.ts";
 import { type Caller, mayRead } from "../access/policy.ts";
-import { getPackages, readablePackage } from "../packages/heads.ts";
+import { getHead, getPackages, historyOfPackage, readablePackage } from "../packages/heads.ts";
 import { requireCurrentLayout } from "../packages/layout.ts";
 import type { PackageRecord } from "../packages/records.ts";
 import { seriesIn, seriesOf, versionName, versionsOf } from "../packages/series.ts";
 import type { Service } from "../service.ts";
 import { FolderView } from "./view.ts";
 
-const VERSIONS_PER_PAGE = 200;
+export const VERSIONS_PER_PAGE = 200;
 const MAX_SERIES_AT_PATH = 20;
 
 export function describeVersion(pack: PackageRecord): Version {
@@ -44,18 +44,44 @@ async function readableVersions(
   return found.slice(0, limit);
 }
 
+/** The series that a deleted package was in. Undefined if the journal does not say, or the caller may not know. */
+async function formerSeries(
+  table: Table,
+  caller: Caller,
+  id: string,
+): Promise<{ series: string; deletedAt: string } | undefined> {
+  const head = (await getHead(table, id))?.value;
+  if (head?.is !== "tombstone" || !mayRead(caller, head)) return undefined;
+  for (const { change } of await historyOfPackage(table, head.id)) {
+    if (change.type === "deleted" && change.source)
+      return { series: seriesOf({ ...head, source: change.source }), deletedAt: head.deletedAt };
+  }
+  return undefined;
+}
+
+interface VersionQuery {
+  cursor?: string;
+  order?: "oldest" | "newest";
+  limit?: number;
+  /** Allows the id of a deleted package, so that deleting a series can go on after that package is gone. */
+  remaining?: boolean;
+}
+
 export async function listVersions(
   service: Service,
   caller: Caller,
   id: string,
-  { cursor, order }: { cursor?: string; order?: "oldest" | "newest" },
+  { cursor, order, limit = VERSIONS_PER_PAGE, remaining }: VersionQuery,
 ): Promise<Page<Version>> {
   await requireCurrentLayout(service);
-  const series = seriesOf(await readablePackage(service.table, caller, id));
-  const scan = { limit: VERSIONS_PER_PAGE, descending: order === "newest", beyond: cursor };
+  const former = remaining ? await formerSeries(service.table, caller, id) : undefined;
+  const series = former?.series ?? seriesOf(await readablePackage(service.table, caller, id));
+  const scan = { limit, descending: order === "newest", beyond: cursor };
   const packages = await readableVersions(service.table, caller, series, scan);
-  const last = packages[VERSIONS_PER_PAGE - 1];
-  return { items: packages.map(describeVersion), next: last && versionName(last) };
+  const last = packages[limit - 1];
+  // What was archived at the same path after the deletion was never in a series with the deleted package.
+  const items = packages.filter(({ sealedAt }) => !former || sealedAt <= former.deletedAt);
+  return { items: items.map(describeVersion), next: last && versionName(last) };
 }
 
 /**

@@ -50,7 +50,8 @@ export const PackageChange = z.discriminatedUnion("type", [
   z.object({ type: z.literal("described"), ...ofPackage, description: Description }),
   z.object({ type: z.literal("linked"), ...ofPackage, links: z.array(Link) }),
   z.object({ type: z.literal("retained"), ...ofPackage, keepUntil: text }),
-  z.object({ type: z.literal("deleted"), ...ofPackage, tombstone: Tombstone }),
+  // `source` is the head's, which tells the series that the package was in.
+  z.object({ type: z.literal("deleted"), ...ofPackage, tombstone: Tombstone, source: text.optional() }),
   z.object({ type: z.literal("damaged"), ...ofVolume, reason: text }),
   // The volume is sound again, as this version of its object.
   z.object({ type: z.literal("repaired"), ...ofVolume, version: name, storeChecksum: text.optional() }),

@@ -30,10 +30,14 @@ export async function historyOfPackage(table: Table, id: string): Promise<Packag
   return entries.filter(({ change }) => change.package === id);
 }
 
-/** All that borrow from a package and are not deleted. One is undefined if the table lacks its head. */
-export async function* borrowingHeads(table: Table, id: string): AsyncGenerator<Head | undefined> {
+/** All that borrow from a package and are neither deleted nor in `except`. One is undefined if the table lacks its head. */
+export async function* borrowingHeads(
+  table: Table,
+  id: string,
+  except?: Set<string>,
+): AsyncGenerator<Head | undefined> {
   for await (const borrowers of scanRows(table, borrowersOf(id))) {
-    const keys = borrowers.map(({ value }) => headKey(value));
+    const keys = borrowers.filter(({ value }) => !except?.has(value)).map(({ value }) => headKey(value));
     for (const row of await getRows(table, keys)) if (row?.value.is !== "tombstone") yield row?.value;
   }
 }

@@ -32,8 +32,13 @@ async function lostEntrySince(table: Table, id: string): Promise<number | undefi
   return (seal?.number ?? 0) < lost ? lost : undefined;
 }
 
-/** Why the package cannot be deleted now, or undefined if it can. */
-async function refusal(service: Service, caller: Caller, pack: PackageRecord): Promise<FirnError | undefined> {
+/** Why the package cannot be deleted once those in `gone` are, or undefined if it can. */
+async function refusal(
+  service: Service,
+  caller: Caller,
+  pack: PackageRecord,
+  gone?: Set<string>,
+): Promise<FirnError | undefined> {
   if (pack.keepUntil && pack.keepUntil > timestamp(service)) {
     return new FirnError("retained", `${pack.id} must be kept until ${pack.keepUntil}, so it cannot be deleted.`);
   }
@@ -63,7 +68,7 @@ async function refusal(service: Service, caller: Caller, pack: PackageRecord): P
   }
   // An update borrows its unchanged files from this package's volumes; see deposit/uploads/borrowing.ts.
   const names: string[] = [];
-  for await (const head of borrowingHeads(service.table, pack.id)) {
+  for await (const head of borrowingHeads(service.table, pack.id, gone)) {
     if (head?.is === "upload" && mayManage(caller, head)) names.push(`the unfinished upload ${head.id}`);
     else names.push(head?.is === "package" && mayRead(caller, head) ? head.id : "a restricted package");
     if (names.length === MAX_NAMED) break;
@@ -91,14 +96,21 @@ async function earlyDeletionUsd(service: Service, pack: PackageRecord): Promise<
   return usd;
 }
 
-export async function previewDeletion(service: Service, caller: Caller, id: string): Promise<DeletionPreview> {
+/** `after` are the ids of packages that the caller means to delete first. */
+export async function previewDeletion(
+  service: Service,
+  caller: Caller,
+  id: string,
+  after: string[] = [],
+): Promise<DeletionPreview> {
   const pack = await manageablePackage(service.table, caller, id);
+  const gone = new Set(after);
   const linkedFrom: string[] = [];
   for await (const other of linkingPackages(service.table, pack.id)) {
-    if (other.owner === pack.owner && mayRead(caller, other)) linkedFrom.push(other.id);
+    if (other.owner === pack.owner && mayRead(caller, other) && !gone.has(other.id)) linkedFrom.push(other.id);
     if (linkedFrom.length === MAX_NAMED) break;
   }
-  const why = await refusal(service, caller, pack);
+  const why = await refusal(service, caller, pack, gone);
   return {
     refusal: why && { code: why.code, message: why.message },
     linkedFrom,
@@ -150,7 +162,7 @@ export async function deletePackage(service: Service, caller: Caller, id: string
         deletedBy: caller.name,
         reason,
       };
-      return { type: "deleted", package: pack.id, tombstone };
+      return { type: "deleted", package: pack.id, tombstone, source: pack.source };
     });
   } catch (error) {
     // An earlier call's entry was in the bucket, and has only now reached the table.
