@@ -89,6 +89,7 @@ export function register(program: Command): void {
     .option("--mirror <DIR>", "keep a checked second copy in this folder")
     .option("--audit-bytes <SIZE>", "how much the audit may read in a day (default: 100G)")
     .option("--copy-cache-bytes <SIZE>", "how much room the copies behind file URLs may take (default: 20G)")
+    .option("--search-cache-bytes <SIZE>", "how much of the search index is cached for queries (default: 4G)")
     .option("--rate-limit <N>", "requests a second for each token or address; 0 for no limit (default: 5000)")
     .option("--object-lock", "lock the objects of packages that have a keep-until date")
     .option("--anonymous-recalls", "let readers without an account start paid recalls")

@@ -30,6 +30,8 @@ export interface Feature {
   packageRows?(pack: PackageRecord): Put[];
   /** Writes that join the transaction which makes a newly sealed package visible. */
   onSeal?(pack: PackageRecord): Write[];
+  /** Writes that join each transaction which changes the head of a sealed package, or deletes it. */
+  onHeadChange?(id: string): Write[];
   /** Runs when a package has been sealed, restored by a rebuild, or repaired. It may run twice. */
   afterSeal?(service: Service, pack: PackageRecord): Promise<unknown>;
   /** Runs for each package of a table with an earlier layout, after its rows are written. It may run twice. */

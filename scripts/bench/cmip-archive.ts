@@ -37,21 +37,17 @@ async function addSegments(bench: Bench): Promise<void> {
       `CREATE OR REPLACE TEMP TABLE made AS ${filesOf(institute, number, entriesAt(bench) / PACKAGES)}`,
     );
     const sources = {
-      files: `(SELECT row, row // ${ROWS_PER_BLOCK} AS block, ${number} AS pkg, dir, name, 'file' AS type, (hash(name) % 4e9::BIGINT)::BIGINT AS size,
+      files: `(SELECT row, row // ${ROWS_PER_BLOCK} AS block, ${number} AS chain, dir, name, 'file' AS type, (hash(name) % 4e9::BIGINT)::BIGINT AS size,
         (1.6e9 + i)::DOUBLE AS mtime, 1000::BIGINT AS uid, 1000::BIGINT AS gid, sha256(name) AS sha256,
         'application/netcdf' AS mime, '${id}' AS home, 1 AS volume, md5(name)::UUID AS ident FROM made)`,
       facts: `(${FIELDS.map((field) => `SELECT row, 'netcdf.${field}' AS field, ${field} AS text, NULL::DOUBLE AS num, true AS is_text FROM made`).join(" UNION ALL ")})`,
     };
-    const about = {
-      packages: [{ id, number, fields: FIELDS.map((field) => `netcdf.${field}`), tops: [`I${institute}`] }],
-    };
-    const draft = await SegmentDraft.begin(database, "files", Date.now());
-    const segment = await draft.upload(
-      session,
-      stores.objects,
-      about,
-      (table) => sources[table as keyof typeof sources],
-    );
+    const fields = FIELDS.map((field) => `netcdf.${field}`);
+    const segment = await SegmentDraft.using(database, "files", Date.now(), async (draft) => {
+      const tops = [`I${institute}`];
+      await draft.add("parts", [{ id, pkg: number, chain: number, is_last: true, tops, fields, folded: fields }]);
+      return draft.upload(session, stores.objects, sources);
+    });
     await stores.table.transact([create(keyIn(SEGMENTS, segment.name), segment)]);
   }
   session.close();

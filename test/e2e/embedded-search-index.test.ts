@@ -95,7 +95,8 @@ it("goes on as a job when it is slow, and pages its result", async () => {
 });
 
 it("compacts its segments, forgets deleted packages and old searches, and comes back with a rebuild", async () => {
-  const segments = async () => (await queryRows(rig.service.table, SEGMENTS)).map(({ value }) => value);
+  const segments = async () =>
+    (await queryRows(rig.service.table, SEGMENTS)).flatMap(({ value }) => (value.kind === "files" ? value : []));
   while ((await segments()).length < 8) {
     const id = `small-${(await segments()).length}`;
     await rig.finish(await submit(rig.client, id, { "a.nc": id }));
@@ -105,8 +106,9 @@ it("compacts its segments, forgets deleted packages and old searches, and comes 
   const { id } = await rig.client.searches.run({ query: {} });
   await rig.finish(await rig.client.keeping.delete("many"));
   await rig.pass(31 * 86_400).then(rig.sweep);
+  expect(rig.errors).toEqual([]);
   expect((await segments()).map(({ rows }) => rows < 100)).toEqual([true]);
-  expect(await rig.keys("index/")).toHaveLength(3);
+  expect((await rig.keys("index/")).filter((key) => key.endsWith("/files.parquet"))).toHaveLength(1);
   await expect(rig.client.searches.get(id)).rejects.toMatchObject({ code: "not-found" });
   expect(await found(NETCDF)).toEqual(before);
   await rig.loseTable();

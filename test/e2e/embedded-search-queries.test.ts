@@ -9,8 +9,8 @@ import { getPackages } from "../../functions/core/packages/heads.ts";
 import { TocReader } from "../../functions/core/packages/toc.ts";
 import { withIndex } from "../../functions/discovery/search/engine.ts";
 import { identityOf } from "../../functions/discovery/search/file-fields.ts";
-import { findHits } from "../../functions/discovery/search/hits.ts";
-import { databaseOf } from "../../functions/discovery/search/snapshot.ts";
+import { findHits } from "../../functions/discovery/search/scan.ts";
+import { databaseOf } from "../../functions/discovery/search/segment-files.ts";
 import { paddingBytes } from "../../shared/archives/tar/parse.ts";
 import { tarHeader } from "../../shared/archives/tar/write.ts";
 import { parseQuery } from "../../shared/query/parse.ts";
@@ -156,15 +156,15 @@ it("agrees with mingo on random queries over random files", async () => {
   const combined = (part) => keyed(["$and", "$or", "$nor"], fc.array(part, { minLength: 1, maxLength: 3 }));
   const queries = fc.oneof(leaf, combined(fc.oneof(leaf, combined(leaf))));
 
-  await withIndex(rig.service, { visible: ({ id }) => id === "random" }, async (index) => {
-    const property = fc.asyncProperty(queries, async (query) => {
-      await findHits(rig.service, index, parseQuery(query));
-      const hits = await index.session.rows("SELECT name FROM hits JOIN files USING (row)");
-      await index.session.rows("DROP TABLE hits");
-      const judge = new Query(query);
-      const expected = documents.filter((one) => judge.test(one)).map(({ resources }) => resources.name);
-      expect(hits.map(({ name }) => name).sort()).toEqual(expected.sort());
+  const property = fc.asyncProperty(queries, async (query) => {
+    const hits = await withIndex(rig.service, { visible: () => true }, async (index) => {
+      const inRandom = parseQuery({ $and: [{ path: { $gte: "/random" } }, query] });
+      await findHits(index, { query: inRandom, folderView: false, values: [] });
+      return index.session.rows("SELECT name FROM hits");
     });
-    await fc.assert(property, { seed: 1, numRuns: 80 });
+    const judge = new Query(query);
+    const expected = documents.filter((one) => judge.test(one)).map(({ resources }) => resources.name);
+    expect(hits.map(({ name }) => name).sort()).toEqual(expected.sort());
   });
+  await fc.assert(property, { seed: 1, numRuns: 80 });
 });

@@ -4,10 +4,11 @@ import { expect, it } from "vitest";
 import { jobKey, wakeJob } from "../../functions/core/jobs/job.ts";
 import { getPackages } from "../../functions/core/packages/heads.ts";
 import { tocPages } from "../../functions/core/packages/toc.ts";
-import { SEGMENTS } from "../../functions/discovery/search/records.ts";
+import { INDEX_STATE, SEGMENTS, SEGMENTS_OF_V1 } from "../../functions/discovery/search/records.ts";
 import { readWhole } from "../../functions/stores/documents.ts";
 import { openDatabase } from "../../functions/stores/duckdb/open.ts";
 import { drop, getRow, put, queryRows } from "../../functions/stores/rows.ts";
+import { keyIn } from "../../functions/stores/schema.ts";
 import { FirnError } from "../../shared/errors.ts";
 import { gather, submit } from "../support/by-hand.ts";
 import { clientWith } from "../support/people.ts";
@@ -98,17 +99,19 @@ it("does not take a store's passing error for a loss", async () => {
   }
 });
 
-it("makes a segment again that is lost, damaged or from before there were digests", async () => {
+it("makes a segment again that is lost, damaged or of an earlier shape", async () => {
   const rig = await twoTagged();
   const { objects, table } = rig.service;
   const segments = () => queryRows(table, SEGMENTS);
   const keyOf = async (kind: string, file: string) =>
-    `index/v1/${(await segments()).find(({ value }) => value.kind === kind).value.name}/${file}`;
+    `index/v2/${(await segments()).find(({ value }) => value.kind === kind).value.name}/${file}`;
   const faults = [
-    async () => objects.delete({ key: await keyOf("files", "about.json") }),
+    async () => objects.delete({ key: await keyOf("files", "parts.parquet") }),
+    async () => objects.delete({ key: await keyOf("heads", "heads.parquet") }),
     async () => objects.put(await keyOf("files", "files.parquet"), Buffer.from("rot")),
     async () => objects.delete({ key: await keyOf("tags", "tags.parquet") }),
-    async () => table.batch((await segments()).map((row) => put(row, { ...row.value, sha256: undefined }))),
+    async () =>
+      table.batch([drop(INDEX_STATE), ...(await segments()).map(drop), put(keyIn(SEGMENTS_OF_V1, "1-a"), {})]),
   ];
   await rig.found();
   for (const fault of faults) {

@@ -58,6 +58,7 @@ export async function headWrites(service: Service, row: Row<Head> | undefined, h
     ...changed,
     ...(await mergeWritesForChange(service.table, row?.value, head)),
     ...recounts,
+    ...service.features.flatMap((feature) => feature.onHeadChange?.(head.id) ?? []),
   ];
 }
 

@@ -29,6 +29,7 @@ export const Settings = z.strictObject({
   claimFolders: Switch.default(true).describe("Let users take folders outside /users that are nobody's"),
   oidc: OidcSettings.optional().describe("The institution's OpenID Connect provider"),
   copyCacheBytes: Bytes.prefault("20G").describe("How much room the copies behind file URLs may take"),
+  searchCacheBytes: Bytes.prefault("4G").describe("How much of the search index each process keeps on its disk"),
   // The code calls this scheduled reading a scrub. The setting's name is public, so it stays.
   auditBytes: Bytes.prefault("100G").describe("How much the audit may read in a day; 0 turns it off"),
 });

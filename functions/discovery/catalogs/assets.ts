@@ -16,12 +16,12 @@ const formatOfName = Object.entries(FORMATS)
  */
 export async function collectAssets(session: Session): Promise<void> {
   await session.rows(`
-    CREATE TEMP VIEW found AS SELECT row, f.pkg, p.folder || f.dir AS folder, f.dir, f.name, f.size, f.sha256, h.state, p.age
-      FROM files f JOIN hits h USING (row) JOIN readable p ON p.pkg = f.pkg WHERE f.type = 'file';
-    CREATE TEMP TABLE marked AS SELECT folder, arg_min(row, age) AS row, arg_min(pkg, age) AS pkg, arg_min(dir, age) AS dir, min(age) AS age
+    CREATE TEMP VIEW found AS SELECT entry, pkg, p.folder || f.dir AS folder, f.dir, f.name, f.size, f.sha256, f.state, p.age
+      FROM hits f JOIN wanted p USING (pkg) WHERE f.type = 'file';
+    CREATE TEMP TABLE marked AS SELECT folder, arg_min(entry, age) AS entry, arg_min(pkg, age) AS pkg, arg_min(dir, age) AS dir, min(age) AS age
       FROM found WHERE name IN ${ZARR_MARKERS} AND dir <> '' GROUP BY folder`);
   const [marked] = await session.rows<{ any: boolean }>("SELECT count(*) > 0 AS any FROM marked");
-  const files = `SELECT row, pkg, folder, dir, name, size, sha256, state, age, format,
+  const files = `SELECT entry, pkg, folder, dir, name, size, sha256, state, age, format,
       CASE WHEN format = 'zarr' THEN folder || name || '/' ELSE folder END AS place
     FROM (SELECT *, CASE ${formatOfName} ELSE ending END AS format
           FROM (SELECT *, CASE WHEN ends_with(name, '.nc') THEN 'nc' ELSE lower(string_split(name, '.')[-1]) END AS ending FROM found))`;
@@ -35,7 +35,7 @@ export async function collectAssets(session: Session): Promise<void> {
       above AS (SELECT folder, array_to_string(names[:unnest(range(2, len(names)))], '/') || '/' AS store FROM folders)
       SELECT above.folder, min(store) AS store FROM above JOIN marked ON marked.folder = store GROUP BY above.folder;
     CREATE TEMP TABLE stores AS
-      SELECT row, pkg, regexp_replace(store, '[^/]+/$', '') AS folder, regexp_replace(dir, '[^/]+/$', '') AS dir,
+      SELECT entry, pkg, regexp_replace(store, '[^/]+/$', '') AS folder, regexp_replace(dir, '[^/]+/$', '') AS dir,
         string_split(store, '/')[-2] AS name, size, NULL::VARCHAR AS sha256, state, age,
         'zarr' AS format, store AS place
       FROM (SELECT store, sum(size)::BIGINT AS size, arg_max(state, list_position(['online', 'recalled', 'recalling', 'cold'], state)) AS state

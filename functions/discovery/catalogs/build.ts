@@ -12,7 +12,7 @@ import { baseUrlOf, type Service, timestamp } from "../../core/service.ts";
 import type { Session } from "../../stores/database.ts";
 import { parseStored, putDocument } from "../../stores/documents.ts";
 import type { OpenIndex } from "../search/engine.ts";
-import { findHits } from "../search/hits.ts";
+import { findHits } from "../search/scan.ts";
 import { quoted, readJsonLines } from "../search/segment-files.ts";
 import { collectAssets } from "./assets.ts";
 import { parseAssets } from "./parsing.ts";
@@ -24,7 +24,7 @@ import {
   snapshotKey,
   tablesPrefix,
 } from "./records.ts";
-import { makeRows } from "./rows.ts";
+import { fieldsToRead, makeRows } from "./rows.ts";
 import { TableFiles } from "./table-files.ts";
 import { COMMON_COLUMNS, OWN_COLUMNS, templateFields } from "./templates.ts";
 
@@ -72,12 +72,12 @@ async function ownRows(
     );
     return 0;
   }
-  await findHits(service, index, parseQuery({ $and: [{ path: { $gte: source.under ?? "/" } }, source.query ?? {}] }), {
-    withState: true,
-  });
+  const query = parseQuery({ $and: [{ path: { $gte: source.under ?? "/" } }, source.query ?? {}] });
+  const values = await fieldsToRead(session, source);
+  await findHits(index, { query, folderView: true, values, inFull: true });
   await collectAssets(session);
   const superseded = await parseAssets(session, source.template);
-  await makeRows(index, tableFiles, source, baseUrlOf(service));
+  await makeRows(session, tableFiles, source, values, baseUrlOf(service));
   return superseded;
 }
 

@@ -12,7 +12,7 @@ import { removeScratch } from "../../core/removal/remove.ts";
 import type { Service } from "../../core/service.ts";
 import { getRow, put } from "../../stores/rows.ts";
 import type { RowKey } from "../../stores/schema.ts";
-import { databaseOf } from "../search/snapshot.ts";
+import { databaseOf } from "../search/segment-files.ts";
 import { copyReadableRows } from "./build.ts";
 import { audienceOf } from "./definitions.ts";
 import {

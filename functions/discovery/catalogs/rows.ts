@@ -1,10 +1,11 @@
 /** From `newest` to a catalog's rows. Column names are checked to be plain words; all else that users give is bound. */
 
-import { foldField } from "../../../shared/metadata/fields.ts";
+import { extractedNames, foldField } from "../../../shared/metadata/fields.ts";
 import { escapeId } from "../../../shared/names/ids.ts";
-import type { OpenIndex } from "../search/engine.ts";
+import type { Session } from "../../stores/database.ts";
+import { possibleFields } from "../search/hits.ts";
 import { quoted } from "../search/segment-files.ts";
-import { COLUMNS, SqlWriter } from "../search/sql.ts";
+import { isStoredField, SqlWriter } from "../search/sql.ts";
 import type { CatalogDefinition } from "./records.ts";
 import type { TableFiles } from "./table-files.ts";
 import { COMMON_COLUMNS, templateFields } from "./templates.ts";
@@ -44,49 +45,54 @@ function fromTemplate({ template }: Source, column: string): string | undefined 
 const urlSafe = (base64: string): string =>
   `split_part(CASE WHEN contains(${base64}, '+') OR contains(${base64}, '/') THEN translate(${base64}, '+/', '-_') ELSE ${base64} END, '=', 1)`;
 
-/** Writes the table `own`. A column that the template leaves open is taken from a tag or from the file's metadata. */
+function columnsOf({ template, columns }: Source): string[] {
+  const fields = templateFields(template);
+  const derived = fields.includes("member_id") ? ["dcpp_init_year"] : [];
+  return [...new Set([...fields, ...derived, ...COMMON_COLUMNS, ...Object.keys({ ...template.same, ...columns })])];
+}
+
+/** The folded fields that a column is taken from, in order: a tag or the file's metadata, unless the template gives it. */
+function fieldsFor(source: Source, column: string): string[] {
+  if (fromTemplate(source, column) !== undefined || (column === "project" && source.template.project)) return [];
+  const given = source.columns?.[column];
+  const attributes = [column, ...(ATTRIBUTES[column] ?? [])].map((name) => `netcdf.${name}`);
+  return (given ? [given] : [`catalog.${column}`, ...attributes]).map(foldField);
+}
+
+/** The fields whose values `makeRows` needs in `hit_values`. */
+export async function fieldsToRead(session: Session, source: Source): Promise<string[]> {
+  const possible = await possibleFields(session);
+  const tagged = await session.rows<{ field: string }>(
+    "SELECT DISTINCT unnest(folded) AS field FROM parts WHERE chain IS NULL",
+  );
+  for (const { field } of tagged) possible.add(field);
+  return [...new Set(columnsOf(source).flatMap((column) => fieldsFor(source, column)))].filter(
+    (field) => !isStoredField(field) || extractedNames(field).some((name) => possible.has(name)),
+  );
+}
+
+/** Writes the table `own`. `read` are the fields in `hit_values`. */
 export async function makeRows(
-  { snapshot, readable }: OpenIndex,
+  session: Session,
   tableFiles: TableFiles,
   source: Source,
+  read: string[],
   baseUrl: string,
 ): Promise<void> {
-  const { template, columns: extra = {} } = source;
-  const fields = templateFields(template);
-  const present = new Set(readable.flatMap((one) => one.fields.map(foldField)));
-  const sql = new SqlWriter(snapshot.taggedFields);
-  const wanted: string[] = [];
-  const joined = (field: string): string[] => {
-    const known =
-      present.has(field.replace("netcdf_header.", "netcdf.")) ||
-      present.has(field) ||
-      snapshot.taggedFields.has(field) ||
-      Object.hasOwn(COLUMNS, field) ||
-      field.startsWith("package.");
-    if (!known) return [];
-    if (!wanted.includes(field)) wanted.push(field);
-    return [`m${wanted.indexOf(field)}`];
-  };
-  const names = new Set([
-    ...fields,
-    ...(fields.includes("member_id") ? ["dcpp_init_year"] : []),
-    ...COMMON_COLUMNS,
-    ...Object.keys({ ...template.same, ...extra }),
-  ]);
-  const columns = [...names].map((column) => {
-    const parsed =
-      fromTemplate(source, column) ??
-      (column === "project" && template.project ? sql.bind(template.project) : undefined);
-    const candidates = extra[column]
-      ? [extra[column]]
-      : [`catalog.${column}`, ...[column, ...(ATTRIBUTES[column] ?? [])].map((name) => `netcdf.${name}`)];
-    return `${parsed ?? `coalesce(${[...candidates.map(foldField).flatMap(joined), "NULL::VARCHAR"]})`} AS ${quoted(column)}`;
+  const { project } = source.template;
+  const sql = new SqlWriter([]);
+  const columns = columnsOf(source).map((column) => {
+    const parsed = fromTemplate(source, column) ?? (column === "project" && project ? sql.bind(project) : undefined);
+    const values = fieldsFor(source, column).flatMap((field) =>
+      read.includes(field) ? `m${read.indexOf(field)}` : [],
+    );
+    return `${parsed ?? `coalesce(${[...values, "NULL::VARCHAR"]})`} AS ${quoted(column)}`;
   });
-  const values = wanted.map((field, at) => `SELECT row, text AS m${at} FROM ${sql.values(field, "hits")}`);
-  const metadata = `LEFT JOIN (SELECT row, ${wanted.map((_, at) => `min(m${at}) AS m${at}`)} FROM (${values.join(" UNION ALL BY NAME ")}) GROUP BY row) USING (row)`;
-  const ids = JSON.stringify(
-    readable.map(({ number, pack }) => ({ pkg: number, id: pack.id, url: `${baseUrl}/files/${escapeId(pack.id)}/` })),
+  const metadata = `LEFT JOIN (SELECT entry, ${read.map((_, at) => `min(text) FILTER (field = ${at}) AS m${at}`)} FROM hit_values GROUP BY entry) USING (entry)`;
+  const packages = await session.rows<{ pkg: number; id: string }>(
+    "SELECT pkg, id FROM wanted SEMI JOIN hits USING (pkg)",
   );
+  const ids = JSON.stringify(packages.map(({ pkg, id }) => ({ pkg, id, url: `${baseUrl}/files/${escapeId(id)}/` })));
   // As filePath in shared/urls/file-urls.ts. xarray's default engine needs a local file, which fsspec makes of a simplecache:: URL.
   const ending = `CASE WHEN ends_with(a.name, '.nc') THEN '.nc'
     WHEN contains(a.name, '.') THEN regexp_extract(right(a.name, 9), '\\.[A-Za-z0-9]{1,8}$') END`;
@@ -96,7 +102,7 @@ export async function makeRows(
        a.folder || a.name AS path, a.size::VARCHAR AS size, ids.id AS package_id, a.sha256 AS checksum, a.state
      FROM (SELECT *, to_base64(encode(dir || name)) AS key FROM newest) a
      JOIN (SELECT unnest(from_json(${sql.bind(ids)}, '[{"pkg": "INTEGER", "id": "VARCHAR", "url": "VARCHAR"}]'), recursive := true)) ids USING (pkg)
-     ${wanted.length > 0 ? metadata : ""}`,
+     ${read.length > 0 ? metadata : ""}`,
     sql.parameters,
   );
 }

@@ -8,8 +8,7 @@ import { MiB } from "../../../shared/limits.ts";
 import type { Service } from "../../core/service.ts";
 import type { Parameters, Session } from "../../stores/database.ts";
 import { randomName } from "../../stores/rows.ts";
-import { sqlText } from "../search/segment-files.ts";
-import { databaseOf } from "../search/snapshot.ts";
+import { databaseOf, sqlText } from "../search/segment-files.ts";
 import { gzippedCsv } from "./csv.ts";
 
 /** Small enough to be written from the processor's cache. */

@@ -2,7 +2,6 @@
 
 import { createHash } from "node:crypto";
 import type { CatalogSnapshot } from "../../../shared/api/catalogs.ts";
-import { pathBelow } from "../../../shared/names/paths.ts";
 import { DAY_MS } from "../../../shared/units.ts";
 import { type Caller, mayRead } from "../../core/access/policy.ts";
 import { ensureJob, hasJustFailed, type JobKind, type JobRecord } from "../../core/jobs/job.ts";
@@ -14,6 +13,7 @@ import type { ObjectStore } from "../../stores/object-store.ts";
 import { getRow, put } from "../../stores/rows.ts";
 import { type OpenIndex, withIndex } from "../search/engine.ts";
 import { indexPending } from "../search/indexing.ts";
+import { SqlWriter } from "../search/sql.ts";
 import { buildSnapshot } from "./build.ts";
 import { audienceOf, listCatalogs } from "./definitions.ts";
 import {
@@ -66,18 +66,19 @@ function describeSnapshot(
 }
 
 /** A digest of all that a build would read, so that changes elsewhere in the archive cost nothing. */
-function digestOfInputs(
-  service: Service,
-  { readable, snapshot }: OpenIndex,
+async function digestOfInputs(
+  { service, session, segments, generation }: OpenIndex,
   definition: CatalogDefinition,
   storage: unknown,
-): string {
-  const under = definition.submissions ? "/" : (definition.source?.under ?? "/");
-  const near = readable.filter(({ areas }) =>
-    areas.some((area) => (pathBelow(under, area) ?? pathBelow(area, under)) !== undefined),
+): Promise<string> {
+  const folder = definition.submissions ? "/" : (definition.source?.under ?? "/");
+  const sql = new SqlWriter([]);
+  const near = await session.rows(
+    `SELECT sum(hash(pkg, seq)::HUGEINT)::VARCHAR AS sum FROM readable p WHERE ${sql.packageCondition({ is: "under", folder })}`,
+    sql.parameters,
   );
-  const tags = snapshot.segments.filter(({ kind }) => kind === "tags").map(({ name }) => name);
-  const inputs = [definition, baseUrlOf(service), storage, tags, near.map(({ number, pack }) => [number, pack])];
+  const tags = segments.filter(({ kind }) => kind === "tags").map(({ name }) => name);
+  const inputs = [definition, baseUrlOf(service), storage, generation, tags, near];
   return createHash("sha256").update(JSON.stringify(inputs)).digest("hex");
 }
 
@@ -93,18 +94,19 @@ async function refresh(
   const stamp = await latestStamp(objects, name, state?.value.latest);
   const previous = stamp === undefined ? undefined : await readSnapshot(objects, name, stamp);
   const began = service.now();
-  return withIndex(service, { visible: (pack) => mayRead(audience, pack), folderView: true }, async (index) => {
-    const inputs = digestOfInputs(service, index, definition, storage?.revision);
+  return withIndex(service, { visible: (pack) => mayRead(audience, pack) }, async (index) => {
+    const inputs = await digestOfInputs(index, definition, storage?.revision);
     const same = previous && state?.value.inputs === inputs && (state.value.dueAt ?? Infinity) > began;
     const { snapshot, recalled } = same
       ? { snapshot: previous, recalled: false }
       : await buildSnapshot(service, index, definition, audience, previous);
-    const embargoes = index.snapshot.packages
-      .map(({ pack }) => Date.parse(pack.embargoUntil ?? ""))
-      .filter((time) => time > began);
+    const [embargo] = await index.session.rows<{ until: string | null }>(
+      "SELECT min(until) AS until FROM (SELECT access ->> 'embargoUntil' AS until FROM (SELECT DISTINCT access FROM packages)) WHERE until > $1",
+      [new Date(began).toISOString()],
+    );
     // Restored copies end at midnight UTC.
     const dueAt = Math.min(
-      ...embargoes,
+      embargo?.until ? Date.parse(embargo.until) : Infinity,
       recalled ? Math.ceil(began / DAY_MS) * DAY_MS : Infinity,
       (same && state.value.dueAt) || Infinity,
     );

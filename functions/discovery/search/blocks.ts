@@ -2,7 +2,6 @@
 
 import type { Query } from "../../../shared/query/parse.ts";
 import type { Parameters, Session } from "../../stores/database.ts";
-import type { OpenIndex } from "./engine.ts";
 import { ROWS_PER_BLOCK } from "./records.ts";
 import { SqlWriter } from "./sql.ts";
 
@@ -12,7 +11,7 @@ const BLOCKS_LISTED = 1000;
 const SUPERSETS_USED = 8;
 
 /** A part of `files` that has at least the rows that are in all these relations. */
-export async function filesAround(session: Session, relations: string[], parameters: Parameters = []): Promise<string> {
+async function filesAround(session: Session, relations: string[], parameters: Parameters): Promise<string> {
   if (relations.length === 0) return "files";
   const each = relations.map((relation) => `SELECT DISTINCT row // ${ROWS_PER_BLOCK} AS block FROM ${relation}`);
   const blocks = await session.rows<{ block: number }>(
@@ -24,8 +23,8 @@ export async function filesAround(session: Session, relations: string[], paramet
 }
 
 /** A part of `files` that has at least the rows that match. */
-export function filesToScan({ session, snapshot }: OpenIndex, query: Query): Promise<string> {
-  const sql = new SqlWriter(snapshot.taggedFields);
+export function filesToScan(session: Session, query: Query, taggedFields: string[]): Promise<string> {
+  const sql = new SqlWriter(taggedFields);
   const supersets = sql.supersets(query);
   return filesAround(session, supersets.length > SUPERSETS_USED ? [] : supersets, sql.parameters);
 }

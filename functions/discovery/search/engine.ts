@@ -1,152 +1,132 @@
 /** Opens the index as it stands, for one caller. */
 
-import { createHash } from "node:crypto";
+import { setMaxListeners } from "node:events";
 import { FirnError } from "../../../shared/errors.ts";
-import { stepsTo } from "../../core/packages/mounts.ts";
-import type { PackageRecord } from "../../core/packages/records.ts";
 import type { Service } from "../../core/service.ts";
 import type { Database, Session } from "../../stores/database.ts";
 import { getRow, scanRows } from "../../stores/rows.ts";
-import { indexPending } from "./indexing.ts";
-import { SEGMENTS, SEGMENTS_DROPPED, type Segment } from "./records.ts";
-import { SegmentCache } from "./segment-cache.ts";
-import { databaseOf, type IndexedPackage, type IndexSnapshot, SnapshotLoader } from "./snapshot.ts";
+import { keyIn } from "../../stores/schema.ts";
+import type { Table } from "../../stores/table.ts";
+import { Directory } from "./directory.ts";
+import { indexPending, type PackageAccess } from "./indexing.ts";
+import { INDEX_STATE, SEGMENTS, type Segment } from "./records.ts";
+import { remakeFiles, remakeIndex, remakeTags } from "./remake.ts";
+import { SegmentCache, SegmentLost, untilAborted } from "./segment-cache.ts";
+import { databaseOf } from "./segment-files.ts";
 
-const COVERED_TABLES_KEPT = 8;
 /** How long a caller without a signal waits for what is queued to be indexed. */
 const INDEXING_MS = 15_000;
-const OPENING_TRIES = 5;
+/** Each try can find one more segment that is lost. */
+const OPENING_TRIES = 20;
 
-/** Nothing in it changes while it is open. Its temporary table `readable` has the rows of `packages` that are visible. */
+/**
+ * Nothing in it changes while it is open. Its session has the tables of directory.ts, and the temporary view `readable`
+ * with those rows of `packages` that are visible.
+ */
 export interface OpenIndex {
+  service: Service;
   session: Session;
-  snapshot: IndexSnapshot;
-  readable: IndexedPackage[];
-  /** A table of the rows that a newer visible package covers, if there can be any. */
-  covered?: string;
+  cache: SegmentCache;
+  generation: string;
+  segments: Segment[];
+  signal?: AbortSignal;
 }
 
 interface Engine {
   cache: SegmentCache;
-  loader: SnapshotLoader;
-  /** The names of the tables of covered rows, the one used last at the end. */
-  coveredTables: string[];
+  directory: Directory;
   /** Resolves when the last caller has opened the index. Callers open it one at a time. */
   turn: Promise<unknown>;
 }
 
 const engines = new WeakMap<Database, Engine>();
 
-/** The packages that may have paths in common with another: one's area is the same as, above or below the other's. */
-function overlapping(packages: IndexedPackage[]): IndexedPackage[] {
-  const byArea = new Map<string, IndexedPackage[]>();
-  for (const one of packages) {
-    for (const area of one.areas) {
-      const here = byArea.get(area) ?? [];
-      here.push(one);
-      byArea.set(area, here);
-    }
-  }
-  const found = new Set<IndexedPackage>();
-  const met = new Set<string>();
-  for (const [area, here] of byArea) {
-    const above = stepsTo(area).filter(({ folder }) => byArea.has(folder));
-    for (const { folder } of above) met.add(folder);
-    if (here.length > 1 || above.length > 0) met.add(area);
-  }
-  for (const area of met) for (const one of byArea.get(area) ?? []) found.add(one);
-  return packages.filter((one) => found.has(one));
-}
-
-export const numbersOf = (packages: IndexedPackage[]): string => `[${packages.map(({ number }) => number)}]`;
-
-/** As in the folder view: the newest entry at a path covers the others, and if it is no directory, all below it too. */
-async function findCovered(engine: Engine, session: Session, readable: IndexedPackage[]): Promise<string | undefined> {
-  const overlaps = overlapping(readable);
-  if (overlaps.length === 0) return undefined;
-  const fingerprint = JSON.stringify(overlaps.map(({ number, pack }) => [number, pack.id, pack.folder]));
-  const name = `covered_${createHash("sha256").update(fingerprint).digest("hex").slice(0, 24)}`;
-  if (!engine.coveredTables.includes(name)) {
-    await session.rows(
-      `CREATE OR REPLACE TABLE ${name} AS
-       WITH entries AS NOT MATERIALIZED (
-         SELECT row, age, type, folder || dir || name AS path FROM files JOIN packages USING (pkg)
-         WHERE pkg IN (SELECT unnest($1::INTEGER[]))),
-       contested AS (
-         SELECT path, arg_min(row, age) AS shown, arg_min(type, age) <> 'directory' AND bool_or(type = 'directory') AS blocks
-         FROM entries WHERE hash(path) IN (SELECT hash(path) FROM entries GROUP BY ALL HAVING count(*) > 1) GROUP BY path)
-       SELECT row FROM entries JOIN contested USING (path) WHERE row <> shown
-       UNION SELECT row FROM entries e JOIN contested c ON c.blocks AND starts_with(e.path, c.path || '/')`,
-      [numbersOf(overlaps)],
-    );
-  }
-  engine.coveredTables = [...engine.coveredTables.filter((other) => other !== name), name];
-  for (const old of engine.coveredTables.splice(0, engine.coveredTables.length - COVERED_TABLES_KEPT))
-    await session.rows(`DROP TABLE ${old}`);
-  return name;
-}
-
 interface IndexOptions {
-  visible(pack: PackageRecord): boolean;
-  /** Whether to work out `covered`. */
-  folderView?: boolean;
-  /** Interrupts the work, which then fails as `unavailable`. */
+  visible(pack: PackageAccess): boolean;
+  /** A package that may be visible though others with the same owner and access are not, as through a read link. */
+  linked?: string;
+  /** Interrupts the work, downloads too, which then fails. */
   signal?: AbortSignal;
 }
 
 function engineOf(database: Database): Engine {
   const known = engines.get(database);
   if (known) return known;
-  const cache = new SegmentCache(database);
-  const engine: Engine = { cache, loader: new SnapshotLoader(cache), coveredTables: [], turn: Promise.resolve() };
+  const cache = new SegmentCache();
+  const engine: Engine = { cache, directory: new Directory(cache), turn: Promise.resolve() };
   engines.set(database, engine);
   return engine;
 }
 
-/** Undefined if segments have just been dropped, so that there is more to index first. */
-async function openIndex(service: Service, session: Session, options: IndexOptions): Promise<OpenIndex | undefined> {
-  const engine = engineOf(databaseOf(service));
-  const opening = engine.turn.then(async (): Promise<OpenIndex | undefined> => {
-    const snapshot = await engine.loader.refresh(service, session);
-    if (!snapshot) return undefined;
-    const readable = snapshot.packages.filter(({ pack }) => options.visible(pack));
-    const covered = options.folderView ? await findCovered(engine, session, readable) : undefined;
-    // From its first read on, the transaction keeps these views and tables, whatever later refreshes replace.
-    await session.rows("BEGIN");
-    await session.rows("CREATE TEMP TABLE readable AS FROM packages WHERE pkg IN (SELECT unnest($1::INTEGER[]))", [
-      numbersOf(readable),
-    ]);
-    return { session, snapshot, readable, covered };
+/** A merge moves rows to another place in the list, so a list of several pages is read until it comes twice alike. */
+export async function listSegments(table: Table): Promise<Segment[]> {
+  for (let before = ""; ; ) {
+    const segments: Segment[] = [];
+    let pages = 0;
+    for await (const rows of scanRows(table, SEGMENTS, { limit: 1000 })) {
+      segments.push(...rows.map(({ value }) => value));
+      pages++;
+    }
+    const names = segments.map(({ name }) => name).join();
+    if (pages <= 1 || names === before) return segments;
+    before = names;
+  }
+}
+
+/** Access is decided once for each combination of owner and access that there is, and not for each package. */
+async function findReadable(session: Session, { visible, linked = "" }: IndexOptions): Promise<void> {
+  const kinds = await session.rows<{ access: string; id: string }>(
+    "SELECT DISTINCT access, CASE WHEN id = $1 THEN id ELSE '' END AS id FROM packages WHERE access IS NOT NULL",
+    [linked],
+  );
+  const allowed = kinds.filter(({ access, id }) => visible({ ...JSON.parse(access), id }));
+  await session.rows(
+    `CREATE TEMP TABLE allowed AS SELECT unnest(from_json($1, '[{"access": "VARCHAR", "id": "VARCHAR"}]'), recursive := true)`,
+    [JSON.stringify(allowed)],
+  );
+  const isLinked = allowed.some(({ id }) => id !== "") ? "OR id IN (SELECT id FROM allowed)" : "";
+  await session.rows(
+    `CREATE TEMP VIEW readable AS SELECT * EXCLUDE (access) FROM packages
+     WHERE access IN (SELECT access FROM allowed WHERE id = '') ${isLinked}`,
+  );
+}
+
+/** Returns the segments that the session's tables describe. */
+async function beginReading(service: Service, session: Session, signal?: AbortSignal): Promise<Segment[]> {
+  const database = databaseOf(service);
+  const engine = engineOf(database);
+  const opening = engine.turn.then(async () => {
+    const segments = await listSegments(service.table);
+    const loading = await database.connect();
+    await engine.directory.refresh(service, loading, segments, signal).finally(() => loading.close());
+    signal?.throwIfAborted();
+    // From its first read on, the transaction keeps these tables, whatever later refreshes change.
+    await session.rows("BEGIN; FROM packages LIMIT 1");
+    return segments;
   });
   engine.turn = opening.catch(() => undefined);
-  return opening;
+  return untilAborted(opening, signal);
 }
 
-/** Reads the cached copies through, and replaces damaged ones. A segment that has no sound copy is made again when the index is next opened. */
-export async function areSound(service: Service, segments: Segment[]): Promise<boolean> {
-  const { cache } = engineOf(databaseOf(service));
-  for (const segment of segments) if (!(await cache.recheck(service.objects, segment))) return false;
-  return true;
+async function* packagesSharingChains(session: Session, segment: Segment): AsyncGenerator<string[]> {
+  const sql = "SELECT id FROM packages WHERE chain IN (SELECT chain FROM parts WHERE segment = $1)";
+  for await (const rows of session.stream<{ id: string }>(sql, [segment.name])) yield rows.map(({ id }) => id);
 }
 
-/** Whether a failure may have come from a damaged file in the cache, which has then been replaced or given up. */
-async function cacheWasDamaged(service: Service): Promise<boolean> {
-  const { cache } = engineOf(databaseOf(service));
-  const fetched = cache.fetched;
-  for await (const rows of scanRows(service.table, SEGMENTS))
-    if (
-      !(await areSound(
-        service,
-        rows.map(({ value }) => value),
-      ))
-    )
-      return true;
-  return cache.fetched > fetched;
+/** Queues what a segment held. If the file that is lost is the one that says so, the whole index is made again. */
+async function replaceLost(service: Service, session: Session, { segment, table: lost }: SegmentLost): Promise<void> {
+  const { table, log } = service;
+  // One that has left the list meanwhile was merged into another, and is not lost.
+  if (!(await getRow(table, keyIn(SEGMENTS, segment.name)))) return;
+  log.error("index segments lost or damaged, and made again", { segments: [segment.name] });
+  if (segment.kind === "tags") await remakeTags(table, segment);
+  else if (lost === "heads" || lost === "parts") await remakeIndex(table);
+  else await remakeFiles(table, segment, packagesSharingChains(session, segment));
 }
 
 /**
- * Indexes the queued tags and visible packages, so that all that has been acknowledged is in, and opens the index. Lost
- * segments are made again on the way. `work` runs again if it failed on a damaged cache. Fails with `unavailable` if
+ * Indexes the queued heads, tags and visible packages, so that all that has been acknowledged is in, and opens the index.
+ * `work` runs again if it met a lost segment or a damaged cache, which are mended first. Fails with `unavailable` if
  * indexing takes too long, so a job calls indexPending first, for as many steps as that needs.
  */
 export async function withIndex<T>(
@@ -156,22 +136,26 @@ export async function withIndex<T>(
 ): Promise<T> {
   const { signal, visible } = options;
   const database = databaseOf(service);
+  const { cache } = engineOf(database);
   const deadline = signal ?? AbortSignal.timeout(INDEXING_MS);
-  const lastDrop = async (): Promise<string | undefined> => (await getRow(service.table, SEGMENTS_DROPPED))?.revision;
+  // Each download under way listens to it.
+  setMaxListeners(0, deadline);
+  const generationNow = async (): Promise<string | undefined> => (await getRow(service.table, INDEX_STATE))?.revision;
   for (let tries = 0; tries < OPENING_TRIES; tries++) {
-    const before = await lastDrop();
+    const generation = await generationNow();
     if (!(await indexPending(service, () => deadline.aborted, visible))) break;
     const session = await database.connect();
     const interrupt = (): void => session.interrupt();
     signal?.addEventListener("abort", interrupt);
     try {
-      const index = await openIndex(service, session, options);
-      // If someone else dropped segments after the queue was looked at, this index lacks what they held.
-      if (!index || (await lastDrop()) !== before) continue;
-      if (signal?.aborted) interrupt();
-      return await work(index);
+      const segments = await beginReading(service, session, signal);
+      // If segments were given up after the queue was looked at, this index lacks what they held.
+      if (generation === undefined || (await generationNow()) !== generation) continue;
+      await findReadable(session, options);
+      return await work({ service, session, cache, generation, segments, signal });
     } catch (error) {
-      if (error instanceof FirnError || !(await cacheWasDamaged(service))) throw error;
+      if (error instanceof SegmentLost) await replaceLost(service, session, error);
+      else if (error instanceof FirnError || signal?.aborted || !(await cache.findDamage())) throw error;
     } finally {
       signal?.removeEventListener("abort", interrupt);
       session.close();

@@ -48,7 +48,7 @@ export async function ownershipOf(table: Table, id: string): Promise<Ownership> 
   return { firstOwner, handOvers };
 }
 
-export function ownerAt({ firstOwner, handOvers }: Ownership, entry: number): string | undefined {
+function ownerAt({ firstOwner, handOvers }: Ownership, entry: number): string | undefined {
   return handOvers.findLast((handOver) => handOver.entry < entry)?.to ?? firstOwner;
 }
 

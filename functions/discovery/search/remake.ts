@@ -1,66 +1,91 @@
 /** Puts back into the queue what lost segments held, or everything. Searches meanwhile wait for what they need. */
 
 import { CHANGED, touch } from "../../core/journal/change-marks.ts";
+import { getPackages } from "../../core/packages/heads.ts";
 import { PACKAGES } from "../../core/packages/records.ts";
-import { drop, dropRows, type Row, remove, scanRows } from "../../stores/rows.ts";
-import type { Table } from "../../stores/table.ts";
+import { create, drop, getRow, put, queryRows, type Row, replace, scanRows, unchanged } from "../../stores/rows.ts";
+import { keyIn } from "../../stores/schema.ts";
+import type { Table, Write } from "../../stores/table.ts";
 import {
+  CHAIN_ENDS,
   HAND_OVERS_CURSOR,
   INDEX_GAPS,
+  INDEX_STATE,
+  type IndexState,
   PENDING_PACKAGES,
+  queueHead,
   queuePackage,
   queueTags,
   SEGMENTS,
-  SEGMENTS_DROPPED,
+  SEGMENTS_OF_V1,
   type Segment,
-  type SegmentContents,
   TAG_BATCHES,
 } from "./records.ts";
 
-async function queuePackages(table: Table, except = new Set<string>()): Promise<void> {
-  for await (const rows of scanRows(table, PACKAGES, { limit: 1000 }))
-    await table.batch(rows.filter(({ value }) => !except.has(value)).map(({ value }) => queuePackage(value)));
-}
+/** Two writes for each, and the state's, fit one transaction. */
+const ROWS_AT_ONCE = 48;
 
 async function queueAllTags(table: Table): Promise<void> {
   for await (const rows of scanRows(table, TAG_BATCHES, { limit: 1000 }))
     await table.batch(rows.map(({ value }) => queueTags(value)));
 }
 
-/** The packages that need nothing from any other segment than these. */
-async function wholeIn(table: Table, contents: SegmentContents[]): Promise<Set<string>> {
-  const parts = contents.flatMap(({ packages }) => packages).filter(({ number }) => number !== undefined);
-  // Of a package that was indexed twice, the higher number counts.
-  const latest = new Map(parts.sort((a, b) => (a.number ?? 0) - (b.number ?? 0)).map((part) => [part.id, part]));
-  for await (const rows of scanRows(table, PENDING_PACKAGES)) for (const { value } of rows) latest.delete(value.id);
-  return new Set([...latest.values()].filter(({ whole }) => whole).map(({ id }) => id));
-}
-
-/**
- * Takes segments off the list, after queueing all that may have been in them; `contents` describes the sound ones. Nothing
- * says which batches a segment of tags held, so if one is lost all are made again. Safe to repeat.
- */
-export async function remakeSegments(
-  table: Table,
-  listed: Row<Segment>[],
-  contents: Map<string, SegmentContents>,
-): Promise<void> {
-  const lostKinds = new Set(listed.filter(({ value }) => !contents.has(value.name)).map(({ value }) => value.kind));
-  if (lostKinds.has("files")) await queuePackages(table, await wholeIn(table, [...contents.values()]));
-  if (lostKinds.has("tags")) await queueAllTags(table);
-  const going = listed.filter(({ value }) =>
-    value.kind === "tags" ? lostKinds.has("tags") : !contents.has(value.name),
+/** The next step towards an empty index with everything in its queue. It holds only if the state is still the same. */
+async function nextWrites(table: Table, state: Row<IndexState> | undefined): Promise<Write[]> {
+  if (!state) return [create(INDEX_STATE, { stage: "dropping" })];
+  if (state.value.stage === "dropping") {
+    for (const set of [SEGMENTS, SEGMENTS_OF_V1, CHAIN_ENDS, PENDING_PACKAGES, INDEX_GAPS]) {
+      const rows = await queryRows<unknown>(table, set, { limit: 2 * ROWS_AT_ONCE });
+      if (rows.length > 0) return [unchanged(state), ...rows.map(drop)];
+    }
+    await queueAllTags(table);
+    return [replace<IndexState>(state, { stage: "queueing" })];
+  }
+  const rows = await queryRows(table, PACKAGES, { after: state.value.after, limit: ROWS_AT_ONCE });
+  const packages = await getPackages(
+    table,
+    rows.map(({ value }) => value),
   );
-  for (const row of going) await table.transact([remove(row), touch(SEGMENTS_DROPPED), touch(CHANGED)]);
+  const next: IndexState =
+    rows.length < ROWS_AT_ONCE ? { stage: "ready" } : { stage: "queueing", after: rows.at(-1)?.sk };
+  return [replace(state, next), ...packages.flatMap((pack) => [queuePackage(pack), queueHead(pack.id)])];
 }
 
-/** Throws the index away and queues all for it again. Safe to repeat. */
+/** Goes on with making the index anew, if that is due. Undefined if it was told to stop before all was queued. */
+export async function readyState(table: Table, stop: () => boolean): Promise<Row<IndexState> | undefined> {
+  for (let steps = 0; ; steps++) {
+    const state = await getRow(table, INDEX_STATE);
+    if (state?.value.stage === "ready") return state;
+    if (steps > 0 && stop()) return undefined;
+    await table.transact(await nextWrites(table, state));
+  }
+}
+
+/** Has the index thrown away and made again, by whoever indexes next. Safe to repeat. */
 export async function remakeIndex(table: Table): Promise<void> {
-  const queue = (): Promise<void> => queuePackages(table).then(() => queueAllTags(table));
-  // Before, so that nothing seems complete without the segments; and after, for what was indexed in between.
-  await queue();
-  await table.transact([touch(SEGMENTS_DROPPED), drop(HAND_OVERS_CURSOR)]);
-  await dropRows(table, SEGMENTS);
-  await dropRows(table, INDEX_GAPS);
-  await queue();
+  await table.transact([put(INDEX_STATE, { stage: "dropping" }), drop(HAND_OVERS_CURSOR), touch(CHANGED)]);
+}
+
+/** The segment leaves the list last, so if this is cut short, the next to need it finds it lost again. */
+async function giveUp(table: Table, segment: Segment, queueContent: () => Promise<void>): Promise<void> {
+  const state = await getRow(table, INDEX_STATE);
+  if (state?.value.stage !== "ready") return;
+  // The new generation keeps what is queued here from being added to the chains that have lost rows.
+  const renewed = replace(state, state.value);
+  if (!(await table.transact([renewed]))) return;
+  await queueContent();
+  // Another generation, since a search that began meanwhile has not seen all of that queue.
+  await table.transact([drop(keyIn(SEGMENTS, segment.name)), replace(renewed.put, state.value), touch(CHANGED)]);
+}
+
+/** `packages` are the ids of all in the chains that the segment has rows of. Safe to repeat. */
+export function remakeFiles(table: Table, segment: Segment, packages: AsyncIterable<string[]>): Promise<void> {
+  return giveUp(table, segment, async () => {
+    for await (const ids of packages) await table.batch((await getPackages(table, ids)).map(queuePackage));
+  });
+}
+
+/** Nothing says which batches a segment of tags held, so all are indexed again. A tag that is there twice does no harm. */
+export function remakeTags(table: Table, segment: Segment): Promise<void> {
+  return giveUp(table, segment, () => queueAllTags(table));
 }

@@ -1,8 +1,10 @@
-/** Queries as SQL over `files f JOIN readable p`, with `state` for a file's storage state. Every value is bound. */
+/** Queries as SQL over `files f JOIN wanted p`, with `state` for a file's storage state. Every value is bound. */
 
 import { extractedNames, numberIn, READ_ONLY_SCHEMAS, schemaOf } from "../../../shared/metadata/fields.ts";
 import type { Query, Test } from "../../../shared/query/parse.ts";
 import type { Parameters } from "../../stores/database.ts";
+
+import { AREAS } from "./covering.ts";
 
 const FULL_PATH = "p.folder || f.dir || f.name";
 
@@ -32,7 +34,22 @@ export const COLUMNS: Record<string, Column> = {
 
 const columnOf = (field: string): Column | undefined => (Object.hasOwn(COLUMNS, field) ? COLUMNS[field] : undefined);
 
+/** Whether its values are rows of `facts` or `tags`. */
+export const isStoredField = (field: string): boolean => !columnOf(field) && schemaOf(field) !== "package";
+
+/** The values of the fields `package.*`, for the readable packages. */
+export const PACKAGE_FACTS = "(SELECT pkg, unnest(facts, recursive := true) FROM heads JOIN readable USING (id))";
+
 export const needsState = (field: string): boolean => columnOf(field)?.sql === "state";
+
+const PACKAGE_COLUMNS = ["resources.created", "resources.owner", "resources.group"];
+
+/** Whether it holds for all files of a package or for none. */
+function isAboutPackage(query: Query): boolean {
+  if (query.is === "not") return isAboutPackage(query.part);
+  if ("parts" in query) return query.parts.every(isAboutPackage);
+  return query.is === "field" && (schemaOf(query.field) === "package" || PACKAGE_COLUMNS.includes(query.field));
+}
 
 /** StrongLink's name for its disk cache, which scripts ask for. */
 const POOL = "CASE WHEN state IN ('online', 'recalled') THEN 'slpstor' END";
@@ -56,8 +73,8 @@ export class SqlWriter {
   readonly parameters: Parameters = [];
   readonly #taggedFields: Set<string>;
 
-  constructor(taggedFields: Set<string>) {
-    this.#taggedFields = taggedFields;
+  constructor(taggedFields: string[]) {
+    this.#taggedFields = new Set(taggedFields);
   }
 
   bind(value: string | number): string {
@@ -78,7 +95,7 @@ export class SqlWriter {
         return `(NOT ${this.condition(query.part)})`;
       case "word": {
         const word = this.bind(query.word);
-        return `(f.pkg IN (SELECT pkg FROM readable WHERE contains(words, ${word})) OR contains(lower(${FULL_PATH}), ${word}))`;
+        return `(p.id IN (SELECT id FROM heads WHERE contains(words, ${word})) OR contains(lower(${FULL_PATH}), ${word}))`;
       }
       case "under":
         return this.#under(query.folder.replace(/\/?$/, "/"), query.depth);
@@ -87,27 +104,47 @@ export class SqlWriter {
     }
   }
 
+  /** An SQL condition on the package `p`, which holds at least for those that have a match. */
+  packageCondition(query: Query): string {
+    if (isAboutPackage(query)) return this.condition(query);
+    if (query.is === "all" || query.is === "any")
+      return this.#joined(
+        query.parts.map((part) => this.packageCondition(part)),
+        query.is === "all" ? "AND" : "OR",
+      );
+    if (query.is !== "under") return "true";
+    const prefix = this.bind(query.folder.replace(/\/?$/, "/"));
+    return `list_bool_or(list_transform(${AREAS}, lambda area: starts_with(area, ${prefix}) OR starts_with(${prefix}, area)))`;
+  }
+
+  /** Extracted fields that every match has. */
+  requiredFields(query: Query): string[] {
+    if (query.is === "all") return [...new Set(query.parts.flatMap((part) => this.requiredFields(part)))];
+    return query.is === "field" && isStoredField(query.field) && !this.#isTagged(query.field) ? [query.field] : [];
+  }
+
   /** Relations of `row`, each of which has all the rows that match. Only those that sorted facts give at once. */
   supersets(query: Query): string[] {
     if (query.is === "all") return query.parts.flatMap((part) => this.supersets(part));
     if (query.is === "any" && query.parts.length === 1) return this.supersets({ is: "all", parts: query.parts });
     if (query.is !== "field" || query.test.is !== "oneOf") return [];
     const { field, test } = query;
-    if (columnOf(field) || schemaOf(field) === "package" || this.#isTagged(field)) return [];
+    if (!isStoredField(field) || this.#isTagged(field)) return [];
     return [`(SELECT row FROM facts WHERE ${this.#named(field)} AND ${this.#test(FACT, test)})`];
   }
 
-  /** A relation of `row` and `text`, with a line for each value that the field has among the rows of `within`. */
+  /** A relation of `entry` and `text`, with a line for each value that the field has among the hits `within`. */
   values(field: string, within: string): string {
     const column = columnOf(field);
-    const from = `${within} h JOIN files f USING (row) JOIN readable p ON p.pkg = f.pkg`;
-    if (column) return `(SELECT row, (${column.sql})::VARCHAR AS text FROM ${from})`;
+    if (column?.sql === "state") return `(SELECT entry, state AS text FROM ${within})`;
+    const from = `files f SEMI JOIN ${within} USING (entry) JOIN wanted p ON p.pkg = f.pkg`;
+    if (column) return `(SELECT entry, (${column.sql})::VARCHAR AS text FROM ${from})`;
     if (schemaOf(field) === "package")
-      return `(SELECT row, text FROM ${within} JOIN package_facts USING (pkg) WHERE field = ${this.bind(field)})`;
-    const facts = `SELECT row, text FROM facts WHERE ${this.#named(field)} AND row IN (SELECT row FROM ${within})`;
+      return `(SELECT entry, text FROM ${within} JOIN ${PACKAGE_FACTS} USING (pkg) WHERE field = ${this.bind(field)})`;
+    const facts = `SELECT entry, text FROM facts JOIN ${within} USING (row) WHERE ${this.#named(field)}`;
     if (!this.#isTagged(field)) return `(${facts})`;
-    const tagged = `SELECT row, text FROM tags WHERE field = ${this.bind(field)} AND row IN (SELECT row FROM ${within})`;
-    return `(WITH tagged AS (${tagged}) FROM tagged UNION ALL ${facts} AND row NOT IN (SELECT row FROM tagged))`;
+    const tagged = `SELECT entry, text FROM tags SEMI JOIN ${within} USING (entry) WHERE field = ${this.bind(field)}`;
+    return `(WITH tagged AS (${tagged}) FROM tagged UNION ALL ${facts} AND entry NOT IN (SELECT entry FROM tagged))`;
   }
 
   /** As a balanced tree, since DuckDB limits the depth of an expression. */
@@ -141,11 +178,11 @@ export class SqlWriter {
     }
     const passes = this.#test(FACT, test);
     if (schemaOf(field) === "package")
-      return `(f.pkg IN (SELECT pkg FROM package_facts WHERE field = ${this.bind(field)} AND ${passes}))`;
+      return `(p.pkg IN (SELECT pkg FROM ${PACKAGE_FACTS} WHERE field = ${this.bind(field)} AND ${passes}))`;
     const extracted = `(f.row IN (SELECT row FROM facts WHERE ${this.#named(field)} AND ${passes}))`;
     if (!this.#isTagged(field)) return extracted;
-    const tags = `SELECT row FROM tags WHERE field = ${this.bind(field)}`;
-    return `(f.row IN (${tags} AND ${passes}) OR (${extracted} AND f.row NOT IN (${tags})))`;
+    const tags = `SELECT entry FROM tags WHERE field = ${this.bind(field)}`;
+    return `(f.entry IN (${tags} AND ${passes}) OR (${extracted} AND f.entry NOT IN (${tags})))`;
   }
 
   #test({ text, num, isText }: Value, test: Test): string {
