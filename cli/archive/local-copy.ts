@@ -6,7 +6,7 @@ import { nameOf } from "../../shared/names/paths.ts";
 import { sentEntries } from "../../shared/upload/declare.ts";
 import type { Deposit, DepositPlanOptions, PlannedUpload } from "../../shared/upload/deposit.ts";
 import { copyFile, countingSink } from "../../shared/upload/pack.ts";
-import { type Plan, planVolumes, type Step } from "../../shared/upload/plan.ts";
+import { type Plan, type PlannedEntry, planVolumes } from "../../shared/upload/plan.ts";
 import { type List, lookupIn, recordsOf, type Source } from "../../shared/upload/source.ts";
 import type { ExcludeOptions } from "../source/excludes.ts";
 import { type LocalEntry, localSource } from "../source/files.ts";
@@ -96,7 +96,7 @@ export class LocalCopy implements Deposit {
     const { entries, source, cache } = this;
     const progress = new Progress("Comparing", "bytes");
     const marked = mark?.(entries, this.hashing(progress));
-    const plan = await planVolumes(entries, source.newList<Step<LocalEntry>>(), { ...layout, marked });
+    const plan = await planVolumes(entries, source.newList<PlannedEntry<LocalEntry>>(), { ...layout, marked });
     progress.end();
     // Now and not only at the end, so that an interrupted update does not hash the unchanged files again.
     if (plan.skipped.files > 0) cache.save(entriesOf(plan));

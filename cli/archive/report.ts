@@ -5,7 +5,7 @@ import { formatCount, formatFiles } from "../../shared/units.ts";
 import type { Changes } from "../../shared/upload/changes.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import type { PlannedVolume } from "../../shared/upload/layout.ts";
-import type { FileCount, Plan, Step } from "../../shared/upload/plan.ts";
+import type { FileCount, Plan, PlannedEntry } from "../../shared/upload/plan.ts";
 import type { List, SourceEntry } from "../../shared/upload/source.ts";
 import { print, printJson, say } from "../terminal/output.ts";
 
@@ -52,8 +52,8 @@ export class Report {
 
   async files(
     status: FileStatus,
-    lists: Iterable<Step<SourceEntry>[]>,
-    picks: (step: Step<SourceEntry>) => unknown,
+    lists: Iterable<PlannedEntry<SourceEntry>[]>,
+    picks: (step: PlannedEntry<SourceEntry>) => unknown,
   ): Promise<void> {
     if (!this.#options.verbose) return;
     for (const steps of lists) {

@@ -3,7 +3,7 @@ import { FirnError } from "../../shared/errors.ts";
 import { openWhole } from "../../shared/import/member-files.ts";
 import { MAX_ROOTS } from "../../shared/limits.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
-import type { Step } from "../../shared/upload/plan.ts";
+import type { PlannedEntry } from "../../shared/upload/plan.ts";
 import { inGroups, recordsOf, type SourceEntry } from "../../shared/upload/source.ts";
 import { verbatimVolume } from "../../shared/upload/verbatim.ts";
 import type { ArchiveOptions } from "../archive/options.ts";
@@ -29,7 +29,7 @@ export async function packToSend(folder: string, options: ArchiveOptions): Promi
     throw new FirnError("invalid", "A pack is sent as it is. -x, --exclude and -L are for `firn pack`.");
   }
   const pack = await openPack(folder);
-  const [entries, steps] = [new Spool<SourceEntry>(), new Spool<Step<SourceEntry>>()];
+  const [entries, steps] = [new Spool<SourceEntry>(), new Spool<PlannedEntry<SourceEntry>>()];
   const tops: string[] = [];
   const ranges = new Map<number | undefined, { start: number; end: number }>();
   const sent = { files: pack.totals.files, bytes: 0 };

@@ -11,7 +11,7 @@ import { nameOf } from "../../shared/names/paths.ts";
 import { formatSize } from "../../shared/units.ts";
 import { type SentEntry, sentEntries } from "../../shared/upload/declare.ts";
 import { packVolume, type Sink } from "../../shared/upload/pack.ts";
-import { type Plan, planVolumes, type Step } from "../../shared/upload/plan.ts";
+import { type Plan, type PlannedEntry, planVolumes } from "../../shared/upload/plan.ts";
 import { type List, lookupIn, recordsOf, type Source, type SourceEntry } from "../../shared/upload/source.ts";
 import { reasonOf } from "../source/roots.ts";
 import { Progress } from "../terminal/progress.ts";
@@ -145,7 +145,7 @@ export function writePackJson(folder: string, pack: Omit<PackJson, "format" | "f
 
 async function fill<E extends SourceEntry>(folder: string, from: Packable<E>, options: WriteOptions): Promise<void> {
   const { source, name, totals } = from;
-  const plan = await planVolumes(from.entries, source.newList<Step<E>>(), options);
+  const plan = await planVolumes(from.entries, source.newList<PlannedEntry<E>>(), options);
   const { volumes, contents } = await writeVolumes(folder, source, plan, options.checksums ?? []);
   const entries = placeEntries(source, plan, contents);
   const digest = source.newHasher();

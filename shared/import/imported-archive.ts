@@ -10,7 +10,7 @@ import type { Totals } from "../format/entries.ts";
 import { MAX_TAR_BYTES, OWN_VOLUME_BYTES } from "../limits.ts";
 import { pathKey } from "../names/paths.ts";
 import type { Deposit, DepositPlanOptions, PlannedUpload } from "../upload/deposit.ts";
-import { type Plan, planVolumes, type Step } from "../upload/plan.ts";
+import { type Plan, type PlannedEntry, planVolumes } from "../upload/plan.ts";
 import { numberKey, sorted } from "../upload/sort.ts";
 import { inGroups, type List, recordsOf, type Source } from "../upload/source.ts";
 import { resuming, verbatimVolume } from "../upload/verbatim.ts";
@@ -32,7 +32,7 @@ export interface OpenedArchive {
 const MAX_NOTES = 10;
 const MAX_NOTE_LENGTH = 500;
 
-type ImportStep = Step<SurveyedEntry>;
+type ImportStep = PlannedEntry<SurveyedEntry>;
 
 /** The archive's digest, and whether it is a tar that the service would take as a volume. */
 async function inspect(

@@ -13,7 +13,7 @@ const MAX_EXPANDED_LENGTH = 4 * MAX_GLOB_LENGTH;
 
 const ANY_RUN = Symbol("any run");
 /** Matches one item of a sequence, or any number of them. */
-type Step<T> = ((item: T) => boolean) | typeof ANY_RUN;
+type PlannedEntry<T> = ((item: T) => boolean) | typeof ANY_RUN;
 
 /** One way to read a pattern: without braces, and either with wildcards or to the letter. */
 interface Alternative {
@@ -29,7 +29,7 @@ const CHARACTER = /\\\\|\\x[0-9a-f]{2}|./gsu;
 const charactersOf = (name: string): ArrayLike<string> => (isPlainName(name) ? name : (name.match(CHARACTER) ?? []));
 
 /** On a mismatch, only the latest `*` or `**` takes one more item. Earlier ones are never retried, which bounds the work. */
-function matchesAll<T>(steps: Step<T>[], items: ArrayLike<T>): boolean {
+function matchesAll<T>(steps: PlannedEntry<T>[], items: ArrayLike<T>): boolean {
   let next = 0;
   let lastRun = -1;
   let runEnd = 0;
@@ -56,7 +56,7 @@ function codeOf(character = ""): number {
   return character.startsWith("\\x") ? Number.parseInt(character.slice(2), 16) : (character.codePointAt(0) ?? 0);
 }
 
-function classStep(members: string[], negated: boolean): Step<string> {
+function classStep(members: string[], negated: boolean): PlannedEntry<string> {
   const ranges: [number, number][] = [];
   for (let at = 0; at < members.length; at++) {
     const low = codeOf(members[at]);
@@ -69,12 +69,12 @@ function classStep(members: string[], negated: boolean): Step<string> {
   };
 }
 
-function nameStep(pattern: string, literal: boolean): Step<string> {
+function nameStep(pattern: string, literal: boolean): PlannedEntry<string> {
   if (literal || !WILDCARD.test(pattern)) return (name) => name === pattern;
   if (pattern === "**") return ANY_RUN;
   const characters = Array.from(charactersOf(pattern));
   const lastClose = characters.lastIndexOf("]");
-  const steps: Step<string>[] = [];
+  const steps: PlannedEntry<string>[] = [];
   for (let at = 0; at < characters.length; at++) {
     const character = characters[at];
     const negated = characters[at + 1] === "!" || characters[at + 1] === "^";

@@ -3,7 +3,7 @@
 import type { ListedEntry } from "../api/files.ts";
 import type { Entry } from "../format/entries.ts";
 import { comparePaths } from "../names/paths.ts";
-import type { Step } from "./plan.ts";
+import type { PlannedEntry } from "./plan.ts";
 import type { List, SourceEntry } from "./source.ts";
 
 /** Counts of files and symbolic links. Directories are not counted. */
@@ -41,9 +41,9 @@ export class Comparison<E extends SourceEntry> {
 
   /** Gives the steps again. The counts are complete when the last has been taken. */
   async *through(
-    batches: AsyncIterable<Step<E>[]> | Iterable<Step<E>[]>,
+    batches: AsyncIterable<PlannedEntry<E>[]> | Iterable<PlannedEntry<E>[]>,
     listing: AsyncIterable<ListedEntry[]>,
-  ): AsyncGenerator<Step<E>[]> {
+  ): AsyncGenerator<PlannedEntry<E>[]> {
     const earlier = withoutDirectories(listing);
     let old = (await earlier.next()).value;
     for await (const steps of batches) {
@@ -63,7 +63,7 @@ export class Comparison<E extends SourceEntry> {
     for (; old; old = (await earlier.next()).value) this.#noteGone(old);
   }
 
-  async #differs({ entry }: Step<E>, old: ListedEntry): Promise<boolean> {
+  async #differs({ entry }: PlannedEntry<E>, old: ListedEntry): Promise<boolean> {
     if (COMPARED.some((field) => entry[field] !== old[field])) return true;
     if (entry.type !== "file" || entry.link !== undefined) return false;
     return (entry.sha256 ?? (await this.#hash(entry))) !== old.sha256;

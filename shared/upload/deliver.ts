@@ -10,7 +10,7 @@ import { declareEntries } from "./declare.ts";
 import type { Deposit, DepositPlanOptions, PlannedUpload } from "./deposit.ts";
 import type { LayoutOptions } from "./layout.ts";
 import { markMoved } from "./moves.ts";
-import type { Step } from "./plan.ts";
+import type { PlannedEntry } from "./plan.ts";
 import { type Receiver, type SendEvents, Sender } from "./send.ts";
 import { askStored, markStored } from "./skip.ts";
 import type { List, Source, SourceEntry } from "./source.ts";
@@ -47,13 +47,13 @@ async function* markSkipped<E extends SourceEntry>(
   { folder, upload, isUpdate, lastVersion }: PlanTarget,
   { entries, hash }: { entries: List<E>; hash(entry: E): Promise<string> },
   onChanges: (changes: Changes) => void,
-): AsyncGenerator<Step<E>[]> {
+): AsyncGenerator<PlannedEntry<E>[]> {
   const where = { folder, upload: upload?.id };
   const marked = isUpdate ? markStored(intake, where, entries, hash) : unmarked(entries);
   if (!lastVersion) return yield* marked;
   const { id, listing, newList } = lastVersion;
   const changes: Changes = { since: id, added: 0, changed: 0, gone: 0, moved: 0 };
-  const [steps, gone] = [newList<Step<E>>(), newList<GoneFile>()];
+  const [steps, gone] = [newList<PlannedEntry<E>>(), newList<GoneFile>()];
   for await (const batch of new Comparison(changes, gone, hash).through(marked, listing())) {
     for (const step of batch) steps.push(step);
   }
@@ -67,7 +67,7 @@ async function* markSkipped<E extends SourceEntry>(
   onChanges(changes);
 }
 
-function* unmarked<E extends SourceEntry>(entries: List<E>): Generator<Step<E>[]> {
+function* unmarked<E extends SourceEntry>(entries: List<E>): Generator<PlannedEntry<E>[]> {
   for (const batch of entries.read()) yield batch.map((entry) => ({ entry }));
 }
 

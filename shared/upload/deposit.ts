@@ -4,13 +4,13 @@ import type { ImportedFrom, Package } from "../api/packages.ts";
 import type { DeclaredEntry, SentFile } from "../api/uploads.ts";
 import type { Entry, Totals } from "../format/entries.ts";
 import type { LayoutOptions } from "./layout.ts";
-import type { Plan, Step } from "./plan.ts";
+import type { Plan, PlannedEntry } from "./plan.ts";
 import type { VolumeDigests } from "./send.ts";
 import type { List, Source, SourceEntry } from "./source.ts";
 
 export interface DepositPlanOptions extends LayoutOptions {
   /** Gives a list again, with the files marked that need not be sent. Absent if the service has no earlier package. */
-  mark?<E extends SourceEntry>(entries: List<E>, hash: (entry: E) => Promise<string>): AsyncIterable<Step<E>[]>;
+  mark?<E extends SourceEntry>(entries: List<E>, hash: (entry: E) => Promise<string>): AsyncIterable<PlannedEntry<E>[]>;
 }
 
 /** All that is needed to send a deposit: its volumes, where their bytes are read, and its entry list. */

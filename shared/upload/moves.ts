@@ -3,7 +3,7 @@
 import { inBatches } from "../format/entries.ts";
 import { compareText } from "../names/paths.ts";
 import type { GoneFile } from "./changes.ts";
-import type { Step } from "./plan.ts";
+import type { PlannedEntry } from "./plan.ts";
 import { numberKey, sorted } from "./sort.ts";
 import { inGroups, type List, recordsOf, type Source, type SourceEntry } from "./source.ts";
 
@@ -15,7 +15,7 @@ type Candidate<E> = E & { place: number };
 const stampOf = ({ size, mtime }: GoneFile): string => `${size} ${mtime} `;
 const contentOf = (file: GoneFile): string => `${stampOf(file)}${file.sha256}`;
 
-function* candidatesIn<E extends SourceEntry>(steps: List<Step<E>>): Generator<Candidate<E>> {
+function* candidatesIn<E extends SourceEntry>(steps: List<PlannedEntry<E>>): Generator<Candidate<E>> {
   let place = 0;
   for (const { entry, skipped } of recordsOf(steps.read())) {
     if (!skipped && entry.type === "file" && entry.link === undefined) yield { ...entry, place };
@@ -52,10 +52,10 @@ interface MoveTools<E> {
 
 /** Gives the steps again, with each file skipped that has the size, mtime and SHA-256 of a gone one. */
 export async function* markMoved<E extends SourceEntry>(
-  steps: List<Step<E>>,
+  steps: List<PlannedEntry<E>>,
   gone: List<GoneFile>,
   { newList, hash, ask }: MoveTools<E>,
-): AsyncGenerator<Step<E>[]> {
+): AsyncGenerator<PlannedEntry<E>[]> {
   const goneByContent = newList<GoneFile>();
   for (const file of sorted(recordsOf(gone.read()), contentOf, newList)) goneByContent.push(file);
   const hashed = newList<Candidate<E>>();

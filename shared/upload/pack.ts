@@ -5,7 +5,7 @@ import { TAR_END_BYTES, tarHeader } from "../archives/tar/write.ts";
 import type { NewHasher } from "../checksums/sha256.ts";
 import { MiB } from "../limits.ts";
 import type { PlannedVolume } from "./layout.ts";
-import type { Step } from "./plan.ts";
+import type { PlannedEntry } from "./plan.ts";
 import type { List, OpenFile, Source, SourceEntry } from "./source.ts";
 
 /** Takes a volume's bytes. It lends its own memory, so that files are read straight into what is sent. */
@@ -63,7 +63,7 @@ export function countingSink(onBytes: (count: number) => void): Sink {
 /** Writes a planned volume, and gives the SHA-256 of each file whose content it holds, in list order. */
 export async function packVolume<E extends SourceEntry>(
   source: Source<E>,
-  steps: List<Step<E>>,
+  steps: List<PlannedEntry<E>>,
   volume: PlannedVolume,
   sink: Sink,
   onDigest: (sha256: string) => void,

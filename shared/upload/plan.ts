@@ -8,7 +8,7 @@ import { Layout, type LayoutOptions, type PlannedVolume } from "./layout.ts";
 import { type List, lookupIn, recordsOf, type SourceEntry } from "./source.ts";
 
 /** What becomes of one entry of the list. */
-export interface Step<E extends SourceEntry> {
+export interface PlannedEntry<E extends SourceEntry> {
   entry: E;
   /** The bytes of this file, or of the file that it is a hard link to, are stored already. */
   skipped?: boolean;
@@ -28,14 +28,14 @@ export interface FileCount {
 
 export interface Plan<E extends SourceEntry> {
   /** One for each entry, in list order. */
-  steps: List<Step<E>>;
+  steps: List<PlannedEntry<E>>;
   /** In the order of their starts. */
   volumes: PlannedVolume[];
   sent: FileCount;
   skipped: FileCount;
 }
 
-type MarkedEntries<E extends SourceEntry> = Pick<Step<E>, "entry" | "skipped">[];
+type MarkedEntries<E extends SourceEntry> = Pick<PlannedEntry<E>, "entry" | "skipped">[];
 
 function emptyDirectories(entries: List<Entry>): Set<string> {
   const empty = new Set<string>();
@@ -56,7 +56,7 @@ export interface PlanOptions<E extends SourceEntry> extends LayoutOptions {
 /** Decides which volume holds each entry. The same list and options give the same plan. Fills `steps`. */
 export async function planVolumes<E extends SourceEntry>(
   entries: List<E>,
-  steps: List<Step<E>>,
+  steps: List<PlannedEntry<E>>,
   options: PlanOptions<E>,
 ): Promise<Plan<E>> {
   const { ownVolumeBytes = OWN_VOLUME_BYTES } = options;

@@ -4,7 +4,7 @@ import type { ListedEntry } from "../api/files.ts";
 import type { Volume } from "../api/packages.ts";
 import { memberBytes, TAR_END_BYTES, tarHeader } from "../archives/tar/write.ts";
 import { partSizeFor } from "./layout.ts";
-import { type Plan, planVolumes, type Step } from "./plan.ts";
+import { type Plan, type PlannedEntry, planVolumes } from "./plan.ts";
 import { type List, recordsOf, type Source, type SourceEntry } from "./source.ts";
 
 export interface SealedEntry extends SourceEntry {
@@ -24,7 +24,7 @@ const bytesOfMembers = ({ size }: SealedVolume): number => size - TAR_END_BYTES;
  * that one, so finding a volume's members means finding where its range starts.
  */
 export class Replan {
-  readonly #steps: List<Step<SealedEntry>>;
+  readonly #steps: List<PlannedEntry<SealedEntry>>;
   readonly #tars: SealedVolume[];
   readonly #newList: NewList;
   /** Where each volume starts in the single tar. Known only for volumes that hold a file's content. */
@@ -57,7 +57,7 @@ export class Replan {
       }
     }
     // In a tar, content always follows a header. Borrowed files, and those with a volume of their own, are in none.
-    async function* marked(): AsyncGenerator<Step<SealedEntry>[]> {
+    async function* marked(): AsyncGenerator<PlannedEntry<SealedEntry>[]> {
       for (const batch of entries.read())
         yield batch.map((entry) => ({ entry, skipped: entry.size > 0 && !entry.at?.offset }));
     }
@@ -65,7 +65,7 @@ export class Replan {
     return new Replan(steps, volumes, newList);
   }
 
-  private constructor(steps: List<Step<SealedEntry>>, volumes: SealedVolume[], newList: NewList) {
+  private constructor(steps: List<PlannedEntry<SealedEntry>>, volumes: SealedVolume[], newList: NewList) {
     this.#steps = steps;
     this.#tars = volumes.filter(({ kind }) => kind === "tar");
     this.#newList = newList;
@@ -83,14 +83,14 @@ export class Replan {
    * only for a tar that holds no file's content.
    */
   *candidates(volume: SealedVolume): Generator<Plan<SealedEntry>> {
-    const planOf = (steps: List<Step<SealedEntry>>, start: number, end: number): Plan<SealedEntry> => {
+    const planOf = (steps: List<PlannedEntry<SealedEntry>>, start: number, end: number): Plan<SealedEntry> => {
       const { kind, size } = volume;
       const volumes = [{ number: 1, kind, size, partSize: partSizeFor(size), first: "", start, end }];
       return { steps, volumes, sent: NONE, skipped: NONE };
     };
     const entry = this.#files.get(volume.number);
     if (entry) {
-      const steps = this.#newList<Step<SealedEntry>>();
+      const steps = this.#newList<PlannedEntry<SealedEntry>>();
       steps.push({ entry, volume: 1 });
       yield planOf(steps, 0, 1);
       return;
@@ -122,7 +122,7 @@ export class Replan {
     return undefined;
   }
 
-  *#positions(): Generator<{ step: Step<SealedEntry>; index: number; position: number; end: number }> {
+  *#positions(): Generator<{ step: PlannedEntry<SealedEntry>; index: number; position: number; end: number }> {
     let [index, position] = [0, 0];
     for (const step of recordsOf(this.#steps.read())) {
       const end = position + (step.parent ? memberBytes(step.parent) : 0) + (step.volume ? memberBytes(step.entry) : 0);

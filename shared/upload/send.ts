@@ -4,7 +4,7 @@ import { MiB } from "../limits.ts";
 import type { PlannedVolume } from "./layout.ts";
 import { packVolume } from "./pack.ts";
 import { BufferPool, type CutPart, PartCutter } from "./parts.ts";
-import type { Plan, Step } from "./plan.ts";
+import type { Plan, PlannedEntry } from "./plan.ts";
 import { type List, recordsOf, type Source, type SourceEntry } from "./source.ts";
 
 const STREAM_CHUNK_BYTES = MiB / 4;
@@ -141,7 +141,7 @@ export class Sender<E extends SourceEntry, Handle> {
   /** A part of a file volume that was too big to hold. */
   async *#readAgain(volume: PlannedVolume, part: Part): AsyncGenerator<Uint8Array> {
     const [step] = recordsOf(this.#plan.steps.read(volume.start, volume.start + 1));
-    const file = await (volume.verbatim?.() ?? this.#source.open((step as Step<E>).entry));
+    const file = await (volume.verbatim?.() ?? this.#source.open((step as PlannedEntry<E>).entry));
     try {
       for (let at = 0; at < part.size; at += STREAM_CHUNK_BYTES) {
         const chunk = new Uint8Array(Math.min(STREAM_CHUNK_BYTES, part.size - at));

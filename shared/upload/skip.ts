@@ -1,7 +1,7 @@
 import type { StoredQuery } from "../api/uploads.ts";
 import type { FirnClient } from "../client/client.ts";
 import { inBatches } from "../format/entries.ts";
-import type { Step } from "./plan.ts";
+import type { PlannedEntry } from "./plan.ts";
 import type { List, SourceEntry } from "./source.ts";
 
 /** For each file, the SHA-256 of a stored one that it may be skipped for. */
@@ -23,18 +23,18 @@ export async function* markStored<E extends SourceEntry>(
   where: Omit<StoredQuery, "files">,
   entries: List<E>,
   hash: (entry: E) => Promise<string>,
-): AsyncGenerator<Step<E>[]> {
-  const ask = (steps: Step<E>[]): Promise<(string | null)[]> =>
+): AsyncGenerator<PlannedEntry<E>[]> {
+  const ask = (steps: PlannedEntry<E>[]): Promise<(string | null)[]> =>
     askStored(
       client,
       where,
       steps.map(({ entry }) => entry),
     );
   for await (const batch of inBatches(entries.read())) {
-    const steps = batch.map((entry): Step<E> => ({ entry }));
+    const steps = batch.map((entry): PlannedEntry<E> => ({ entry }));
     const files = steps.filter(({ entry }) => entry.type === "file" && entry.link === undefined);
     const newest = await ask(files);
-    const differing: Step<E>[] = [];
+    const differing: PlannedEntry<E>[] = [];
     for (const [index, step] of files.entries()) {
       if (!newest[index]) continue;
       step.entry = { ...step.entry, sha256: step.entry.sha256 ?? (await hash(step.entry)) };

@@ -6,7 +6,7 @@ import { BROWSER_SOURCE } from "../../shared/upload/browser-source.ts";
 import { sentEntries } from "../../shared/upload/declare.ts";
 import type { Deposit } from "../../shared/upload/deposit.ts";
 import { copyFile, countingSink } from "../../shared/upload/pack.ts";
-import { planVolumes, type Step } from "../../shared/upload/plan.ts";
+import { type PlannedEntry, planVolumes } from "../../shared/upload/plan.ts";
 import { listOver, type Source } from "../../shared/upload/source.ts";
 import { verbatimVolume } from "../../shared/upload/verbatim.ts";
 import type { Listing, PickedEntry } from "./listing.ts";
@@ -43,7 +43,7 @@ export function chosenFiles(
     },
     async plan({ mark, ...layout }) {
       const entries = listOver(listing.entries);
-      const plan = await planVolumes(entries, listOver<Step<PickedEntry>>(), {
+      const plan = await planVolumes(entries, listOver<PlannedEntry<PickedEntry>>(), {
         ...layout,
         marked: mark?.(entries, hash),
       });

@@ -19,7 +19,7 @@ export interface StoredEntry extends PlacedEntry {
 }
 
 /** A line of files.jsonl.gz. */
-export interface ListedEntry extends StoredEntry {
+export interface EntryWithMetadata extends StoredEntry {
   metadata?: Extracted;
 }
 
@@ -45,7 +45,7 @@ const ENTRY_FIELDS = {
 export const StoredEntries: z.ZodType<StoredEntry[]> = z.array(z.object(ENTRY_FIELDS));
 
 /** Some lines of files.jsonl.gz. What the extracted fields hold is up to the file that they came from. */
-export const ListedEntries: z.ZodType<ListedEntry[]> = z.array(
+export const EntriesWithMetadata: z.ZodType<EntryWithMetadata[]> = z.array(
   z.object({ ...ENTRY_FIELDS, metadata: z.object({ fields: z.object({}) }).optional() }),
 );
 
@@ -76,14 +76,14 @@ export async function* readEntries(
   key: string,
   chunks: AsyncIterable<Uint8Array>,
   skip = 0,
-): AsyncGenerator<ListedEntry[]> {
+): AsyncGenerator<EntryWithMetadata[]> {
   // The callback may ignore a failure, since that also reaches the reader below.
   const text = pipeline(Readable.from(chunks), createGunzip({ chunkSize: 256 * 1024 }), () => undefined).setEncoding(
     "utf8",
   );
   try {
     for await (const batch of parseJsonLines(text, skip))
-      yield checkStored("a batch of its lines", ListedEntries, batch);
+      yield checkStored("a batch of its lines", EntriesWithMetadata, batch);
   } catch (error) {
     if (!(error instanceof SyntaxError) && !systemCode(error)?.startsWith("Z_")) throw error;
     throw new FirnError("invalid", `${key} is damaged: ${messageOf(error)}`);

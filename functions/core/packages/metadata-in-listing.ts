@@ -2,7 +2,7 @@
 
 import { MiB } from "../../../shared/limits.ts";
 import type { Table } from "../../stores/table.ts";
-import { encodeEntries, type ListedEntry, type StoredEntry } from "../format/stored-entry.ts";
+import { type EntryWithMetadata, encodeEntries, type StoredEntry } from "../format/stored-entry.ts";
 import { type MetadataAt, type MetadataReader, mergeMetadata } from "./metadata-pages.ts";
 import { getVolumes } from "./volumes.ts";
 
@@ -16,7 +16,7 @@ export async function withMetadata(
 ): Promise<Uint8Array | undefined> {
   if (!page.some(({ mime }) => mime)) return undefined;
   const members: Uint8Array[] = [];
-  let entries: ListedEntry[] = [];
+  let entries: EntryWithMetadata[] = [];
   let text = 0;
   for (const entry of page) {
     if (text > MEMBER_TEXT) {
@@ -31,7 +31,7 @@ export async function withMetadata(
 }
 
 /** Writes the metadata of the package's own volumes, and returns the entries without any. Lenders restore theirs. */
-export async function restoreMetadata(table: Table, id: string, entries: ListedEntry[]): Promise<StoredEntry[]> {
+export async function restoreMetadata(table: Table, id: string, entries: EntryWithMetadata[]): Promise<StoredEntry[]> {
   const byVolume = new Map<number, MetadataAt[]>();
   for (const { metadata, from, link, volume, offset } of entries) {
     if (!metadata || (from ?? link) !== undefined || volume === undefined || offset === undefined) continue;

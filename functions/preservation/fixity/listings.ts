@@ -5,7 +5,7 @@ import { storedHeading } from "../../core/descriptions/table-of-contents.ts";
 import { gzipMembers } from "../../core/format/gzip-members.ts";
 import { hasFile, type PackageFile, packageFileKey } from "../../core/format/keys.ts";
 import { REMOVED_FILE } from "../../core/format/removed-paths.ts";
-import { ListedEntries } from "../../core/format/stored-entry.ts";
+import { EntriesWithMetadata } from "../../core/format/stored-entry.ts";
 import { TABLE_OF_CONTENTS } from "../../core/format/text-files.ts";
 import { getHead } from "../../core/packages/heads.ts";
 import { MISSING } from "../../core/packages/presence.ts";
@@ -66,7 +66,9 @@ async function judgeEntryList(
   let offset = from?.offset ?? 0;
   for await (const { content, length } of gzipMembers(store.read(object, { offset, length: size - offset }))) {
     try {
-      hasher.add(parseStored(object.key, ListedEntries, `[${content.toString().trimEnd().replaceAll("\n", ",")}]`));
+      hasher.add(
+        parseStored(object.key, EntriesWithMetadata, `[${content.toString().trimEnd().replaceAll("\n", ",")}]`),
+      );
     } catch {
       return damaged("A line of it is not an entry.");
     }
