@@ -14,9 +14,10 @@ import type { Service } from "../service.ts";
 import { indexRows } from "./entries.ts";
 import { getHead } from "./heads.ts";
 import { mergeWritesForPublish } from "./merged-versions.ts";
+import { topEntriesUnlessDamaged } from "./mounts.ts";
 import { PACKAGES, type PackageRecord } from "./records.ts";
 import { recountsForHead } from "./recounts.ts";
-import { sourceOf } from "./series.ts";
+import { sourceWithTops } from "./series.ts";
 
 /** A table without the row LAYOUT has version 1. */
 const LAYOUT_VERSION = 2;
@@ -42,7 +43,10 @@ async function relistPackage(service: Service, id: string): Promise<void> {
   const pack = await untilWon(async () => {
     const row = await getHead(table, id);
     if (row?.value.is !== "package") return undefined;
-    const head: PackageRecord = { ...row.value, source: await sourceOf(table, row.value.toc) };
+    const tops = (await topEntriesUnlessDamaged(table, row.value.toc)).map(({ path }) => path);
+    // Everyone waits for this work, so a package whose entries are lost is listed too, but joins no series.
+    const isLost = tops.length === 0 && row.value.totals.entries > 0;
+    const head: PackageRecord = { ...row.value, source: isLost ? undefined : sourceWithTops(tops) };
     const writes = [
       replace(row, head),
       ...(await indexRows(service, head)),

@@ -1,6 +1,6 @@
 /** The job that keeps the remainders of merged-versions.ts up to date, and drops those that are no longer read. */
 
-import { messageOf, systemCode } from "../../../shared/errors.ts";
+import { messageOf } from "../../../shared/errors.ts";
 import { DAY_MS } from "../../../shared/units.ts";
 import {
   drop,
@@ -33,7 +33,7 @@ import {
 import { groupOf, type Mount, newestFirstKey } from "./mounts.ts";
 import { isRebuilding } from "./rebuild-state.ts";
 import { getSummaryRecords, type SummaryRecord } from "./summaries.ts";
-import { removedToc, TocReader, tocPages } from "./toc.ts";
+import { isDamagedPage, removedToc, TocReader, tocPages } from "./toc.ts";
 
 /** A merge holds a few pages of each version in memory. */
 const VERSIONS_PER_MERGE = 16;
@@ -153,9 +153,6 @@ async function reviewRemainder({ table, now }: Service, row: Row<Remainder>): Pr
   await table.transact([remove(row), next]);
 }
 
-/** Whether a page of a table of contents could not be decoded. */
-const isDamage = (error: unknown): boolean => error instanceof SyntaxError || !!systemCode(error)?.startsWith("Z_");
-
 export const mergeVersionsJob: JobKind<null, Checkpoint> = {
   name: "merge-versions",
   internal: true,
@@ -169,7 +166,7 @@ export const mergeVersionsJob: JobKind<null, Checkpoint> = {
       if (expired) await reviewRemainder(service, expired);
       for (const place of due?.value ?? []) {
         const outcome = await mergeGroup(service, step, place).catch((error) => {
-          if (!isDamage(error)) throw error;
+          if (!isDamagedPage(error)) throw error;
           // The other groups must not wait for this one. `firn admin check` finds the damage.
           service.log.error("versions not merged", { folder: place.folder, reason: messageOf(error) });
           return "done" as const;

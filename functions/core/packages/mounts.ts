@@ -15,7 +15,7 @@ import { keyIn, partitions } from "../../stores/schema.ts";
 import type { Table } from "../../stores/table.ts";
 import type { StoredEntry } from "../format/stored-entry.ts";
 import type { PackageRecord } from "./records.ts";
-import { TocReader } from "./toc.ts";
+import { isDamagedPage, TocReader } from "./toc.ts";
 
 export interface Mount {
   name: string;
@@ -82,6 +82,14 @@ export async function topEntries(table: Table, toc: string): Promise<StoredEntry
   return top.slice(0, MAX_ROOTS + 1);
 }
 
+/**
+ * The same, but none if they cannot be decoded. Such a package must still be listed, made private or deleted. Its mounts
+ * then stay as they were, which shows it to nobody new, since the view asks its summary who may read it.
+ */
+export function topEntriesUnlessDamaged(table: Table, toc: string): Promise<StoredEntry[]> {
+  return topEntries(table, toc).catch((error) => (isDamagedPage(error) ? [] : Promise.reject(error)));
+}
+
 /** The rows that a package had in a table of an earlier layout, and that it no longer has once its source is known. */
 export async function outdatedMountKeys(table: Table, pack: PackageRecord): Promise<RowKey<Mount>[]> {
   const rows = await mountRows(table, { ...pack, source: undefined });
@@ -101,7 +109,7 @@ export async function mountRows(table: Table, pack: PackageRecord): Promise<{ ke
     const key = keyIn(mountsIn(kind, folder), (group ? groupPrefix(name, group) : `${name}\x01`) + age);
     return { key, mount: { name, package: pack.id, age, group, entry } };
   };
-  const top = await topEntries(table, pack.toc);
+  const top = await topEntriesUnlessDamaged(table, pack.toc);
   const wide = top.length > MAX_ROOTS || top.some(({ path }) => !isFolderSized(path));
   return [
     ...stepsTo(pack.folder).map(({ folder, name }) => row("below", folder, name)),

@@ -1,5 +1,6 @@
 /** A package's entries in the table: sorted pages, each keyed by its last path. */
 
+import { systemCode } from "../../../shared/errors.ts";
 import { inBatches } from "../../../shared/format/entries.ts";
 import { compareText, keyRange, pathKey } from "../../../shared/names/paths.ts";
 import { drop, dropRows, put, type Row, scanRows } from "../../stores/rows.ts";
@@ -19,6 +20,10 @@ export const tocPages = partitions("toc#").rows<null>();
 
 /** Names the table of the paths that a package takes out of the folder view, if it has `removed`. */
 export const removedToc = ({ toc }: { toc: string }): string => `${toc}-removed`;
+
+/** Whether an error says that a page could not be decoded. */
+export const isDamagedPage = (error: unknown): boolean =>
+  error instanceof SyntaxError || !!systemCode(error)?.startsWith("Z_");
 
 /** Drops a package's entries and removed paths. */
 export async function dropTocs(table: Table, toc: string): Promise<void> {
