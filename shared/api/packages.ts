@@ -68,7 +68,9 @@ export const Package = z
       .int()
       .min(1)
       .optional()
-      .describe("How many paths of its owner's older packages it keeps out of the folder view"),
+      .describe(
+        "How many paths of its owner's older packages it keeps out of the folder view. Told to its owner and administrators",
+      ),
     removedDigest: Sha256.optional().describe("SHA-256 of the list of those paths"),
     volumes: z.int(),
     storedBytes: z.int().describe("The size of its own volumes"),

@@ -95,6 +95,10 @@ async function visibleLinks(table: Table, caller: Caller, links: Link[]): Promis
   );
 }
 
+/** Removed paths are names from other packages, which may have fewer readers. Their digest would confirm a guess. */
+export const withoutRemovals = ({ removed: _count, removedDigest: _digest, ...pack }: PackageRecord): PackageRecord =>
+  pack;
+
 /** Packages as this caller may see them. A lender that several of them have is looked up once. */
 export async function presentPackages(table: Table, caller: Caller, packages: PackageRecord[]): Promise<Package[]> {
   const lenderIds = new Set<string>();
@@ -106,7 +110,7 @@ export async function presentPackages(table: Table, caller: Caller, packages: Pa
   const names = new Map(summaries.map((lender) => [lender.id, mayRead(caller, lender) ? lender.id : RESTRICTED]));
   const sound = new Set(summaries.filter(({ damaged }) => !damaged).map(({ id }) => id));
   return packages.map((pack, index) => ({
-    ...describePackage(pack),
+    ...describePackage(mayManage(caller, pack) ? pack : withoutRemovals(pack)),
     links: links[index] ?? [],
     borrowsFrom: pack.borrowsFrom.map((id) => names.get(id)).filter((name) => name !== undefined),
     damaged: !pack.damagedVolumes?.length && pack.borrowsFrom.every((id) => sound.has(id)) ? undefined : true,

@@ -7,7 +7,7 @@ import { formatCount } from "../../../shared/units.ts";
 import { type InspectionProgress, inspectBorrowed } from "../../core/folders/inspection.ts";
 import { sixDigits } from "../../core/format/keys.ts";
 import { getJob, type JobKind, type Outcome, retryJob, type Step } from "../../core/jobs/job.ts";
-import { describePackage, uploadOfJob } from "../../core/packages/heads.ts";
+import { describePackage, uploadOfJob, withoutRemovals } from "../../core/packages/heads.ts";
 import { afterSeal } from "../../core/packages/history.ts";
 import { requireCurrentLayout } from "../../core/packages/layout.ts";
 import { LISTING_FILES, type ListingFilesProgress, writeListingFiles } from "../../core/packages/listing-files.ts";
@@ -223,8 +223,10 @@ async function publish(service: Service, serial: string, { pack, inheritance }: 
 async function advance(service: Service, step: SealStep, at: Checkpoint): Promise<Outcome<Checkpoint>> {
   const { input } = step.job;
   if (at.phase === "tidy") {
+    // An invitee is told nothing of the owner's earlier versions.
+    const shown = at.pack.depositedBy ? withoutRemovals(at.pack) : at.pack;
     return (await tidyAfterSeal(service, at.pack, input.serial, step.timeIsUp))
-      ? { result: { ...describePackage(at.pack), succession: at.succession } satisfies SealResult }
+      ? { result: { ...describePackage(shown), succession: at.succession } satisfies SealResult }
       : { checkpoint: at };
   }
   if (at.phase === "publish") return publish(service, input.serial, at);
