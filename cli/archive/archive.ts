@@ -49,6 +49,7 @@ export async function archiveFrom(origin: Origin, options: ArchiveOptions, repor
       full: options.full,
     },
     gone,
+    isExcluded,
     tarBytes: options.volumeSize,
     partBytes: options.partSize,
     hint,

@@ -16,11 +16,13 @@ const STILL_THERE = "What was stored before is still in the store, and was not r
 
 const GONE_STILL_SHOW =
   "Gone paths still show in the folder view, and are fetched with it. `firn archive --delete` takes them out.";
+const UNLISTED_STILL_SHOW = "What is not on this list counts as gone, but still shows in the folder view.";
 
 interface ReportOptions {
   verbose?: boolean;
   json?: boolean;
   delete?: boolean;
+  filesFrom?: string;
 }
 
 /** For --json. The service reads back exactly what is sent, and only looks at the volumes of what is skipped. */
@@ -131,10 +133,16 @@ export class Report {
 
   #changes(changes: Changes | undefined): void {
     if (!changes) return;
-    const { since, added, changed, gone, moved } = changes;
+    const { since, added, changed, gone, moved, excluded } = changes;
     const moves = moved > 0 ? ` ${formatCount(moved, "file was", "files were")} only moved, so not sent again.` : "";
     say(`Since ${since}: ${formatCount(added, "file")} added, ${changed} changed, ${gone} gone.${moves}`);
-    if (gone > 0 && !this.#options.delete) say(GONE_STILL_SHOW);
+    if (gone > 0 && !this.#options.delete)
+      say(this.#options.filesFrom === undefined ? GONE_STILL_SHOW : UNLISTED_STILL_SHOW);
+    if (excluded) {
+      say(
+        `${formatCount(excluded, "file")} of ${since} ${excluded === 1 ? "is" : "are"} now excluded. What is excluded stays in the folder view, even with --delete.`,
+      );
+    }
   }
 
   #result(line: string, facts: object): Promise<void> {

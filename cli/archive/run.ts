@@ -27,6 +27,8 @@ export interface RunOptions extends Omit<LayoutOptions, "existing"> {
   dryRun: boolean;
   /** With --delete, the paths that are to leave the folder view. */
   gone?: List<RemovedPath>;
+  /** Whether --exclude or -x leaves a path out. */
+  isExcluded?: (path: string) => boolean;
   /** Whether to name the fields that the description lacks. */
   hint?: boolean;
 }
@@ -58,7 +60,7 @@ export class ArchiveRun {
     const client = this.#client;
     const deposit = this.#deposit;
     const report = this.#report;
-    const { to, dryRun, hint, gone, ...layout } = this.#options;
+    const { to, dryRun, hint, gone, isExcluded, ...layout } = this.#options;
     const waitFor = (job: number, { id, state }: Upload): Promise<unknown> => {
       say(`An earlier run's upload ${id} is still ${state}. Waiting for it.`);
       return followJob(client, job);
@@ -86,7 +88,8 @@ export class ArchiveRun {
             listing: () => client.list({ package: previous }, { recursive: true }),
             newList: <T>() => new Spool<T>(),
           };
-    const plannedUpload = await planDeposit(client, deposit, { ...opening, folder: to.folder, lastVersion }, layout);
+    const target = { ...opening, folder: to.folder, lastVersion, isExcluded };
+    const plannedUpload = await planDeposit(client, deposit, target, layout);
     const { plan, changes } = plannedUpload;
     if (plannedUpload.resumed) say(`Resuming the upload ${upload?.id}.`);
     if (to.checksums?.length && plan.skipped.files > 0) warn(KEPT_CHECKSUMS);

@@ -9,7 +9,7 @@ import { shellWord } from "../../shared/text/messages.ts";
 
 function ambiguous(path: string, { items, truncated }: SeriesAtPath): FirnError {
   const lines = items.map(({ id, owner }) => `  ${id}, of ${owner}`);
-  const heading = `${path} stands for several data sets. Name one by its own path, or by the id of its newest version:`;
+  const heading = `${path} stands for several data sets. Name one by its id, or by a longer path if it has one:`;
   return new FirnError("invalid", [heading, ...lines, ...(truncated ? ["  ... and more"] : [])].join("\n"));
 }
 

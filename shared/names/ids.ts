@@ -30,6 +30,12 @@ export function isId(typed: string): boolean {
 
 export function parseId(typed: string): string {
   if (isId(typed)) return typed.normalize("NFC");
+  if (typed.startsWith("/")) {
+    throw new FirnError(
+      "invalid",
+      `"${printable(typed.slice(0, 200))}" is not a package id, but a path. \`firn versions PATH\` lists the ids at a path.`,
+    );
+  }
   throw new FirnError(
     "invalid",
     `"${printable(typed.slice(0, 200))}" is not a package id. An id has up to ${MAX_ID_CHARACTERS} letters, digits, ` +

@@ -15,6 +15,8 @@ export interface Changes {
   gone: number;
   /** Those added or changed files that are not sent, since a gone file has their bytes. */
   moved: number;
+  /** Those of the last version that are now excluded, if there are any. They do not count as gone. */
+  excluded?: number;
 }
 
 export type GoneFile = Pick<Entry, "path" | "size" | "mtime" | "sha256">;
@@ -31,12 +33,19 @@ export class Comparison<E extends SourceEntry> {
   readonly #changes: Changes;
   readonly #gone: List<GoneFile>;
   readonly #hash: (entry: E) => Promise<string>;
+  readonly #isExcluded: ((path: string) => boolean) | undefined;
 
   /** Counts into `changes`, and adds to `gone` the files that may have been moved. */
-  constructor(changes: Changes, gone: List<GoneFile>, hash: (entry: E) => Promise<string>) {
+  constructor(
+    changes: Changes,
+    gone: List<GoneFile>,
+    hash: (entry: E) => Promise<string>,
+    isExcluded?: (path: string) => boolean,
+  ) {
     this.#changes = changes;
     this.#gone = gone;
     this.#hash = hash;
+    this.#isExcluded = isExcluded;
   }
 
   /** Gives the steps again. The counts are complete when the last has been taken. */
@@ -70,6 +79,10 @@ export class Comparison<E extends SourceEntry> {
   }
 
   #noteGone({ member, type, link, size, mtime, sha256 }: ListedEntry): void {
+    if (member && this.#isExcluded?.(member)) {
+      this.#changes.excluded = (this.#changes.excluded ?? 0) + 1;
+      return;
+    }
     this.#changes.gone++;
     if (type === "file" && link === undefined && member && sha256)
       this.#gone.push({ path: member, size, mtime, sha256 });

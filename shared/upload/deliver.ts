@@ -39,12 +39,14 @@ interface PlanTarget {
   isUpdate: boolean;
   /** Give it to learn what has changed, and to have moved files skipped too. */
   lastVersion?: { id: string; listing(): AsyncIterable<ListedEntry[]>; newList: Source<SourceEntry>["newList"] };
+  /** Whether the source leaves a path out on purpose, so that it is not gone. */
+  isExcluded?: (path: string) => boolean;
 }
 
 /** Gives the list again, with the files marked that need not be sent. Reports the changes once they are all counted. */
 async function* markSkipped<E extends SourceEntry>(
   intake: Intake,
-  { folder, upload, isUpdate, lastVersion }: PlanTarget,
+  { folder, upload, isUpdate, lastVersion, isExcluded }: PlanTarget,
   { entries, hash }: { entries: List<E>; hash(entry: E): Promise<string> },
   onChanges: (changes: Changes) => void,
 ): AsyncGenerator<PlannedEntry<E>[]> {
@@ -54,7 +56,7 @@ async function* markSkipped<E extends SourceEntry>(
   const { id, listing, newList } = lastVersion;
   const changes: Changes = { since: id, added: 0, changed: 0, gone: 0, moved: 0 };
   const [steps, gone] = [newList<PlannedEntry<E>>(), newList<GoneFile>()];
-  for await (const batch of new Comparison(changes, gone, hash).through(marked, listing())) {
+  for await (const batch of new Comparison(changes, gone, hash, isExcluded).through(marked, listing())) {
     for (const step of batch) steps.push(step);
   }
   const ask = (files: E[]): Promise<(string | null)[]> => askStored(intake, where, files);

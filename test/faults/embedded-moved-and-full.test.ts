@@ -56,6 +56,20 @@ it("says what was added, changed and gone since the last version of the same sou
   expect((await archive()).stderr).not.toContain("--delete");
 });
 
+it("does not call an excluded file gone, nor advise --delete where that would not help", async () => {
+  const { archive, cwd } = await source({ "run/a": "1", "run/tmp/b": at("2"), "run/c": "3" });
+  const first = await archive();
+  makeTree({ "run/copy-of-b": at("2") }, cwd);
+  const second = await archive("--exclude", "tmp");
+  expect(second.changes).toEqual({ since: first.id, added: 1, changed: 0, gone: 0, moved: 0, excluded: 1 });
+  expect(second.stderr).toContain(`1 file of ${first.id} is now excluded.`);
+  expect(second.stderr).not.toContain("takes them out");
+  makeTree({ list: "run/a\n" }, cwd);
+  const { stderr } = await rig.firn(["archive", "-T", "list", "--to", first.folder, "--dry-run"], { cwd });
+  expect(stderr).toContain("not on this list");
+  expect(stderr).not.toContain("--delete");
+});
+
 it("does not send a renamed folder again, although it is cold, and every way of reading finds its files", async () => {
   const tree = { "run/old/big": seededBytes(200_000), "run/old/x": at("1"), "run/old/y": at("1"), "run/old/z": "" };
   const { archive, cwd, move } = await source({ ...tree, "run/old/zz": { hardLink: "run/old/big" } });

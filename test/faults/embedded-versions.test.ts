@@ -101,6 +101,11 @@ it("takes a path for its newest version, but changes no package through a part o
     const byPath = await asAnn(command, "/users/ann/path/run");
     expect(byPath).toMatchObject({ code: 0, stdout: expect.stringContaining("path-2") });
   }
+  const byIds = await asAnn("diff", "path-1", "path-2");
+  expect(await asAnn("diff", "path-1", "/users/ann/path/run")).toMatchObject({ code: 1, stdout: byIds.stdout });
+  expect((await asAnn("diff", "path-1", "/users/ann/path/none")).code).toBe(2);
+  const removal = await asAnn("rm", "/users/ann/path/run", "--yes");
+  expect(removal).toMatchObject({ code: 2, stderr: expect.stringContaining("firn versions") });
   expect((await asAnn("describe", "/users/ann/path/run/a", "--title", "Wrong")).code).toBe(2);
   expect((await asAnn("describe", "/users/ann/path/run", "--title", "Right")).code).toBe(0);
   expect((await asAnn("describe", "/users/ann/path/run/a")).stdout).toContain("Right");
@@ -114,7 +119,7 @@ it("deletes nothing if any of several packages would be refused", async () => {
     expect([code === 0, stderr]).toEqual([false, expect.stringMatching(why)]);
     expect(await existing("held")).toEqual(ids);
   };
-  await refused(["held-3", "held-1"], /used by held-2\./);
+  await refused(["held-3", "held-1"], /used by held-2\..*archive --full/s);
   await refused(["held-3", "no-such"], /no package no-such/);
   await refused(["held-3", "bobs"], /Only its owner/);
   const upload = await open(ann.client, "unfinished", { folder: "/users/ann/held" });

@@ -76,7 +76,8 @@ async function refusal(
   if (names.length === 0) return undefined;
   return new FirnError(
     "in-use",
-    `${pack.id} holds bytes that are used by ${names.join(", ")}.\nDelete or abort that first.`,
+    `${pack.id} holds bytes that are used by ${names.join(", ")}.\nDelete or abort that first. ` +
+      "To keep only the newest files, run `firn archive --full`, and delete all versions before that one.",
   );
 }
 
