@@ -45,6 +45,13 @@ async function rebuild() {
   await rig.finish(await rig.client.keeping.rebuild());
 }
 
+it("does not pass a private version's description to those whom the rule gives the next one", async () => {
+  await shared("draft1");
+  await add("draft2", { access: PRIVATE, description: { title: "Not for the group" } });
+  await add("draft3");
+  expect(await rig.client.package("draft3")).toMatchObject({ ...ICE, description: { title: "First" } });
+});
+
 it("inherits the description and the sources unless new ones are given", async () => {
   const source = { type: "derived-from", doi: "10.1234/a" };
   const description = { title: "First", licence: "CC0-1.0" };

@@ -62,6 +62,26 @@ async function continuedVersion(
   return undefined;
 }
 
+/**
+ * The version whose description and sources are taken over. That is `previous`, unless it was kept from readers whom the
+ * series' rule gives the update to unasked: then it is the newest one that they may read.
+ */
+async function describedVersion(
+  table: Table,
+  upload: UploadRecord,
+  previous: PackageRecord,
+  versions: PackageRecord[],
+): Promise<PackageRecord | undefined> {
+  const rule = upload.asked?.visibility === undefined ? (await ruleAfter(table, previous))?.access : undefined;
+  if (!rule || rule.visibility === "private") return previous;
+  const isOpenToThem = ({ visibility, group }: PackageRecord): boolean =>
+    visibility === "public" || (visibility === "group" && rule.visibility === "group" && group === rule.group);
+  const { line } = await descentOf(table, previous.id);
+  for (const version of versions.filter(isOpenToThem))
+    if ((await descentOf(table, version.id)).line === line) return version;
+  return undefined;
+}
+
 /** Undefined if the upload's own description stands alone. */
 function inheritedDescription(upload: UploadRecord, previous: Description): Description | undefined {
   if (Object.keys(previous).length === 0) return undefined;
@@ -123,8 +143,9 @@ export async function inherit(
     const succession = last && { previous: describeVersion(last), continues: false, inheritsDescription: false };
     return { pack: asUpdate(own, newest[0], newest), inheritance: { descent: { origin }, succession } };
   }
-  const description = inheritedDescription(upload, previous.description);
-  const links = await withSources(table, upload, previous.links);
+  const described = await describedVersion(table, upload, previous, versions);
+  const description = inheritedDescription(upload, described?.description ?? {});
+  const links = await withSources(table, upload, described?.links ?? []);
   const carried = latestEmbargo(
     service,
     previous.embargoUntil,
