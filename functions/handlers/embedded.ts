@@ -22,6 +22,7 @@ import { getRow, put } from "../stores/rows.ts";
 import { partition } from "../stores/schema.ts";
 import type { Table } from "../stores/table.ts";
 import { createApp } from "./app.ts";
+import { MAX_HEADER_BYTES, refuseBadRequest } from "./bad-requests.ts";
 import { runWorkers } from "./embedded-workers.ts";
 import { FEATURES } from "./features.ts";
 import { callWebhook } from "./webhook.ts";
@@ -119,7 +120,8 @@ export async function startEmbeddedServer(options: EmbeddedOptions): Promise<Emb
     };
     const service = options.instrument?.(plain) ?? plain;
     await openArchive(service, service.mirror);
-    const server = createServer({ requestTimeout: 0, keepAliveTimeout: 65_000, maxHeaderSize: 64 * 1024 });
+    const server = createServer({ requestTimeout: 0, keepAliveTimeout: 65_000, maxHeaderSize: MAX_HEADER_BYTES });
+    server.on("clientError", refuseBadRequest);
     // Listen first. Otherwise a start that fails here would store a new token's hash without ever showing the token.
     const url = await listen(server, options.host, options.port);
     const admin = await ensureAdminToken(table, options);

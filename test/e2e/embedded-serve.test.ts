@@ -37,6 +37,11 @@ it("refuses a second server on the same data folder, and one on a port in use", 
   expect(samePort).toMatchObject({ code: 2, stderr: expect.stringContaining("--port") });
 });
 
+it("names the limit to a client whose address is too long", async () => {
+  const response = await fetch(`${service.url}/v1/files?cursor=${"x".repeat(2 * MiB)}`);
+  expect([response.status, await response.text()]).toEqual([431, expect.stringContaining("64 KiB")]);
+});
+
 it("goes on with acknowledged work at once after kill -9", async () => {
   const content = seededBytes(20 * MiB, 3);
   const job = await submit(service.client, "killed", { "run/big": content });
