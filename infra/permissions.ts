@@ -38,7 +38,7 @@ const OBJECTS: Record<string, Partial<Record<Role, string[]>>> = {
   "uploads/*": { api: [...READ, ...PUT, ...REMOVE], worker: MANAGE, mirror: MANAGE },
   "repairs/*": { api: WRITE, worker: MANAGE, mirror: MANAGE },
   "journal/*": { api: APPEND, search: READ, worker: APPEND, mirror: APPEND, sweep: READ },
-  "snapshots/*": { api: READ, worker: MANAGE },
+  "snapshots/*": { api: READ, search: READ, worker: MANAGE },
   "index/*": { search: MANAGE, worker: MANAGE },
   "tags/*": { api: READ, search: READ, worker: MANAGE, mirror: MANAGE },
   "catalogs/*": { api: READ, search: READ, worker: MANAGE, mirror: MANAGE },

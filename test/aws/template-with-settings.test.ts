@@ -99,7 +99,7 @@ describe("the stack with settings", () => {
     }
   });
 
-  it("lets only the worker reach the second bucket, as it does the first but for the index and copies", () => {
+  it("lets only the worker reach the second bucket, as it does the first but for the index, copies and snapshots", () => {
     const SECOND = /arn:\S+-mirror-[^/]+/;
     const onSecond = (name) =>
       rights(name)
@@ -107,7 +107,7 @@ describe("the stack with settings", () => {
         .map((right) => right.replace(SECOND, "bucket"));
     expect(onSecond("Worker").sort()).toEqual(
       rights("Worker")
-        .filter((right) => right.includes(" bucket") && !/bucket\/(index|copies)/.test(right))
+        .filter((right) => right.includes(" bucket") && !/bucket\/(index|copies|snapshots)/.test(right))
         .sort(),
     );
     expect(onSecond("Worker")).toContain("s3:RestoreObject bucket/packages/*");
