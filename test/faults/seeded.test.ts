@@ -16,5 +16,7 @@ if (inject("aws")) {
   testSeeds([638, 670, 764, 643, 717]);
   // A stalled worker whose job has ended and left no row.
   testSeeds([78]);
+  // A lost volume that is repaired from the original files.
+  testSeeds([17]);
   it("meets every kind of fault", () => expect(neverFired(fired), tableOf(fired)).toEqual([]));
 }

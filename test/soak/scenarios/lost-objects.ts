@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { Original } from "../../../cli/repair/original.ts";
 import {
+  hasFile,
   PACKAGE_FILES,
   packageFileKey,
   packagePrefix,
@@ -40,7 +41,7 @@ type Loss = (typeof SCRIPTED.loss)[number];
 const LOSSES_PER_RUN = 4;
 
 async function chooseKey({ client, dice, rig }: Scene, loss: Loss, { id }: Version): Promise<string> {
-  if (loss === "listing lost") return packageFileKey(id, dice.pick(PACKAGE_FILES));
+  if (loss === "listing lost") return packageFileKey(id, dice.pick(PACKAGE_FILES.filter((file) => hasFile({}, file))));
   if (loss === "tag page lost") return dice.pick(await rig.keys("tags/"));
   if (loss === "index segment lost") return dice.pick(await rig.keys(INDEX_PREFIX));
   const isOwn = loss.startsWith("own");
@@ -72,7 +73,7 @@ async function follow({ client, rig }: Scene, { subject, mend }: CheckFinding, s
   );
   if (!fromOriginal) return finished(client, client.repairs.fromCopy(damaged[0]));
   const { source } = state.find((held) => held.id === id) as Version;
-  return finished(client, (await Original.find(client, id, source.directory)).repair(damaged[0]));
+  return finished(client, (await Original.find(client, id, source.directory)).repair(damaged[0], []));
 }
 
 export const lostObjects: Scenario = async (scene) => {
